@@ -1,0 +1,1 @@
+//! Entropy accounting for routed learned indexes.

@@ -1,0 +1,1 @@
+//! The routed learned index over a sorted slice.

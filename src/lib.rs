@@ -1,0 +1,4 @@
+//! An embedded, ordered, crash-safe key-value store.
+
+pub mod analysis;
+pub mod index;

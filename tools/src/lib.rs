@@ -1,0 +1,1 @@
+//! The parts of the `rankstore` command. This is no stable API.

@@ -1,0 +1,3 @@
+//! The `rankstore` command.
+
+fn main() {}
