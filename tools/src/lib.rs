@@ -1,1 +1,12 @@
 //! The parts of the `rankstore` command. This is no stable API.
+
+pub mod cli;
+pub mod data;
+pub mod dataset;
+pub mod exit;
+pub mod huge_pages;
+pub mod keyfile;
+pub mod output;
+pub mod progress;
+pub mod source;
+pub mod text;

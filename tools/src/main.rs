@@ -1,3 +1,5 @@
 //! The `rankstore` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    rankstore_tools::cli::main()
+}

@@ -1,0 +1,54 @@
+//! The list of commands. Each area of the tools owns its arguments and a `run` function.
+//!
+//! Results go to standard output, and everything else to standard error. Every command's help
+//! ends with an `Example:`; a test holds that.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::{data, exit};
+
+/// An ordered key-value store with exact ranks, and tools to measure learned indexes.
+#[derive(Debug, Parser)]
+#[command(name = "rankstore", version)]
+#[command(after_help = "Example:\n  rankstore data generate uniform 1M keys_uint64")]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Download, generate and describe key files
+    #[command(subcommand)]
+    #[command(after_help = "Example:\n  rankstore data generate rough 10M rough_10M_uint64")]
+    Data(data::Command),
+    /// Print a script that completes these commands in a shell
+    #[command(after_help = "Example:\n  source <(rankstore completions bash)")]
+    Completions {
+        /// The shell to complete in
+        shell: clap_complete::Shell,
+    },
+}
+
+/// Runs the command that the process was started with.
+pub fn main() -> ExitCode {
+    exit::status(run(Cli::parse().command))
+}
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Data(command) => data::run(command),
+        Command::Completions { shell } => print_completions(shell),
+    }
+}
+
+fn print_completions(shell: clap_complete::Shell) -> Result<()> {
+    // The generator panics when a write fails, so it never sees the pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "rankstore", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
+}

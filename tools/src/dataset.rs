@@ -1,0 +1,57 @@
+//! The keys that a measuring command works on.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::data::generate::{self, Kind};
+use crate::huge_pages;
+use crate::keyfile::{self, Keys};
+
+/// How many keys are generated when a command is given no file.
+pub const DEFAULT_KEY_COUNT: u64 = 5_000_000;
+
+/// Sorted keys, repeats included, and what to call them in a report.
+#[derive(Clone, Debug)]
+pub struct Dataset {
+    /// The file's name without its folder or `.zst`, so that no report holds a path.
+    pub name: String,
+    /// The keys, in ascending order. There is at least one.
+    pub keys: Keys,
+}
+
+impl Dataset {
+    /// Reads a key file, or generates rough keys when there is none.
+    pub fn load(path: Option<&Path>) -> Result<Self> {
+        let Some(path) = path else {
+            return Self::generate(Kind::Rough, DEFAULT_KEY_COUNT, generate::DEFAULT_SEED);
+        };
+        let keys = keyfile::read_sorted(path)?;
+        anyhow::ensure!(!keys.is_empty(), "{} holds no keys", path.display());
+        Ok(Self {
+            name: name_of(path),
+            keys,
+        })
+    }
+
+    /// Generates `count` keys in memory, the same that `data generate` writes.
+    pub fn generate(kind: Kind, count: u64, seed: u64) -> Result<Self> {
+        let mut keys = huge_pages::vec_with_capacity(usize::try_from(count)?)?;
+        keys.extend(generate::keys(kind, count, seed));
+        Ok(Self {
+            name: format!("generated_{kind}_{count}"),
+            keys: Keys::U64(keys),
+        })
+    }
+}
+
+/// What a report calls the file at `path`.
+pub fn name_of(path: &Path) -> String {
+    let packed = path.extension().is_some_and(|e| e == "zst" || e == "gz");
+    let name = if packed {
+        path.file_stem()
+    } else {
+        path.file_name()
+    };
+    name.unwrap_or_default().to_string_lossy().into_owned()
+}
