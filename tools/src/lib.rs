@@ -1,5 +1,6 @@
 //! The parts of the `rankstore` command. This is no stable API.
 
+pub mod bench;
 pub mod cli;
 pub mod data;
 pub mod dataset;
@@ -8,5 +9,7 @@ pub mod huge_pages;
 pub mod keyfile;
 pub mod output;
 pub mod progress;
+pub mod report;
 pub mod source;
 pub mod text;
+pub mod workload;

@@ -1,0 +1,161 @@
+//! Where values fall along an axis, and which of them get ticks.
+
+use std::ops::Range;
+
+use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
+
+use super::chart::Axis;
+use super::table::rounded;
+
+/// The share of a logarithmic axis that is set aside for zero.
+const ZERO_SHARE: f64 = 0.1;
+
+/// An axis that has been fitted to its values. It starts and ends on a tick.
+#[derive(Clone, Debug)]
+pub(super) struct Scale {
+    ticks: Vec<f64>,
+    logarithmic: bool,
+}
+
+impl Scale {
+    /// Fits `axis` to `values` with about `wanted` ticks.
+    pub(super) fn fit(axis: &Axis, values: impl Iterator<Item = f64>, wanted: usize) -> Self {
+        let values: Vec<f64> = values.collect();
+        let greatest = values.iter().copied().fold(0.0, f64::max);
+        let logarithmic = axis.logarithmic && greatest > 0.0;
+        let ticks = if logarithmic {
+            let positive = values.iter().copied().filter(|&value| value > 0.0);
+            let mut ticks = log_ticks(positive.fold(greatest, f64::min), greatest, wanted);
+            if values.iter().any(|&value| value <= 0.0) {
+                ticks.insert(0, 0.0);
+            }
+            ticks
+        } else {
+            linear_ticks(values.iter().copied().fold(0.0, f64::min), greatest, wanted)
+        };
+        Self { ticks, logarithmic }
+    }
+
+    pub(super) fn ticks(&self) -> &[f64] {
+        &self.ticks
+    }
+
+    /// How far along the axis `value` lies, from 0 to 1.
+    fn share(&self, value: f64) -> f64 {
+        let Range { start, end } = self.range();
+        if !self.logarithmic {
+            return (value - start) / (end - start);
+        }
+        if value <= 0.0 {
+            return 0.0;
+        }
+        let (least, reserved) = if start > 0.0 {
+            (start, 0.0)
+        } else {
+            (self.ticks[1], ZERO_SHARE)
+        };
+        reserved + (1.0 - reserved) * (value / least).ln() / (end / least).ln()
+    }
+}
+
+fn linear_ticks(least: f64, greatest: f64, wanted: usize) -> Vec<f64> {
+    let greatest = if greatest > least { greatest } else { 1.0 };
+    let rough = (greatest - least) / wanted as f64;
+    let decade = 10f64.powf(rough.log10().floor());
+    let mut steps = [1.0, 2.0, 5.0].into_iter().map(|factor| factor * decade);
+    let step = steps.find(|&step| step >= rough).unwrap_or(10.0 * decade);
+    let multiples = (least / step).floor() as i64..=(greatest / step).ceil() as i64;
+    multiples.map(|multiple| multiple as f64 * step).collect()
+}
+
+fn log_ticks(least: f64, greatest: f64, wanted: usize) -> Vec<f64> {
+    let decades = (greatest / least).log10();
+    let factors: &[f64] = if decades * 3.0 <= wanted as f64 {
+        &[1.0, 2.0, 5.0]
+    } else {
+        &[1.0]
+    };
+    let stride = (decades / wanted as f64).ceil().max(1.0) as usize;
+    let candidates = (least.log10().floor() as i32 - 1..)
+        .step_by(stride)
+        .flat_map(|power| factors.iter().map(move |factor| factor * 10f64.powi(power)));
+    let mut ticks = Vec::new();
+    for tick in candidates {
+        if tick <= least {
+            ticks.clear();
+        }
+        ticks.push(tick);
+        if tick >= greatest && ticks.len() > 1 {
+            break;
+        }
+    }
+    ticks
+}
+
+/// `value` in three digits, with k, M, G or T for the large ones.
+pub(super) fn abbreviated(value: f64) -> String {
+    let units = [(1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")];
+    let unit = units.into_iter().find(|&(size, _)| value.abs() >= size);
+    let (size, suffix) = unit.unwrap_or((1.0, ""));
+    let digits = rounded(value / size, 3);
+    if digits.contains('.') {
+        digits
+            .trim_end_matches('0')
+            .trim_end_matches('.')
+            .to_owned()
+            + suffix
+    } else {
+        digits + suffix
+    }
+}
+
+impl Ranged for Scale {
+    type FormatOption = NoDefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, value: &f64, (from, to): (i32, i32)) -> i32 {
+        from + (f64::from(to - from) * self.share(*value)).round() as i32
+    }
+
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        if hint.weight().allow_light_points() {
+            Vec::new()
+        } else {
+            self.ticks.clone()
+        }
+    }
+
+    fn range(&self) -> Range<f64> {
+        self.ticks[0]..self.ticks[self.ticks.len() - 1]
+    }
+}
+
+impl ValueFormatter<f64> for Scale {
+    fn format(value: &f64) -> String {
+        abbreviated(*value)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn labels(axis: &Axis, values: &[f64]) -> String {
+        let scale = Scale::fit(axis, values.iter().copied(), 6);
+        for &value in values {
+            assert!((0.0..=1.0).contains(&scale.share(value)), "{value}");
+        }
+        let labels: Vec<_> = scale.ticks.iter().map(|&it| abbreviated(it)).collect();
+        labels.join(" ")
+    }
+
+    #[test]
+    fn ticks_are_round_and_enclose_the_values() {
+        let (linear, log) = (Axis::linear(""), Axis::log(""));
+        assert_eq!(labels(&linear, &[130.0, 940.0]), "0 200 400 600 800 1k");
+        assert_eq!(labels(&linear, &[0.0]), "0 0.2 0.4 0.6 0.8 1");
+        assert_eq!(labels(&log, &[130.0, 940.0]), "100 200 500 1k");
+        assert_eq!(labels(&log, &[0.0, 3e3, 6e6]), "0 1k 10k 100k 1M 10M");
+        assert_eq!(labels(&log, &[1.0]), "1 2");
+    }
+}
