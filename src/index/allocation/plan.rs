@@ -1,0 +1,174 @@
+//! A plan: the radius of each region, chosen from profiles by the shadow-price rule.
+//!
+//! Radii lie on a half-octave grid. A profile is worked out from its widest radius down, and only
+//! as far as a narrower one could still win at the current price. Narrow radii cost most to work
+//! out, and few regions can afford them.
+
+use super::market::{self, Offer};
+use super::{CostModel, Task};
+use crate::index::fit::{Corner, Region};
+use crate::index::key::IndexKey;
+use crate::index::leaf::{Leaf, Leaves};
+use crate::index::profile::{ProfilePoint, bare_radius};
+use crate::index::report::AllocationReport;
+
+/// How many more radii a profile gains before the price is searched again.
+const RADII_PER_ROUND: usize = 2;
+
+/// The next radius below `radius` on the grid 0, 1, 2, 3, 4, 6, 8, 12, 16, 24 …
+fn narrower(radius: usize) -> Option<usize> {
+    let below = radius.checked_sub(1)?;
+    let shift = below.checked_ilog2().unwrap_or(0).saturating_sub(1);
+    Some(below >> shift << shift)
+}
+
+/// A region, and its profile so far. The first point is that of no atom.
+struct Bidder {
+    region: Region,
+    mass: f64,
+    points: Vec<ProfilePoint>,
+    /// The radius to work out next.
+    next: Option<usize>,
+}
+
+impl Bidder {
+    fn offer<K>(&self, model: CostModel, radius: usize, atoms: usize) -> Offer {
+        Offer {
+            cost: self.mass * model.cost(radius, size_of::<K>()),
+            atoms,
+        }
+    }
+
+    /// An offer that none of the radii still to be worked out can beat.
+    fn best_unknown<K>(&self, model: CostModel) -> Option<Offer> {
+        let atoms = self.points.iter().map(|point| point.lower).max()?;
+        self.next.map(|_| self.offer::<K>(model, 0, atoms))
+    }
+
+    /// Works out the next radius.
+    fn extend<K: IndexKey>(&mut self, task: &Task<'_, K>) -> Option<Offer> {
+        let radius = self.next?;
+        let point = (task.precision).point(task.keys, &self.region, radius, task.budget);
+        self.points.push(point);
+        self.next = narrower(radius).filter(|_| point.lower <= task.budget);
+        Some(self.offer::<K>(task.cost_model, radius, point.upper))
+    }
+}
+
+pub(super) struct Plan<'a, K> {
+    task: Task<'a, K>,
+    bidders: Vec<Bidder>,
+    offers: Vec<Vec<Offer>>,
+    chosen: Vec<usize>,
+    price: f64,
+}
+
+impl<'a, K: IndexKey> Plan<'a, K> {
+    /// Plans the regions that begin at `cuts`, the first of which is the first key.
+    pub fn new(task: Task<'a, K>, cuts: &[Corner]) -> Self {
+        let whole = Region::whole(task.keys);
+        let mut bidders = Vec::new();
+        let mut offers = Vec::new();
+        for (i, &cut) in cuts.iter().enumerate() {
+            let region = whole.part(cut, cuts.get(i + 1).copied());
+            let mut bidder = Bidder {
+                mass: task.masses.of(&region),
+                points: Vec::new(),
+                next: Some(bare_radius(&region)),
+                region,
+            };
+            offers.push(Vec::from_iter(bidder.extend(&task)));
+            bidders.push(bidder);
+        }
+        let mut plan = Self {
+            task,
+            bidders,
+            offers,
+            chosen: Vec::new(),
+            price: 0.0,
+        };
+        while plan.extend_profiles() {
+            plan.price = market::shadow_price(&plan.offers, task.budget);
+        }
+        plan.chosen = market::choose(&plan.offers, task.budget, plan.price);
+        plan
+    }
+
+    /// Extends each profile whose narrower radii could win. Returns whether there was one.
+    fn extend_profiles(&mut self) -> bool {
+        let mut extended = false;
+        for (bidder, offers) in self.bidders.iter_mut().zip(&mut self.offers) {
+            for _ in 0..RADII_PER_ROUND {
+                let best = offers[market::cheapest(offers, self.price)].total(self.price);
+                let unknown = bidder.best_unknown::<K>(self.task.cost_model);
+                if unknown.is_some_and(|offer| offer.total(self.price) < best) {
+                    offers.extend(bidder.extend(&self.task));
+                    extended = true;
+                }
+            }
+        }
+        extended
+    }
+
+    /// Each region with its radius, unless it gets no atom.
+    fn radii(&self) -> impl Iterator<Item = (&Region, Option<usize>)> {
+        (self.bidders.iter().zip(&self.chosen))
+            .map(|(bidder, &i)| (&bidder.region, (i > 0).then(|| bidder.points[i].radius)))
+    }
+
+    /// Where every second segment of each region starts.
+    pub fn pair_starts(&self) -> Vec<Corner> {
+        let Task {
+            keys, precision, ..
+        } = self.task;
+        let starts = |(region, radius): (&Region, Option<usize>)| match radius {
+            Some(radius) => precision.cover(radius).starts(keys, region),
+            None => vec![region.start()],
+        };
+        (self
+            .radii()
+            .flat_map(|region| starts(region).into_iter().step_by(2)))
+        .collect()
+    }
+
+    pub fn leaves(&self) -> Leaves {
+        let Task {
+            keys, precision, ..
+        } = self.task;
+        let mut leaves = Leaves::default();
+        for (region, radius) in self.radii() {
+            match radius {
+                Some(radius) => precision.cover(radius).build(keys, region, &mut leaves),
+                None => leaves.push(region.start().key, Leaf::bare(region.positions.clone())),
+            }
+        }
+        leaves
+    }
+
+    pub fn report(&self) -> AllocationReport {
+        let costs = self
+            .offers
+            .iter()
+            .zip(&self.chosen)
+            .map(|(o, &i)| o[i].cost);
+        AllocationReport {
+            regions: self.bidders.len(),
+            shadow_price: self.price,
+            repair_cost: costs.sum(),
+            dual_bound: self.dual_bound(),
+        }
+    }
+
+    fn dual_bound(&self) -> Option<f64> {
+        let model = self.task.cost_model;
+        let understated = |bidder: &Bidder| {
+            let known = bidder.points.iter();
+            let known = known.map(|point| bidder.offer::<K>(model, point.radius, point.lower));
+            known.chain(bidder.best_unknown::<K>(model)).collect()
+        };
+        (self.task.precision != crate::index::Precision::Sampled).then(|| {
+            let offers: Vec<_> = self.bidders.iter().map(understated).collect();
+            market::dual_bound(&offers, self.task.budget)
+        })
+    }
+}

@@ -1,0 +1,69 @@
+//! The minimum segment cover of a region.
+//!
+//! Any part of a segment that fits also fits, so making each segment as long as possible gives the
+//! fewest. Counting and building walk the same corners, so a count is exactly what a build takes.
+
+use super::certificate::certify;
+use super::corridor::Corridor;
+use super::{Corner, Region};
+use crate::index::key::IndexKey;
+use crate::index::leaf::Leaves;
+use crate::index::vector::Processor;
+
+/// Which cover to find. A `stride` above 1 fits only a sample of the corners: that takes no more
+/// segments than fitting all, and leaves a radius of at most `radius + stride`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::index) struct Cover {
+    pub radius: usize,
+    pub stride: usize,
+}
+
+impl Cover {
+    /// How many segments the cover has, or `limit + 1` if it has more than `limit`.
+    pub fn count<K: IndexKey>(self, keys: &[K], region: &Region, limit: usize) -> usize {
+        let mut count = 0;
+        self.visit_segments(keys, region, |_, _| {
+            count += 1;
+            count <= limit
+        });
+        count
+    }
+
+    /// Where each segment starts.
+    pub fn starts<K: IndexKey>(self, keys: &[K], region: &Region) -> Vec<Corner> {
+        let mut starts = Vec::new();
+        self.visit_segments(keys, region, |segment, _| {
+            starts.push(segment.start());
+            true
+        });
+        starts
+    }
+
+    /// Appends a certified leaf for each segment.
+    pub fn build<K: IndexKey>(self, keys: &[K], region: &Region, leaves: &mut Leaves) {
+        self.visit_segments(keys, region, |segment, slope| {
+            let leaf = certify(Processor::quickest(), keys, segment, slope, self.stride - 1);
+            leaves.push(segment.start().key, leaf);
+            true
+        });
+    }
+
+    /// Calls `visit` with each segment and its slope, for as long as it returns `true`.
+    fn visit_segments<K: IndexKey>(
+        self,
+        keys: &[K],
+        region: &Region,
+        mut visit: impl FnMut(&Region, f32) -> bool,
+    ) {
+        let mut corridor = Corridor::default();
+        let mut next = Some(region.start());
+        while let Some(start) = next {
+            corridor.restart(self.radius);
+            let rest = region.part(start, None);
+            next = rest.visit_corners(keys, self.stride, |corner| corridor.admit(corner));
+            if !visit(&region.part(start, next), corridor.slope()) {
+                return;
+            }
+        }
+    }
+}

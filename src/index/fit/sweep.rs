@@ -1,0 +1,134 @@
+//! The quick fit: leaves whose windows all have one given width.
+//!
+//! A slope is fitted to a sample of the keys ahead. The leaf then takes keys for as long as its
+//! measured window stays within the width, so the sample decides only how long leaves are, and
+//! never whether they are right.
+
+use super::certificate::{Ray, certify};
+use super::corners::equal_range;
+use super::corridor::Corridor;
+use super::{Corner, Region};
+use crate::index::key::{IndexKey, successor};
+use crate::index::leaf::{Leaf, Leaves};
+use crate::index::vector::{Job, Kernel, Processor};
+
+/// A slope is fitted to this many keys at most, or to `GROWTH` times the last leaf if that is more.
+/// Without a bound, keys that fit as a sample but not in full would take quadratic time.
+const LOOKAHEAD: usize = 1 << 14;
+const GROWTH: usize = 8;
+/// How many keys are measured between checks of the width.
+const BLOCK: usize = 32;
+
+/// Fits leaves with windows of `width` keys, at least 16, to all of `keys`.
+pub(in crate::index) fn sweep<K: IndexKey>(keys: &[K], width: usize) -> Leaves {
+    Processor::quickest().run(Sweep { keys, width }, ())
+}
+
+struct Sweep<'a, K> {
+    keys: &'a [K],
+    width: usize,
+}
+
+impl<K: IndexKey> Job<()> for Sweep<'_, K> {
+    type Output = Leaves;
+
+    #[inline(always)]
+    fn run(self, _: impl Kernel, (): ()) -> Leaves {
+        let whole = Region::whole(self.keys);
+        let mut leaves = Leaves::default();
+        let mut corridor = Corridor::default();
+        let mut lookahead = LOOKAHEAD;
+        let mut next = Some(whole.start());
+        while let Some(start) = next {
+            let ray = self.aim(&mut corridor, start, lookahead);
+            let mut leaf;
+            (leaf, next) = self.take_leaf(start, ray);
+            let region = whole.part(start, next);
+            if region.positions.len() > LOOKAHEAD {
+                // Keys this regular may be on the line exactly, and need next to no window.
+                let tight = certify(Processor::quickest(), self.keys, &region, ray.slope, 0);
+                if usize::from(tight.width) <= K::PER_LINE {
+                    leaf = tight;
+                }
+            }
+            leaves.push(start.key, leaf);
+            lookahead = LOOKAHEAD.max(region.positions.len().saturating_mul(GROWTH));
+        }
+        leaves
+    }
+}
+
+impl<K: IndexKey> Sweep<'_, K> {
+    /// Fits a line to a sample of the keys from `start` on.
+    #[inline(always)]
+    fn aim(&self, corridor: &mut Corridor, start: Corner, lookahead: usize) -> Ray {
+        let stride = self.width / 4;
+        corridor.restart(self.width / 2 - stride.isqrt());
+        let rest = Region::whole(self.keys).part(start, None);
+        rest.visit_corners(self.keys, stride, |corner| {
+            corner.position - start.position <= lookahead && corridor.admit(corner)
+        });
+        Ray {
+            origin: start.key,
+            slope: corridor.slope(),
+        }
+    }
+
+    /// The longest leaf that `ray` serves, and where the next one starts.
+    #[inline(always)]
+    fn take_leaf(&self, start: Corner, ray: Ray) -> (Leaf, Option<Corner>) {
+        let keys = &self.keys[start.position..];
+        let (length, back) = self.measure(keys, ray);
+        let leaf = |back| Leaf::new(start.position, ray.slope, back, self.width as u64);
+        let corner = |key: K, length| Corner {
+            key: key.into(),
+            position: start.position + length,
+        };
+        if length == keys.len() {
+            return (leaf(back), None);
+        }
+        // Equal keys stay together. If they alone overflow the window, the leaf ends at their
+        // value: then its every answer is its first position.
+        let equal = equal_range(keys, length);
+        if equal.start > 0 {
+            return (leaf(back), Some(corner(keys[length], equal.start)));
+        }
+        let level = Leaf::new(start.position, f32::MIN_POSITIVE, 0, self.width as u64);
+        (level, successor(keys[0]).map(|key| corner(key, equal.end)))
+    }
+
+    /// How many of `keys` fit a window of the width along `ray`, and how far it reaches back.
+    /// The lead just after a key is taken to be that at the key, which errs on the safe side.
+    #[inline(always)]
+    fn measure(&self, keys: &[K], ray: Ray) -> (usize, u64) {
+        let width = self.width;
+        // `Leaf::new` rounds the reach of wide windows, and of narrow ones only beyond 16 bits.
+        let fits = |greatest: i64, least: i64| {
+            greatest.saturating_sub(least) <= width as i64 && greatest >> 16 <= width as i64 >> 11
+        };
+        let (mut greatest, mut least) = (0, i64::MAX);
+        let mut length = width.min(keys.len());
+        while let Some(ahead) = keys.get(length..length + BLOCK) {
+            let behind = &keys[length - width..][..BLOCK];
+            let (mut high, mut low) = (greatest, least);
+            for i in 0..BLOCK {
+                high = ray.lead(behind[i].into(), length - width + i).max(high);
+                low = ray.lead(ahead[i].into(), length + i + 1).min(low);
+            }
+            if !fits(high, low) {
+                break;
+            }
+            (greatest, least, length) = (high, low, length + BLOCK);
+        }
+        while let Some(&key) = keys.get(length) {
+            let behind = length - width;
+            let high = ray.lead(keys[behind].into(), behind).max(greatest);
+            let low = ray.lead(key.into(), length + 1).min(least);
+            if !fits(high, low) {
+                break;
+            }
+            (greatest, least, length) = (high, low, length + 1);
+        }
+        (length, greatest as u64)
+    }
+}

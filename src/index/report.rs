@@ -1,0 +1,136 @@
+//! What an index holds and what it costs, in bytes and in bits.
+
+use std::ops::Range;
+
+use super::key::IndexKey;
+use super::model::Model;
+
+/// The sizes and the entropy accounting of an index.
+///
+/// Means are over the masses that it was built for: nine tenths the workload and one tenth the
+/// keys, or the keys alone if there was no workload.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct IndexReport {
+    /// The leaves that hold a line segment.
+    pub atoms: usize,
+    /// The key intervals that the directory tells apart.
+    pub leaves: usize,
+    /// Leaf, directory and repair-program bytes together. The keys are not counted.
+    pub bytes: usize,
+    /// The records of the leaves.
+    pub leaf_bytes: usize,
+    /// The leaf starts, and the tables or tree over them.
+    pub directory_bytes: usize,
+    /// The repair programs; 0 unless [`Repair::Programs`](super::Repair::Programs) was chosen.
+    pub program_bytes: usize,
+    /// H(Π), the entropy of a query's leaf, in bits.
+    pub routing_bits: f64,
+    /// The mean of `log2(1 + radius)`.
+    pub repair_bits: f64,
+    /// Gap: routing and repair bits together.
+    pub gap: f64,
+    /// The least radius of a leaf.
+    pub min_radius: usize,
+    /// The median radius of the leaves.
+    pub median_radius: usize,
+    /// The greatest radius of a leaf.
+    pub max_radius: usize,
+    /// How the atoms were shared out, unless all keys were given one radius.
+    pub allocation: Option<AllocationReport>,
+}
+
+/// The outcome of the shadow-price rule, in the units of the [`CostModel`](super::CostModel).
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct AllocationReport {
+    /// The key intervals that each chose a radius.
+    pub regions: usize,
+    /// λ: the mean cost that one more atom would save.
+    pub shadow_price: f64,
+    /// The mean cost at the chosen radii. A leaf's measured radius is often less than its region's.
+    pub repair_cost: f64,
+    /// No choice within the budget costs less, over the same regions, masses and grid of radii.
+    /// There is none when the profiles were [sampled](super::Precision::Sampled).
+    pub dual_bound: Option<f64>,
+}
+
+/// One leaf of an index.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LeafReport {
+    /// The least value of the leaf. Smaller queries than the first leaf's go to that leaf.
+    pub start: u64,
+    /// The positions of its keys.
+    pub positions: Range<usize>,
+    /// Half the width of its windows, rounded up.
+    pub radius: usize,
+    /// Whether it holds a line segment.
+    pub has_atom: bool,
+}
+
+/// The two terms of Gap.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Bits {
+    pub routing: f64,
+    pub repair: f64,
+}
+
+impl Bits {
+    /// Sums over the mass and radius of each leaf.
+    pub fn of(leaves: impl Iterator<Item = (f64, usize)>) -> Self {
+        let mut bits = Self::default();
+        for (mass, radius) in leaves.filter(|&(mass, _)| mass > 0.0) {
+            bits.routing += mass * mass.recip().log2().max(0.0);
+            bits.repair += mass * (1.0 + radius as f64).log2();
+        }
+        bits
+    }
+}
+
+/// The parts of a report that cannot be worked out from the leaves.
+pub(super) struct Accounts {
+    /// Under the workload, if there was one.
+    pub trained: Option<Bits>,
+    pub allocation: Option<AllocationReport>,
+}
+
+impl<K: IndexKey> Model<K> {
+    pub(super) fn leaf_reports(&self) -> impl ExactSizeIterator<Item = LeafReport> {
+        self.leaves().map(|(start, leaf, end)| LeafReport {
+            start,
+            positions: leaf.first as usize..end as usize,
+            radius: leaf.radius(end),
+            has_atom: leaf.has_atom(),
+        })
+    }
+
+    /// Takes time in proportion to the leaves.
+    pub(crate) fn report(&self) -> IndexReport {
+        let mut radii: Vec<usize> = self.leaf_reports().map(|leaf| leaf.radius).collect();
+        let bits = if radii.is_empty() {
+            radii.push(self.key_count.div_ceil(2));
+            Bits::of([(1.0, radii[0])].into_iter())
+        } else {
+            let share = |leaf: &LeafReport| leaf.positions.len() as f64 / self.key_count as f64;
+            let by_keys = || Bits::of(self.leaf_reports().map(|leaf| (share(&leaf), leaf.radius)));
+            self.accounts.trained.unwrap_or_else(by_keys)
+        };
+        radii.sort_unstable();
+        IndexReport {
+            atoms: self.leaf_reports().filter(|leaf| leaf.has_atom).count(),
+            leaves: self.leaf_count(),
+            bytes: self.leaf_bytes() + self.directory_bytes(),
+            leaf_bytes: self.leaf_bytes(),
+            directory_bytes: self.directory_bytes(),
+            program_bytes: 0,
+            routing_bits: bits.routing,
+            repair_bits: bits.repair,
+            gap: bits.routing + bits.repair,
+            min_radius: radii[0],
+            median_radius: radii[radii.len() / 2],
+            max_radius: radii[radii.len() - 1],
+            allocation: self.accounts.allocation.clone(),
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Seeded random keys under seeded random options.
+
+use rand::rngs::StdRng;
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rankstore::index::{Budget, CostModel, Directory, IndexOptions, Precision, Repair, Workload};
+
+use crate::oracle::{Key, check, patchwork, probes};
+
+fn random_options<K: Key>(rng: &mut StdRng, keys: &[K]) -> (IndexOptions, Budget) {
+    let size = rng.random_range(0..1 << 12) >> rng.random_range(0..12);
+    let budgets = [
+        Budget::Auto,
+        Budget::Atoms(size),
+        Budget::Bytes(size * 8),
+        Budget::Radius(size / 8),
+    ];
+    let repairs = [
+        Repair::Vector,
+        Repair::Vector,
+        Repair::Binary,
+        Repair::Exponential,
+        Repair::Interpolation,
+        Repair::Programs,
+    ];
+    let costs = [
+        CostModel::Comparisons,
+        CostModel::CacheLines,
+        CostModel::Pages,
+    ];
+    let precisions = [Precision::Sampled, Precision::Sandwich, Precision::Exact];
+    let budget = *budgets.choose(rng).unwrap();
+    let mut options = IndexOptions::new()
+        .budget(budget)
+        .cost_model(*costs.choose(rng).unwrap())
+        .precision(*precisions.choose(rng).unwrap())
+        .directory(*[Directory::Radix, Directory::Ordered].choose(rng).unwrap())
+        .repair(*repairs.choose(rng).unwrap())
+        .one_radius(rng.random_ratio(1, 5));
+    if rng.random() {
+        let count = 1 << rng.random_range(0..9);
+        let queries: Vec<K> = probes(keys).choose_multiple(rng, count).copied().collect();
+        options = options.workload(Workload::queries(&queries));
+    }
+    (options, budget)
+}
+
+fn any_options_are_exact_and_within_budget<K: Key>() {
+    for seed in 0..400 {
+        println!("seed {seed}");
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let count = rng.random_range(0..4_000) >> rng.random_range(0..5);
+        let keys = patchwork::<K>(rng, count);
+        let (options, budget) = random_options(rng, &keys);
+        let report = check(&keys, &options).report();
+        match budget {
+            Budget::Atoms(atoms) => {
+                assert!(report.atoms <= atoms, "{report:?}");
+                assert!(report.leaves <= 2 * atoms.max(1), "{report:?}");
+            }
+            Budget::Bytes(bytes) => assert!(report.bytes <= bytes, "{report:?}"),
+            _ => {}
+        }
+    }
+}
+
+#[test]
+fn any_options_are_exact_and_within_budget_on_u32() {
+    any_options_are_exact_and_within_budget::<u32>();
+}
+
+#[test]
+fn any_options_are_exact_and_within_budget_on_u64() {
+    any_options_are_exact_and_within_budget::<u64>();
+}
+
+#[test]
+fn the_default_index_is_exact_with_narrow_windows() {
+    for seed in 0..60 {
+        println!("seed {seed}");
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let count = rng.random_range(0..100_000) >> rng.random_range(0..10);
+        let wide = check(&patchwork::<u64>(rng, count), &IndexOptions::new()).report();
+        let narrow = check(&patchwork::<u32>(rng, count), &IndexOptions::new()).report();
+        assert!(wide.max_radius <= 16 && narrow.max_radius <= 16);
+    }
+}
+
+#[test]
+fn a_slice_may_start_anywhere_in_a_cache_line() {
+    let keys = patchwork::<u32>(&mut StdRng::seed_from_u64(1), 300);
+    for start in 0..16 {
+        for end in [start + 15, start + 16, start + 17, 300 - start] {
+            check(&keys[start..end], &IndexOptions::new());
+        }
+    }
+}
