@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::{data, exit};
+use crate::{analyze, data, exit};
 
 /// An ordered key-value store with exact ranks, and tools to measure learned indexes.
 #[derive(Debug, Parser)]
@@ -26,6 +26,10 @@ enum Command {
     #[command(subcommand)]
     #[command(after_help = "Example:\n  rankstore data generate rough 10M rough_10M_uint64")]
     Data(data::Command),
+    /// Account for the cost of a lookup in bits
+    #[command(subcommand)]
+    #[command(after_help = "Example:\n  rankstore analyze exact keys_uint64")]
+    Analyze(analyze::Command),
     /// Print a script that completes these commands in a shell
     #[command(after_help = "Example:\n  source <(rankstore completions bash)")]
     Completions {
@@ -42,6 +46,7 @@ pub fn main() -> ExitCode {
 fn run(command: Command) -> Result<()> {
     match command {
         Command::Data(command) => data::run(command),
+        Command::Analyze(command) => analyze::run(command),
         Command::Completions { shell } => print_completions(shell),
     }
 }

@@ -1,5 +1,6 @@
 //! The parts of the `rankstore` command. This is no stable API.
 
+pub mod analyze;
 pub mod bench;
 pub mod cli;
 pub mod data;

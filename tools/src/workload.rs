@@ -14,7 +14,7 @@ use clap::ValueEnum;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
-use crate::keyfile;
+use crate::{keyfile, text};
 
 /// How often `misses` looks for neighbours with room between them, before it settles for a hit.
 const MISS_ATTEMPTS: usize = 128;
@@ -72,6 +72,14 @@ impl Default for Shape {
 /// Parses a flag's value as a number from 0 to 1.
 pub fn share(text: &str) -> Result<f64, String> {
     number_up_to(1.0, text)
+}
+
+/// Parses a flag's value as a number of queries or operations, such as `20K`.
+pub fn query_count(typed: &str) -> Result<usize, String> {
+    match text::parse_count(typed)? {
+        count @ 1..=1_000_000_000 => Ok(count as usize),
+        _ => Err("expected a number from 1 to 1G".to_owned()),
+    }
 }
 
 fn exponent(text: &str) -> Result<f64, String> {
@@ -232,6 +240,15 @@ fn widest_gaps<K: Copy + Into<u64>>(keys: &[K], count: usize) -> Vec<(u64, usize
     }
     let widest = widest.into_sorted_vec().into_iter();
     widest.map(|Reverse(gap)| gap).collect()
+}
+
+/// Up to `count` of `items` at even steps, from the first to the last.
+pub fn spanning<T: Clone>(items: &[T], count: usize) -> Vec<T> {
+    let count = count.min(items.len());
+    let position = |i: usize| i as u128 * (items.len() as u128 - 1) / (count as u128 - 1).max(1);
+    (0..count)
+        .map(|i| items[position(i) as usize].clone())
+        .collect()
 }
 
 /// Reads a trace: a key file in the order of the requests.

@@ -1,0 +1,114 @@
+//! `analyze exact`: the paper's finite experiment on a sample of a key file.
+
+use std::num::NonZeroU32;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::value_parser;
+use rankstore::analysis;
+
+use crate::dataset::Dataset;
+use crate::exit::Usage;
+use crate::report::{Axis, Chart, Output, Report, Row};
+use crate::workload::{self, Shape, Workload};
+use crate::{progress, text};
+
+/// The arguments of `analyze exact`.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A key file; left out, a generated set
+    keys: Option<PathBuf>,
+    /// The workloads, of those that ask only for stored keys
+    #[arg(long, value_delimiter = ',', default_value = "hits,hotspot,zipf")]
+    workloads: Vec<Workload>,
+    /// The atom budgets
+    #[arg(long, value_delimiter = ',', default_value = "0,4,8,16,32,64,128")]
+    budgets: Vec<usize>,
+    /// How many keys to take, evenly through the file; the time grows with its cube
+    #[arg(long, value_name = "N", default_value_t = 1024, value_parser = value_parser!(u16).range(1..=4096))]
+    sample: u16,
+    /// Predictions are rounded to a multiple of this
+    #[arg(long, default_value = "16")]
+    quantum: NonZeroU32,
+    /// How many queries define each workload
+    #[arg(long, value_name = "N", default_value = "50K", value_parser = workload::query_count)]
+    queries: usize,
+    /// The same seed gives the same queries
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    #[command(flatten)]
+    shape: Shape,
+    #[command(flatten)]
+    output: Output,
+}
+
+pub(super) fn run(args: &Args) -> Result<()> {
+    let stored_only = [Workload::Hits, Workload::Hotspot, Workload::Zipf];
+    if let Some(workload) = args.workloads.iter().find(|it| !stored_only.contains(it)) {
+        let message = format!(
+            "`{workload}` asks for absent keys, which the exact model lacks; \
+             take hits, hotspot or zipf"
+        );
+        return Err(Usage(message).into());
+    }
+    args.output.check()?;
+    let Dataset { name, keys } = Dataset::load(args.keys.as_deref())?;
+    let keys = sample(keys.into_u64(), args.sample.into());
+
+    let mut report = Report::new(format!("Exact RGap and Gap on {name}"));
+    report.fact("Keys", text::grouped(keys.len() as u64));
+    report.fact("Queries", text::grouped(args.queries as u64));
+    report.fact("Quantum", args.quantum);
+    report.fact("Seed", args.seed);
+    let mut charts = ["RGap", "Gap"].map(|objective| {
+        let title = format!("{objective} against the atom budget, {name}");
+        let cost = Axis::linear(format!("{objective} (bits a query)"));
+        Chart::lines(title, Axis::log("Budget (atoms)"), cost)
+    });
+    let bar = progress::items("Solving", args.workloads.len() as u64);
+    for workload in bar.wrap_iter(args.workloads.iter()) {
+        let queries = workload.queries(&keys, args.queries, args.seed, &args.shape);
+        let workload = workload.to_string();
+        for optimum in analysis::exact(&keys, &queries, args.quantum, &args.budgets)? {
+            charts[0].point(&workload, optimum.budget as f64, optimum.rgap);
+            charts[1].point(&workload, optimum.budget as f64, optimum.gap);
+            let row = Row::new()
+                .with("dataset", &name)
+                .with("workload", &workload)
+                .with("budget", optimum.budget)
+                .with("rgap", optimum.rgap)
+                .with("gap", optimum.gap)
+                .with("atoms", optimum.atoms)
+                .with("program_nodes", optimum.program_nodes)
+                .with("leaves", optimum.leaves);
+            report.push(row);
+        }
+    }
+    drop(bar);
+    charts.into_iter().for_each(|chart| report.chart(chart));
+    args.output.emit(&report)
+}
+
+/// Up to `count` distinct keys that span the sorted `keys`, at even steps of position.
+fn sample(mut keys: Vec<u64>, count: usize) -> Vec<u64> {
+    let mut sample = workload::spanning(&keys, count);
+    sample.dedup();
+    if sample.len() < count {
+        // One key filled a whole step, so the steps are taken over distinct keys instead.
+        keys.dedup();
+        sample = workload::spanning(&keys, count);
+    }
+    sample
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sample_spans_the_keys_without_repeats() {
+        assert_eq!(sample((0..=100).collect(), 5), [0, 25, 50, 75, 100]);
+        assert_eq!(sample(vec![1, 1, 1, 1, 1, 1, 2, 3], 3), [1, 2, 3]);
+        assert_eq!(sample(vec![4, 4], 1024), [4]);
+    }
+}
