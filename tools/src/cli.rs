@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::{analyze, data, exit};
+use crate::{analyze, bench, data, exit};
 
 /// An ordered key-value store with exact ranks, and tools to measure learned indexes.
 #[derive(Debug, Parser)]
@@ -30,6 +30,10 @@ enum Command {
     #[command(subcommand)]
     #[command(after_help = "Example:\n  rankstore analyze exact keys_uint64")]
     Analyze(analyze::Command),
+    /// Measure speed beside other indexes and stores
+    #[command(subcommand)]
+    #[command(after_help = "Example:\n  rankstore bench static --workloads hits")]
+    Bench(bench::Command),
     /// Print a script that completes these commands in a shell
     #[command(after_help = "Example:\n  source <(rankstore completions bash)")]
     Completions {
@@ -47,6 +51,7 @@ fn run(command: Command) -> Result<()> {
     match command {
         Command::Data(command) => data::run(command),
         Command::Analyze(command) => analyze::run(command),
+        Command::Bench(command) => bench::run(command),
         Command::Completions { shell } => print_completions(shell),
     }
 }
