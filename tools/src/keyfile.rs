@@ -7,7 +7,7 @@
 //! The length settles the width, whatever the file is called. The count is never trusted: nothing
 //! is allocated until the length agrees with it.
 
-use std::io::{self, BufWriter, Read, Seek, Write};
+use std::io::{BufWriter, Read, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -74,9 +74,8 @@ impl Keys {
 
 /// Reads a key file or a trace, plain or compressed, in the file's own order.
 pub fn read(path: &Path) -> Result<Keys> {
-    let source = Source::open(path)?;
-    Reader::new(source)
-        .and_then(Reader::read_all)
+    Source::open(path)
+        .and_then(|source| KeyFile::new(source)?.read_all())
         .with_context(|| path.display().to_string())
 }
 
@@ -101,6 +100,13 @@ pub enum Width {
     U32 = 4,
     /// Eight bytes.
     U64 = 8,
+}
+
+impl Width {
+    /// The length of a file of `count` keys.
+    pub fn file_bytes(self, count: u64) -> u64 {
+        HEADER_BYTES + count * self as u64
+    }
 }
 
 /// Whether a file of `length` bytes that begins with `start` is a whole key file.
@@ -135,36 +141,30 @@ fn settle_width(count: u64, length: u64) -> Result<Width> {
 }
 
 /// A key file whose length has been checked, read a piece at a time.
-pub struct Reader<'r> {
-    bytes: Box<dyn Read + 'r>,
+pub struct KeyFile {
+    source: Source,
     width: Width,
-    unread: u64,
+    count: u64,
 }
 
-impl<'r> Reader<'r> {
-    /// Checks the header. A stream of unknown length is first copied to a temporary file, since
-    /// only its end tells how wide its keys are.
-    pub fn new(source: Source<'r>) -> Result<Self> {
-        let (mut bytes, length) = match source.length {
-            Some(length) => (source.reader, length),
-            None => spool(source.reader)?,
+impl KeyFile {
+    /// Checks the header against the length.
+    pub fn new(mut source: Source) -> Result<Self> {
+        let length = source.length();
+        let Some(&header) = source.start(HEADER_BYTES as usize)?.first_chunk() else {
+            let bytes = counted(length, "byte");
+            bail!("the key file is too short: it has {bytes}, and the count alone takes 8");
         };
+        let count = u64::from_le_bytes(header);
+        let is_text = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
         ensure!(
-            length >= HEADER_BYTES,
-            "the key file is too short: it has {}, and the count alone takes 8",
-            counted(length, "byte")
+            !header.iter().all(is_text),
+            "this is text, not a key file, which starts with a binary count of its keys"
         );
-        let mut header = [0; HEADER_BYTES as usize];
-        bytes.read_exact(&mut header)?;
-        let unread = u64::from_le_bytes(header);
-        let width = settle_width(unread, length);
-        if width.is_err() && header.iter().all(|&byte| byte >= b'\t') {
-            bail!("this is not a key file, which starts with a binary count of its keys");
-        }
         Ok(Self {
-            bytes,
-            width: width?,
-            unread,
+            source,
+            width: settle_width(count, length)?,
+            count,
         })
     }
 
@@ -173,25 +173,28 @@ impl<'r> Reader<'r> {
         self.width
     }
 
-    /// How many keys are still to be read.
-    pub fn unread(&self) -> u64 {
-        self.unread
+    /// How many keys there are.
+    pub fn count(&self) -> u64 {
+        self.count
     }
 
-    /// Passes each key to `visit`, in the file's order.
-    pub fn for_each(mut self, mut visit: impl FnMut(u64) -> Result<()>) -> Result<()> {
+    /// Passes each key to `visit` in the file's order, under a progress bar that says `action`.
+    pub fn for_each(
+        &mut self,
+        action: &str,
+        mut visit: impl FnMut(u64) -> Result<()>,
+    ) -> Result<()> {
         match self.width {
-            Width::U32 => self.pieces(u32::from_le, |keys| {
+            Width::U32 => self.pieces(action, u32::from_le, |keys| {
                 keys.iter().try_for_each(|&key| visit(key.into()))
             }),
-            Width::U64 => self.pieces(u64::from_le, |keys| {
+            Width::U64 => self.pieces(action, u64::from_le, |keys| {
                 keys.iter().try_for_each(|&key| visit(key))
             }),
         }
     }
 
-    /// Reads every key into memory.
-    pub fn read_all(mut self) -> Result<Keys> {
+    fn read_all(mut self) -> Result<Keys> {
         Ok(match self.width {
             Width::U32 => Keys::U32(self.collect(u32::from_le)?),
             Width::U64 => Keys::U64(self.collect(u64::from_le)?),
@@ -199,8 +202,8 @@ impl<'r> Reader<'r> {
     }
 
     fn collect<K: Pod>(&mut self, from_le: impl Fn(K) -> K) -> Result<Vec<K>> {
-        let mut keys = huge_pages::vec_with_capacity(usize::try_from(self.unread)?)?;
-        self.pieces(from_le, |piece| {
+        let mut keys = huge_pages::vec_with_capacity(usize::try_from(self.count)?)?;
+        self.pieces("reading", from_le, |piece| {
             keys.extend_from_slice(piece);
             Ok(())
         })?;
@@ -209,46 +212,59 @@ impl<'r> Reader<'r> {
 
     fn pieces<K: Pod>(
         &mut self,
+        action: &str,
         from_le: impl Fn(K) -> K,
         mut visit: impl FnMut(&[K]) -> Result<()>,
     ) -> Result<()> {
+        let mut bytes = self.source.pass(action, HEADER_BYTES)?;
         let mut piece = Vec::new();
-        while self.unread > 0 {
-            piece.resize(self.unread.min(KEYS_PER_READ as u64) as usize, K::zeroed());
-            self.bytes
-                .read_exact(bytemuck::cast_slice_mut(&mut piece))?;
+        let mut unread = self.count;
+        while unread > 0 {
+            piece.resize(unread.min(KEYS_PER_READ as u64) as usize, K::zeroed());
+            bytes.read_exact(bytemuck::cast_slice_mut(&mut piece))?;
             piece.iter_mut().for_each(|key| *key = from_le(*key));
-            self.unread -= piece.len() as u64;
+            unread -= piece.len() as u64;
             visit(&piece)?;
         }
         Ok(())
     }
 }
 
-fn spool<'r>(mut stream: impl Read) -> Result<(Box<dyn Read + 'r>, u64)> {
-    let mut file = tempfile::tempfile().context("cannot make a temporary file")?;
-    let length = io::copy(&mut stream, &mut file).context("cannot unpack the keys")?;
-    file.rewind()?;
-    Ok((Box::new(file), length))
-}
-
-/// Writes a key file of exactly `count` keys, each of which must fit `width`.
-pub fn write(
-    output: impl Write,
+/// A key file being written. Its count comes first, so that must be known ahead.
+pub struct Writer<W: Write> {
+    output: BufWriter<W>,
     width: Width,
     count: u64,
-    keys: impl Iterator<Item = Result<u64>>,
-) -> Result<()> {
-    let mut output = BufWriter::with_capacity(1 << 20, output);
-    output.write_all(&count.to_le_bytes())?;
-    let mut written = 0;
-    for key in keys {
-        match width {
-            Width::U32 => output.write_all(&u32::try_from(key?)?.to_le_bytes())?,
-            Width::U64 => output.write_all(&key?.to_le_bytes())?,
-        }
-        written += 1;
+    written: u64,
+}
+
+impl<W: Write> Writer<W> {
+    /// Starts a file of exactly `count` keys.
+    pub fn new(output: W, width: Width, count: u64) -> Result<Self> {
+        let mut output = BufWriter::with_capacity(1 << 20, output);
+        output.write_all(&count.to_le_bytes())?;
+        Ok(Self {
+            output,
+            width,
+            count,
+            written: 0,
+        })
     }
-    ensure!(written == count, "wrote {written} keys in place of {count}");
-    Ok(output.flush()?)
+
+    /// Adds a key, which must fit the width.
+    pub fn push(&mut self, key: u64) -> Result<()> {
+        match self.width {
+            Width::U32 => self.output.write_all(&u32::try_from(key)?.to_le_bytes())?,
+            Width::U64 => self.output.write_all(&key.to_le_bytes())?,
+        }
+        self.written += 1;
+        Ok(())
+    }
+
+    /// Checks the count, and writes what is still buffered.
+    pub fn finish(mut self) -> Result<()> {
+        let (written, count) = (self.written, self.count);
+        ensure!(written == count, "wrote {written} keys in place of {count}");
+        Ok(self.output.flush()?)
+    }
 }

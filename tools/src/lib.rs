@@ -7,6 +7,8 @@ pub mod data;
 pub mod dataset;
 pub mod exit;
 pub mod huge_pages;
+pub mod import;
+pub mod key;
 pub mod keyfile;
 pub mod output;
 pub mod progress;

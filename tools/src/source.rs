@@ -1,78 +1,143 @@
 //! Bytes to read, with gzip or zstd taken off. Compression is known by its magic, never by a name.
+//!
+//! A source knows its length and can be read any number of times. What does not come that way
+//! (a pipe, a compressed file) is first copied to a nameless temporary file.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
-use std::path::Path;
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
-/// A stream of plain bytes.
-pub struct Source<'r> {
-    /// The bytes.
-    pub reader: Box<dyn Read + 'r>,
-    /// How many there are, where that is known without reading them.
-    pub length: Option<u64>,
+use crate::{keyfile, progress};
+
+/// A copy this small stays in memory.
+const SMALL_COPY_BYTES: usize = 1 << 20;
+/// Large key files are often packed with `zstd --long=31`.
+const ZSTD_WINDOW_LOG: u32 = if usize::BITS >= 64 { 31 } else { 30 };
+
+/// A file, or a copy of a stream.
+pub trait Rewindable: Read + Seek {}
+impl<T: Read + Seek> Rewindable for T {}
+
+/// Plain bytes that can be read again.
+pub struct Source {
+    /// The bytes. A new source stands at their start.
+    pub reader: Box<dyn Rewindable>,
+    length: u64,
+    scratch: PathBuf,
 }
 
-impl<'r> Source<'r> {
-    /// Unpacks `reader`, which holds `length` bytes if that is known.
-    pub fn new(reader: impl Read + 'r, length: Option<u64>) -> io::Result<Self> {
-        let mut source = Self {
-            reader: Box::new(reader),
-            length,
-        };
-        let start = source.peek(8)?;
-        // A key file's count can look like a magic number; its length then bears the count out.
-        if length.is_some_and(|length| crate::keyfile::fits(&start, length)) {
-            return Ok(source);
+impl Source {
+    /// Opens a file, or standard input for `-`.
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::open_in(path, &std::env::temp_dir())
+    }
+
+    /// Like [`open`](Self::open), with temporary files in the folder `scratch`.
+    pub fn open_in(path: &Path, scratch: &Path) -> Result<Self> {
+        if path == Path::new("-") {
+            return Self::from_reader(io::stdin().lock(), scratch);
         }
-        let reader: Box<dyn Read> = match start[..] {
-            [0x1f, 0x8b, 8, ..] => Box::new(flate2::read::MultiGzDecoder::new(source.reader)),
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
-                let mut decoder = zstd::Decoder::new(source.reader)?;
-                // Large key files are often packed with `--long=31`.
-                decoder.window_log_max(if cfg!(target_pointer_width = "64") {
-                    31
-                } else {
-                    30
-                })?;
-                Box::new(decoder)
-            }
-            _ => return Ok(source),
+        let file = File::open(path)?;
+        let metadata = file.metadata()?;
+        ensure!(!metadata.is_dir(), "this is a folder, not a file");
+        if !metadata.is_file() {
+            return Self::from_reader(file, scratch);
+        }
+        let source = Self {
+            reader: Box::new(file),
+            length: metadata.len(),
+            scratch: scratch.to_owned(),
         };
-        Ok(Self {
-            reader,
-            length: None,
-        })
+        source.unpacked()
     }
 
-    /// Opens and unpacks a file.
-    pub fn open(path: &Path) -> Result<Source<'static>> {
-        let (file, length) = open_file(path)?;
-        Source::new(file, length).with_context(|| format!("cannot read {}", path.display()))
+    /// Takes in all of a stream or a byte slice.
+    pub fn from_reader(reader: impl Read, scratch: &Path) -> Result<Self> {
+        let mut reader = progress::bytes("receiving", None).wrap_read(reader);
+        Self::written(scratch, |copy| Ok(io::copy(&mut reader, copy).map(drop)?))?.unpacked()
     }
 
-    /// Up to `count` of the next bytes, which stay to be read.
-    pub fn peek(&mut self, count: usize) -> io::Result<Vec<u8>> {
+    /// How many bytes there are.
+    pub fn length(&self) -> u64 {
+        self.length
+    }
+
+    /// The folder for temporary files.
+    pub fn scratch(&self) -> &Path {
+        &self.scratch
+    }
+
+    /// Up to `count` bytes from the start.
+    pub fn start(&mut self, count: usize) -> io::Result<Vec<u8>> {
         let mut start = Vec::new();
+        self.reader.rewind()?;
         (&mut self.reader)
             .take(count as u64)
             .read_to_end(&mut start)?;
-        let rest = std::mem::replace(&mut self.reader, Box::new(io::empty()));
-        self.reader = Box::new(Cursor::new(start.clone()).chain(rest));
+        self.reader.rewind()?;
         Ok(start)
     }
-}
 
-/// Opens a file as it is, and gives its length unless it is a pipe or a device.
-pub fn open_file(path: &Path) -> Result<(File, Option<u64>)> {
-    let cannot_open = || format!("cannot open {}", path.display());
-    let file = File::open(path).with_context(cannot_open)?;
-    let metadata = file.metadata().with_context(cannot_open)?;
-    ensure!(
-        !metadata.is_dir(),
-        "{} is a folder, not a file",
-        path.display()
-    );
-    Ok((file, metadata.is_file().then_some(metadata.len())))
+    /// Reads from `offset` to the end, under a progress bar that says `action`.
+    pub fn pass(&mut self, action: &str, offset: u64) -> io::Result<impl Read + use<'_>> {
+        self.reader.seek(SeekFrom::Start(offset))?;
+        let bar = progress::bytes(action, Some(self.length.saturating_sub(offset)));
+        Ok(bar.wrap_read(&mut self.reader))
+    }
+
+    /// A new source of what `fill` writes.
+    pub fn written(
+        scratch: &Path,
+        fill: impl FnOnce(&mut dyn Write) -> Result<()>,
+    ) -> Result<Self> {
+        let file = tempfile::spooled_tempfile_in(SMALL_COPY_BYTES, scratch);
+        let mut copy = BufWriter::with_capacity(1 << 16, file);
+        fill(&mut copy)?;
+        let mut file = copy.into_inner().map_err(io::IntoInnerError::into_error)?;
+        let length = file.stream_position()?;
+        file.rewind()?;
+        Ok(Self {
+            length,
+            reader: Box::new(file),
+            scratch: scratch.to_owned(),
+        })
+    }
+
+    fn unpacked(mut self) -> Result<Self> {
+        let start = self.start(8)?;
+        // A key file's count can look like a magic number; its length then bears the count out.
+        if keyfile::fits(&start, self.length) {
+            return Ok(self);
+        }
+        let scratch = self.scratch.clone();
+        let (packing, mut plain): (_, Box<dyn Read>) = match start[..] {
+            [0x1f, 0x8b, 8, ..] => {
+                let packed = self.pass("unpacking", 0)?;
+                ("gzip", Box::new(flate2::read::MultiGzDecoder::new(packed)))
+            }
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+                let mut decoder = zstd::Decoder::new(self.pass("unpacking", 0)?)?;
+                decoder.window_log_max(ZSTD_WINDOW_LOG)?;
+                ("zstd", Box::new(decoder))
+            }
+            [0xfd, b'7', b'z', b'X', b'Z', ..] => bail!("this is an xz file; unpack it first"),
+            [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
+                bail!("this is a bzip2 file; unpack it first")
+            }
+            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+                bail!("this is a zip archive or a workbook; unpack it, or save it as CSV")
+            }
+            _ => return Ok(self),
+        };
+        Self::written(&scratch, |copy| Ok(io::copy(&mut plain, copy).map(drop)?)).with_context(
+            || {
+                format!(
+                    "cannot unpack this {packing} file into {}",
+                    scratch.display()
+                )
+            },
+        )
+    }
 }

@@ -8,7 +8,7 @@ use rand_distr::{Exp1, StandardNormal};
 
 const OUTLIERS: u64 = 20;
 /// The σ of the logarithm of a gap. It sets the hardness at small radii.
-const GAP_SPREAD: f64 = 2.6;
+const GAP_SPREAD: f64 = 2.9;
 /// The widest gap, in standard deviations of that logarithm. It sets the hardness at large radii.
 const GAP_CEILING: f64 = 5.0;
 const MEDIAN_GAP: f64 = 16.0;

@@ -14,7 +14,7 @@ use clap::ValueEnum;
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
 
-use crate::keyfile::{self, Width};
+use crate::keyfile::{Width, Writer};
 use crate::{exit, output, progress, text};
 
 /// The seed used when none is given.
@@ -87,11 +87,12 @@ pub fn run(args: &Args) -> Result<()> {
         let limit = text::grouped(MAX_KEYS);
         return Err(exit::Usage(format!("a set holds at most {limit} keys")).into());
     }
-    let bytes = 8 + 8 * args.count;
+    let bytes = Width::U64.file_bytes(args.count);
     let bar = progress::bytes("generating", Some(bytes));
     output::write_whole(&args.file, Some(bytes), |file| {
-        let keys = keys(args.kind, args.count, args.seed).map(Ok);
-        keyfile::write(bar.wrap_write(file), Width::U64, args.count, keys)
+        let mut writer = Writer::new(bar.wrap_write(file), Width::U64, args.count)?;
+        keys(args.kind, args.count, args.seed).try_for_each(|key| writer.push(key))?;
+        writer.finish()
     })?;
     drop(bar);
     let noun = format!("{} key", args.kind);

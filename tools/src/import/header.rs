@@ -1,0 +1,142 @@
+//! Finding where a table's data begins: below any title, and below its header if it has one.
+//!
+//! A row is passed over only on evidence that it is no data. Without evidence either way, the
+//! import stops and asks.
+
+use anyhow::{Result, bail};
+
+use super::column::Column;
+use super::record::Record;
+use super::sample::commonest;
+use super::settings::Settings;
+use crate::key::number;
+use crate::text::quoted;
+
+/// Names that head a column far more often than they stand in one.
+const USUAL_NAMES: &str = "key keys id ids k name word path file url user username email code \
+    value values val v data text title description label type count score number timestamp time";
+
+/// Where a table begins, as positions among the sampled rows.
+pub enum Top {
+    /// This row names the columns, and data follows it.
+    Header(usize),
+    /// There is no header, and this is the first row of data.
+    Data(usize),
+}
+
+/// Finds the top of the table among its first `rows`, of which there is at least one.
+pub fn find(rows: &[Record], settings: &Settings) -> Result<Top> {
+    let key = match settings.key {
+        Some(Column::At(key)) => key,
+        _ => 0,
+    };
+    let top = below_title(rows, key);
+    let chosen = [&settings.key, &settings.value].into_iter().flatten();
+    let named: Vec<_> = chosen
+        .filter(|column| matches!(column, Column::Named(_)))
+        .collect();
+    if !named.is_empty() {
+        let found = |row: &Record| {
+            let names = names(row);
+            named
+                .iter()
+                .filter(|column| !matches!(column.find(&names), Ok(None)))
+                .count()
+        };
+        let header = rows.iter().position(|row| found(row) == named.len());
+        return Ok(Top::Header(header.unwrap_or(top)));
+    }
+    let (first, body) = (&rows[top], &rows[top + 1..]);
+    let has_header = match settings.has_header() {
+        Some(false) => return Ok(Top::Data(0)),
+        Some(true) => true,
+        None => is_header(first, body, key)?,
+    };
+    Ok(match has_header {
+        true => Top::Header(top),
+        // Above text keys, a short row is as likely a key without a value as a title.
+        false if is_numeric(first, key) => Top::Data(top),
+        false => Top::Data(0),
+    })
+}
+
+/// A row's fields as column names.
+pub fn names(row: &Record) -> Vec<&str> {
+    row.fields().map(number::trimmed).collect()
+}
+
+/// Whether `field` is a usual name for a column.
+pub fn is_usual_name(field: &[u8]) -> bool {
+    let name = number::trimmed(field);
+    USUAL_NAMES
+        .split(' ')
+        .any(|usual| usual.eq_ignore_ascii_case(name))
+}
+
+/// The first row that is as full as most, or that starts like a number.
+fn below_title(rows: &[Record], key: usize) -> usize {
+    let usual = commonest(rows.iter().map(Record::extent)).unwrap_or(0);
+    let first_number = rows.iter().position(|row| is_numeric(row, key));
+    // A blank line sets off a title that is as wide as the table.
+    let preamble = first_number.filter(|&first| mostly(&rows[first..], |row| is_numeric(row, key)));
+    let set_off = (1..preamble.unwrap_or(0)).rfind(|&at| rows[at].line > rows[at - 1].line + 1);
+    let from = set_off.unwrap_or(0);
+    let is_top = |&at: &usize| rows[at].extent() >= usual || Some(at) == first_number;
+    (from..rows.len()).find(is_top).unwrap_or(from)
+}
+
+fn is_header(first: &Record, body: &[Record], key: usize) -> Result<bool> {
+    if is_numeric(first, key) {
+        return Ok(false);
+    }
+    let key_cell = first.field(key);
+    let is_called = |name: &str| key_cell.eq_ignore_ascii_case(name.as_bytes());
+    if is_called("key") || is_called("id") || first.fields().take(first.extent()).all(is_usual_name)
+    {
+        return Ok(true);
+    }
+    if mostly(body, |row| is_numeric(row, key)) {
+        // A mistyped key in the first row must be reported, not dropped as a header.
+        let mistyped = key_cell
+            .first()
+            .is_some_and(|c| c.is_ascii_digit() || *c == b'-');
+        return Ok(!mistyped && !(0..first.width()).any(|column| is_numeric(first, column)));
+    }
+    let has_digit = |row: &Record, column| row.field(column).iter().any(u8::is_ascii_digit);
+    let telling: Vec<_> = (0..first.extent())
+        .filter(|&column| mostly(body, |row| has_digit(row, column)))
+        .collect();
+    let recurs = |column| {
+        !first.field(column).is_empty()
+            && body
+                .iter()
+                .any(|row| row.field(column) == first.field(column))
+    };
+    let is_path_or_address = key_cell.iter().any(|c| b"/@\\".contains(c));
+    if telling
+        .iter()
+        .any(|&column| !has_digit(first, column) && !first.field(column).is_empty())
+    {
+        Ok(true)
+    } else if !telling.is_empty()
+        || is_path_or_address
+        || (0..first.width()).any(|column| recurs(column) || is_numeric(first, column))
+    {
+        Ok(false)
+    } else {
+        bail!(
+            "line {}: the row that starts with {} could be a header or data; pass --header or --no-header",
+            first.line,
+            quoted(first.field(0))
+        )
+    }
+}
+
+fn is_numeric(row: &Record, column: usize) -> bool {
+    number::looks_numeric(number::trimmed(row.field(column)))
+}
+
+/// Whether there are rows, and `holds` is true of more than half.
+fn mostly(rows: &[Record], holds: impl Fn(&Record) -> bool) -> bool {
+    2 * rows.iter().filter(|row| holds(row)).count() > rows.len()
+}

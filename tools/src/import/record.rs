@@ -1,0 +1,135 @@
+//! Splitting delimited text into fields.
+//!
+//! Spaces around a field are padding; spaces inside quotes are data. A quote that is never closed
+//! is an error. The `csv` crate offers neither, and would let a stray quote swallow later rows.
+
+use std::io::Read;
+use std::ops::Range;
+
+use anyhow::{Result, bail, ensure};
+
+use super::lines::{self, Lines};
+
+/// One row of fields. Reading the next row into it reuses its memory.
+#[derive(Clone, Debug, Default)]
+pub struct Record {
+    /// The line on which the row starts.
+    pub line: u64,
+    raw: Vec<u8>,
+    text: Vec<u8>,
+    fields: Vec<Range<usize>>,
+    has_quotes: bool,
+}
+
+impl Record {
+    /// Reads the next row. False at the end of the text.
+    pub fn read(&mut self, lines: &mut Lines<impl Read>, delimiter: u8) -> Result<bool> {
+        self.text.clear();
+        self.fields.clear();
+        self.has_quotes = false;
+        if !lines.read(&mut self.raw)? {
+            return Ok(false);
+        }
+        self.line = lines.number();
+        let mut at = 0;
+        loop {
+            let start = self.text.len();
+            at = self.after_padding(at, delimiter);
+            at = match self.raw.get(at) {
+                Some(b'"') => self.take_quoted(at, lines, delimiter)?,
+                _ => self.take_bare(at, delimiter),
+            };
+            self.fields.push(start..self.text.len());
+            if self.raw.get(at) != Some(&delimiter) {
+                return Ok(true);
+            }
+            at += 1;
+        }
+    }
+
+    /// How many fields there are, empty ones included.
+    pub fn width(&self) -> usize {
+        self.fields.len()
+    }
+
+    /// How many fields there are up to the last that holds something.
+    pub fn extent(&self) -> usize {
+        let last = self.fields.iter().rposition(|field| !field.is_empty());
+        last.map_or(0, |last| last + 1)
+    }
+
+    /// Whether the row holds nothing, not even a quoted empty field.
+    pub fn is_blank(&self) -> bool {
+        self.text.is_empty() && !self.has_quotes
+    }
+
+    /// The field in `column`, counted from 0; empty past the end of the row.
+    pub fn field(&self, column: usize) -> &[u8] {
+        self.fields
+            .get(column)
+            .map_or(&[], |field| &self.text[field.clone()])
+    }
+
+    /// Every field in turn.
+    pub fn fields(&self) -> impl Iterator<Item = &[u8]> {
+        (0..self.width()).map(|column| self.field(column))
+    }
+
+    fn after_padding(&self, at: usize, delimiter: u8) -> usize {
+        let is_padding = |&&byte: &&u8| byte != delimiter && matches!(byte, b' ' | b'\t');
+        at + self.raw[at..].iter().take_while(is_padding).count()
+    }
+
+    /// Takes the field that starts at `at`, and says where it ends.
+    fn take_bare(&mut self, at: usize, delimiter: u8) -> usize {
+        let rest = lines::content(&self.raw[at..]);
+        let length = memchr::memchr(delimiter, rest).unwrap_or(rest.len());
+        self.text.extend_from_slice(rest[..length].trim_ascii_end());
+        at + length
+    }
+
+    /// Takes the field whose opening quote is at `open`, and says where it ends.
+    fn take_quoted(
+        &mut self,
+        open: usize,
+        lines: &mut Lines<impl Read>,
+        delimiter: u8,
+    ) -> Result<usize> {
+        let (start, opened_on) = (self.text.len(), lines.number());
+        self.has_quotes = true;
+        let mut at = open + 1;
+        loop {
+            let quote = memchr::memchr(b'"', &self.raw[at..]).map(|offset| at + offset);
+            self.text
+                .extend_from_slice(&self.raw[at..quote.unwrap_or(self.raw.len())]);
+            let Some(quote) = quote else {
+                at = self.raw.len();
+                ensure!(
+                    lines.append(&mut self.raw)?,
+                    "line {opened_on}: a quote is opened and never closed"
+                );
+                continue;
+            };
+            at = quote + 1;
+            if self.raw.get(at) != Some(&b'"') {
+                break;
+            }
+            self.text.push(b'"');
+            at += 1;
+        }
+        at = self.after_padding(at, delimiter);
+        match self.raw.get(at) {
+            None | Some(b'\n' | b'\r') => Ok(at),
+            Some(&next) if next == delimiter => Ok(at),
+            // Most writers of tab-separated text never quote, so these quotes are data.
+            _ if delimiter == b'\t' && lines.number() == opened_on => {
+                self.text.truncate(start);
+                Ok(self.take_bare(open, delimiter))
+            }
+            _ => bail!(
+                "line {opened_on}: a quoted field has text after its closing quote; \
+                 a quote inside a field is written twice"
+            ),
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! Numbers as people write them. An integer is read from its digits, never through a float.
+
+use std::fmt;
+use std::net::Ipv4Addr;
+
+use anyhow::{Result, bail, ensure};
+
+/// Any value of any integer key type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Integer {
+    /// Whether a minus sign stood before it.
+    pub negative: bool,
+    /// Its distance from zero.
+    pub magnitude: u128,
+}
+
+impl Integer {
+    /// Reads digits, with any sign, leading zeros or `.0`.
+    pub fn parse(typed: &str) -> Option<Self> {
+        let unsigned = typed.strip_prefix(['-', '+']).unwrap_or(typed);
+        let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+        // "25.000" is twenty-five thousand in much of the world.
+        let is_whole = fraction.bytes().all(|digit| digit == b'0') && !could_be_thousands(typed);
+        Some(Self {
+            negative: typed.starts_with('-'),
+            magnitude: whole
+                .parse()
+                .ok()
+                .filter(|_| is_whole && all_digits(whole))?,
+        })
+    }
+}
+
+impl From<u64> for Integer {
+    fn from(value: u64) -> Self {
+        Self {
+            negative: false,
+            magnitude: value.into(),
+        }
+    }
+}
+
+impl fmt::Display for Integer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sign = if self.negative { "-" } else { "" };
+        write!(f, "{sign}{}", self.magnitude)
+    }
+}
+
+/// A field without its padding; empty if it is not UTF-8, and so no number.
+pub fn trimmed(field: &[u8]) -> &str {
+    str::from_utf8(field).unwrap_or_default().trim()
+}
+
+/// Why [`Integer::parse`] refused `typed`.
+pub fn why_no_integer(typed: &str) -> &'static str {
+    match typed.parse::<f64>() {
+        _ if all_digits(typed.trim_start_matches('-')) => "it has too many digits",
+        Ok(_) if typed.contains(['e', 'E']) => "it has an exponent, which may hide lost digits",
+        Ok(_) => "it is not a whole number",
+        Err(_) => why_no_number(typed),
+    }
+}
+
+fn why_no_number(typed: &str) -> &'static str {
+    if looks_numeric(typed) {
+        "write it in plain digits, with no grouping, decimal comma or unit"
+    } else {
+        "it is not a number"
+    }
+}
+
+/// Reads a float, refusing an integer that it would round.
+pub fn parse_float(typed: &str) -> Result<f64> {
+    if let Some(bits) = typed.strip_prefix("NaN:") {
+        let float = u64::from_str_radix(bits, 16).map(f64::from_bits).ok();
+        return float
+            .filter(|f| f.is_nan())
+            .ok_or_else(|| anyhow::anyhow!("these are not the bits of a NaN"));
+    }
+    let Ok(float) = typed.parse::<f64>() else {
+        bail!(why_no_number(typed));
+    };
+    let has_digits = typed.contains(|c: char| c.is_ascii_digit());
+    ensure!(float.is_finite() || !has_digits, "it is too large");
+    let digits = typed.trim_start_matches(['-', '+']).trim_start_matches('0');
+    if all_digits(digits) && digits.len() > 15 {
+        let exact = format!("{:.0}", float.abs()) == digits;
+        ensure!(exact, "an f64 cannot hold this integer exactly");
+    }
+    Ok(float)
+}
+
+/// The shortest text that [`parse_float`] reads as the same bits.
+pub fn show_float(float: f64) -> String {
+    const QUIET_NAN: u64 = 0x7ff8 << 48;
+    const NEGATIVE_QUIET_NAN: u64 = 0xfff8 << 48;
+    match float.to_bits() {
+        QUIET_NAN => "NaN".to_owned(),
+        NEGATIVE_QUIET_NAN => "-NaN".to_owned(),
+        bits if float.is_nan() => format!("NaN:{bits:016x}"),
+        _ => format!("{float:?}").trim_end_matches(".0").to_owned(),
+    }
+}
+
+/// Whether `typed` is a number in plain decimal or exponent form.
+pub fn is_plain(typed: &str) -> bool {
+    typed.parse::<f64>().is_ok() && typed.contains(|c: char| c.is_ascii_digit())
+}
+
+/// Whether a person would call `typed` a number, however it is dressed: `1,234`, `12,5`, `$7`.
+///
+/// Dates, versions and addresses are not numbers.
+pub fn looks_numeric(typed: &str) -> bool {
+    if is_plain(typed) {
+        return true;
+    }
+    if let Some(hex) = typed.strip_prefix("0x") {
+        return u128::from_str_radix(hex, 16).is_ok();
+    }
+    let bare = typed.trim_matches(|c: char| c.is_whitespace() || "+-−()$€£¥%='\"".contains(c));
+    let is_digit = |c: char| c.is_ascii_digit() || ('０'..='９').contains(&c);
+    let is_group = |part: &str| !part.is_empty() && part.chars().all(is_digit);
+    let whole = match bare.rsplit_once(['.', ',']) {
+        Some((whole, fraction)) if is_group(fraction) => whole,
+        _ => bare,
+    };
+    let mut groups = whole.split([',', '.', ' ', '\u{a0}', '\u{202f}', '\'', '’', '_']);
+    groups.next().is_some_and(is_group)
+        && groups.all(|group| is_group(group) && group.len() == 3)
+        && typed.parse::<Ipv4Addr>().is_err()
+}
+
+/// Whether the one point in `typed` could as well set thousands apart, as in `1.234`.
+pub fn could_be_thousands(typed: &str) -> bool {
+    let parts = typed.trim_start_matches('-').split_once('.');
+    parts.is_some_and(|(whole, fraction)| {
+        whole.len() <= 3
+            && fraction.len() == 3
+            && all_digits(whole)
+            && all_digits(fraction)
+            && !whole.starts_with('0')
+    })
+}
+
+fn all_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}

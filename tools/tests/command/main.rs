@@ -1,0 +1,8 @@
+//! Tests of the `rankstore` command as its users meet it, and of the readers behind it.
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod data;
+mod download;
+mod help;
+mod readers;
+mod sandbox;
