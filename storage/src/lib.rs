@@ -1,1 +1,24 @@
-//! The bytes on disk under rankstore.
+//! The bytes on disk under rankstore: the file-system seam,
+//! the log, whole-file and block checksums, and the lock. It knows nothing of keys or indexes.
+//!
+//! This package is a part of rankstore, and has no API of its own to rely on.
+
+pub mod codec;
+mod error;
+mod folder;
+mod fs;
+mod header;
+pub mod log;
+mod mapping;
+mod name;
+mod os;
+pub mod sealed;
+pub mod sections;
+
+pub use error::{Error, Result};
+pub use folder::{Folder, OpenFile};
+pub use fs::{File, FileSystem, Lock};
+pub use header::FORMAT_VERSION;
+pub use mapping::Mapping;
+pub use name::Name;
+pub use os::Os;

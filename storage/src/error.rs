@@ -1,0 +1,65 @@
+//! What can go wrong with a file.
+
+use std::io;
+use std::path::PathBuf;
+
+/// The result of a storage operation.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// A failure, with the file that it concerns.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The operating system refused an operation.
+    #[error("cannot {action} {}: {source}", path.display())]
+    Io {
+        /// The file or folder.
+        path: PathBuf,
+        /// The operation, as a verb.
+        action: &'static str,
+        /// What the system said.
+        source: io::Error,
+    },
+    /// A file does not hold what was written to it.
+    #[error("{} is damaged: {reason}", path.display())]
+    Damaged {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// A file was written by a later release.
+    #[error("{} has the unknown format version {version}", path.display())]
+    NewerFormat {
+        /// The file.
+        path: PathBuf,
+        /// The version that it states.
+        version: u32,
+    },
+    /// Another writer holds the folder.
+    #[error("{} is locked by another writer", path.display())]
+    Locked {
+        /// The folder.
+        path: PathBuf,
+    },
+    /// An earlier failure left the state of the disk unknown.
+    #[error("writes are refused since: {cause}")]
+    Halted {
+        /// The message of that failure.
+        cause: String,
+    },
+}
+
+impl Error {
+    /// Says that the file at `path` is damaged.
+    pub fn damaged(path: impl Into<PathBuf>, reason: impl Into<String>) -> Self {
+        Self::Damaged {
+            path: path.into(),
+            reason: reason.into(),
+        }
+    }
+
+    /// Whether the cause is a file or folder that does not exist.
+    pub fn is_not_found(&self) -> bool {
+        matches!(self, Self::Io { source, .. } if source.kind() == io::ErrorKind::NotFound)
+    }
+}

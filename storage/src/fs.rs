@@ -1,0 +1,50 @@
+//! The seam that all I/O passes through, so that tests can fail or tear any operation.
+//!
+//! Syncs track their caller, which lets a test take out one of them and show that it is needed.
+
+use std::fmt::Debug;
+use std::io;
+use std::path::Path;
+
+use crate::Mapping;
+
+/// Held for as long as a folder is locked.
+pub type Lock = Box<dyn Debug + Send + Sync>;
+
+/// Files and folders. A change to a folder's entries is durable once that folder is synced.
+pub trait FileSystem: Debug + Send + Sync {
+    /// Creates one folder, whose parent exists.
+    fn create_folder(&self, path: &Path) -> io::Result<()>;
+    /// The names in a folder, in any order.
+    fn list(&self, path: &Path) -> io::Result<Vec<String>>;
+    /// Makes a folder's entries durable.
+    #[track_caller]
+    fn sync_folder(&self, path: &Path) -> io::Result<()>;
+    /// Creates a file, or empties the one of that name, for reading and writing.
+    fn create(&self, path: &Path) -> io::Result<Box<dyn File>>;
+    /// Opens an existing file for reading and writing.
+    fn open(&self, path: &Path) -> io::Result<Box<dyn File>>;
+    /// Copies a whole file into memory.
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>>;
+    /// Maps a whole file that will never be written again.
+    fn map(&self, path: &Path) -> io::Result<Mapping>;
+    /// Renames a file in one step, replacing whatever has the new name.
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+    /// Deletes a file. Its mappings stay readable.
+    fn remove(&self, path: &Path) -> io::Result<()>;
+    /// Locks the file, creating it if need be, or fails with [`io::ErrorKind::WouldBlock`].
+    fn lock(&self, path: &Path) -> io::Result<Lock>;
+}
+
+/// An open file. Its bytes and length are durable once it is synced.
+pub trait File: Debug + Send + Sync {
+    /// Writes all of `bytes`. After a failure, any part of them may have been written.
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    /// Fills all of `buffer`.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+    /// Cuts the file to `len` bytes.
+    fn truncate(&self, len: u64) -> io::Result<()>;
+    /// Makes the bytes and the length durable.
+    #[track_caller]
+    fn sync(&self) -> io::Result<()>;
+}

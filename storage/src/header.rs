@@ -1,0 +1,52 @@
+//! The start of every file.
+//!
+//! ```text
+//! | magic: 8 bytes | format version: u32 |
+//! ```
+
+use std::path::Path;
+
+use zerocopy::little_endian::U32;
+use zerocopy::{FromBytes, Immutable, IntoBytes, Unaligned};
+
+use crate::{Error, Result};
+
+/// The format that this release writes.
+pub const FORMAT_VERSION: u32 = 1;
+
+/// Tells one kind of file from another.
+pub(crate) type Magic = [u8; 8];
+
+#[derive(FromBytes, IntoBytes, Immutable, Unaligned)]
+#[repr(C)]
+pub(crate) struct Header {
+    magic: Magic,
+    version: U32,
+}
+
+impl Header {
+    pub(crate) const LEN: usize = size_of::<Self>();
+
+    pub(crate) fn new(magic: Magic) -> Self {
+        Self {
+            magic,
+            version: FORMAT_VERSION.into(),
+        }
+    }
+
+    /// Checks the header of `file`, and returns what follows it.
+    pub(crate) fn strip<'a>(magic: Magic, file: &'a [u8], path: &Path) -> Result<&'a [u8]> {
+        let Ok((header, rest)) = Self::read_from_prefix(file) else {
+            return Err(Error::damaged(path, "it is shorter than its header"));
+        };
+        match header.version.get() {
+            _ if header.magic != magic => Err(Error::damaged(path, "its magic number is wrong")),
+            FORMAT_VERSION => Ok(rest),
+            0 => Err(Error::damaged(path, "its format version is 0")),
+            version => Err(Error::NewerFormat {
+                path: path.into(),
+                version,
+            }),
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! The log: one sequence of records, kept in several files.
+//!
+//! ```text
+//! file   = header record*          named by the position of its first record
+//! record = | checksum: u32 | length: u64 | payload |
+//! ```
+//!
+//! A *position* counts the record bytes since the database was created. The checksum is a CRC-32 of
+//! the length and the payload that starts from the record's position, so a record is valid only
+//! where it was written. Each file starts where the one before it ends, so a hole shows.
+
+mod mark;
+mod reader;
+mod record;
+mod writer;
+
+pub use mark::read_mark;
+pub use reader::{End, replay};
+pub use writer::Log;
+
+use crate::header::Magic;
+
+const MAGIC: Magic = *b"RKSTLOG\0";

@@ -1,0 +1,36 @@
+//! The framing of one log record.
+
+use zerocopy::little_endian::{U32, U64};
+use zerocopy::{FromBytes, Immutable, IntoBytes, Unaligned};
+
+/// What stands before a payload.
+#[derive(FromBytes, IntoBytes, Immutable, Unaligned)]
+#[repr(C)]
+pub(super) struct Frame {
+    checksum: U32,
+    len: U64,
+}
+
+impl Frame {
+    pub(super) const LEN: usize = size_of::<Self>();
+
+    pub(super) fn new(position: u64, payload: &[u8]) -> Self {
+        let len = U64::new(payload.len() as u64);
+        let mut crc = crc32fast::Hasher::new_with_initial((position ^ (position >> 32)) as u32);
+        crc.update(len.as_bytes());
+        crc.update(payload);
+        Self {
+            checksum: crc.finalize().into(),
+            len,
+        }
+    }
+}
+
+/// The payload of the record at the start of `bytes`, if it is whole and belongs at `position`.
+pub(super) fn parse(position: u64, bytes: &[u8]) -> Option<&[u8]> {
+    let (frame, rest) = Frame::read_from_prefix(bytes).ok()?;
+    let payload = rest.get(..usize::try_from(frame.len.get()).ok()?)?;
+    // No payload is empty, so a stretch of zeros is never a record.
+    (!payload.is_empty() && Frame::new(position, payload).checksum == frame.checksum)
+        .then_some(payload)
+}

@@ -1,0 +1,194 @@
+//! Appending to the log, syncing it, and trimming it.
+//!
+//! One thread appends at a time; any thread may sync, and does not hold up the appends. The lock on
+//! `synced` is taken before the lock on `tail`.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use zerocopy::IntoBytes;
+
+use super::mark::write_mark;
+use super::reader::file_starts;
+use super::record::Frame;
+use super::{End, MAGIC};
+use crate::header::Header;
+use crate::{Folder, Name, OpenFile, Result};
+
+/// A payload up to this long is copied behind its frame, to save a system call.
+const COPY_LIMIT: usize = 64 << 10;
+
+/// The log of a database that is open for writing.
+#[derive(Debug)]
+pub struct Log {
+    folder: Folder,
+    mark: OpenFile,
+    synced: Mutex<u64>,
+    tail: Mutex<Tail>,
+}
+
+#[derive(Debug, Default)]
+struct Tail {
+    end: u64,
+    /// The first position of each file, in order.
+    starts: Vec<u64>,
+    /// The last file, unless the next record starts a new one.
+    file: Option<Arc<OpenFile>>,
+    /// Earlier files that hold unsynced records.
+    unsynced: Vec<Arc<OpenFile>>,
+    /// Whether a file was created since the folder was synced.
+    unsynced_name: bool,
+    /// Whether a failed append may have left bytes after `end`.
+    ragged: bool,
+    buffer: Vec<u8>,
+}
+
+impl Tail {
+    fn offset(&self) -> u64 {
+        Header::LEN as u64 + self.end - self.starts.last().copied().unwrap_or(self.end)
+    }
+}
+
+impl Log {
+    /// Takes over a log that was replayed to `end`: cuts off what follows, and syncs the rest.
+    ///
+    /// The caller syncs the folder before appending, so that no file deleted here comes back.
+    pub fn resume(folder: &Folder, end: End) -> Result<Self> {
+        for start in file_starts(folder)? {
+            if !end.files.contains(&start) {
+                folder.remove(Name::Log(start))?;
+            }
+        }
+        let mut tail = Tail {
+            end: end.position,
+            starts: end.files,
+            ..Tail::default()
+        };
+        for &start in &tail.starts {
+            let file = folder.open(Name::Log(start))?;
+            if Some(&start) == tail.starts.last() {
+                file.truncate(tail.offset())?;
+            }
+            file.sync()?;
+            tail.file = Some(Arc::new(file));
+        }
+        Ok(Self {
+            folder: folder.clone(),
+            mark: folder.create(Name::Mark)?,
+            synced: Mutex::new(end.position),
+            tail: Mutex::new(tail),
+        })
+    }
+
+    /// Hands a record, which is not empty, to the operating system. A failure appends nothing.
+    pub fn append(&self, payload: &[u8]) -> Result<()> {
+        let tail = &mut *self.tail.lock();
+        let file = match &tail.file {
+            Some(file) => Arc::clone(file),
+            None => self.start_file(tail)?,
+        };
+        Self::cut_ragged(tail)?;
+        let offset = tail.offset();
+        let (copied, rest) = payload.split_at(payload.len().min(COPY_LIMIT));
+        tail.buffer.clear();
+        tail.buffer
+            .extend_from_slice(Frame::new(tail.end, payload).as_bytes());
+        tail.buffer.extend_from_slice(copied);
+        let mut written = file.write_at(offset, &tail.buffer);
+        if written.is_ok() && !rest.is_empty() {
+            written = file.write_at(offset + tail.buffer.len() as u64, rest);
+        }
+        match written {
+            Ok(()) => tail.end += (Frame::LEN + payload.len()) as u64,
+            Err(_) => {
+                tail.ragged = true;
+                // If this fails too, the next append tries again.
+                let _ = Self::cut_ragged(tail);
+            }
+        }
+        written
+    }
+
+    /// The cut is synced, or a crash could bring the failed record back in place of a later one.
+    fn cut_ragged(tail: &mut Tail) -> Result<()> {
+        if let (true, Some(file)) = (tail.ragged, &tail.file) {
+            file.truncate(tail.offset())?;
+            file.sync()?;
+            tail.ragged = false;
+        }
+        Ok(())
+    }
+
+    fn start_file(&self, tail: &mut Tail) -> Result<Arc<OpenFile>> {
+        let file = Arc::new(self.folder.create(Name::Log(tail.end))?);
+        file.write_at(0, Header::new(MAGIC).as_bytes())?;
+        tail.starts.push(tail.end);
+        tail.unsynced_name = true;
+        tail.file = Some(Arc::clone(&file));
+        Ok(file)
+    }
+
+    /// Lets the next record start a new file, so that the present one can be trimmed one day.
+    pub fn rotate(&self) {
+        let tail = &mut *self.tail.lock();
+        if !tail.ragged && tail.starts.last() != Some(&tail.end) {
+            tail.unsynced.extend(tail.file.take());
+        }
+    }
+
+    /// Makes every record appended so far durable.
+    pub fn sync(&self) -> Result<()> {
+        let mut synced = self.synced.lock();
+        self.folder.ensure_not_halted()?;
+        let (end, files, unsynced_name) = {
+            let tail = &mut *self.tail.lock();
+            let mut files = std::mem::take(&mut tail.unsynced);
+            if tail.end == *synced {
+                return Ok(());
+            }
+            files.extend(tail.file.clone());
+            (tail.end, files, std::mem::take(&mut tail.unsynced_name))
+        };
+        for file in files {
+            file.sync()?;
+        }
+        if unsynced_name {
+            self.folder.sync()?;
+        }
+        *synced = end;
+        // The records are durable whether or not the mark can say so.
+        let _ = write_mark(&self.mark, end);
+        Ok(())
+    }
+
+    /// Writes the mark and makes it durable, so that it can be checked like any other file.
+    pub fn seal_mark(&self) -> Result<()> {
+        let synced = self.synced.lock();
+        write_mark(&self.mark, *synced)?;
+        self.mark.sync()
+    }
+
+    /// Deletes the files that hold nothing from `position` on.
+    pub fn trim(&self, position: u64) {
+        let unneeded: Vec<u64> = {
+            let tail = &mut *self.tail.lock();
+            let finished_end = tail.file.is_none().then_some(tail.end);
+            let ends = tail.starts.iter().copied().chain(finished_end).skip(1);
+            let count = ends.take_while(|&end| end <= position).count();
+            tail.starts.drain(..count).collect()
+        };
+        for start in unneeded {
+            self.folder.discard(Name::Log(start));
+        }
+    }
+
+    /// The position of the next record.
+    pub fn end(&self) -> u64 {
+        self.tail.lock().end
+    }
+
+    /// The first position of each file, in order.
+    pub fn file_starts(&self) -> Vec<u64> {
+        self.tail.lock().starts.clone()
+    }
+}

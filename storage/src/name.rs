@@ -1,0 +1,97 @@
+//! The names of a database's files. Any other name belongs to someone else and is left alone.
+
+use std::fmt;
+
+/// A file in a database's folder.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Name {
+    /// Locked by the writer. It is empty.
+    Lock,
+    /// The tables and their runs.
+    Manifest,
+    /// The next manifest, before it is renamed.
+    NewManifest,
+    /// How far the log is synced.
+    Mark,
+    /// The part of the log that starts at this log position.
+    Log(u64),
+    /// The run with this number.
+    Run(u64),
+    /// The index of that run.
+    Index(u64),
+    /// The next index of that run, before it is renamed.
+    NewIndex(u64),
+    /// A section of that run, set aside while the run is written.
+    Spill(u64, u8),
+}
+
+impl Name {
+    /// The file that has exactly this name, if it is one of ours.
+    pub fn parse(text: &str) -> Option<Self> {
+        let name = match text {
+            "LOCK" => Self::Lock,
+            "MANIFEST" => Self::Manifest,
+            "MANIFEST.tmp" => Self::NewManifest,
+            "SYNCED" => Self::Mark,
+            _ => {
+                let (number, ending) = text.split_once('.')?;
+                let number = number.parse().ok()?;
+                match ending {
+                    "log" => Self::Log(number),
+                    "run" => Self::Run(number),
+                    "index" => Self::Index(number),
+                    "index.tmp" => Self::NewIndex(number),
+                    _ => Self::Spill(number, ending.strip_suffix(".tmp")?.parse().ok()?),
+                }
+            }
+        };
+        (name.to_string() == text).then_some(name)
+    }
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Lock => f.write_str("LOCK"),
+            Self::Manifest => f.write_str("MANIFEST"),
+            Self::NewManifest => f.write_str("MANIFEST.tmp"),
+            Self::Mark => f.write_str("SYNCED"),
+            Self::Log(start) => write!(f, "{start:020}.log"),
+            Self::Run(run) => write!(f, "{run:010}.run"),
+            Self::Index(run) => write!(f, "{run:010}.index"),
+            Self::NewIndex(run) => write!(f, "{run:010}.index.tmp"),
+            Self::Spill(run, section) => write!(f, "{run:010}.{section}.tmp"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Name::{self, *};
+
+    #[test]
+    fn only_our_own_spelling_is_ours() {
+        let ours = [
+            Lock,
+            Manifest,
+            NewManifest,
+            Mark,
+            Log(u64::MAX),
+            Run(7),
+            Index(7),
+        ];
+        for name in ours.into_iter().chain([NewIndex(7), Spill(7, 2)]) {
+            assert_eq!(Name::parse(&name.to_string()), Some(name));
+        }
+        for theirs in [
+            "000003.log",
+            "7.run",
+            "+000000007.run",
+            ".DS_Store",
+            "notes.tmp",
+            "",
+        ] {
+            assert_eq!(Name::parse(theirs), None, "{theirs}");
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! A file that is written and checked whole: the manifest, an index, or the log's mark.
+//!
+//! ```text
+//! | header | payload | CRC-32 of all before it: u32 |
+//! ```
+
+use std::path::Path;
+
+use zerocopy::IntoBytes;
+
+use crate::header::{Header, Magic};
+use crate::{Error, Folder, Name, Result};
+
+/// The kinds of sealed file.
+#[derive(Clone, Copy, Debug)]
+pub enum Kind {
+    /// The tables and their runs.
+    Manifest,
+    /// A run's index.
+    Index,
+    /// How far the log is synced.
+    Mark,
+}
+
+impl Kind {
+    fn magic(self) -> Magic {
+        match self {
+            Self::Manifest => *b"RKSTMANI",
+            Self::Index => *b"RKSTINDX",
+            Self::Mark => *b"RKSTMARK",
+        }
+    }
+
+    /// The bytes of a file that holds `payload`.
+    pub fn seal(self, payload: &[u8]) -> Vec<u8> {
+        let mut file = Vec::with_capacity(Header::LEN + payload.len() + size_of::<u32>());
+        file.extend_from_slice(Header::new(self.magic()).as_bytes());
+        file.extend_from_slice(payload);
+        file.extend_from_slice(&crc32fast::hash(&file).to_le_bytes());
+        file
+    }
+
+    /// The payload of `file`, once its checksum is seen to hold.
+    pub fn unseal<'a>(self, file: &'a [u8], path: &Path) -> Result<&'a [u8]> {
+        match Header::strip(self.magic(), file, path)?.split_last_chunk() {
+            Some((payload, &checksum))
+                if crc32fast::hash(&file[..Header::LEN + payload.len()])
+                    == u32::from_le_bytes(checksum) =>
+            {
+                Ok(payload)
+            }
+            _ => Err(Error::damaged(path, "its checksum does not match")),
+        }
+    }
+
+    /// Writes and syncs `payload` under a temporary name, ready to be renamed.
+    pub fn stage(self, folder: &Folder, temporary: Name, payload: &[u8]) -> Result<()> {
+        let file = folder.create(temporary)?;
+        file.write_at(0, &self.seal(payload))
+            .and_then(|()| file.sync())
+            .inspect_err(|_| folder.discard(temporary))
+    }
+}

@@ -1,0 +1,192 @@
+//! Reading a mapped file of sections. Each block is verified when it is first touched.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+
+use zerocopy::FromBytes;
+
+use super::{ALIGNMENT, BLOCK, Extent, Footer, MAGIC, SECTIONS};
+use crate::header::Header;
+use crate::{Error, Folder, Mapping, Name, Result};
+
+/// How much is asked of the disk at once. Linux ignores the excess of a larger request.
+const READ_AHEAD_STEP: usize = 128 << 10;
+
+/// Where a section lies in its file.
+#[derive(Clone, Copy, Debug)]
+pub struct Section {
+    offset: usize,
+    len: usize,
+}
+
+impl Section {
+    /// Its length in bytes.
+    #[inline]
+    pub fn len(self) -> usize {
+        self.len
+    }
+
+    /// Whether it has no bytes.
+    #[inline]
+    pub fn is_empty(self) -> bool {
+        self.len == 0
+    }
+
+    /// The part of `range` that the section has, as offsets in the file.
+    #[inline]
+    fn clamp(self, range: Range<usize>) -> Range<usize> {
+        let end = range.end.min(self.len);
+        self.offset + range.start.min(end)..self.offset + end
+    }
+
+    fn within(extent: Extent, body_len: usize) -> Option<Self> {
+        let offset = usize::try_from(extent.offset.get()).ok()?;
+        let len = usize::try_from(extent.len.get()).ok()?;
+        (offset % ALIGNMENT == 0 && offset.checked_add(len)? <= body_len)
+            .then_some(Self { offset, len })
+    }
+}
+
+/// A mapped file of sections.
+#[derive(Debug)]
+pub struct Reader {
+    mapping: Arc<Mapping>,
+    /// How many blocks are yet to be verified. At 0, reads skip the bitmap.
+    unverified: AtomicUsize,
+    /// A bit for each block. The bytes never change, so these need no ordering.
+    verified: Box<[AtomicU64]>,
+    sections: [Section; SECTIONS],
+    body_len: usize,
+    digest: u32,
+    path: PathBuf,
+}
+
+impl Reader {
+    /// Maps the file, and checks its header and footer.
+    pub fn open(folder: &Folder, name: Name) -> Result<Self> {
+        let path = folder.path_of(name);
+        let mapping = folder.map(name)?;
+        mapping.expect_random_reads();
+        Header::strip(MAGIC, &mapping, &path)?;
+        let (before, footer) = Footer::read_from_suffix(&mapping)
+            .ok()
+            .filter(|(_, footer)| footer.checksum.get() == footer.expected_checksum())
+            .ok_or_else(|| Error::damaged(&path, "its footer is cut off or fails its checksum"))?;
+        let misfit = || Error::damaged(&path, "its footer does not fit its length");
+        let body_len = footer.body_len.get().min(before.len() as u64) as usize;
+        let blocks = body_len.div_ceil(BLOCK);
+        if body_len + blocks * size_of::<u32>() != before.len() {
+            return Err(misfit());
+        }
+        let mut sections = [Section { offset: 0, len: 0 }; SECTIONS];
+        for (section, extent) in sections.iter_mut().zip(footer.sections) {
+            *section = Section::within(extent, body_len).ok_or_else(misfit)?;
+        }
+        Ok(Self {
+            mapping: Arc::new(mapping),
+            unverified: AtomicUsize::new(blocks),
+            verified: (0..blocks.div_ceil(64))
+                .map(|_| AtomicU64::new(0))
+                .collect(),
+            sections,
+            body_len,
+            digest: footer.digest.get(),
+            path,
+        })
+    }
+
+    /// The sections, in the order that they were written.
+    pub fn sections(&self) -> [Section; SECTIONS] {
+        self.sections
+    }
+
+    /// A checksum of the whole body, which tells this file from any other.
+    pub fn digest(&self) -> u32 {
+        self.digest
+    }
+
+    /// Where the file is.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The whole file, for keeping verified bytes alive. Nothing else in it may be read.
+    pub fn mapping(&self) -> &Arc<Mapping> {
+        &self.mapping
+    }
+
+    /// The verified bytes at `range` of a section.
+    #[inline]
+    pub fn read(&self, section: Section, range: Range<usize>) -> Result<&[u8]> {
+        if range.start > range.end || range.end > section.len {
+            return Err(self.out_of_bounds());
+        }
+        let range = section.offset + range.start..section.offset + range.end;
+        if self.unverified.load(Relaxed) != 0 {
+            self.verify(range.clone())?;
+        }
+        Ok(&self.mapping[range])
+    }
+
+    /// Unverified bytes, as much of `range` as the section has. They are for prefetching only.
+    #[inline]
+    pub fn peek(&self, section: Section, range: Range<usize>) -> &[u8] {
+        &self.mapping[section.clamp(range)]
+    }
+
+    /// Starts reading `range` of a section from the disk.
+    pub fn read_ahead(&self, section: Section, range: Range<usize>) {
+        self.read_file_ahead(section.clamp(range));
+    }
+
+    fn read_file_ahead(&self, range: Range<usize>) {
+        for start in range.clone().step_by(READ_AHEAD_STEP) {
+            self.mapping
+                .read_ahead(start..range.end.min(start + READ_AHEAD_STEP));
+        }
+    }
+
+    /// Verifies every block.
+    pub fn verify_all(&self) -> Result<()> {
+        self.verify(0..self.body_len)
+    }
+
+    fn verify(&self, range: Range<usize>) -> Result<()> {
+        const STEP: usize = READ_AHEAD_STEP / BLOCK;
+        let blocks = range.start / BLOCK..range.end.div_ceil(BLOCK);
+        for block in blocks.clone() {
+            if self.verified[block / 64].load(Relaxed) & 1 << (block % 64) == 0 {
+                // Read-ahead is off, so a long stretch would come in a page at a time.
+                if blocks.len() > STEP && (block - blocks.start).is_multiple_of(STEP) {
+                    let ahead = block * BLOCK + 4 * READ_AHEAD_STEP;
+                    self.read_file_ahead(block * BLOCK..ahead.min(range.end));
+                }
+                self.verify_block(block)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn verify_block(&self, block: usize) -> Result<()> {
+        let start = block * BLOCK;
+        let actual = crc32fast::hash(&self.mapping[start..self.body_len.min(start + BLOCK)]);
+        let stored = &self.mapping[self.body_len + block * size_of::<u32>()..];
+        if !stored.starts_with(&actual.to_le_bytes()) {
+            let reason = format!("the block at byte {start} fails its checksum");
+            return Err(Error::damaged(&self.path, reason));
+        }
+        let bit = 1 << (block % 64);
+        if self.verified[block / 64].fetch_or(bit, Relaxed) & bit == 0 {
+            self.unverified.fetch_sub(1, Relaxed);
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn out_of_bounds(&self) -> Error {
+        Error::damaged(&self.path, "an offset points outside its section")
+    }
+}
