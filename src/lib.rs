@@ -1,4 +1,99 @@
-//! An embedded, ordered, crash-safe key-value store.
+//! An embedded, ordered, crash-safe key-value store with exact rank, select and range counts.
+//!
+//! A [`Db`] is a folder of named [`Table`]s. A table maps keys of one [type](Key) to bytes.
+//!
+//! ```
+//! # let folder = tempfile::tempdir()?;
+//! let db = rankstore::Db::open(&folder)?;
+//! let scores = db.table::<u64>("scores")?;
+//! for (score, player) in [(120, "ada"), (340, "bo"), (560, "cy"), (780, "di")] {
+//!     scores.insert(score, player)?;
+//! }
+//! scores.remove(560)?;
+//!
+//! assert_eq!(scores.get(340)?.unwrap(), "bo");
+//! assert_eq!(scores.pred(600)?.unwrap().0, 340); // the greatest key ≤ 600
+//! assert_eq!(scores.rank(340)?, 2);              // how many keys are ≤ 340
+//! assert_eq!(scores.select(2)?.unwrap().0, 780); // the key with two smaller ones
+//! assert_eq!(scores.count(100..400)?, 2);
+//! # Ok::<_, Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! `rank` and `count` cost about what a lookup does, whatever has been written or deleted. All
+//! reads are listed under [`View`].
+//!
+//! # Keys and ranges
+//!
+//! Keys may be numbers, strings or tuples. Iterators are snapshots, run from both ends, and skip
+//! in O(log n). Removing a range takes the same time however many keys it holds.
+//!
+//! ```
+//! # let folder = tempfile::tempdir()?;
+//! # let db = rankstore::Db::open(&folder)?;
+//! let readings = db.table::<(String, i64)>("readings")?;
+//! readings.bulk_load((0..1000).map(|time| (("roof", time), "21.5")))?;
+//!
+//! let newest = readings.range(("roof", 0)..=("roof", i64::MAX))?.next_back().unwrap()?;
+//! assert_eq!(newest.0, ("roof".to_owned(), 999));
+//! assert_eq!(readings.remove_range(("roof", 0)..("roof", 900))?, 900);
+//! # Ok::<_, Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Several writes as one
+//!
+//! A [`Batch`] commits writes to any tables atomically. A [transaction](Db::transaction) can also
+//! read. A [`Snapshot`] keeps all tables as they were.
+//!
+//! ```
+//! # let folder = tempfile::tempdir()?;
+//! # let db = rankstore::Db::open(&folder)?;
+//! let stock = db.table::<String>("stock")?;
+//! let mut batch = db.batch();
+//! batch.insert(&stock, "apples", [3]);
+//! batch.insert(&stock, "pears", [5]);
+//! batch.commit()?;
+//!
+//! let before = db.snapshot();
+//! db.transaction(|tx| {
+//!     let apples = tx.get(&stock, "apples")?.map_or(0, |count| count[0]);
+//!     tx.insert(&stock, "apples", [apples + 1])
+//! })?;
+//! assert_eq!(stock.get("apples")?.unwrap(), [4]);
+//! assert_eq!(before.view(&stock)?.get("apples")?.unwrap(), [3]);
+//! # Ok::<_, Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Durability
+//!
+//! A write that has returned survives the end of the process, however it ends. It survives a power
+//! cut once the log is synced: within half a second, on [`Db::sync`], on close, or at once with
+//! [`Durability::EveryCommit`]. A damaged file gives an [`Error`] that names it, never a wrong answer.
+//!
+//! # The index alone
+//!
+//! Every read goes through a learned [`Index`], which also works over any sorted slice of `u32` or
+//! `u64`. The [`analysis`] module accounts for the bits that such an index spends.
+
+#[cfg(target_endian = "big")]
+compile_error!(
+    "rankstore reads its little-endian files in place, and needs a little-endian processor"
+);
 
 pub mod analysis;
+mod error;
 pub mod index;
+mod key;
+mod run;
+mod store;
+mod value;
+
+pub use error::{Error, Result};
+#[doc(no_inline)]
+pub use index::Index;
+pub use key::{Key, KeyPart, MAX_KEY_LEN};
+pub use store::api::{
+    Batch, Db, Iter, Loader, MAX_VALUE_LEN, Mismatch, ReadTrace, RunStats, Snapshot, Stats, Table,
+    TableStats, Transaction, View,
+};
+pub use store::{Durability, Options, TableInfo};
+pub use value::Value;

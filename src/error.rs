@@ -1,0 +1,169 @@
+//! The one error type of the store.
+
+use std::io;
+use std::path::PathBuf;
+
+use rankstore_storage as storage;
+
+use crate::{MAX_KEY_LEN, MAX_VALUE_LEN};
+
+/// The result of a store operation.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a store operation failed. The message names the cause, and the file if there is one.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The operating system refused an operation. After a full disk, writes can be tried again.
+    #[error("cannot {action} {}: {cause}", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// The file or folder.
+        path: PathBuf,
+        /// The operation, as a verb.
+        action: &'static str,
+        /// What the system said.
+        cause: io::Error,
+    },
+    /// A file does not hold what was written to it.
+    #[error("{} is damaged: {reason}", path.display())]
+    #[non_exhaustive]
+    Damaged {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// A file is in a format that only a later release can read.
+    #[error("{} has format version {version}, which is newer than this release reads", path.display())]
+    #[non_exhaustive]
+    NewerFormat {
+        /// The file.
+        path: PathBuf,
+        /// The version that it states.
+        version: u32,
+    },
+    /// The database is already open for writing, in this process or another.
+    #[error("{} is locked: another writer has it open", path.display())]
+    #[non_exhaustive]
+    Locked {
+        /// The folder.
+        path: PathBuf,
+    },
+    /// There is no database in the folder, and the options forbid creating one.
+    #[error("there is no database at {}", path.display())]
+    #[non_exhaustive]
+    NoDatabase {
+        /// The folder.
+        path: PathBuf,
+    },
+    /// A database was to be created in a folder that holds something else.
+    #[error("cannot create a database in {}: it already holds {entry:?}", path.display())]
+    #[non_exhaustive]
+    FolderInUse {
+        /// The folder.
+        path: PathBuf,
+        /// One of the names in it.
+        entry: String,
+    },
+    /// A sync failed or a worker panicked. Reads go on; writes need the database to be reopened.
+    #[error("the database refuses writes until it is reopened, because of this: {cause}")]
+    #[non_exhaustive]
+    Halted {
+        /// The message of the first failure.
+        cause: String,
+    },
+    /// The database was opened read-only.
+    #[error("the database is open read-only")]
+    ReadOnly,
+    /// The database was closed through another handle.
+    #[error("the database is closed")]
+    Closed,
+    /// The table does not exist, or has been dropped.
+    #[error("there is no table named {name:?}")]
+    #[non_exhaustive]
+    NoSuchTable {
+        /// The table.
+        name: String,
+    },
+    /// The table was created with another key type.
+    #[error("table {name:?} has keys of type {stored}, not {requested}")]
+    #[non_exhaustive]
+    WrongKeyType {
+        /// The table.
+        name: String,
+        /// The type that it has.
+        stored: String,
+        /// The type that was asked for.
+        requested: String,
+    },
+    /// A key is longer than [`MAX_KEY_LEN`].
+    #[error("a key of {len} bytes is longer than the limit of {MAX_KEY_LEN}")]
+    #[non_exhaustive]
+    KeyTooLong {
+        /// Its length.
+        len: usize,
+    },
+    /// A value is longer than [`MAX_VALUE_LEN`].
+    #[error("a value of {len} bytes is longer than the limit of {MAX_VALUE_LEN}")]
+    #[non_exhaustive]
+    ValueTooLong {
+        /// Its length.
+        len: usize,
+    },
+    /// The keys of a bulk load do not ascend strictly.
+    #[error("the key at position {position} of a bulk load is not above the one before it")]
+    #[non_exhaustive]
+    Unsorted {
+        /// The position in the input, from 0.
+        position: u64,
+    },
+    /// A thread wrote directly while its own transaction or loader was open, and would have waited
+    /// for itself.
+    #[error("this thread has a transaction or bulk load open, and must write through that")]
+    NestedWrite,
+    /// An option or argument is out of its range.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    InvalidArgument {
+        /// Which one, and what it may be.
+        reason: String,
+    },
+}
+
+impl Error {
+    pub(crate) fn damaged(path: impl Into<PathBuf>, reason: impl Into<String>) -> Self {
+        Self::Damaged {
+            path: path.into(),
+            reason: reason.into(),
+        }
+    }
+
+    pub(crate) fn invalid(reason: impl Into<String>) -> Self {
+        Self::InvalidArgument {
+            reason: reason.into(),
+        }
+    }
+}
+
+#[doc(hidden)]
+impl From<storage::Error> for Error {
+    #[cold]
+    fn from(error: storage::Error) -> Self {
+        match error {
+            storage::Error::Io {
+                path,
+                action,
+                source,
+            } => Self::Io {
+                path,
+                action,
+                cause: source,
+            },
+            storage::Error::Damaged { path, reason } => Self::Damaged { path, reason },
+            storage::Error::NewerFormat { path, version } => Self::NewerFormat { path, version },
+            storage::Error::Locked { path } => Self::Locked { path },
+            storage::Error::Halted { cause } => Self::Halted { cause },
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! What a run asks of an index, and the answer for integer keys.
+
+use std::ops::Range;
+
+use super::RawKey;
+use crate::index::{BuildError, IndexKey, IndexOptions, IndexReport, Model};
+
+/// The most keys that [`KeyIndex::windows`] takes.
+pub const BATCH: usize = 64;
+
+/// Predicts where keys lie in a run, without reading the run.
+pub trait KeyIndex<K: RawKey + ?Sized>: Sized + Send + Sync {
+    /// `reads` are positions that sampled reads ended at.
+    fn build(
+        keys: K::Keys<'_>,
+        options: &IndexOptions,
+        reads: Option<&[usize]>,
+    ) -> Result<Self, BuildError>;
+
+    /// The count of keys below `key` lies from the window's start to its end, both included.
+    fn window(&self, key: &K) -> Range<usize>;
+
+    /// The window of each key.
+    fn windows(&self, keys: &[&K], windows: &mut [Range<usize>]) {
+        for (key, window) in keys.iter().zip(windows) {
+            *window = self.window(key);
+        }
+    }
+
+    fn to_bytes(&self) -> Vec<u8>;
+
+    /// `None` if the bytes are of an unknown version, or no index of that many keys.
+    fn from_bytes(bytes: &[u8], key_count: usize) -> Option<Self>;
+
+    fn report(&self) -> IndexReport;
+}
+
+/// The learned index over the keys themselves.
+pub struct IntegerIndex<K: IndexKey>(Model<K>);
+
+impl<K> KeyIndex<K> for IntegerIndex<K>
+where
+    K: IndexKey + for<'a> RawKey<Keys<'a> = &'a [K]>,
+{
+    fn build(
+        keys: &[K],
+        options: &IndexOptions,
+        reads: Option<&[usize]>,
+    ) -> Result<Self, BuildError> {
+        let queries: Option<Vec<K>> = reads.map(|reads| reads.iter().map(|&at| keys[at]).collect());
+        Model::build(keys, options, queries.as_deref()).map(Self)
+    }
+
+    #[inline]
+    fn window(&self, key: &K) -> Range<usize> {
+        self.0.window(*key)
+    }
+
+    #[inline]
+    fn windows(&self, keys: &[&K], windows: &mut [Range<usize>]) {
+        let keys: arrayvec::ArrayVec<K, BATCH> = keys.iter().map(|&&key| key).collect();
+        self.0.windows(&keys, windows);
+    }
+
+    fn to_bytes(&self) -> Vec<u8> {
+        self.0.to_bytes()
+    }
+
+    fn from_bytes(bytes: &[u8], key_count: usize) -> Option<Self> {
+        Model::from_bytes(bytes, key_count).map(Self)
+    }
+
+    fn report(&self) -> IndexReport {
+        self.0.report()
+    }
+}

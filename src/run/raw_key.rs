@@ -1,0 +1,157 @@
+//! The three forms in which keys are stored: `u32`, `u64` and byte strings.
+
+use std::borrow::Borrow;
+use std::fmt::Debug;
+
+use super::column::Column;
+use super::key_index::{IntegerIndex, KeyIndex};
+use super::string_index::StringIndex;
+use crate::{Value, index};
+
+/// A stored key.
+pub trait RawKey: Ord + Debug + Send + Sync + 'static {
+    /// A key that is kept in memory.
+    type Held: Borrow<Self> + Clone + Debug + Send + Sync;
+    /// Sorted keys, in a run or in a memtable's leaf.
+    type Keys<'a>: Copy;
+    /// What a run finds them with.
+    type Index: KeyIndex<Self>;
+    /// The length of every key, if the type fixes it.
+    const WIDTH: Option<usize>;
+
+    /// The key as runs and the log store it.
+    fn bytes(&self) -> &[u8];
+    /// The reverse of [`bytes`](Self::bytes).
+    fn parse(bytes: &[u8]) -> Option<Self::Held>;
+    fn hold(&self) -> Self::Held;
+
+    fn held_keys(keys: &[Self::Held]) -> Self::Keys<'_>;
+    fn stored_keys(column: Column<'_>) -> Self::Keys<'_>;
+    fn column(keys: Self::Keys<'_>) -> Column<'_>;
+    fn at<'a>(keys: Self::Keys<'a>, index: usize) -> &'a Self;
+    /// How many of `keys` are less than `self`.
+    fn count_below(&self, keys: Self::Keys<'_>) -> usize;
+
+    /// What filters know the key by. It is part of the file format.
+    #[inline]
+    fn filter_hash(&self) -> u64 {
+        xxhash_rust::xxh3::xxh3_64(self.bytes())
+    }
+}
+
+macro_rules! integer_raw_key {
+    ($integer:ty) => {
+        impl RawKey for $integer {
+            type Held = Self;
+            type Keys<'a> = &'a [Self];
+            type Index = IntegerIndex<Self>;
+            const WIDTH: Option<usize> = Some(size_of::<Self>());
+
+            #[inline]
+            fn bytes(&self) -> &[u8] {
+                bytemuck::bytes_of(self)
+            }
+
+            #[inline]
+            fn parse(bytes: &[u8]) -> Option<Self> {
+                bytes.try_into().ok().map(Self::from_le_bytes)
+            }
+
+            #[inline]
+            fn hold(&self) -> Self {
+                *self
+            }
+
+            #[inline]
+            fn held_keys(keys: &[Self]) -> &[Self] {
+                keys
+            }
+
+            #[inline]
+            fn stored_keys(column: Column<'_>) -> &[Self] {
+                // Opening a run checks the width, and sections are aligned.
+                bytemuck::cast_slice(column.packed().unwrap_or_default())
+            }
+
+            #[inline]
+            fn column(keys: Self::Keys<'_>) -> Column<'_> {
+                let bytes = bytemuck::cast_slice(keys);
+                Column::Fixed {
+                    bytes,
+                    width: size_of::<Self>(),
+                    len: keys.len(),
+                }
+            }
+
+            #[inline]
+            fn at<'a>(keys: Self::Keys<'a>, index: usize) -> &'a Self {
+                &keys[index]
+            }
+
+            #[inline]
+            fn count_below(&self, keys: &[Self]) -> usize {
+                index::count_below(keys, *self)
+            }
+        }
+    };
+}
+
+integer_raw_key!(u32);
+integer_raw_key!(u64);
+
+impl RawKey for [u8] {
+    type Held = Value;
+    type Keys<'a> = Column<'a>;
+    type Index = StringIndex;
+    const WIDTH: Option<usize> = None;
+
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        self
+    }
+
+    #[inline]
+    fn parse(bytes: &[u8]) -> Option<Value> {
+        Some(bytes.into())
+    }
+
+    #[inline]
+    fn hold(&self) -> Value {
+        self.into()
+    }
+
+    #[inline]
+    fn held_keys(keys: &[Value]) -> Column<'_> {
+        Column::Held(keys)
+    }
+
+    #[inline]
+    fn stored_keys(column: Column<'_>) -> Column<'_> {
+        column
+    }
+
+    #[inline]
+    fn column(keys: Self::Keys<'_>) -> Column<'_> {
+        keys
+    }
+
+    #[inline]
+    fn at<'a>(keys: Self::Keys<'a>, index: usize) -> &'a Self {
+        keys.get(index)
+    }
+
+    #[inline]
+    fn count_below(&self, keys: Column<'_>) -> usize {
+        keys.prefetch();
+        let (mut low, mut high) = (0, keys.len());
+        while low < high {
+            let middle = low.midpoint(high);
+            if keys.get(middle) < self {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        low
+    }
+}

@@ -1,0 +1,169 @@
+//! The handle of a whole database.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::handle::Handle;
+use super::{Batch, Snapshot, Stats, Table, Transaction};
+use crate::store::backup::back_up;
+use crate::store::{Options, TableInfo};
+use crate::{Error, Key, Result};
+
+/// A database: a folder of named tables.
+///
+/// Any number of threads read at once, and writers take turns. Clones are cheap. The database
+/// closes when its last `Db`, [`Table`] and [`Batch`] are dropped, or on [`close`](Self::close).
+#[derive(Clone)]
+pub struct Db(Arc<Handle>);
+
+impl Db {
+    /// Opens the database in the folder at `path` with the default [`Options`], creating it if the
+    /// folder is missing or empty.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    pub(crate) fn open_with(path: &Path, options: Options) -> Result<Self> {
+        Handle::open(path, options).map(|handle| Self(Arc::new(handle)))
+    }
+
+    /// Opens the table `name`, creating it if there is none. A name has 1 to 255 bytes.
+    #[doc(alias = "open_tree")]
+    pub fn table<K: Key>(&self, name: &str) -> Result<Table<K>> {
+        match self.existing_table(name) {
+            Err(Error::NoSuchTable { .. }) if self.0.engine.is_some() => {}
+            opened => return opened,
+        }
+        let turn = self.0.turn()?;
+        let catalog = self.0.current.read();
+        let new_id = catalog.named(name).is_none().then_some(catalog.next_table);
+        drop(catalog);
+        if let Some(id) = new_id {
+            turn.create_table(TableInfo::new::<K>(id, name)?)?;
+        }
+        self.existing_table(name)
+    }
+
+    /// Opens the table `name`, which must exist.
+    pub fn existing_table<K: Key>(&self, name: &str) -> Result<Table<K>> {
+        let catalog = self.0.current.read();
+        let table = catalog
+            .named(name)
+            .ok_or_else(|| Error::NoSuchTable { name: name.into() })?;
+        Table::new(&self.0, &table.info)
+    }
+
+    /// All tables, by name.
+    #[doc(alias = "tree_names")]
+    pub fn tables(&self) -> Vec<TableInfo> {
+        let mut tables: Vec<TableInfo> = self
+            .0
+            .current
+            .read()
+            .tables
+            .iter()
+            .map(|table| TableInfo::clone(&table.info))
+            .collect();
+        tables.sort_by(|a, b| a.name.cmp(&b.name));
+        tables
+    }
+
+    /// Deletes a table with all its keys, and says whether there was one. Its handles fail from then
+    /// on, even if the name is used again.
+    #[doc(alias = "drop_tree")]
+    pub fn drop_table(&self, name: &str) -> Result<bool> {
+        let turn = self.0.turn()?;
+        let id = self.0.current.read().named(name).map(|table| table.info.id);
+        id.map_or(Ok(false), |id| turn.drop_table(id).map(|()| true))
+    }
+
+    /// Starts an atomic batch of writes.
+    pub fn batch(&self) -> Batch {
+        Batch::new(Arc::clone(&self.0))
+    }
+
+    /// Runs `body` once, as a serialisable transaction that reads its own writes. They are committed
+    /// if it returns `Ok`, and dropped if it returns `Err` or panics.
+    ///
+    /// Other writers wait until it ends, so it never conflicts and is never retried. Readers do not
+    /// wait. A write that `body` makes directly on a table fails with [`Error::NestedWrite`].
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = rankstore::Db::open(&folder)?;
+    /// let (waiting, done) = (db.table::<u64>("waiting")?, db.table::<u64>("done")?);
+    /// waiting.insert(1, "water the plants")?;
+    /// db.transaction(|tx| {
+    ///     if let Some((id, task)) = tx.view(&waiting)?.first()? {
+    ///         tx.remove(&waiting, id)?;
+    ///         tx.insert(&done, id, task)?;
+    ///     }
+    ///     Ok::<_, rankstore::Error>(())
+    /// })?;
+    /// assert_eq!((waiting.len()?, done.len()?), (0, 1));
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn transaction<T, E: From<Error>>(
+        &self,
+        body: impl FnOnce(&mut Transaction<'_>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        Transaction::run(&self.0, body)
+    }
+
+    /// All tables as they are now.
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot::of(&self.0)
+    }
+
+    /// Makes every commit so far safe from a power cut. This is what sled calls `flush`.
+    pub fn sync(&self) -> Result<()> {
+        self.0.engine()?.sync()
+    }
+
+    /// Turns every table's memtable into a run.
+    pub fn flush(&self) -> Result<()> {
+        self.0.engine()?.flush(None)
+    }
+
+    /// Does the flushes, merges and retunings that would happen if nothing more were written, and
+    /// waits for them. Benchmarks call it to count that work.
+    pub fn settle(&self) -> Result<()> {
+        self.0.engine()?.settle()
+    }
+
+    /// Writes a durable, compacted copy of the present state to a missing or empty folder. Reads
+    /// and writes go on meanwhile.
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
+        back_up(
+            &self.0.current.snapshot(),
+            &self.0.options.folder(path.as_ref())?,
+            &self.0.options,
+        )
+    }
+
+    /// Lets a [read-only](Options::read_only) database and its tables catch up with the writer.
+    /// A writer is always up to date.
+    pub fn refresh(&self) -> Result<()> {
+        self.0.refresh()
+    }
+
+    /// Reports levels, dead entries, indexes, write amplification and stalls. It loads every index.
+    pub fn stats(&self) -> Result<Stats> {
+        Stats::of(&self.0)
+    }
+
+    /// Closes the database now, and reports the errors that dropping it would only log. Other
+    /// handles go on reading, and their writes fail with [`Error::Closed`].
+    pub fn close(self) -> Result<()> {
+        self.0.close()
+    }
+}
+
+impl fmt::Debug for Db {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Db")
+            .field("path", &self.0.folder.path())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,90 @@
+//! The public iterator.
+
+use std::fmt;
+use std::iter::FusedIterator;
+use std::sync::Arc;
+
+use crate::store::version::{Scan, Span, Version};
+use crate::{Key, Result, Value};
+
+/// Entries in key order, from a snapshot: later writes do not change it, and it blocks none.
+///
+/// It runs from both ends and knows its length. `nth`, `skip`, `count` and `last` take O(log n), so
+/// a far page costs what the first does. An error, which means a damaged file, is its last item.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let table = rankstore::Db::open(&folder)?.table::<u64>("numbers")?;
+/// table.bulk_load((0..100_000).map(|key| (key, "")))?;
+/// let page = table.iter()?.skip(70_000).take(20).collect::<Result<Vec<_>, _>>()?;
+/// assert_eq!(page[0].0, 70_000);
+/// # Ok::<_, Box<dyn std::error::Error>>(())
+/// ```
+#[must_use]
+pub struct Iter<K: Key>(Scan<K::Raw, K>);
+
+impl<K: Key> Iter<K> {
+    #[inline]
+    pub(super) fn new(version: Arc<Version<K::Raw>>, span: Span) -> Self {
+        Self(Scan::new(version, span))
+    }
+
+    /// How many deleted keys it has stepped over one by one. Those that it jumped over do not count.
+    pub fn dead_stepped(&self) -> u64 {
+        self.0.dead_stepped
+    }
+}
+
+impl<K: Key> Iterator for Iter<K> {
+    type Item = Result<(K, Value)>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.next::<false>(K::decode)
+    }
+
+    #[inline]
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        let len = usize::try_from(self.0.len()).ok();
+        (len.unwrap_or(usize::MAX), len)
+    }
+
+    fn nth(&mut self, n: usize) -> Option<Self::Item> {
+        self.0
+            .skip::<false>(n)
+            .map_or_else(|error| Some(Err(error)), |()| self.next())
+    }
+
+    fn count(self) -> usize {
+        self.size_hint().0
+    }
+
+    fn last(mut self) -> Option<Self::Item> {
+        self.next_back()
+    }
+}
+
+impl<K: Key> DoubleEndedIterator for Iter<K> {
+    #[inline]
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.0.next::<true>(K::decode)
+    }
+
+    fn nth_back(&mut self, n: usize) -> Option<Self::Item> {
+        self.0
+            .skip::<true>(n)
+            .map_or_else(|error| Some(Err(error)), |()| self.next_back())
+    }
+}
+
+impl<K: Key> ExactSizeIterator for Iter<K> {}
+
+impl<K: Key> FusedIterator for Iter<K> {}
+
+impl<K: Key> fmt::Debug for Iter<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Iter")
+            .field("len", &self.0.len())
+            .finish_non_exhaustive()
+    }
+}

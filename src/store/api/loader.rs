@@ -1,0 +1,52 @@
+//! The public bulk load.
+
+use std::borrow::Borrow;
+use std::fmt;
+
+use super::writes::ensure_fits;
+use crate::run::RawKey;
+use crate::store::engine::Load;
+use crate::{Error, Key, Result};
+
+/// Writes entries with strictly ascending keys straight into a run, in bounded memory.
+///
+/// The table may already hold keys; loaded values replace theirs. Nothing is visible until
+/// [`finish`](Self::finish), which makes all of it durable at once. Dropping the loader, or any
+/// error, loads nothing. Other writers wait until then, and readers do not.
+#[must_use = "nothing is loaded until `finish` is called"]
+pub struct Loader<'t, K: Key>(Option<Load<'t, K::Raw>>);
+
+fn abandoned() -> Error {
+    Error::invalid("the bulk load was abandoned after an earlier error")
+}
+
+impl<'t, K: Key> Loader<'t, K> {
+    pub(super) fn new(load: Load<'t, K::Raw>) -> Self {
+        Self(Some(load))
+    }
+
+    /// Adds an entry, whose key is above all before it.
+    #[inline]
+    pub fn push(&mut self, key: K::Ref<'_>, value: impl AsRef<[u8]>) -> Result<()> {
+        let (load, key, value) = (
+            self.0.as_mut().ok_or_else(abandoned)?,
+            K::encode(key),
+            value.as_ref(),
+        );
+        let key: &K::Raw = key.borrow();
+        ensure_fits(key.bytes(), value)
+            .and_then(|()| load.push(key, value))
+            .inspect_err(|_| self.0 = None)
+    }
+
+    /// Commits the entries, and returns how many there were.
+    pub fn finish(self) -> Result<u64> {
+        self.0.ok_or_else(abandoned)?.finish()
+    }
+}
+
+impl<K: Key> fmt::Debug for Loader<'_, K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Loader").finish_non_exhaustive()
+    }
+}

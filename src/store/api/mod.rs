@@ -1,0 +1,25 @@
+//! The handles that applications use. They encode keys, check limits, and leave the rest to the
+//! layers below.
+
+mod batch;
+mod db;
+mod handle;
+mod iter;
+mod loader;
+mod snapshot;
+mod stats;
+mod table;
+mod transaction;
+mod view;
+mod writes;
+
+pub use batch::Batch;
+pub use db::Db;
+pub use iter::Iter;
+pub use loader::Loader;
+pub use snapshot::Snapshot;
+pub use stats::{ReadTrace, RunStats, Stats, TableStats};
+pub use table::{Mismatch, Table};
+pub use transaction::Transaction;
+pub use view::View;
+pub use writes::MAX_VALUE_LEN;

@@ -1,0 +1,53 @@
+//! One moment of a whole database.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::handle::{Handle, Identity};
+use super::{Table, View};
+use crate::store::catalog::Catalog;
+use crate::{Key, Result};
+
+/// All tables as they were at one moment. Taking it is O(1), and it blocks no writer.
+///
+/// It stays readable after the database is closed. While it lives, it holds on to the memory and
+/// disk space of what has since been replaced.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let db = rankstore::Db::open(&folder)?;
+/// let table = db.table::<u64>("numbers")?;
+/// table.insert(1, "one")?;
+/// let before = db.snapshot();
+/// table.clear()?;
+/// assert_eq!(before.view(&table)?.len()?, 1);
+/// # Ok::<_, Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Snapshot {
+    pub(super) catalog: Arc<Catalog>,
+    pub(super) identity: Identity,
+}
+
+impl Snapshot {
+    pub(super) fn of(handle: &Handle) -> Self {
+        Self {
+            catalog: handle.current.snapshot(),
+            identity: handle.identity,
+        }
+    }
+
+    /// The reads of `table` at that moment, at which it must have existed.
+    pub fn view<K: Key>(&self, table: &Table<K>) -> Result<View<K>> {
+        self.identity.ensure_same(table.handle.identity)?;
+        table.fixed_at(&self.catalog)
+    }
+}
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Snapshot")
+            .field("tables", &self.catalog.tables.len())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,141 @@
+//! One state of the whole database: every table's version. An `Arc` of it is a snapshot.
+//!
+//! Each level, from the catalog down to a memtable's node, is changed in place unless a snapshot
+//! shares it, and is copied if one does.
+
+use std::sync::{Arc, PoisonError};
+
+use crossbeam::sync::{ShardedLock, ShardedLockReadGuard};
+use smallvec::SmallVec;
+
+use super::any_version::{AnyChange, AnyVersion, TableKey, typed};
+use super::memtable::Garbage;
+use super::op::Write;
+use super::version::Version;
+use super::{Options, TableInfo};
+use crate::Result;
+
+#[derive(Clone)]
+pub struct TableState {
+    pub info: Arc<TableInfo>,
+    pub version: AnyVersion,
+}
+
+#[derive(Clone, Default)]
+pub struct Catalog {
+    /// Sorted by id.
+    pub tables: Vec<TableState>,
+    /// Above the id of every table that there has been.
+    pub next_table: u64,
+}
+
+/// The prepared writes of a commit, by table id.
+pub type Changes = SmallVec<[(u64, AnyChange); 1]>;
+
+impl Catalog {
+    #[inline]
+    fn position(&self, id: u64) -> Option<usize> {
+        self.tables
+            .binary_search_by_key(&id, |table| table.info.id)
+            .ok()
+    }
+
+    #[inline]
+    pub fn table(&self, id: u64) -> Option<&TableState> {
+        self.tables.get(self.position(id)?)
+    }
+
+    pub fn table_mut(&mut self, id: u64) -> Option<&mut TableState> {
+        self.position(id).map(|at| &mut self.tables[at])
+    }
+
+    pub fn named(&self, name: &str) -> Option<&TableState> {
+        self.tables.iter().find(|table| table.info.name == name)
+    }
+
+    #[inline]
+    pub fn version<K: TableKey + ?Sized>(&self, info: &TableInfo) -> Result<&Arc<Version<K>>> {
+        self.table(info.id)
+            .and_then(|table| K::version(&table.version))
+            .ok_or_else(|| info.missing())
+    }
+
+    pub fn version_mut<K: TableKey + ?Sized>(&mut self, id: u64) -> Option<&mut Version<K>> {
+        K::version_mut(&mut self.table_mut(id)?.version)
+    }
+
+    /// Adds an empty table, whose id is above all others.
+    pub fn create(&mut self, info: TableInfo, options: &Options) {
+        let jumps = options.tombstone_jumps;
+        let version = match info.key_width {
+            Some(4) => u32::wrap(Version::new(Vec::new(), jumps)),
+            Some(_) => u64::wrap(Version::new(Vec::new(), jumps)),
+            None => <[u8]>::wrap(Version::new(Vec::new(), jumps)),
+        };
+        self.next_table = self.next_table.max(info.id + 1);
+        self.tables.push(TableState {
+            info: Arc::new(info),
+            version,
+        });
+    }
+
+    pub fn remove(&mut self, id: u64) -> Option<TableState> {
+        self.position(id).map(|at| self.tables.remove(at))
+    }
+
+    /// Prepares writes that are sorted by table. Those to tables that are gone are left out.
+    pub fn prepare(&self, writes: &[Write<'_>]) -> Result<Changes> {
+        let mut changes = Changes::new();
+        for writes in writes.chunk_by(|a, b| a.table == b.table) {
+            if let Some(table) = self.table(writes[0].table) {
+                let actions = writes.iter().map(|write| write.action);
+                let change = typed!(&table.version, version => TableKey::wrap_change(version.prepare(actions)?));
+                changes.push((table.info.id, change));
+            }
+        }
+        Ok(changes)
+    }
+
+    /// Applies a table's part of the commit at `log_position`, and returns what it costs in memory.
+    pub fn apply(
+        &mut self,
+        (id, change): (u64, AnyChange),
+        log_position: u64,
+        garbage: &mut Garbage,
+    ) -> usize {
+        let Some(table) = self.table_mut(id) else {
+            return 0;
+        };
+        typed!(&mut table.version, version => {
+            TableKey::change(change).map_or(0, |change| Arc::make_mut(version).apply(change, log_position, garbage))
+        })
+    }
+}
+
+/// The present catalog.
+///
+/// Each reading thread locks a shard of its own, so readers share no written cache line. It is
+/// locked for writing only to change memory, never across I/O.
+pub struct Current(ShardedLock<Arc<Catalog>>);
+
+impl Current {
+    pub fn new(catalog: Catalog) -> Self {
+        Self(ShardedLock::new(Arc::new(catalog)))
+    }
+
+    #[inline]
+    pub fn read(&self) -> ShardedLockReadGuard<'_, Arc<Catalog>> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn snapshot(&self) -> Arc<Catalog> {
+        Arc::clone(&self.read())
+    }
+
+    /// Readers see all of the change or none of it. What it returns is dropped outside the lock.
+    pub fn change<R>(&self, change: impl FnOnce(&mut Catalog) -> R) -> R {
+        change(Arc::make_mut(
+            &mut self.0.write().unwrap_or_else(PoisonError::into_inner),
+        ))
+    }
+}

@@ -1,0 +1,163 @@
+//! Loading sorted entries straight into a run, past the log and the memtable.
+//!
+//! The load holds the turn from start to end. The table is flushed first, so the new run is newer
+//! than all else, and it becomes visible only once a durable manifest names it.
+
+use std::borrow::Borrow;
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrayvec::ArrayVec;
+
+use super::Turn;
+use crate::run::{BATCH, Run, RunWriter, Unnamed, Weight};
+use crate::store::TableInfo;
+use crate::store::any_version::TableKey;
+use crate::store::levels::MAX_RUN_ENTRIES;
+use crate::store::manifest::RunRecord;
+use crate::store::version::Version;
+use crate::{Error, Result};
+
+/// Entries wait for a batched lookup of their weights until their values come to this much.
+const PENDING_BYTES: usize = 1 << 20;
+
+pub struct Load<'a, K: TableKey + ?Sized> {
+    turn: Turn<'a>,
+    table: u64,
+    /// The table as it was, with an empty memtable.
+    older: Arc<Version<K>>,
+    writer: RunWriter<K>,
+    /// Keys, with where their values lie in `values`.
+    pending: Vec<(K::Held, Range<usize>)>,
+    values: Vec<u8>,
+    /// The last key before those.
+    previous: Option<K::Held>,
+    len: u64,
+    bytes: u64,
+}
+
+impl<'a, K: TableKey + ?Sized> Load<'a, K> {
+    pub fn begin(turn: Turn<'a>, info: &TableInfo) -> Result<Self> {
+        let engine = turn.engine;
+        let mut state = engine.admit()?;
+        engine.flush_memtables(&mut state, Some(info.id))?;
+        let older = Arc::clone(engine.current.read().version::<K>(info)?);
+        let id = state.take_run_id();
+        drop(state);
+        let writer = RunWriter::create(&engine.folder, id, !older.runs.is_empty())?;
+        Ok(Self {
+            turn,
+            table: info.id,
+            older,
+            writer,
+            pending: Vec::new(),
+            values: Vec::new(),
+            previous: None,
+            len: 0,
+            bytes: 0,
+        })
+    }
+
+    #[inline]
+    pub fn push(&mut self, key: &K, value: &[u8]) -> Result<()> {
+        let last = self
+            .pending
+            .last()
+            .map(|(key, _)| key)
+            .or(self.previous.as_ref());
+        if last.is_some_and(|last| last.borrow() >= key) {
+            return Err(Error::Unsorted { position: self.len });
+        }
+        if self.len == MAX_RUN_ENTRIES as u64 {
+            return Err(Error::invalid(format!(
+                "a bulk load holds at most {MAX_RUN_ENTRIES} entries"
+            )));
+        }
+        self.len += 1;
+        self.bytes += (key.bytes().len() + value.len()) as u64;
+        self.values.extend_from_slice(value);
+        self.pending.push((
+            key.hold(),
+            self.values.len() - value.len()..self.values.len(),
+        ));
+        if self.pending.len() == BATCH || self.values.len() >= PENDING_BYTES {
+            self.write_pending()?;
+        }
+        Ok(())
+    }
+
+    fn write_pending(&mut self) -> Result<()> {
+        let keys: ArrayVec<&K, BATCH> = self.pending.iter().map(|(key, _)| key.borrow()).collect();
+        let live = if self.older.len == 0 {
+            0
+        } else {
+            self.older.live_below(&keys)?
+        };
+        drop(keys);
+        for (index, (key, value)) in self.pending.drain(..).enumerate() {
+            self.writer.push(
+                key.borrow(),
+                &self.values[value],
+                Weight::from(live >> index & 1 == 0),
+            )?;
+            self.previous = Some(key);
+        }
+        self.values.clear();
+        Ok(())
+    }
+
+    /// Returns how many entries were loaded.
+    pub fn finish(mut self) -> Result<u64> {
+        self.write_pending()?;
+        if let Some((run, files)) = self
+            .writer
+            .finish(&self.turn.engine.options.index_settings())?
+        {
+            self.turn
+                .install_newest(self.table, run, files, self.bytes)?;
+        }
+        Ok(self.len)
+    }
+}
+
+impl Turn<'_> {
+    fn install_newest<K: TableKey + ?Sized>(
+        &self,
+        table: u64,
+        run: Run<K>,
+        files: Unnamed,
+        ingested: u64,
+    ) -> Result<()> {
+        let (engine, record) = (self.engine, RunRecord::of(&run));
+        engine.checkpoint_with(
+            |manifest| {
+                if let Some(table) = manifest
+                    .tables
+                    .iter_mut()
+                    .find(|other| other.info.id == table)
+                {
+                    table.runs.insert(0, record);
+                }
+            },
+            |published| {
+                files.keep();
+                // The weights of later commits depend on whether the load happened, which is unknown.
+                published.inspect_err(|error| engine.folder.halt(error))?;
+                let mut state = engine.state.lock();
+                let counters = &mut state.table(table).counters;
+                counters.bytes_ingested += ingested;
+                counters.bytes_written += run.disk_bytes();
+                engine.current.change(|catalog| {
+                    if let Some(version) = catalog.version_mut::<K>(table) {
+                        version.runs.insert(0, run);
+                        version.recount();
+                    }
+                });
+                Ok(())
+            },
+        )?;
+        engine.reconsider(&mut engine.state.lock());
+        engine.work_without_threads();
+        Ok(())
+    }
+}

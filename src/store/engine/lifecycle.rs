@@ -1,0 +1,163 @@
+//! Opening a database for writing, and closing it.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use parking_lot::{Mutex, MutexGuard};
+use rankstore_storage::log::Log;
+use rankstore_storage::{Folder, Lock, Name};
+
+use super::Engine;
+use super::plan::Role;
+use super::state::State;
+use crate::store::Options;
+use crate::store::any_version::typed;
+use crate::store::catalog::{Catalog, Current};
+use crate::store::creation::make_room;
+use crate::store::manifest::Manifest;
+use crate::store::recovery::{Recovered, read_manifest, recover};
+use crate::{Error, Result};
+
+/// Locks the database, creating it if need be. A folder that is refused is not touched.
+fn lock_or_create(folder: &Folder, options: &Options) -> Result<Lock> {
+    let exists = || match read_manifest(folder) {
+        Err(Error::NoDatabase { .. }) if options.create => make_room(folder).map(|()| false),
+        file => Manifest::parse(&file?, folder).map(|_| true),
+    };
+    let existed = exists()?;
+    let lock = folder.lock()?;
+    if !existed && !exists()? {
+        Manifest::default().stage(folder)?;
+        Manifest::publish(folder)?;
+    }
+    Ok(lock)
+}
+
+/// Deletes what an earlier writer left unfinished, or did not get to delete.
+fn sweep(folder: &Folder, manifest: &Manifest) -> Result<()> {
+    let named: HashSet<u64> = manifest
+        .tables
+        .iter()
+        .flat_map(|table| &table.runs)
+        .map(|run| run.id)
+        .collect();
+    for name in folder.names()? {
+        match name {
+            Name::Run(id) | Name::Index(id) if !named.contains(&id) => folder.discard(name),
+            Name::NewManifest | Name::NewIndex(_) | Name::Spill(..) => folder.discard(name),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+impl Engine {
+    pub fn open(folder: Folder, options: Options) -> Result<(Arc<Self>, Arc<Current>)> {
+        let lock = lock_or_create(&folder, &options)?;
+        let Recovered {
+            catalog,
+            manifest,
+            log_end,
+        } = recover(&folder, &options, &Catalog::default())?;
+        // A killed writer may have renamed this manifest without syncing the folder. What the one
+        // before it names must stay until this one is durable.
+        folder.sync()?;
+        sweep(&folder, &manifest)?;
+        let unrotated = log_end
+            .files
+            .last()
+            .map_or(0, |start| log_end.position - start) as usize;
+        let log = Log::resume(&folder, log_end)?;
+        folder.sync()?;
+        log.seal_mark()?;
+
+        let mut state = State {
+            next_run: manifest.next_run,
+            unrotated,
+            ..State::default()
+        };
+        for table in &catalog.tables {
+            state.table(table.info.id);
+        }
+        // The runs of a table that the log drops are named until the next manifest.
+        let dropped = manifest
+            .tables
+            .iter()
+            .filter(|table| catalog.table(table.info.id).is_none());
+        state
+            .obsolete
+            .extend(dropped.flat_map(|table| &table.runs).map(|run| run.id));
+        state.manifest_stale = !state.obsolete.is_empty();
+
+        let current = Arc::new(Current::new(catalog));
+        let engine = Arc::new(Self {
+            folder,
+            options,
+            current: Arc::clone(&current),
+            log,
+            turn: Default::default(),
+            manifest_turn: Mutex::new(()),
+            state: Mutex::new(state),
+            job_ended: Default::default(),
+            closing: false.into(),
+            workers: Default::default(),
+            folder_lock: Mutex::new(Some(lock)),
+        });
+        if engine.options.threads {
+            engine
+                .start_workers()
+                .inspect_err(|_| engine.workers.stop())?;
+        }
+        let mut state = engine.state.lock();
+        engine.freeze_from(&mut state, engine.options.memtable_bytes);
+        engine.reconsider(&mut state);
+        drop(state);
+        Ok((engine, current))
+    }
+
+    fn freeze_from(&self, state: &mut State, charge: usize) {
+        self.freeze_where(
+            state,
+            |table, _| typed!(&table.version, version => version.memtables[0].charge >= charge),
+        );
+    }
+
+    /// Stops the workers, makes everything durable, and frees the lock, even if some of that fails.
+    pub fn close(&self) -> Result<()> {
+        let _turn = self.turn()?;
+        let Some(_lock) = self.folder_lock.lock().take() else {
+            return Ok(());
+        };
+        self.state.lock().closed = true;
+        self.closing.store(true, Relaxed);
+        self.workers.stop();
+        let mut state = self.state.lock();
+        while state.running > 0 {
+            self.job_ended.wait(&mut state);
+        }
+        drop(state);
+        self.halting_on_panic(|| {
+            self.sync()?;
+            let rebuilt = self.finish_short_jobs();
+            self.checkpoint()?;
+            self.log.seal_mark()?;
+            rebuilt
+        })
+    }
+
+    /// Large memtables would slow the next opening, and a program that is only ever open briefly
+    /// would pile up runs.
+    fn finish_short_jobs(&self) -> Result<()> {
+        let mut state = self.state.lock();
+        self.freeze_from(&mut state, self.worthwhile_charge());
+        loop {
+            // One checkpoint follows them all.
+            state.manifest_stale = false;
+            let Some(job) = self.claim(&mut state, Role::Relief) else {
+                return Ok(());
+            };
+            MutexGuard::unlocked(&mut state, || self.execute(job))?;
+        }
+    }
+}

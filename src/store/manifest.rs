@@ -1,0 +1,173 @@
+//! The manifest: the tables and their runs, as of one log position.
+//!
+//! ```text
+//! manifest = log position | next table id | next run id | list of tables       by id
+//! table    = info | flush point | list of runs                                 newest first
+//! run      = id | digest | list of hidden intervals
+//! interval = edge edge
+//! edge     = position | position + sum of the run's weights before it
+//! ```
+//!
+//! All are fields of storage's codec, in a sealed file. The log is synced through the manifest's log
+//! position. A table's runs hold every write before its flush point, and replay starts there. They
+//! may also reflect later range removals, which replay does again to no effect.
+
+use rankstore_storage::codec::{Fields, put_list, put_number};
+use rankstore_storage::sealed::Kind;
+use rankstore_storage::{Folder, Name};
+
+use super::TableInfo;
+use super::any_version::typed;
+use super::catalog::Catalog;
+use crate::run::{Edge, Interval, RawKey, Run};
+use crate::{Error, Result};
+
+#[derive(Debug, Default)]
+pub struct Manifest {
+    pub log_position: u64,
+    pub next_table: u64,
+    pub next_run: u64,
+    pub tables: Vec<TableRecord>,
+}
+
+#[derive(Debug)]
+pub struct TableRecord {
+    pub info: TableInfo,
+    pub flush_point: u64,
+    pub runs: Vec<RunRecord>,
+}
+
+#[derive(Debug)]
+pub struct RunRecord {
+    pub id: u64,
+    pub digest: u32,
+    pub hidden: Vec<Interval>,
+}
+
+impl RunRecord {
+    pub fn of<K: RawKey + ?Sized>(run: &Run<K>) -> Self {
+        Self {
+            id: run.file.id,
+            digest: run.file.reader.digest(),
+            hidden: run.hidden.intervals().to_vec(),
+        }
+    }
+}
+
+impl Manifest {
+    /// Describes `catalog`, which holds the commits before `log_position`.
+    pub fn capture(catalog: &Catalog, log_position: u64, next_run: u64) -> Self {
+        let tables = catalog.tables.iter().map(|table| {
+            typed!(&table.version, version => TableRecord {
+                info: TableInfo::clone(&table.info),
+                flush_point: version.memtables.iter().filter_map(|m| m.since()).min().unwrap_or(log_position),
+                runs: version.runs.iter().map(RunRecord::of).collect(),
+            })
+        });
+        Self {
+            log_position,
+            next_table: catalog.next_table,
+            next_run,
+            tables: tables.collect(),
+        }
+    }
+
+    /// Where replay starts. No earlier log is needed.
+    pub fn log_start(&self) -> u64 {
+        self.tables
+            .iter()
+            .map(|table| table.flush_point)
+            .fold(self.log_position, u64::min)
+    }
+
+    /// Writes and syncs it under its temporary name.
+    pub fn stage(&self, folder: &Folder) -> Result<()> {
+        Ok(Kind::Manifest.stage(folder, Name::NewManifest, &self.encode())?)
+    }
+
+    /// Makes the staged manifest the durable one. After a failure, either may be.
+    pub fn publish(folder: &Folder) -> Result<()> {
+        folder.rename(Name::NewManifest, Name::Manifest)?;
+        Ok(folder.sync()?)
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        let mut out = Vec::new();
+        for number in [self.log_position, self.next_table, self.next_run] {
+            put_number(&mut out, number);
+        }
+        put_list(&mut out, &self.tables, |out, table| {
+            table.info.encode(out);
+            put_number(out, table.flush_point);
+            put_list(out, &table.runs, |out, run| {
+                put_number(out, run.id);
+                put_number(out, run.digest.into());
+                put_list(out, &run.hidden, |out, interval| {
+                    for edge in [interval.start, interval.end] {
+                        put_number(out, edge.position as u64);
+                        put_number(out, (edge.position as i64 + edge.sum) as u64);
+                    }
+                });
+            });
+        });
+        out
+    }
+
+    /// Reads the bytes of the folder's manifest file.
+    pub fn parse(file: &[u8], folder: &Folder) -> Result<Self> {
+        let path = folder.path_of(Name::Manifest);
+        Self::parse_payload(&mut Fields(Kind::Manifest.unseal(file, &path)?))
+            .filter(Self::is_sound)
+            .ok_or_else(|| Error::damaged(path, "it cannot be understood"))
+    }
+
+    fn parse_payload(fields: &mut Fields<'_>) -> Option<Self> {
+        let edge = |fields: &mut Fields<'_>| {
+            let (position, raised): (u32, u64) = (fields.narrow()?, fields.number()?);
+            let sum =
+                (raised <= 2 * u64::from(position)).then(|| raised as i64 - i64::from(position))?;
+            Some(Edge {
+                position: position as usize,
+                sum,
+            })
+        };
+        let run = |fields: &mut Fields<'_>| {
+            let (id, digest) = (fields.number()?, fields.narrow()?);
+            Some(RunRecord {
+                id,
+                digest,
+                hidden: fields.list(|f| {
+                    Some(Interval {
+                        start: edge(f)?,
+                        end: edge(f)?,
+                    })
+                })?,
+            })
+        };
+        Some(Self {
+            log_position: fields.number()?,
+            next_table: fields.number()?,
+            next_run: fields.number()?,
+            tables: fields.list(|f| {
+                Some(TableRecord {
+                    info: TableInfo::parse(f)?,
+                    flush_point: f.number()?,
+                    runs: f.list(run)?,
+                })
+            })?,
+        })
+    }
+
+    fn is_sound(&self) -> bool {
+        // No counter gets near the end of its range, so none overflows later.
+        [self.log_position, self.next_table, self.next_run]
+            .iter()
+            .all(|&counter| counter < 1 << 62)
+            && self.tables.is_sorted_by(|a, b| a.info.id < b.info.id)
+            && self.tables.iter().all(|table| {
+                table.info.id < self.next_table
+                    && table.flush_point <= self.log_position
+                    && table.runs.iter().all(|run| run.id < self.next_run)
+            })
+    }
+}

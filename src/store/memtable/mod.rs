@@ -1,0 +1,209 @@
+//! The newest entries of a table, in memory. A clone is an O(1) snapshot.
+//!
+//! Like a run, it is read by position and by key, each in O(log n).
+
+mod filter;
+mod node;
+
+use std::borrow::Borrow;
+use std::ops::Range;
+
+use triomphe::Arc;
+
+use self::filter::SharedFilter;
+use self::node::{Leaf, Link, Node};
+use crate::Value;
+use crate::run::{Chunk, Column, Place, RawKey, TOMBSTONE, Weight, Weights};
+
+/// What an entry is taken to cost in memory, beside its key and value.
+pub const ENTRY_OVERHEAD: usize = 48;
+
+/// The filter starts small, for the sake of small tables, and is rebuilt when it is full.
+const FIRST_FILTER_CAPACITY: usize = 64;
+const FILTER_GROWTH: usize = 8;
+
+/// Subtrees that were cut off, and may take long to drop.
+pub type Garbage = Vec<Box<dyn Send>>;
+
+pub struct Memtable<K: RawKey + ?Sized> {
+    root: Link<K>,
+    filter: SharedFilter,
+    len: usize,
+    weight: i64,
+    /// The cost of every write to it. Overwrites count too, which bounds the log that it pins.
+    pub charge: usize,
+    /// The log position of its first entry, unless it is empty.
+    since: u64,
+}
+
+impl<K: RawKey + ?Sized> Clone for Memtable<K> {
+    fn clone(&self) -> Self {
+        Self {
+            root: self.root.clone(),
+            filter: self.filter.clone(),
+            ..*self
+        }
+    }
+}
+
+impl<K: RawKey + ?Sized> Memtable<K> {
+    pub fn new() -> Self {
+        let filter = SharedFilter::with_capacity(FIRST_FILTER_CAPACITY);
+        Self {
+            root: Arc::new(Node::empty()),
+            filter,
+            len: 0,
+            weight: 0,
+            charge: 0,
+            since: 0,
+        }
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn weight(&self) -> i64 {
+        self.weight
+    }
+
+    /// The log position from which replay restores it.
+    pub fn since(&self) -> Option<u64> {
+        (self.len > 0).then_some(self.since)
+    }
+
+    /// False only if it lacks the key with this hash.
+    #[inline]
+    pub fn may_hold(&self, hash: u64) -> bool {
+        self.len > 0 && self.filter.may_hold(hash)
+    }
+
+    /// The leaf for `key`, and the position of its first entry.
+    #[inline]
+    fn leaf_for(&self, key: &K) -> (&Leaf<K>, usize) {
+        let (mut node, mut start) = (&*self.root, 0);
+        loop {
+            match node {
+                Node::Leaf(leaf) => return (leaf, start),
+                Node::Inner(inner) => {
+                    let child = inner.child_for(key);
+                    start += inner.before(child).entries as usize;
+                    node = &inner.children[child];
+                }
+            }
+        }
+    }
+
+    /// The leaf for `position`, the position of its first entry, and the weight before that.
+    #[inline]
+    fn leaf_at(&self, position: usize) -> (&Leaf<K>, usize, i32) {
+        let (mut node, mut start, mut sum) = (&*self.root, 0, 0);
+        loop {
+            match node {
+                Node::Leaf(leaf) => return (leaf, start, sum),
+                Node::Inner(inner) => {
+                    let child = inner.child_at(position - start);
+                    start += inner.before(child).entries as usize;
+                    sum += inner.before(child).weight;
+                    node = &inner.children[child];
+                }
+            }
+        }
+    }
+
+    /// The entry for `key`, if there is one: a value, or `None` for a tombstone.
+    pub fn entry(&self, key: &K) -> Option<Option<&Value>> {
+        let (leaf, _) = self.leaf_for(key);
+        let Place { position, found } = Place::among(K::held_keys(&leaf.keys), 0, key);
+        found.then(|| (leaf.weights[position] != TOMBSTONE).then(|| &leaf.values[position]))
+    }
+
+    #[inline]
+    pub fn place(&self, key: &K) -> Place {
+        if self.len == 0 {
+            return Place::default();
+        }
+        let (leaf, start) = self.leaf_for(key);
+        Place::among(K::held_keys(&leaf.keys), start, key)
+    }
+
+    #[inline]
+    pub fn sum_before(&self, position: usize) -> i64 {
+        if position == 0 {
+            return 0;
+        }
+        let (leaf, start, sum) = self.leaf_at(position);
+        (sum + leaf.sum_before(position - start)).into()
+    }
+
+    pub fn key(&self, position: usize) -> &K {
+        let (leaf, start, _) = self.leaf_at(position);
+        leaf.keys[position - start].borrow()
+    }
+
+    /// The entries of `range` that share a leaf with the one at `position`.
+    pub fn chunk(&self, range: Range<usize>, position: usize) -> Chunk<'_, K> {
+        let (leaf, start, _) = self.leaf_at(position);
+        let part = range.start.saturating_sub(start)..leaf.keys.len().min(range.end - start);
+        Chunk {
+            keys: K::held_keys(&leaf.keys[part.clone()]),
+            values: Column::Held(&leaf.values[part.clone()]),
+            weights: Weights::Held(&leaf.weights[part]),
+            mapping: None,
+        }
+    }
+
+    /// Adds or replaces an entry, for the commit at `log_position`.
+    pub fn put(&mut self, key: K::Held, value: Value, weight: Weight, log_position: u64) {
+        if self.len == 0 {
+            self.since = log_position;
+        }
+        if self.len >= self.filter.capacity {
+            self.grow_filter();
+        }
+        self.filter.add(key.borrow().filter_hash());
+        let (change, split) = Arc::make_mut(&mut self.root).put(key, value, weight);
+        if let Some(split) = split {
+            self.root = Arc::new(Node::over(self.root.clone(), split));
+        }
+        self.len += change.entries as usize;
+        self.weight += i64::from(change.weight);
+    }
+
+    #[cold]
+    fn grow_filter(&mut self) {
+        let filter = SharedFilter::with_capacity(self.filter.capacity * FILTER_GROWTH);
+        let mut position = 0;
+        while position < self.len {
+            let (leaf, ..) = self.leaf_at(position);
+            leaf.keys
+                .iter()
+                .for_each(|key| filter.add(key.borrow().filter_hash()));
+            position += leaf.keys.len();
+        }
+        self.filter = filter;
+    }
+
+    /// Removes the entries at `positions`, in O(log n).
+    pub fn cut(&mut self, positions: Range<usize>, garbage: &mut Garbage) {
+        if positions.is_empty() {
+            return;
+        }
+        let mut subtrees = Vec::new();
+        if positions.len() == self.len {
+            subtrees.push(std::mem::replace(&mut self.root, Arc::new(Node::empty())));
+            self.weight = 0;
+        } else {
+            self.weight -= i64::from(
+                Arc::make_mut(&mut self.root)
+                    .cut(positions.clone(), &mut subtrees)
+                    .weight,
+            );
+        }
+        self.len -= positions.len();
+        if positions.len() > 1 && !subtrees.is_empty() {
+            garbage.push(Box::new(subtrees));
+        }
+    }
+}

@@ -1,0 +1,289 @@
+//! The nodes of the memtable: a copy-on-write B+tree that counts entries and sums weights.
+//!
+//! - All leaves have one depth. Only the root may be empty; nodes are not rebalanced, since a
+//!   memtable's depth is bounded by the writes that fill it.
+//! - Child `i` holds keys above bound `i - 1`, and up to bound `i`. The last child has no bound.
+//! - A node is changed in place unless a snapshot shares it.
+
+use std::borrow::Borrow;
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+use triomphe::Arc;
+
+use crate::Value;
+use crate::run::{RawKey, Weight};
+
+/// A node is split when it has this many entries or children.
+const FANOUT: usize = 32;
+const HALF: usize = FANOUT / 2;
+
+pub type Link<K> = Arc<Node<K>>;
+
+/// How many entries a subtree has, and their weight; or a change to those.
+#[derive(Clone, Copy, Default)]
+pub struct Totals {
+    pub entries: i32,
+    pub weight: i32,
+}
+
+// Every node is boxed, and the two kinds are near in size.
+#[allow(clippy::large_enum_variant)]
+pub enum Node<K: RawKey + ?Sized> {
+    Leaf(Leaf<K>),
+    Inner(Inner<K>),
+}
+
+pub struct Leaf<K: RawKey + ?Sized> {
+    pub keys: ArrayVec<K::Held, FANOUT>,
+    pub weights: ArrayVec<Weight, FANOUT>,
+    pub values: ArrayVec<Value, FANOUT>,
+}
+
+pub struct Inner<K: RawKey + ?Sized> {
+    pub bounds: ArrayVec<K::Held, FANOUT>,
+    pub children: ArrayVec<Link<K>, FANOUT>,
+    /// The totals of each child and all before it.
+    through: ArrayVec<Totals, FANOUT>,
+}
+
+/// The upper part of a node that was split, and the bound of the lower part.
+pub struct Split<K: RawKey + ?Sized> {
+    bound: K::Held,
+    upper: Link<K>,
+}
+
+impl<K: RawKey + ?Sized> Clone for Node<K> {
+    fn clone(&self) -> Self {
+        match self {
+            Self::Leaf(Leaf {
+                keys,
+                weights,
+                values,
+            }) => Self::Leaf(Leaf {
+                keys: keys.clone(),
+                weights: weights.clone(),
+                values: values.clone(),
+            }),
+            Self::Inner(Inner {
+                bounds,
+                children,
+                through,
+            }) => Self::Inner(Inner {
+                bounds: bounds.clone(),
+                children: children.clone(),
+                through: through.clone(),
+            }),
+        }
+    }
+}
+
+impl Totals {
+    fn of(weights: &[Weight]) -> Self {
+        Self {
+            entries: weights.len() as i32,
+            weight: weights.iter().map(|&w| i32::from(w)).sum(),
+        }
+    }
+
+    fn plus(self, other: Self) -> Self {
+        Self {
+            entries: self.entries + other.entries,
+            weight: self.weight + other.weight,
+        }
+    }
+
+    fn minus(self, other: Self) -> Self {
+        Self {
+            entries: self.entries - other.entries,
+            weight: self.weight - other.weight,
+        }
+    }
+}
+
+impl<K: RawKey + ?Sized> Node<K> {
+    pub fn empty() -> Self {
+        Self::Leaf(Leaf {
+            keys: ArrayVec::new(),
+            weights: ArrayVec::new(),
+            values: ArrayVec::new(),
+        })
+    }
+
+    /// A new root over the two parts of the old one.
+    pub fn over(lower: Link<K>, split: Split<K>) -> Self {
+        let below = lower.totals();
+        Self::Inner(Inner {
+            through: [below, below.plus(split.upper.totals())]
+                .into_iter()
+                .collect(),
+            bounds: [split.bound].into_iter().collect(),
+            children: [lower, split.upper].into_iter().collect(),
+        })
+    }
+
+    pub fn totals(&self) -> Totals {
+        match self {
+            Self::Leaf(leaf) => Totals::of(&leaf.weights),
+            Self::Inner(inner) => inner.before(inner.children.len()),
+        }
+    }
+
+    /// Adds or replaces an entry, and returns the change to the totals.
+    pub fn put(
+        &mut self,
+        key: K::Held,
+        value: Value,
+        weight: Weight,
+    ) -> (Totals, Option<Split<K>>) {
+        match self {
+            Self::Leaf(leaf) => (
+                leaf.put(key, value, weight),
+                leaf.keys.is_full().then(|| leaf.split()),
+            ),
+            Self::Inner(inner) => (
+                inner.put(key, value, weight),
+                inner.children.is_full().then(|| inner.split()),
+            ),
+        }
+    }
+
+    /// Removes the entries at some positions, but not at all, and returns their totals. Whole
+    /// subtrees go to `garbage`, so the time does not depend on how many entries they hold.
+    pub fn cut(&mut self, positions: Range<usize>, garbage: &mut Vec<Link<K>>) -> Totals {
+        match self {
+            Self::Leaf(leaf) => {
+                let removed = Totals::of(&leaf.weights[positions.clone()]);
+                leaf.keys.drain(positions.clone());
+                leaf.weights.drain(positions.clone());
+                leaf.values.drain(positions);
+                removed
+            }
+            Self::Inner(inner) => inner.cut(positions, garbage),
+        }
+    }
+}
+
+impl<K: RawKey + ?Sized> Leaf<K> {
+    /// The weight of the first `count` entries.
+    #[inline]
+    pub fn sum_before(&self, count: usize) -> i32 {
+        Totals::of(&self.weights[..count]).weight
+    }
+
+    fn put(&mut self, key: K::Held, value: Value, weight: Weight) -> Totals {
+        let at = key.borrow().count_below(K::held_keys(&self.keys));
+        if self
+            .keys
+            .get(at)
+            .is_some_and(|held| held.borrow() == key.borrow())
+        {
+            self.values[at] = value;
+            let old = std::mem::replace(&mut self.weights[at], weight);
+            return Totals {
+                entries: 0,
+                weight: (weight - old).into(),
+            };
+        }
+        self.keys.insert(at, key);
+        self.weights.insert(at, weight);
+        self.values.insert(at, value);
+        Totals {
+            entries: 1,
+            weight: weight.into(),
+        }
+    }
+
+    fn split(&mut self) -> Split<K> {
+        let upper = Node::Leaf(Self {
+            keys: self.keys.drain(HALF..).collect(),
+            weights: self.weights.drain(HALF..).collect(),
+            values: self.values.drain(HALF..).collect(),
+        });
+        Split {
+            bound: self.keys[HALF - 1].clone(),
+            upper: Arc::new(upper),
+        }
+    }
+}
+
+impl<K: RawKey + ?Sized> Inner<K> {
+    /// The totals of the children before `child`.
+    #[inline]
+    pub fn before(&self, child: usize) -> Totals {
+        self.through[..child].last().copied().unwrap_or_default()
+    }
+
+    /// The child that holds `key`, if any does.
+    #[inline]
+    pub fn child_for(&self, key: &K) -> usize {
+        key.count_below(K::held_keys(&self.bounds))
+    }
+
+    /// The child that holds the entry at `position`, or the last child.
+    #[inline]
+    pub fn child_at(&self, position: usize) -> usize {
+        let bounded = &self.through[..self.bounds.len()];
+        bounded
+            .iter()
+            .map(|totals| u32::from(totals.entries <= position as i32))
+            .sum::<u32>() as usize
+    }
+
+    fn put(&mut self, key: K::Held, value: Value, weight: Weight) -> Totals {
+        let child = self.child_for(key.borrow());
+        let (change, split) = Arc::make_mut(&mut self.children[child]).put(key, value, weight);
+        self.through[child..]
+            .iter_mut()
+            .for_each(|totals| *totals = totals.plus(change));
+        if let Some(split) = split {
+            self.through
+                .insert(child, self.through[child].minus(split.upper.totals()));
+            self.bounds.insert(child, split.bound);
+            self.children.insert(child + 1, split.upper);
+        }
+        change
+    }
+
+    fn split(&mut self) -> Split<K> {
+        let below = self.before(HALF);
+        let upper = Node::Inner(Self {
+            bounds: self.bounds.drain(HALF..).collect(),
+            children: self.children.drain(HALF..).collect(),
+            through: self
+                .through
+                .drain(HALF..)
+                .map(|totals| totals.minus(below))
+                .collect(),
+        });
+        Split {
+            bound: self.bounds.remove(HALF - 1),
+            upper: Arc::new(upper),
+        }
+    }
+
+    fn cut(&mut self, positions: Range<usize>, garbage: &mut Vec<Link<K>>) -> Totals {
+        let (mut removed, mut before) = (Totals::default(), Totals::default());
+        let mut whole = 0..0;
+        for child in 0..self.children.len() {
+            let through = self.through[child];
+            let (start, end) = (before.entries as usize, through.entries as usize);
+            let part =
+                positions.start.clamp(start, end) - start..positions.end.clamp(start, end) - start;
+            if part.len() == end - start {
+                whole = if whole.is_empty() { child } else { whole.start }..child + 1;
+                removed = removed.plus(through.minus(before));
+            } else if !part.is_empty() {
+                removed = removed.plus(Arc::make_mut(&mut self.children[child]).cut(part, garbage));
+            }
+            self.through[child] = through.minus(removed);
+            before = through;
+        }
+        // The last child has no bound to give up, so the one that becomes last gives up its own.
+        let shift = usize::from(whole.end == self.children.len());
+        self.bounds.drain(whole.start - shift..whole.end - shift);
+        self.through.drain(whole.clone());
+        garbage.extend(self.children.drain(whole));
+        removed
+    }
+}

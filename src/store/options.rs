@@ -1,0 +1,197 @@
+//! The settings of a database. None is stored, so each opening may choose others.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use rankstore_storage::{FileSystem, Folder, Os};
+
+use crate::index::IndexOptions;
+use crate::run::IndexSettings;
+use crate::{Db, Error, Result};
+
+/// When commits are made safe from a power cut. Either way, one that has returned survives the
+/// process.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Durability {
+    /// Twice a second, on [`Db::sync`], and on close.
+    #[default]
+    Background,
+    /// Before each commit returns.
+    EveryCommit,
+}
+
+/// How to open a database. [`Db::open`] uses the defaults.
+///
+/// ```
+/// use rankstore::{Durability, Options};
+///
+/// # let folder = tempfile::tempdir()?;
+/// let db = Options::new().durability(Durability::EveryCommit).open(&folder)?;
+/// # Ok::<_, Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(crate) create: bool,
+    pub(crate) read_only: bool,
+    pub(crate) durability: Durability,
+    pub(crate) memtable_bytes: usize,
+    pub(crate) beta: u32,
+    pub(crate) dead_share: f64,
+    pub(crate) index: IndexOptions,
+    pub(crate) merging: bool,
+    pub(crate) tombstone_jumps: bool,
+    pub(crate) retuning: bool,
+    pub(crate) threads: bool,
+    pub(crate) file_system: Arc<dyn FileSystem>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            create: true,
+            read_only: false,
+            durability: Durability::default(),
+            memtable_bytes: 16 << 20,
+            beta: 8,
+            dead_share: 0.5,
+            index: IndexOptions::default(),
+            merging: true,
+            tombstone_jumps: true,
+            retuning: true,
+            threads: true,
+            file_system: Arc::new(Os),
+        }
+    }
+}
+
+impl Options {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether to create the database if the folder is missing or empty. The default is to.
+    pub fn create(self, create: bool) -> Self {
+        Self { create, ..self }
+    }
+
+    /// Opens without the writer's lock, and changes no file. Any number of processes may do so
+    /// while one writes. They see the commits made before opening, and catch up by [`Db::refresh`].
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
+    }
+
+    /// When commits are synced.
+    pub fn durability(self, durability: Durability) -> Self {
+        Self { durability, ..self }
+    }
+
+    /// How much is written to a table before its memtable becomes a run: from 256 bytes to 1 GiB,
+    /// and 16 MiB by default. A write counts its key, its value and 48 bytes.
+    ///
+    /// Writers wait when a table has three full memtables to flush, or when all tables together
+    /// have about ten.
+    pub fn memtable_bytes(self, memtable_bytes: usize) -> Self {
+        Self {
+            memtable_bytes,
+            ..self
+        }
+    }
+
+    /// β, the size of each level over that of the one before: at least 2, and 8 by default. A larger
+    /// one gives fewer runs to read, and more rewriting.
+    pub fn beta(self, beta: u32) -> Self {
+        Self { beta, ..self }
+    }
+
+    /// The share of dead entries above which a table is rebuilt: 0.5 by default, and an eighth of
+    /// that while the table is not written to. At 1, dead entries never cause a rebuild.
+    pub fn dead_share(self, dead_share: f64) -> Self {
+        Self { dead_share, ..self }
+    }
+
+    /// How each new run is indexed. A budget holds for each run.
+    pub fn index(self, index: IndexOptions) -> Self {
+        Self { index, ..self }
+    }
+
+    /// For experiments: with `false`, runs pile up until [`Table::compact`](crate::Table::compact).
+    pub fn merging(self, merging: bool) -> Self {
+        Self { merging, ..self }
+    }
+
+    /// For experiments: with `false`, seeks and scans step over every dead entry.
+    pub fn tombstone_jumps(self, tombstone_jumps: bool) -> Self {
+        Self {
+            tombstone_jumps,
+            ..self
+        }
+    }
+
+    /// Whether reads are sampled, and a run's index is rebuilt when they drift. The default is to.
+    pub fn retuning(self, retuning: bool) -> Self {
+        Self { retuning, ..self }
+    }
+
+    /// With `false` no thread is started: the writer flushes and merges after its commits, and the
+    /// log is synced only on request. Then the same calls always do the same I/O.
+    #[doc(hidden)]
+    pub fn threads(self, threads: bool) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Replaces the operating system's files. This is for rankstore's own fault tests, and no
+    /// stable API.
+    #[doc(hidden)]
+    pub fn file_system(self, file_system: Arc<dyn FileSystem>) -> Self {
+        Self {
+            file_system,
+            ..self
+        }
+    }
+
+    /// Opens the database in the folder at `path`.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
+        let Self {
+            memtable_bytes,
+            beta,
+            dead_share,
+            ..
+        } = *self;
+        if !(256..=1 << 30).contains(&memtable_bytes) {
+            return Err(Error::invalid(format!(
+                "memtable_bytes must be from 256 to 1 GiB, not {memtable_bytes}"
+            )));
+        }
+        if beta < 2 {
+            return Err(Error::invalid(format!(
+                "beta must be at least 2, not {beta}"
+            )));
+        }
+        if !(dead_share > 0.0 && dead_share <= 1.0) {
+            return Err(Error::invalid(format!(
+                "dead_share must be above 0 and at most 1, not {dead_share}"
+            )));
+        }
+        Db::open_with(path.as_ref(), self.clone())
+    }
+
+    /// The folder at `path`, which stays the same one if the working directory changes.
+    pub(crate) fn folder(&self, path: &Path) -> Result<Folder> {
+        let absolute = std::path::absolute(path).map_err(|cause| Error::Io {
+            path: path.into(),
+            action: "find",
+            cause,
+        })?;
+        Ok(Folder::new(Arc::clone(&self.file_system), absolute))
+    }
+
+    pub(crate) fn index_settings(&self) -> IndexSettings {
+        IndexSettings {
+            options: self.index.clone(),
+            sampled: self.retuning && !self.read_only,
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! Writing to a table, in two steps: all that can fail, and then all that changes it.
+//!
+//! A write's weight depends only on whether its key is live below the memtable, since it replaces
+//! the memtable's own entry. So a whole commit is prepared with batched lookups before it is logged,
+//! and once it is logged, applying it cannot fail.
+
+use std::borrow::Borrow;
+use std::ops::{Bound, RangeBounds};
+
+use arrayvec::ArrayVec;
+use smallvec::SmallVec;
+
+use super::Version;
+use crate::run::{BATCH, Interval, RawKey, TOMBSTONE, Weight};
+use crate::store::memtable::{ENTRY_OVERHEAD, Garbage, Memtable};
+use crate::store::op::{Action, ByteBounds};
+use crate::{Error, Result, Value};
+
+/// The bounds of a key range.
+pub struct HeldBounds<K: RawKey + ?Sized>(Bound<K::Held>, Bound<K::Held>);
+
+impl<K: RawKey + ?Sized> HeldBounds<K> {
+    pub fn parse((start, end): ByteBounds<'_>) -> Result<Self> {
+        let parse = |bound: Bound<&[u8]>| match bound {
+            Bound::Included(key) => parse_key::<K>(key).map(Bound::Included),
+            Bound::Excluded(key) => parse_key::<K>(key).map(Bound::Excluded),
+            Bound::Unbounded => Ok(Bound::Unbounded),
+        };
+        Ok(Self(parse(start)?, parse(end)?))
+    }
+
+    fn borrowed(&self) -> (Bound<&K>, Bound<&K>) {
+        (
+            self.0.as_ref().map(Borrow::borrow),
+            self.1.as_ref().map(Borrow::borrow),
+        )
+    }
+}
+
+#[inline]
+fn parse_key<K: RawKey + ?Sized>(bytes: &[u8]) -> Result<K::Held> {
+    K::parse(bytes).ok_or_else(|| Error::invalid("a key does not have the width of its table"))
+}
+
+enum Step<K: RawKey + ?Sized> {
+    /// A put, or a delete if there is no value.
+    Point {
+        key: K::Held,
+        value: Option<Value>,
+        live_below: bool,
+    },
+    Removal(Box<Removal<K>>),
+}
+
+pub struct Removal<K: RawKey + ?Sized> {
+    bounds: HeldBounds<K>,
+    /// What it hides in each run.
+    intervals: Vec<Interval>,
+}
+
+/// The writes of one commit to one table, prepared for the runs that the table has.
+pub struct Change<K: RawKey + ?Sized> {
+    steps: SmallVec<[Step<K>; 1]>,
+}
+
+impl<K: RawKey + ?Sized> Version<K> {
+    pub fn prepare<'a>(
+        &self,
+        actions: impl ExactSizeIterator<Item = Action<'a>>,
+    ) -> Result<Change<K>> {
+        let mut steps = SmallVec::with_capacity(actions.len());
+        for action in actions {
+            let point = |key: &[u8], value: Option<Value>| {
+                parse_key::<K>(key).map(|key| Step::Point {
+                    key,
+                    value,
+                    live_below: false,
+                })
+            };
+            steps.push(match action {
+                Action::Put(key, value) => point(key, Some(value.into()))?,
+                Action::Delete(key) => point(key, None)?,
+                Action::Remove(bounds) => {
+                    Step::Removal(Box::new(self.prepare_removal(HeldBounds::parse(bounds)?)?))
+                }
+            });
+        }
+        if self.memtables.len() > 1 || !self.runs.is_empty() {
+            steps
+                .chunks_mut(BATCH)
+                .try_for_each(|steps| self.look_below(steps))?;
+            forget_removed(&mut steps);
+        }
+        Ok(Change { steps })
+    }
+
+    fn look_below(&self, steps: &mut [Step<K>]) -> Result<()> {
+        let keys = steps.iter().filter_map(|step| match step {
+            Step::Point { key, .. } => Some(key.borrow()),
+            Step::Removal(_) => None,
+        });
+        let mut live = self.live_below(&keys.collect::<ArrayVec<&K, BATCH>>())?;
+        for step in steps {
+            if let Step::Point { live_below, .. } = step {
+                *live_below = live & 1 == 1;
+                live >>= 1;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn prepare_removal(&self, bounds: HeldBounds<K>) -> Result<Removal<K>> {
+        let (start, end) = bounds.borrowed();
+        let windows = self
+            .windows(start, end)?
+            .into_iter()
+            .skip(self.memtables.len());
+        let intervals = self
+            .runs
+            .iter()
+            .zip(windows)
+            .map(|(run, window)| run.interval(window));
+        Ok(Removal {
+            intervals: intervals.collect::<Result<_>>()?,
+            bounds,
+        })
+    }
+
+    /// Removes every entry of every key in the range, which keeps all weights true.
+    pub fn apply_removal(&mut self, removal: &Removal<K>, garbage: &mut Garbage) {
+        let (start, end) = removal.bounds.borrowed();
+        for memtable in &mut self.memtables {
+            let start = match start {
+                Bound::Included(key) => memtable.place(key).position,
+                Bound::Excluded(key) => memtable.place(key).after(),
+                Bound::Unbounded => 0,
+            };
+            let end = match end {
+                Bound::Included(key) => memtable.place(key).after(),
+                Bound::Excluded(key) => memtable.place(key).position,
+                Bound::Unbounded => memtable.len(),
+            };
+            memtable.cut(start..end, garbage);
+        }
+        self.runs
+            .iter_mut()
+            .zip(&removal.intervals)
+            .for_each(|(run, &interval)| run.hide(interval));
+    }
+
+    /// Applies the commit at `log_position`, and returns what it costs in memory.
+    pub fn apply(&mut self, change: Change<K>, log_position: u64, garbage: &mut Garbage) -> usize {
+        let mut charge = 0;
+        for step in change.steps {
+            charge += ENTRY_OVERHEAD;
+            match step {
+                Step::Removal(removal) => self.apply_removal(&removal, garbage),
+                Step::Point {
+                    key,
+                    value,
+                    live_below,
+                } => {
+                    charge +=
+                        key.borrow().bytes().len() + value.as_ref().map_or(0, |value| value.len());
+                    let memtable = &mut self.memtables[0];
+                    match value {
+                        Some(value) => {
+                            memtable.put(key, value, Weight::from(!live_below), log_position)
+                        }
+                        None if live_below => {
+                            memtable.put(key, Value::default(), TOMBSTONE, log_position)
+                        }
+                        None => forget(memtable, key.borrow(), garbage),
+                    }
+                }
+            }
+        }
+        self.memtables[0].charge += charge;
+        self.recount();
+        charge
+    }
+}
+
+/// Deletes a key that is not live below the memtable, and so needs no tombstone.
+fn forget<K: RawKey + ?Sized>(memtable: &mut Memtable<K>, key: &K, garbage: &mut Garbage) {
+    let place = memtable.place(key);
+    memtable.cut(place.position..place.after(), garbage);
+}
+
+/// A key is no longer live below once an earlier step of its own commit has removed its range.
+fn forget_removed<K: RawKey + ?Sized>(steps: &mut [Step<K>]) {
+    let mut removed = Vec::new();
+    for step in steps {
+        match step {
+            Step::Removal(removal) => removed.push(removal.bounds.borrowed()),
+            Step::Point {
+                key, live_below, ..
+            } => {
+                let key: &K = (*key).borrow();
+                *live_below &= !removed
+                    .iter()
+                    .any(|bounds| RangeBounds::<K>::contains(bounds, key));
+            }
+        }
+    }
+}

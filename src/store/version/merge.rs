@@ -1,0 +1,243 @@
+//! Merging layers in key order, for scans and for rebuilding alike.
+//!
+//! Entries come in stretches: as many from one layer as precede the next key of every other. A key
+//! that several layers hold comes once, with its newest entry and the sum of its weights.
+
+use std::ops::{ControlFlow, Range};
+
+use smallvec::SmallVec;
+
+use super::{Layer, Version, Windows};
+use crate::Result;
+use crate::run::{Chunk, RawKey, RunWriter, TOMBSTONE, Weight};
+
+/// A merge that reads chunks this long is taken to go on, and reads ahead.
+pub const LONG_CHUNK: usize = 1024;
+
+/// What takes the entries of a merge.
+pub trait Sink<K: RawKey + ?Sized> {
+    /// Entries whose keys no other layer holds. Going back, they are to be taken last first.
+    fn stretch(&mut self, chunk: &Chunk<'_, K>, range: Range<usize>) -> Result<ControlFlow<()>>;
+
+    /// The newest entry of a key that several layers hold, and the sum of their weights.
+    fn tie(&mut self, chunk: &Chunk<'_, K>, index: usize, sum: Weight) -> Result<ControlFlow<()>>;
+}
+
+/// A layer that has entries left.
+struct Lane<'a, K: RawKey + ?Sized> {
+    /// The key of the next entry.
+    head: &'a K,
+    chunk: Chunk<'a, K>,
+    /// The indexes of the chunk's entries that are left. There is at least one.
+    left: Range<usize>,
+    layer: usize,
+}
+
+#[inline]
+fn precedes<const BACK: bool, K: RawKey + ?Sized>(a: &K, b: &K) -> bool {
+    if BACK { a > b } else { a < b }
+}
+
+impl<'a, K: RawKey + ?Sized> Lane<'a, K> {
+    /// Takes the next chunk off `window`, if anything visible is left in it.
+    fn open<const BACK: bool>(
+        source: Layer<'a, K>,
+        layer: usize,
+        window: &mut Range<usize>,
+        most: usize,
+    ) -> Result<Option<Self>> {
+        let visible = source.visible::<BACK>(window.clone());
+        if visible.is_empty() {
+            return Ok(None);
+        }
+        let chunk = source.chunk::<BACK>(visible.clone(), most)?;
+        let len = chunk.len();
+        *window = if BACK {
+            window.start..visible.end - len
+        } else {
+            visible.start + len..window.end
+        };
+        if most >= LONG_CHUNK {
+            source.read_ahead::<BACK>(window.clone(), len);
+        }
+        Ok(Some(Self {
+            head: chunk.key(if BACK { len - 1 } else { 0 }),
+            chunk,
+            left: 0..len,
+            layer,
+        }))
+    }
+
+    /// The index of the entry that comes `steps` after the head.
+    #[inline]
+    fn index<const BACK: bool>(&self, steps: usize) -> usize {
+        if BACK {
+            self.left.end - 1 - steps
+        } else {
+            self.left.start + steps
+        }
+    }
+
+    /// How many entries precede `limit`. The head does.
+    #[inline]
+    fn count_before<const BACK: bool>(&self, limit: &K) -> usize {
+        let is_before =
+            |steps: usize| precedes::<BACK, K>(self.chunk.key(self.index::<BACK>(steps)), limit);
+        let last = self.left.len() - 1;
+        if is_before(last) {
+            last + 1
+        } else {
+            (1..last)
+                .find(|&steps| !is_before(steps))
+                .unwrap_or(last.max(1))
+        }
+    }
+
+    /// Takes `count` entries, and returns their indexes.
+    #[inline]
+    fn take<const BACK: bool>(&mut self, count: usize) -> Range<usize> {
+        let Range { start, end } = self.left;
+        let taken;
+        (taken, self.left) = if BACK {
+            (end - count..end, start..end - count)
+        } else {
+            (start..start + count, start + count..end)
+        };
+        if !self.left.is_empty() {
+            self.head = self.chunk.key(self.index::<BACK>(0));
+        }
+        taken
+    }
+}
+
+impl<K: RawKey + ?Sized> Version<K> {
+    /// Gives `sink` the entries in `windows` until it stops, from the front or the `BACK`, reading
+    /// up to `chunk_len` of a run at a time. The windows are left holding what it was not given.
+    #[inline]
+    pub(super) fn merge<const BACK: bool>(
+        &self,
+        windows: &mut Windows,
+        chunk_len: usize,
+        sink: &mut impl Sink<K>,
+    ) -> Result<ControlFlow<()>> {
+        let mut lanes = SmallVec::<[Lane<'_, K>; 6]>::new();
+        for (layer, window) in windows.iter_mut().enumerate() {
+            lanes.extend(Lane::open::<BACK>(
+                self.layer(layer),
+                layer,
+                window,
+                chunk_len,
+            )?);
+        }
+        let mut flow = ControlFlow::Continue(());
+        while flow.is_continue() && !lanes.is_empty() {
+            flow = drain_a_chunk::<BACK, K>(&mut lanes, sink)?;
+            for at in (0..lanes.len()).rev() {
+                if lanes[at].left.is_empty() && flow.is_continue() {
+                    let layer = lanes[at].layer;
+                    match Lane::open::<BACK>(
+                        self.layer(layer),
+                        layer,
+                        &mut windows[layer],
+                        chunk_len,
+                    )? {
+                        Some(lane) => lanes[at] = lane,
+                        None => drop(lanes.remove(at)),
+                    }
+                }
+            }
+        }
+        for lane in &lanes {
+            match &mut windows[lane.layer] {
+                window if BACK => window.end += lane.left.len(),
+                window => window.start -= lane.left.len(),
+            }
+        }
+        Ok(flow)
+    }
+
+    /// Writes all layers as one run. Returns false if `cancelled` said to stop first.
+    pub fn write_merged(
+        &self,
+        writer: &mut RunWriter<K>,
+        cancelled: impl Fn() -> bool,
+    ) -> Result<bool> {
+        let mut sink = Rebuild { writer, cancelled };
+        Ok(self
+            .merge::<false>(&mut self.whole().windows, LONG_CHUNK, &mut sink)?
+            .is_continue())
+    }
+}
+
+/// Merges until the sink stops or some lane's chunk is used up.
+#[inline]
+fn drain_a_chunk<const BACK: bool, K: RawKey + ?Sized>(
+    lanes: &mut [Lane<'_, K>],
+    sink: &mut impl Sink<K>,
+) -> Result<ControlFlow<()>> {
+    loop {
+        // Lanes are newest first, so among equal heads `first` is the newest.
+        let (mut first, mut second) = (0, None::<&K>);
+        for at in 1..lanes.len() {
+            let head = lanes[at].head;
+            if precedes::<BACK, K>(head, lanes[first].head) {
+                (first, second) = (at, Some(lanes[first].head));
+            } else if second.is_none_or(|second| precedes::<BACK, K>(head, second)) {
+                second = Some(head);
+            }
+        }
+        let key = lanes[first].head;
+        let (flow, used_up) = if second == Some(key) {
+            let (index, mut sum, mut used_up) = (lanes[first].index::<BACK>(0), 0, false);
+            for lane in lanes[first..].iter_mut().filter(|lane| lane.head == key) {
+                let taken = lane.take::<BACK>(1);
+                sum = lane.chunk.weights.get(taken.start).saturating_add(sum);
+                used_up |= lane.left.is_empty();
+            }
+            (sink.tie(&lanes[first].chunk, index, sum.signum())?, used_up)
+        } else {
+            let lane = &mut lanes[first];
+            let taken = lane.take::<BACK>(
+                second.map_or(lane.left.len(), |limit| lane.count_before::<BACK>(limit)),
+            );
+            (sink.stretch(&lane.chunk, taken)?, lane.left.is_empty())
+        };
+        if used_up || flow.is_break() {
+            return Ok(flow);
+        }
+    }
+}
+
+struct Rebuild<'w, K: ?Sized, C> {
+    writer: &'w mut RunWriter<K>,
+    cancelled: C,
+}
+
+impl<K: ?Sized, C: Fn() -> bool> Rebuild<'_, K, C> {
+    #[inline]
+    fn flow(&self) -> ControlFlow<()> {
+        if (self.cancelled)() {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+}
+
+impl<K: RawKey + ?Sized, C: Fn() -> bool> Sink<K> for Rebuild<'_, K, C> {
+    #[inline]
+    fn stretch(&mut self, chunk: &Chunk<'_, K>, range: Range<usize>) -> Result<ControlFlow<()>> {
+        self.writer.push_stretch(chunk, range)?;
+        Ok(self.flow())
+    }
+
+    #[inline]
+    fn tie(&mut self, chunk: &Chunk<'_, K>, index: usize, sum: Weight) -> Result<ControlFlow<()>> {
+        // A tombstone that has met its put has nothing older left to cancel.
+        if chunk.weights.get(index) != TOMBSTONE || sum != 0 {
+            self.writer
+                .push(chunk.key(index), chunk.values.get(index), sum)?;
+        }
+        Ok(self.flow())
+    }
+}

@@ -1,0 +1,105 @@
+//! One state of one table: its layers, newest first. A clone is a snapshot.
+//!
+//! The newest entry of a key says what it holds. For every key, the visible weights of its entries
+//! sum to 1 if it is live and to 0 if it is not, so a count is a sum over the layers.
+
+mod change;
+mod layer;
+mod lookup;
+mod merge;
+mod order;
+mod scan;
+mod seek;
+mod select;
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use smallvec::SmallVec;
+
+pub use change::{Change, HeldBounds};
+pub use layer::Layer;
+pub use order::Span;
+pub use scan::Scan;
+
+use super::memtable::Memtable;
+use crate::run::{RawKey, Run};
+
+/// One item for each layer.
+pub type PerLayer<T> = SmallVec<[T; 8]>;
+
+/// A range of positions in each layer.
+pub type Windows = PerLayer<Range<usize>>;
+
+pub struct Version<K: RawKey + ?Sized> {
+    /// The first takes the writes. The rest are frozen, and wait to be flushed.
+    pub memtables: Vec<Memtable<K>>,
+    pub runs: Vec<Run<K>>,
+    /// How many keys are live.
+    pub len: u64,
+    /// How often reads have jumped over dead entries. `None` if they may not.
+    pub jumps: Option<Arc<AtomicU64>>,
+}
+
+impl<K: RawKey + ?Sized> Clone for Version<K> {
+    fn clone(&self) -> Self {
+        Self {
+            memtables: self.memtables.clone(),
+            runs: self.runs.clone(),
+            len: self.len,
+            jumps: self.jumps.clone(),
+        }
+    }
+}
+
+impl<K: RawKey + ?Sized> Version<K> {
+    /// A table that holds these runs, and an empty memtable.
+    pub fn new(runs: Vec<Run<K>>, jumps: bool) -> Self {
+        let mut version = Self {
+            memtables: vec![Memtable::new()],
+            runs,
+            len: 0,
+            jumps: jumps.then(Arc::default),
+        };
+        version.recount();
+        version
+    }
+
+    /// Some neighbouring layers alone, to be merged. They answer no query.
+    pub fn part(&self, memtables: Range<usize>, runs: Range<usize>) -> Self {
+        Self {
+            memtables: self.memtables[memtables].to_vec(),
+            runs: self.runs[runs].to_vec(),
+            len: 0,
+            jumps: None,
+        }
+    }
+
+    /// Brings `len` up to date with the layers.
+    pub fn recount(&mut self) {
+        let in_memtables: i64 = self.memtables.iter().map(Memtable::weight).sum();
+        self.len = (in_memtables + self.runs.iter().map(Run::weight).sum::<i64>()).max(0) as u64;
+    }
+
+    #[inline]
+    pub fn layers(&self) -> impl Iterator<Item = Layer<'_, K>> {
+        (0..self.memtables.len() + self.runs.len()).map(|index| self.layer(index))
+    }
+
+    #[inline]
+    pub fn layer(&self, index: usize) -> Layer<'_, K> {
+        match self.memtables.get(index) {
+            Some(memtable) => Layer::Memtable(memtable),
+            None => Layer::Run(&self.runs[index - self.memtables.len()]),
+        }
+    }
+
+    /// Makes the memtable wait for its flush, and starts a new one.
+    pub fn freeze(&mut self) {
+        if self.memtables[0].len() == 0 {
+            self.memtables.remove(0);
+        }
+        self.memtables.insert(0, Memtable::new());
+    }
+}

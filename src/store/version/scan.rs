@@ -1,0 +1,212 @@
+//! Reading a span of live entries from either end, a few at a time.
+
+use std::collections::VecDeque;
+use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::merge::{LONG_CHUNK, Sink};
+use super::{Span, Version};
+use crate::run::{Chunk, RawKey, TOMBSTONE, Weight};
+use crate::{Result, Value};
+
+/// How many entries each refill reads: few at first, since many scans stop early.
+const REFILLS: [usize; 4] = [16, 96, 256, LONG_CHUNK];
+
+/// A refill stops early at this many bytes of values.
+const REFILL_BYTES: usize = 256 << 10;
+
+/// A scan steps over this many dead keys in a row before it jumps.
+const SCAN_STEPS: u64 = 32;
+
+/// The live entries of a span, with their keys decoded to `T`.
+pub struct Scan<K: RawKey + ?Sized, T> {
+    version: Arc<Version<K>>,
+    /// What is in neither buffer.
+    span: Span,
+    /// What was read from the front and from the back, each in the order that it is handed out.
+    buffers: [VecDeque<(T, Value)>; 2],
+    refills: usize,
+    pub dead_stepped: u64,
+}
+
+impl<K: RawKey + ?Sized, T> Scan<K, T> {
+    pub fn new(version: Arc<Version<K>>, span: Span) -> Self {
+        Self {
+            version,
+            span,
+            buffers: Default::default(),
+            refills: 0,
+            dead_stepped: 0,
+        }
+    }
+
+    #[inline]
+    fn unread(&self) -> u64 {
+        self.span.ranks.end - self.span.ranks.start
+    }
+
+    #[inline]
+    pub fn len(&self) -> u64 {
+        self.unread() + (self.buffers[0].len() + self.buffers[1].len()) as u64
+    }
+
+    /// The next entry from the front or the `BACK`. An error ends the scan.
+    #[inline]
+    pub fn next<const BACK: bool>(
+        &mut self,
+        decode: impl Fn(&K) -> T,
+    ) -> Option<Result<(T, Value)>> {
+        if self.buffers[usize::from(BACK)].is_empty() {
+            if self.unread() == 0 {
+                return self.buffers[usize::from(!BACK)].pop_back().map(Ok);
+            }
+            if let Err(error) = self.refill::<BACK>(decode) {
+                self.end();
+                return Some(Err(error));
+            }
+        }
+        self.buffers[usize::from(BACK)].pop_front().map(Ok)
+    }
+
+    /// Passes over `count` entries, in O(log n). An error ends the scan.
+    pub fn skip<const BACK: bool>(&mut self, count: usize) -> Result<()> {
+        let near = &mut self.buffers[usize::from(BACK)];
+        let count = (count - near.drain(..count.min(near.len())).len()) as u64;
+        if count >= self.unread() {
+            let (beyond, far) = (count - self.unread(), &mut self.buffers[usize::from(!BACK)]);
+            far.truncate(far.len().saturating_sub(beyond as usize));
+            self.span.ranks.start = self.span.ranks.end;
+        } else if count > 0 {
+            self.refills = 0;
+            self.jump::<BACK>(count).inspect_err(|_| self.end())?;
+        }
+        Ok(())
+    }
+
+    fn end(&mut self) {
+        self.span.ranks.start = self.span.ranks.end;
+        self.buffers = Default::default();
+    }
+
+    /// Moves one end of the span past `count` live keys, to the next one.
+    fn jump<const BACK: bool>(&mut self, count: u64) -> Result<()> {
+        let ranks = &self.span.ranks;
+        let rank = if BACK {
+            ranks.end - 1 - count
+        } else {
+            ranks.start + count
+        };
+        let places = self.version.places_of_rank(self.span.clone(), rank)?;
+        for (window, place) in self.span.windows.iter_mut().zip(places) {
+            *window = if BACK {
+                window.start..place.after()
+            } else {
+                place.position..window.end
+            };
+        }
+        self.pass::<BACK>(count);
+        Ok(())
+    }
+
+    fn pass<const BACK: bool>(&mut self, count: u64) {
+        let Range { start, end } = self.span.ranks;
+        self.span.ranks = if BACK {
+            start..end - count
+        } else {
+            start + count..end
+        };
+    }
+
+    /// Reads at least one entry into an empty buffer.
+    #[inline(never)]
+    fn refill<const BACK: bool>(&mut self, decode: impl Fn(&K) -> T) -> Result<()> {
+        if self.read::<BACK>(&decode)? {
+            return Ok(());
+        }
+        if let Some(jumps) = &self.version.jumps {
+            jumps.fetch_add(1, Relaxed);
+        }
+        self.jump::<BACK>(0)?;
+        self.refills = 0;
+        if self.read::<BACK>(&decode)? {
+            Ok(())
+        } else {
+            Err(self.version.inconsistent())
+        }
+    }
+
+    /// Fills an empty buffer. Returns false if there were only dead keys within reach.
+    fn read<const BACK: bool>(&mut self, decode: &impl Fn(&K) -> T) -> Result<bool> {
+        let chunk_len = REFILLS[self.refills.min(REFILLS.len() - 1)];
+        self.refills += 1;
+        let mut sink = Refill::<_, _, BACK> {
+            entries: std::mem::take(&mut self.buffers[usize::from(BACK)]).into(),
+            decode,
+            wanted: self.unread().min(chunk_len as u64) as usize,
+            bytes: 0,
+            dead: 0,
+            dead_in_a_row: 0,
+            may_jump: self.version.jumps.is_some(),
+        };
+        sink.entries.reserve(sink.wanted + sink.wanted / 2);
+        let _ = self
+            .version
+            .merge::<BACK>(&mut self.span.windows, chunk_len, &mut sink)?;
+        let read = sink.entries.len() as u64;
+        if read > self.unread() {
+            return Err(self.version.inconsistent());
+        }
+        self.pass::<BACK>(read);
+        self.dead_stepped += sink.dead;
+        self.buffers[usize::from(BACK)] = sink.entries.into();
+        Ok(read > 0)
+    }
+}
+
+/// Gathers live entries. All layers are merged, so a tombstone always comes in a tie.
+struct Refill<T, D, const BACK: bool> {
+    entries: Vec<(T, Value)>,
+    decode: D,
+    wanted: usize,
+    bytes: usize,
+    dead: u64,
+    dead_in_a_row: u64,
+    may_jump: bool,
+}
+
+impl<K: RawKey + ?Sized, T, D: Fn(&K) -> T, const BACK: bool> Sink<K> for Refill<T, D, BACK> {
+    #[inline]
+    fn stretch(&mut self, chunk: &Chunk<'_, K>, range: Range<usize>) -> Result<ControlFlow<()>> {
+        self.bytes += range.len() * chunk.values.get(range.start).len();
+        self.dead_in_a_row = 0;
+        let entries = range.map(|index| ((self.decode)(chunk.key(index)), chunk.value(index)));
+        if BACK {
+            self.entries.extend(entries.rev());
+        } else {
+            self.entries.extend(entries);
+        }
+        let full = self.entries.len() >= self.wanted || self.bytes >= REFILL_BYTES;
+        Ok(if full {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        })
+    }
+
+    #[inline]
+    fn tie(&mut self, chunk: &Chunk<'_, K>, index: usize, _sum: Weight) -> Result<ControlFlow<()>> {
+        if chunk.weights.get(index) != TOMBSTONE {
+            return self.stretch(chunk, index..index + 1);
+        }
+        self.dead += 1;
+        self.dead_in_a_row += 1;
+        // Without jumps, dead keys are stepped over only on the way to an entry that was asked for.
+        let stop = self.dead_in_a_row >= SCAN_STEPS && (self.may_jump || !self.entries.is_empty());
+        Ok(if stop {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        })
+    }
+}
