@@ -1,0 +1,52 @@
+//! The whole store, through its public API.
+
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod concurrency;
+mod keys;
+mod lifecycle;
+mod model;
+mod rebuilding;
+mod samples;
+mod semantics;
+mod sled_oracle;
+
+use rankstore::{Db, Key, Options, Table, TableStats, View};
+use tempfile::TempDir;
+
+/// A scratch folder, in memory where the system has such a place, since these tests sync often.
+fn scratch() -> TempDir {
+    tempfile::tempdir_in("/dev/shm")
+        .or_else(|_| tempfile::tempdir())
+        .unwrap()
+}
+
+/// A new database with one table.
+fn open<K: Key>(options: Options) -> (TempDir, Db, Table<K>) {
+    let folder = scratch();
+    let db = options.open(&folder).unwrap();
+    let table = db.table("t").unwrap();
+    (folder, db, table)
+}
+
+/// Options under which runs change only when the test says so.
+fn manual() -> Options {
+    Options::new().threads(false).merging(false)
+}
+
+fn keys_of<K: Key>(view: &View<K>) -> Vec<K> {
+    view.iter().unwrap().map(|entry| entry.unwrap().0).collect()
+}
+
+fn stats_of(db: &Db) -> TableStats {
+    db.stats().unwrap().tables.remove(0)
+}
+
+fn disk_use(folder: &TempDir) -> u64 {
+    folder
+        .path()
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().metadata().unwrap().len())
+        .sum()
+}

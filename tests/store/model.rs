@@ -1,0 +1,421 @@
+//! Every operation against a `BTreeMap`, with memtables so small that runs change all the time.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::{Bound, RangeBounds};
+use std::sync::mpsc;
+
+use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
+use rankstore::{Db, Error, Options, Table, Value, View};
+use tempfile::TempDir;
+
+use crate::samples::{self, Bounds, Sample, borrowed};
+use crate::scratch;
+
+type Model<K> = BTreeMap<K, Vec<u8>>;
+
+fn owned<K>(entry: Option<(K, Value)>) -> Option<(K, Vec<u8>)> {
+    entry.map(|(key, value)| (key, value.into()))
+}
+
+fn cloned<K: Clone>(entry: Option<(&K, &Vec<u8>)>) -> Option<(K, Vec<u8>)> {
+    entry.map(|(key, value)| (key.clone(), value.clone()))
+}
+
+fn check_reads<K: Sample>(view: &View<K>, model: &Model<K>, rng: &mut StdRng, universe: u32) {
+    assert_eq!(view.len().unwrap(), model.len() as u64);
+    assert_eq!(
+        owned(view.first().unwrap()),
+        cloned(model.first_key_value())
+    );
+    assert_eq!(owned(view.last().unwrap()), cloned(model.last_key_value()));
+    assert_eq!(
+        owned(view.quantile(0.5).unwrap()),
+        cloned(model.iter().nth(model.len().saturating_sub(1) / 2))
+    );
+    for _ in 0..4 {
+        let (key, index) = (K::random(rng, universe), rng.random_range(0..=model.len()));
+        assert_eq!(
+            view.get(key.as_key()).unwrap().as_deref(),
+            model.get(&key).map(Vec::as_slice)
+        );
+        assert_eq!(
+            view.contains_key(key.as_key()).unwrap(),
+            model.contains_key(&key)
+        );
+        assert_eq!(
+            owned(view.pred(key.as_key()).unwrap()),
+            cloned(model.range(..=&key).next_back())
+        );
+        assert_eq!(
+            owned(view.succ(key.as_key()).unwrap()),
+            cloned(model.range(&key..).next())
+        );
+        assert_eq!(
+            view.rank(key.as_key()).unwrap(),
+            model.range(..=&key).count() as u64
+        );
+        assert_eq!(
+            owned(view.select(index as u64).unwrap()),
+            cloned(model.iter().nth(index))
+        );
+    }
+    let keys: Vec<K> = (0..rng.random_range(0..100))
+        .map(|_| K::random(rng, universe))
+        .collect();
+    let values = view
+        .get_many(&keys.iter().map(K::as_key).collect::<Vec<_>>())
+        .unwrap();
+    assert!(
+        values
+            .iter()
+            .map(|value| value.as_deref())
+            .eq(keys.iter().map(|key| model.get(key).map(Vec::as_slice)))
+    );
+    check_range(view, model, rng, universe);
+}
+
+fn check_range<K: Sample>(view: &View<K>, model: &Model<K>, rng: &mut StdRng, universe: u32) {
+    let bounds = samples::bounds::<K>(rng, universe);
+    let expected: VecDeque<_> = model
+        .iter()
+        .filter(|(key, _)| bounds.contains(*key))
+        .collect();
+    assert_eq!(
+        view.count(borrowed(&bounds)).unwrap(),
+        expected.len() as u64
+    );
+    let (mut actual, mut expected) = (view.range(borrowed(&bounds)).unwrap(), expected.into_iter());
+    let (back_share, skip_share) = (rng.random_range(0..3), rng.random_range(0..2));
+    loop {
+        assert_eq!(actual.len(), expected.len());
+        let skip = if rng.random_ratio(skip_share, 8) {
+            rng.random_range(0..60)
+        } else {
+            0
+        };
+        let (entry, wanted) = match (rng.random_ratio(back_share, 2), skip) {
+            (false, 0) => (actual.next(), expected.next()),
+            (true, 0) => (actual.next_back(), expected.next_back()),
+            (false, _) => (actual.nth(skip), expected.nth(skip)),
+            (true, _) => (actual.nth_back(skip), expected.nth_back(skip)),
+        };
+        assert_eq!(owned(entry.transpose().unwrap()), cloned(wanted));
+        if wanted.is_none() {
+            return assert!(actual.next().is_none() && actual.next_back().is_none());
+        }
+    }
+}
+
+enum Write<K> {
+    Put(K, Vec<u8>),
+    Delete(K),
+    Remove(Bounds<K>),
+}
+
+impl<K: Sample> Write<K> {
+    fn apply(&self, model: &mut Model<K>) {
+        match self {
+            Self::Put(key, value) => drop(model.insert(key.clone(), value.clone())),
+            Self::Delete(key) => drop(model.remove(key)),
+            Self::Remove(bounds) => model.retain(|key, _| !bounds.contains(key)),
+        }
+    }
+}
+
+/// Two tables, and what they should hold.
+struct Trial<K: Sample> {
+    db: Db,
+    tables: [Table<K>; 2],
+    models: [Model<K>; 2],
+    rng: StdRng,
+    universe: u32,
+    width: Option<usize>,
+    options: Options,
+    folder: TempDir,
+}
+
+fn open_tables<K: Sample>(db: &Db) -> [Table<K>; 2] {
+    ["0", "1"].map(|name| db.table(name).unwrap())
+}
+
+impl<K: Sample> Trial<K> {
+    fn new(seed: u64) -> Self {
+        let mut rng = StdRng::seed_from_u64(seed);
+        let options = Options::new()
+            .memtable_bytes([1 << 10, 1 << 12, 1 << 17][seed as usize % 3])
+            .beta(rng.random_range(2..5))
+            .dead_share([0.5, 1.0][rng.random_range(0..2)])
+            .tombstone_jumps(rng.random_ratio(7, 8))
+            .threads(seed.is_multiple_of(2));
+        let folder = scratch();
+        let db = options.open(&folder).unwrap();
+        let (universe, width) = (
+            [60, 700, 4000][rng.random_range(0..3)],
+            [None, Some(0), Some(8)][rng.random_range(0..3)],
+        );
+        Self {
+            tables: open_tables(&db),
+            models: Default::default(),
+            db,
+            rng,
+            universe,
+            width,
+            options,
+            folder,
+        }
+    }
+
+    fn key(&mut self) -> K {
+        K::random(&mut self.rng, self.universe)
+    }
+
+    fn value(&mut self) -> Vec<u8> {
+        samples::value(&mut self.rng, self.width)
+    }
+
+    /// A few live keys in a row, so that removals seldom empty the table.
+    fn stretch(&mut self, table: usize) -> Vec<K> {
+        let (from, len) = (self.key(), [3, 20, 200][self.rng.random_range(0..3)]);
+        self.models[table]
+            .range(from..)
+            .take(len)
+            .map(|(key, _)| key.clone())
+            .collect()
+    }
+
+    fn write(&mut self, table: usize) -> Write<K> {
+        match self.rng.random_range(0..400) {
+            0 if self.rng.random_ratio(1, 8) => {
+                Write::Remove(samples::bounds(&mut self.rng, self.universe))
+            }
+            0..3 => {
+                let mut keys = self.stretch(table);
+                let last = keys.pop().unwrap_or_else(|| self.key());
+                Write::Remove((
+                    Bound::Included(keys.first().unwrap_or(&last).clone()),
+                    Bound::Included(last),
+                ))
+            }
+            3..120 => Write::Delete(self.key()),
+            _ => Write::Put(self.key(), self.value()),
+        }
+    }
+
+    fn single(&mut self, at: usize, write: Write<K>) {
+        let (table, model) = (&self.tables[at], &mut self.models[at]);
+        match &write {
+            Write::Put(key, value) => assert_eq!(
+                table.insert(key.as_key(), value).unwrap().map(Vec::from),
+                model.get(key).cloned()
+            ),
+            Write::Delete(key) => assert_eq!(
+                table.remove(key.as_key()).unwrap().map(Vec::from),
+                model.get(key).cloned()
+            ),
+            Write::Remove(bounds) => {
+                let count = model.keys().filter(|key| bounds.contains(*key)).count();
+                assert_eq!(table.remove_range(borrowed(bounds)).unwrap(), count as u64);
+            }
+        }
+        write.apply(model);
+    }
+
+    fn batch(&mut self) {
+        let mut batch = self.db.batch();
+        for _ in 0..self.rng.random_range(0..300) {
+            let at = usize::from(self.rng.random_ratio(1, 5));
+            let write = self.write(at);
+            match &write {
+                Write::Put(key, value) => batch.insert(&self.tables[at], key.as_key(), value),
+                Write::Delete(key) => batch.remove(&self.tables[at], key.as_key()),
+                Write::Remove(bounds) => batch.remove_range(&self.tables[at], borrowed(bounds)),
+            }
+            write.apply(&mut self.models[at]);
+        }
+        batch.commit().unwrap();
+    }
+
+    fn transaction(&mut self) {
+        let (before, commits) = (self.models.clone(), self.rng.random_ratio(3, 4));
+        let outcome = self.db.clone().transaction(|tx| {
+            for _ in 0..self.rng.random_range(0..60) {
+                let at = self.rng.random_range(0..2);
+                let write = self.write(at);
+                match &write {
+                    Write::Put(key, value) => {
+                        drop(tx.insert(&self.tables[at], key.as_key(), value)?)
+                    }
+                    Write::Delete(key) => drop(tx.remove(&self.tables[at], key.as_key())?),
+                    Write::Remove(bounds) => {
+                        _ = tx.remove_range(&self.tables[at], borrowed(bounds))?
+                    }
+                }
+                write.apply(&mut self.models[at]);
+            }
+            if self.rng.random_ratio(1, 4) {
+                self.db.flush()?;
+            }
+            check_reads(
+                &tx.view(&self.tables[0])?,
+                &self.models[0],
+                &mut self.rng,
+                self.universe,
+            );
+            check_reads(&self.tables[0], &before[0], &mut self.rng, self.universe);
+            if commits { Ok(()) } else { Err(Error::Closed) }
+        });
+        assert_eq!(outcome.is_ok(), commits);
+        if !commits {
+            self.models = before;
+        }
+    }
+
+    fn swap(&mut self, at: usize) {
+        let (key, new) = (self.key(), Some(self.value()).filter(|_| self.rng.random()));
+        let current = self.models[at].get(&key).cloned();
+        let expected = if self.rng.random() {
+            current.clone()
+        } else {
+            Some(self.value())
+        };
+        match self.tables[at]
+            .compare_and_swap(key.as_key(), expected.as_deref(), new.as_deref())
+            .unwrap()
+        {
+            Ok(()) => {
+                assert_eq!(expected, current);
+                new.map_or(Write::Delete(key.clone()), |new| Write::Put(key, new))
+                    .apply(&mut self.models[at]);
+            }
+            Err(mismatch) => {
+                assert!(expected != current && mismatch.current.map(Vec::from) == current)
+            }
+        }
+    }
+
+    fn step(&mut self) {
+        let at = usize::from(self.rng.random_ratio(1, 5));
+        match self.rng.random_range(0..200) {
+            0..30 => self.batch(),
+            30..38 => self.transaction(),
+            38..48 => self.swap(at),
+            48..52 => assert_eq!(
+                owned(self.tables[at].pop_first().unwrap()),
+                self.models[at].pop_first()
+            ),
+            52..56 => assert_eq!(
+                owned(self.tables[at].pop_last().unwrap()),
+                self.models[at].pop_last()
+            ),
+            56..60 => self
+                .stretch(at)
+                .into_iter()
+                .for_each(|key| self.single(at, Write::Delete(key))),
+            60..62 => {
+                let entries: Model<K> = (0..self.rng.random_range(0..400))
+                    .map(|_| (self.key(), self.value()))
+                    .collect();
+                let loaded = self.tables[at]
+                    .bulk_load(entries.iter().map(|(key, value)| (key.as_key(), value)));
+                assert_eq!(loaded.unwrap(), entries.len() as u64);
+                self.models[at].extend(entries);
+            }
+            62..64 => self.tables[at].flush().unwrap(),
+            64 => self.tables[at].compact().unwrap(),
+            65 => self.db.settle().unwrap(),
+            66 => {
+                self.tables[1].clear().unwrap();
+                self.models[1].clear();
+            }
+            67 => {
+                assert!(self.db.drop_table("1").unwrap());
+                (self.tables, self.models[1]) = (open_tables(&self.db), Model::new());
+            }
+            68..72 => {
+                self.db.clone().close().unwrap();
+                self.db = self.options.open(&self.folder).unwrap();
+                self.tables = open_tables(&self.db);
+            }
+            // A reader sees what recovery would after a kill.
+            72..76 => self.check_copy(&Options::new().read_only(true).open(&self.folder).unwrap()),
+            76 => {
+                let copy = scratch();
+                self.db.backup(&copy).unwrap();
+                self.check_copy(&Db::open(&copy).unwrap());
+            }
+            _ => {
+                let write = self.write(at);
+                self.single(at, write);
+            }
+        }
+        check_reads(
+            &self.tables[at],
+            &self.models[at],
+            &mut self.rng,
+            self.universe,
+        );
+    }
+
+    fn check_copy(&mut self, copy: &Db) {
+        for (table, model) in open_tables::<K>(copy).iter().zip(&self.models) {
+            let entries: Model<K> = table
+                .iter()
+                .unwrap()
+                .map(|entry| owned(entry.ok()).unwrap())
+                .collect();
+            assert_eq!(&entries, model);
+            check_reads(table, model, &mut self.rng, self.universe);
+        }
+    }
+}
+
+/// Another thread reads snapshots while the writer goes on.
+fn run<K: Sample>() {
+    let seeds = std::env::var("RANKSTORE_SEEDS").map_or(12, |seeds| seeds.parse().unwrap());
+    for seed in 0..seeds {
+        println!("seed {seed}");
+        let mut trial = Trial::<K>::new(seed);
+        let (universe, (sender, snapshots)) =
+            (trial.universe, mpsc::sync_channel::<(View<K>, Model<K>)>(4));
+        let reader = std::thread::spawn(move || {
+            let mut rng = StdRng::seed_from_u64(seed);
+            for (view, model) in snapshots {
+                (0..5).for_each(|_| check_reads(&view, &model, &mut rng, universe));
+            }
+        });
+        for step in 0..500 {
+            trial.step();
+            if step % 20 == 0 {
+                sender
+                    .send((
+                        trial.db.snapshot().view(&trial.tables[0]).unwrap(),
+                        trial.models[0].clone(),
+                    ))
+                    .unwrap();
+            }
+        }
+        drop(sender);
+        reader.join().unwrap();
+    }
+}
+
+#[test]
+fn u32_keys() {
+    run::<u32>();
+}
+
+#[test]
+fn u64_keys() {
+    run::<u64>();
+}
+
+#[test]
+fn byte_string_keys() {
+    run::<Vec<u8>>();
+}
+
+#[test]
+fn tuple_keys() {
+    run::<(i32, String)>();
+}
