@@ -9,12 +9,12 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::{analyze, bench, data, exit};
+use crate::{analyze, bench, data, exit, store};
 
 /// An ordered key-value store with exact ranks, and tools to measure learned indexes.
 #[derive(Debug, Parser)]
 #[command(name = "rankstore", version)]
-#[command(after_help = "Example:\n  rankstore data generate uniform 1M keys_uint64")]
+#[command(after_help = "Example:\n  rankstore import db people.csv\n  rankstore rank db 42")]
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -22,6 +22,8 @@ pub struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    #[command(flatten)]
+    Store(store::Command),
     /// Download, generate and describe key files
     #[command(subcommand)]
     #[command(after_help = "Example:\n  rankstore data generate rough 10M rough_10M_uint64")]
@@ -49,6 +51,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command) -> Result<()> {
     match command {
+        Command::Store(command) => store::run(command),
         Command::Data(command) => data::run(command),
         Command::Analyze(command) => analyze::run(command),
         Command::Bench(command) => bench::run(command),

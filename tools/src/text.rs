@@ -59,14 +59,30 @@ pub fn quoted(bytes: &[u8]) -> String {
     format!("\"{}{cut}\"", printable(&start))
 }
 
-fn push_printable(shown: &mut String, c: char) {
+/// Whether a terminal shows `c` and does nothing else.
+pub fn is_printable(c: char) -> bool {
     // Line separators and direction overrides rearrange a line as surely as controls do.
-    let rearranges = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    !c.is_control() && !matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// One line of JSON with escapes for the unprintable characters that JSON itself allows.
+pub fn terminal_safe_json(json: String) -> String {
+    if json.chars().all(is_printable) {
+        return json;
+    }
+    let shown = |c| match is_printable(c) {
+        true => String::from(c),
+        false => format!("\\u{:04x}", u32::from(c)),
+    };
+    json.chars().map(shown).collect()
+}
+
+fn push_printable(shown: &mut String, c: char) {
     match c {
         '\t' => shown.push_str("\\t"),
         '\n' => shown.push_str("\\n"),
         '\r' => shown.push_str("\\r"),
-        c if c.is_control() || rearranges => push_hex(shown, c.encode_utf8(&mut [0; 4]).as_bytes()),
+        c if !is_printable(c) => push_hex(shown, c.encode_utf8(&mut [0; 4]).as_bytes()),
         c => shown.push(c),
     }
 }

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use rankstore::MAX_VALUE_LEN;
 
 use super::delimited::Delimited;
 use super::format::Format;
@@ -18,9 +19,6 @@ use crate::key::KeyType;
 use crate::keyfile::{KeyFile, Width};
 use crate::source::Source;
 use crate::text::{grouped, quoted};
-
-/// The largest value that a store takes.
-const MAX_VALUE_BYTES: usize = 1 << 30;
 
 /// Checked entries, ready to be loaded in order.
 pub struct Staged {
@@ -227,7 +225,7 @@ fn refuse_columns(format: Format, settings: &Settings) -> Result<()> {
 fn check_value(value: &[u8]) -> Result<()> {
     let bytes = value.len();
     ensure!(
-        bytes <= MAX_VALUE_BYTES,
+        bytes <= MAX_VALUE_LEN,
         "the value has {} bytes, and the limit is 1 GiB",
         grouped(bytes as u64)
     );

@@ -10,12 +10,10 @@ use std::fmt;
 
 use anyhow::{Result, anyhow, bail, ensure};
 use clap::ValueEnum;
+use rankstore::MAX_KEY_LEN;
 
 use self::number::Integer;
 use crate::text::{self, grouped, quoted};
-
-/// The longest key that a store takes.
-const MAX_KEY_BYTES: usize = 65_535;
 
 /// The key types that the commands can read and print.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -126,13 +124,13 @@ impl KeyType {
         match self.width() {
             Some(width) => ensure!(
                 length == width,
-                "the key has {length} bytes, and a {self} has {width}"
+                "the key has a length of {length}, and {self} keys have {width} bytes"
             ),
             None => ensure!(
-                length <= MAX_KEY_BYTES,
+                length <= MAX_KEY_LEN,
                 "the key has {} bytes, and the limit is {}",
                 grouped(length as u64),
-                grouped(MAX_KEY_BYTES as u64)
+                grouped(MAX_KEY_LEN as u64)
             ),
         }
         ensure!(
@@ -142,12 +140,17 @@ impl KeyType {
         );
         packed.clear();
         packed.extend_from_slice(binary);
-        if self == Self::F64 && binary[0] >= 0x80 {
-            packed.iter_mut().for_each(|byte| *byte = !*byte);
-        } else if self == Self::F64 || self.is_signed() {
-            packed[0] ^= 0x80;
-        }
+        self.pack_in_place(packed);
         Ok(())
+    }
+
+    /// Like [`pack_binary`](Self::pack_binary), for bytes that are known to be a key of this type.
+    pub fn pack_in_place(self, key: &mut [u8]) {
+        if self == Self::F64 && key[0] >= 0x80 {
+            key.iter_mut().for_each(|byte| *byte = !*byte);
+        } else if self == Self::F64 || self.is_signed() {
+            key[0] ^= 0x80;
+        }
     }
 
     /// The bits of a packed number, in the low end of the result.

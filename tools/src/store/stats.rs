@@ -1,0 +1,113 @@
+//! `rankstore stats`: what a store holds, for people or as JSON.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use indicatif::HumanBytes;
+use rankstore::{RunStats, TableStats};
+use serde_json::{Value, json};
+
+use super::session::open_read_only;
+use crate::text::{self, counted, grouped, quoted};
+
+/// The arguments of `stats`.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The store's folder
+    store: PathBuf,
+    /// Only this table [default: all of them]
+    #[arg(long, value_name = "NAME")]
+    table: Option<String>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+/// Prints the stats.
+pub fn run(args: &Args) -> Result<()> {
+    let mut stats = open_read_only(&args.store)?.stats()?;
+    if let Some(name) = &args.table {
+        stats.tables.retain(|table| table.name == *name);
+        ensure!(
+            !stats.tables.is_empty(),
+            "there is no table {}",
+            quoted(name.as_bytes())
+        );
+    }
+    let mut output = io::stdout().lock();
+    if args.json {
+        let tables: Vec<_> = stats.tables.iter().map(table_json).collect();
+        let whole = json!({ "log_bytes": stats.log_bytes, "tables": tables });
+        return Ok(writeln!(
+            output,
+            "{}",
+            text::terminal_safe_json(whole.to_string())
+        )?);
+    }
+    let tables = counted(stats.tables.len() as u64, "table");
+    writeln!(output, "{tables}, {} of log", HumanBytes(stats.log_bytes))?;
+    stats
+        .tables
+        .iter()
+        .try_for_each(|table| print_table(&mut output, table))
+}
+
+fn print_table(output: &mut impl Write, table: &TableStats) -> Result<()> {
+    writeln!(
+        output,
+        "\n{}: {} keys, {} live, {} dead, {} in the memtable",
+        text::printable(&table.name),
+        table.key_type,
+        grouped(table.live),
+        grouped(table.dead),
+        grouped(table.memtable_entries)
+    )?;
+    let mut row = |cells: [&str; 6]| {
+        writeln!(
+            output,
+            "{}",
+            cells.map(|cell| format!("{cell:>13}")).concat()
+        )
+    };
+    if !table.runs.is_empty() {
+        row([
+            "level",
+            "entries",
+            "hidden",
+            "bytes",
+            "atoms",
+            "index bytes",
+        ])?;
+    }
+    for run in &table.runs {
+        let cells = run_figures(run).map(|(_, figure)| grouped(figure));
+        row(cells.each_ref().map(String::as_str))?;
+    }
+    Ok(())
+}
+
+fn run_figures(run: &RunStats) -> [(&'static str, u64); 6] {
+    [
+        ("level", run.level.into()),
+        ("entries", run.entries),
+        ("hidden", run.hidden),
+        ("bytes", run.bytes),
+        ("atoms", run.index.atoms as u64),
+        ("index_bytes", run.index.bytes as u64),
+    ]
+}
+
+fn table_json(table: &TableStats) -> Value {
+    let runs = table.runs.iter();
+    json!({
+        "name": table.name,
+        "key_type": table.key_type,
+        "live": table.live,
+        "dead": table.dead,
+        "memtable_entries": table.memtable_entries,
+        "atoms": runs.clone().map(|run| run.index.atoms).sum::<usize>(),
+        "bytes": runs.clone().map(|run| run.bytes).sum::<u64>(),
+        "runs": runs.map(|run| Value::from_iter(run_figures(run))).collect::<Value>(),
+    })
+}

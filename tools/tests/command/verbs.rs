@@ -1,0 +1,271 @@
+//! The shell, and its verbs as commands of their own.
+
+use std::io::{BufRead, BufReader, Write};
+use std::process::{Child, ChildStdout};
+
+use crate::sandbox::Sandbox;
+
+/// Runs the left side of each `command => answer` line in one shell, and expects the right sides.
+/// In an answer, `|` parts lines and `~` stands for a tab.
+#[track_caller]
+fn script(sandbox: &Sandbox, arguments: &str, script: &str) {
+    let lines = script.lines().filter_map(|line| line.split_once(" =>"));
+    let (commands, answers): (Vec<_>, Vec<_>) = lines
+        .map(|(command, answer)| (command, answer.trim()))
+        .unzip();
+    let ended = sandbox.feed(arguments, commands.join("\n"));
+    let expected = answers.join("\n").replace('|', "\n").replace('~', "\t") + "\n";
+    assert_eq!(ended.text(), expected, "{}", ended.stderr);
+    assert_eq!(ended.status, Some(i32::from(script.contains("=> error: "))));
+}
+
+/// A running shell, spoken to one line at a time.
+struct Conversation(Child, BufReader<ChildStdout>);
+
+impl Conversation {
+    fn start(sandbox: &Sandbox) -> Self {
+        let mut child = sandbox.command("shell db").spawn().unwrap();
+        let answers = BufReader::new(child.stdout.take().unwrap());
+        Self(child, answers)
+    }
+
+    fn ask(&mut self, command: &str) -> String {
+        writeln!(self.0.stdin.as_ref().unwrap(), "{command}").unwrap();
+        let mut answer = String::new();
+        self.1.read_line(&mut answer).unwrap();
+        answer.trim_end().to_owned()
+    }
+}
+
+impl Drop for Conversation {
+    fn drop(&mut self) {
+        self.0.kill().unwrap();
+        self.0.wait().unwrap();
+    }
+}
+
+#[test]
+fn every_verb_prints_its_line() {
+    script(
+        &Sandbox::new(),
+        "shell db",
+        "count => 0
+         get 1 => (none)
+         put 10 ten => ok
+         put 20 'a score' => ok
+         flush => ok
+         put 30 thirty => ok
+         put 40 '' => ok
+         put 50 fifty => ok
+         sync => ok
+         get 20 => a score
+         get 40 =>
+         pred 29 => 20
+         pred 9 => (none)
+         succ 21 => 30
+         succ 51 => (none)
+         rank 30 => 3
+         select 0 => 10
+         select 5 => (none)
+         count 20 40 => 2
+         count 40 20 => 0
+         scan --from 20 --to=40 => 20~a score|30~thirty
+         scan --skip 1 --limit 2 --reverse => 40~|30~thirty
+         delete 10 => ok
+         delete 10 => ok
+         delete-range 30 50 => ok
+         compact => ok
+         scan => 20~a score|50~fifty",
+    );
+}
+
+#[test]
+fn a_failed_command_prints_its_line_and_the_shell_goes_on() {
+    script(
+        &Sandbox::new(),
+        "shell db --key-type u32",
+        r#"put 1 a => ok
+           put x b => error: "x" is no u32 key: it is not a number
+           put -1 b => error: "-1" is no u32 key: it lies outside 0 to 4294967295
+           put 2 'b => error: a quote is opened and never closed
+           count 1 => error: usage: count [A B]
+           scan --limit => error: "--limit" needs a value
+           $'fro\nb' => error: there is no verb "fro\nb"; `help` lists them
+           count => 1"#,
+    );
+}
+
+#[test]
+fn stored_bytes_stay_on_their_line_and_can_be_typed_back() {
+    script(
+        &Sandbox::new(),
+        "shell db --key-type bytes",
+        r"put $'a\tb\xff' $'\x1b[2J\nok\\' => ok
+          put '' (none) => ok
+          put '#é' 'error: not one' => ok
+          get '' => \x28none)
+          get #é => \x65rror: not one
+          select 2 => a\tb\xff
+          scan --from a => a\tb\xff~\x1b[2J\nok\\",
+    );
+}
+
+#[test]
+fn each_verb_is_a_command_for_every_key_type() {
+    let ascending = [
+        ("u32", ["0", "7", "4294967295"]),
+        ("u64", ["0", "9007199254740993", "18446744073709551615"]),
+        ("i32", ["-2147483648", "-1", "5"]),
+        ("i64", ["-9223372036854775808", "-5", "0"]),
+        ("f64", ["-inf", "-1e-7", "2.5"]),
+        (
+            "u128",
+            [
+                "1",
+                "18446744073709551616",
+                "340282366920938463463374607431768211455",
+            ],
+        ),
+        ("i128", ["-18446744073709551616", "-1", "1"]),
+        ("str", ["-x", "10", "9"]),
+        ("bytes", ["a", "ab", "b"]),
+    ];
+    let sandbox = Sandbox::new();
+    for (key_type, [a, b, c]) in ascending {
+        let run = |command: &str| {
+            let (verb, rest) = command.split_once(' ').unwrap_or((command, ""));
+            let arguments = format!("{verb} db {rest} --table {key_type}").replace("  ", " ");
+            sandbox.ok(&arguments).trim_end().to_owned()
+        };
+        assert_eq!(run(&format!("put {c} -3 --key-type {key_type}")), "ok");
+        assert_eq!(
+            [
+                run("flush"),
+                run(&format!("put {a} 1")),
+                run(&format!("put {b} 2"))
+            ],
+            ["ok"; 3]
+        );
+        assert_eq!(
+            run(&format!("scan --from {a}")),
+            format!("{a}\t1\n{b}\t2\n{c}\t-3")
+        );
+        assert_eq!(
+            [
+                run(&format!("rank {b}")),
+                run(&format!("get {b}")),
+                run(&format!("count {a} {c}"))
+            ],
+            ["2"; 3]
+        );
+        assert_eq!(run(&format!("delete {b}")), "ok");
+        assert_eq!(
+            [
+                run(&format!("pred {b}")),
+                run(&format!("succ {b}")),
+                run("select 1")
+            ],
+            [a, c, c]
+        );
+        assert_eq!(
+            [
+                run(&format!("delete-range {a} {c}")),
+                run("compact"),
+                run("sync")
+            ],
+            ["ok"; 3]
+        );
+        assert_eq!(run("count"), "1");
+    }
+}
+
+#[test]
+fn reads_and_failed_writes_create_nothing() {
+    let sandbox = Sandbox::new();
+    for command in [
+        "get db 1",
+        "count db",
+        "scan db",
+        "export db",
+        "stats db",
+        "backup db copy",
+        "compact db",
+    ] {
+        sandbox.fails(command, 1, "there is no database at");
+    }
+    sandbox.fails("put db x y", 1, "no u64 key");
+    script(&sandbox, "shell db", "rank 5 => 0");
+    assert!(sandbox.list(".").is_empty());
+
+    sandbox.ok("put db 1 a --table mine");
+    sandbox.fails(
+        "get db 1",
+        1,
+        "there is no table \"default\"; pick one of \"mine\"",
+    );
+    sandbox.fails("put db x y", 1, "no u64 key");
+    assert!(sandbox.ok("stats db").starts_with("1 table,"));
+}
+
+#[test]
+fn wrong_usage_exits_with_2() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("put --key-type bytes db -- --odd --value");
+    assert_eq!(sandbox.ok("get db -- --odd"), "--value\n");
+    sandbox.fails("count db --tabel x", 2, "no such option");
+    sandbox.fails("count db a", 2, "<B>");
+    sandbox.fails("select db -1", 2, "whole number");
+    sandbox.fails("put db 1 a --key-type u7", 2, "u64");
+}
+
+#[test]
+fn readers_work_beside_a_writer_and_its_writes_outlive_it() {
+    let sandbox = Sandbox::new();
+    let (mut reader, mut writer) = (Conversation::start(&sandbox), Conversation::start(&sandbox));
+    assert_eq!(reader.ask("count"), "0");
+    assert_eq!(writer.ask("put 1 a"), "ok");
+    assert_eq!(reader.ask("get 1"), "a");
+    assert_eq!([writer.ask("flush"), writer.ask("put 2 b")], ["ok"; 2]);
+    assert_eq!(sandbox.ok("rank db 9"), "2\n");
+    sandbox.ok("backup db copy");
+    sandbox.fails("put db 3 c", 1, "another writer");
+    assert!(reader.ask("put 3 c").contains("another writer"));
+    assert_eq!([writer.ask("put 4 d"), reader.ask("count")], ["ok", "3"]);
+
+    drop(writer);
+    assert_eq!([reader.ask("put 3 c"), reader.ask("count")], ["ok", "4"]);
+    assert_eq!(sandbox.ok("scan copy"), "1\ta\n2\tb\n");
+}
+
+#[test]
+fn a_table_of_tuples_is_refused_by_name_and_still_counted() {
+    let sandbox = Sandbox::new();
+    let db = rankstore::Db::open(sandbox.path("db")).unwrap();
+    db.table::<(u32, u32)>("default")
+        .unwrap()
+        .insert((1, 2), "x")
+        .unwrap();
+    sandbox.fails("scan db", 1, "keys of type (u32, u32)");
+    assert!(sandbox.ok("stats db").contains("(u32, u32) keys, 1 live"));
+}
+
+#[test]
+fn stats_count_the_live_and_the_dead() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("data generate rough 5K keys");
+    sandbox.ok("import db keys");
+    sandbox.ok(&format!("delete db {}", sandbox.ok("select db 7").trim()));
+    let stats: serde_json::Value = serde_json::from_str(&sandbox.ok("stats db --json")).unwrap();
+    let table = &stats["tables"][0];
+    assert_eq!([&table["name"], &table["key_type"]], ["default", "u64"]);
+    assert_eq!(
+        [&table["live"], &table["dead"], &table["runs"][0]["entries"]],
+        [4_999, 2, 5_000]
+    );
+    assert!(table["atoms"].as_u64().unwrap() > 0 && table["bytes"].as_u64().unwrap() > 40_000);
+    assert!(
+        sandbox
+            .ok("stats db")
+            .contains("default: u64 keys, 4,999 live, 2 dead")
+    );
+}
