@@ -9,6 +9,8 @@
 use std::num::NonZeroU32;
 use std::ops::Range;
 
+use crate::index::IndexKey;
+
 /// The time taken grows with the cube of the number of keys.
 const MAX_KEYS: usize = 4096;
 
@@ -65,7 +67,7 @@ pub enum InstanceError {
 /// assert!(optima[1].rgap < 1e-9); // one chord predicts them all
 /// # Ok::<_, rankstore::analysis::InstanceError>(())
 /// ```
-pub fn exact<K: Copy + Ord + Into<u64>>(
+pub fn exact<K: IndexKey>(
     keys: &[K],
     queries: &[K],
     quantum: NonZeroU32,
@@ -130,7 +132,7 @@ fn bits(p: f64) -> f64 {
 }
 
 impl Instance {
-    fn new<K: Copy + Ord + Into<u64>>(
+    fn new<K: IndexKey>(
         keys: &[K],
         queries: &[K],
         quantum: NonZeroU32,

@@ -44,7 +44,7 @@ pub(super) fn draw(chart: &Chart) -> Result<String> {
         }
         draw_series(canvas, chart, &place)?;
         draw_labels(canvas, chart, &place)?;
-        legend.draw(canvas, top + PLOT_HEIGHT)
+        legend.draw(canvas, top + PLOT_HEIGHT + 6)
     })
 }
 

@@ -56,7 +56,7 @@ impl Cell {
             Self::Empty => String::new(),
             Self::Text(text) => printable(text),
             Self::Count(count) => count.to_string(),
-            Self::Real(real) => rounded(*real, 3),
+            Self::Real(real) => rounded(*real, if real.abs() < 10.0 { 3 } else { 4 }),
             Self::Flag(flag) => flag.to_string(),
         }
     }
@@ -75,11 +75,12 @@ impl Cell {
 
 /// `value` to `digits` significant digits, but never short of its whole part.
 pub(super) fn rounded(value: f64, digits: i32) -> String {
-    if value == 0.0 {
+    let most_decimals = digits + 3;
+    if value.abs() < 0.5 * 0.1f64.powi(most_decimals) {
         return "0".to_owned();
     }
     let whole_digits = value.abs().log10().floor() as i32 + 1;
-    let decimals = (digits - whole_digits).clamp(0, digits + 3) as usize;
+    let decimals = (digits - whole_digits).clamp(0, most_decimals) as usize;
     format!("{value:.decimals$}")
 }
 
