@@ -42,6 +42,11 @@ impl Latencies {
         answer
     }
 
+    /// The time of all calls together.
+    pub fn total(&self) -> Duration {
+        self.total
+    }
+
     /// The mean, if any call was timed.
     pub fn mean(&self) -> Option<f64> {
         let calls = self.histogram.len();

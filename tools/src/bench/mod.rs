@@ -1,7 +1,10 @@
 //! The `bench` commands. Contenders run interleaved in one process, and every answer is checked.
 
+mod dynamic;
+mod engine;
 pub mod latency;
 mod lookup;
+mod store;
 
 use anyhow::Result;
 
@@ -13,11 +16,23 @@ pub enum Command {
         after_help = "Example:\n  rankstore bench static --workloads hits --html static.html"
     )]
     Static(Box<lookup::Args>),
+    /// Time each operation of the store, beside other engines
+    #[command(
+        after_help = "Example:\n  rankstore bench store --limit 1M --operations insert,get,rank"
+    )]
+    Store(Box<store::Args>),
+    /// Follow the cost of reads and writes through a scenario of changes
+    #[command(
+        after_help = "Example:\n  rankstore bench dynamic --scenario tombstones --tombstone-jumps on,off"
+    )]
+    Dynamic(Box<dynamic::Args>),
 }
 
 /// Runs one benchmark.
 pub fn run(command: Command) -> Result<()> {
     match command {
         Command::Static(args) => lookup::run(*args),
+        Command::Store(args) => store::run(&args),
+        Command::Dynamic(args) => dynamic::run(&args),
     }
 }

@@ -1,0 +1,230 @@
+//! Which engines run, and with which settings.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::{ValueEnum, value_parser};
+use rankstore::index::{Budget, IndexOptions};
+use rankstore::{Durability, Options};
+
+use super::ours::Ours;
+use super::sled::Sled;
+use super::{Engine, Key};
+use crate::exit::Usage;
+use crate::report::Report;
+use crate::workload::{name_of, share};
+
+/// An engine by name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Kind {
+    /// This store
+    Rankstore,
+    /// The standard library's map, in memory
+    Btreemap,
+    /// sled 0.34
+    Sled,
+    /// redb (needs the cargo feature `peers`)
+    Redb,
+    /// fjall (needs the cargo feature `peers`)
+    Fjall,
+    /// LMDB through heed (needs the cargo feature `peers`)
+    Lmdb,
+}
+
+impl Kind {
+    fn is_built(self) -> bool {
+        cfg!(feature = "peers") || matches!(self, Self::Rankstore | Self::Btreemap | Self::Sled)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Switch {
+    On,
+    Off,
+}
+
+/// What all engines share.
+#[derive(Clone, Debug, clap::Args)]
+pub(super) struct Settings {
+    /// Sync every commit to disk; without this, no engine waits for the disk in a commit
+    #[arg(long)]
+    pub(super) sync: bool,
+    /// The cache of each engine that keeps its own; rankstore and LMDB use the system's
+    #[arg(long, value_name = "MIB", default_value_t = 4096, value_parser = value_parser!(u32).range(1..))]
+    cache_mib: u32,
+    /// The folder to make the stores in [default: the system's temporary one]
+    #[arg(long, value_name = "FOLDER")]
+    pub(super) scratch: Option<PathBuf>,
+}
+
+impl Settings {
+    pub(super) fn cache_bytes(&self) -> u64 {
+        u64::from(self.cache_mib) << 20
+    }
+}
+
+/// The flags that choose the contenders. Flatten this into a command's arguments.
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Engines")]
+pub struct Lineup {
+    /// The engines [default: all that this build has]
+    #[arg(long, value_delimiter = ',')]
+    engines: Vec<Kind>,
+    #[command(flatten)]
+    settings: Settings,
+    #[command(flatten)]
+    sweep: Sweep,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Settings of rankstore (a list runs it once for each value)")]
+struct Sweep {
+    /// How many times larger each level is than the one before
+    #[arg(long, value_delimiter = ',', value_parser = value_parser!(u32).range(2..))]
+    beta: Vec<u32>,
+    /// The size of the memtable
+    #[arg(long, value_name = "KIB", value_delimiter = ',', value_parser = value_parser!(u32).range(1..))]
+    memtable_kib: Vec<u32>,
+    /// The atoms of each run's index
+    #[arg(long, value_name = "ATOMS", value_delimiter = ',')]
+    budget: Vec<usize>,
+    /// The share of dead entries at which a table is rebuilt; 1 is never
+    #[arg(long, value_name = "SHARE", value_delimiter = ',', value_parser = share)]
+    dead_share: Vec<f64>,
+    /// Whether a seek jumps over dead entries
+    #[arg(long, value_name = "SWITCH", value_delimiter = ',')]
+    tombstone_jumps: Vec<Switch>,
+    /// Whether reads are sampled, and indexes rebuilt when they move
+    #[arg(long, value_name = "SWITCH", value_delimiter = ',')]
+    retuning: Vec<Switch>,
+    /// Whether runs are merged
+    #[arg(long, value_name = "SWITCH", value_delimiter = ',')]
+    merging: Vec<Switch>,
+}
+
+/// One engine with one choice of settings.
+#[derive(Clone, Debug)]
+pub struct Contender {
+    /// The engine's name, followed by the value of each setting that is swept.
+    pub name: String,
+    /// The engine.
+    pub kind: Kind,
+    /// The options, where the engine is rankstore.
+    pub options: Options,
+    pub(super) settings: Settings,
+}
+
+impl Lineup {
+    /// The contenders. `budget` stands in for `--budget` where that is not given.
+    pub fn contenders(&self, budget: Option<usize>) -> Result<Vec<Contender>> {
+        if let Some(kind) = self.engines.iter().find(|kind| !kind.is_built()) {
+            let name = name_of(kind);
+            let message = format!("this build lacks {name}; build with `--features peers`");
+            return Err(Usage(message).into());
+        }
+        let is_chosen = |kind: &Kind| self.engines.is_empty() || self.engines.contains(kind);
+        let kinds = Kind::value_variants().iter().copied();
+        let mut contenders = Vec::new();
+        for kind in kinds.filter(|kind| kind.is_built() && is_chosen(kind)) {
+            let contender = Contender {
+                name: name_of(&kind),
+                kind,
+                options: Options::new(),
+                settings: self.settings.clone(),
+            };
+            match kind {
+                Kind::Rankstore => contenders.extend(self.sweep.variants(contender, budget)),
+                _ => contenders.push(contender),
+            }
+        }
+        Ok(contenders)
+    }
+
+    /// Records the settings that all engines share.
+    pub fn describe(&self, report: &mut Report) {
+        let durability = match self.settings.sync {
+            true => "every commit is synced",
+            false => "no commit waits for the disk",
+        };
+        report.fact("Durability", durability);
+        report.fact("Cache", format!("{} MiB", self.settings.cache_mib));
+    }
+}
+
+impl Sweep {
+    fn variants(&self, mut base: Contender, budget: Option<usize>) -> Vec<Contender> {
+        let with_budget = |options: Options, atoms| {
+            options.index(IndexOptions::new().budget(Budget::Atoms(atoms)))
+        };
+        if base.settings.sync {
+            base.options = base.options.durability(Durability::EveryCommit);
+        }
+        if let Some(atoms) = budget {
+            base.options = with_budget(base.options, atoms);
+        }
+        let mut all = vec![base];
+        sweep(&mut all, "beta", &self.beta, Options::beta);
+        sweep(&mut all, "memtable-kib", &self.memtable_kib, |it, kib| {
+            it.memtable_bytes((kib as usize).saturating_mul(1024))
+        });
+        sweep(&mut all, "budget", &self.budget, with_budget);
+        sweep(
+            &mut all,
+            "dead-share",
+            &self.dead_share,
+            Options::dead_share,
+        );
+        sweep(&mut all, "jumps", &self.tombstone_jumps, |it, switch| {
+            it.tombstone_jumps(switch == Switch::On)
+        });
+        sweep(&mut all, "retuning", &self.retuning, |it, switch| {
+            it.retuning(switch == Switch::On)
+        });
+        sweep(&mut all, "merging", &self.merging, |it, switch| {
+            it.merging(switch == Switch::On)
+        });
+        all
+    }
+}
+
+/// Replaces each contender by one for each of `values`, if there are any.
+fn sweep<T: Copy + std::fmt::Debug>(
+    all: &mut Vec<Contender>,
+    setting: &str,
+    values: &[T],
+    apply: impl Fn(Options, T) -> Options,
+) {
+    if values.is_empty() {
+        return;
+    }
+    for contender in std::mem::take(all) {
+        for &value in values {
+            let mut variant = contender.clone();
+            variant.options = apply(variant.options, value);
+            if values.len() > 1 {
+                variant.name += &format!(" {setting}={value:?}").to_lowercase();
+            }
+            all.push(variant);
+        }
+    }
+}
+
+impl Contender {
+    /// Opens the store in `folder`, or makes one there.
+    pub fn open<K: Key>(&self, folder: &Path) -> Result<Box<dyn Engine<K>>> {
+        let settings = &self.settings;
+        Ok(match self.kind {
+            Kind::Rankstore => Box::new(Ours::open(folder, self.options.clone())?),
+            Kind::Btreemap => Box::new(std::collections::BTreeMap::new()),
+            Kind::Sled => Box::new(Sled::open(folder, settings)?),
+            #[cfg(feature = "peers")]
+            Kind::Redb => super::redb::open(folder, settings)?,
+            #[cfg(feature = "peers")]
+            Kind::Fjall => Box::new(super::fjall::Fjall::open(folder, settings)?),
+            #[cfg(feature = "peers")]
+            Kind::Lmdb => super::lmdb::open(folder, settings)?,
+            #[cfg(not(feature = "peers"))]
+            _ => anyhow::bail!("this build lacks {}", self.name),
+        })
+    }
+}

@@ -1,0 +1,60 @@
+//! What the system knows about a store's files.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+/// The files under `folder`. One that a running merge deletes meanwhile is left out.
+fn files_in(folder: &Path) -> Vec<(PathBuf, Metadata)> {
+    let mut files = Vec::new();
+    for found in fs::read_dir(folder).into_iter().flatten().flatten() {
+        match found.metadata() {
+            Ok(metadata) if metadata.is_dir() => files.extend(files_in(&found.path())),
+            Ok(metadata) => files.push((found.path(), metadata)),
+            Err(_) => {}
+        }
+    }
+    files
+}
+
+/// The space that the files under `folder` take, without their holes.
+pub(super) fn bytes_in(folder: &Path) -> u64 {
+    #[cfg(unix)]
+    let size = |it: &Metadata| {
+        it.len()
+            .min(512 * std::os::unix::fs::MetadataExt::blocks(it))
+    };
+    #[cfg(not(unix))]
+    let size = Metadata::len;
+    files_in(folder).iter().map(|(_, it)| size(it)).sum()
+}
+
+/// Reads every file under `folder` from start to end.
+pub fn read_files(folder: &Path) -> io::Result<()> {
+    let mut buffer = vec![0; 1 << 20];
+    for (path, _) in files_in(folder) {
+        let mut file = File::open(path)?;
+        while file.read(&mut buffer)? > 0 {}
+    }
+    Ok(())
+}
+
+/// Drops the files under `folder` from the page cache, on systems that can.
+pub fn evict(folder: &Path) -> io::Result<()> {
+    for (path, _) in files_in(folder) {
+        let file = File::open(path)?;
+        // Dirty pages would stay.
+        file.sync_all()?;
+        #[cfg(target_os = "linux")]
+        rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::DontNeed)?;
+    }
+    Ok(())
+}
+
+/// The bytes that this process has had fetched from disks, read-ahead included. Only Linux tells.
+pub fn bytes_read_from_disk() -> Option<u64> {
+    let counters = fs::read_to_string("/proc/self/io").ok()?;
+    let mut lines = counters.lines();
+    let bytes = lines.find_map(|line| line.strip_prefix("read_bytes:"))?;
+    bytes.trim().parse().ok()
+}

@@ -1,0 +1,155 @@
+//! LMDB through heed, with native integer keys and no read-ahead, as its manual advises for random
+//! reads.
+
+#![allow(unsafe_code)]
+
+use std::ops::Bound::{Excluded, Included};
+use std::path::Path;
+
+use anyhow::Result;
+use heed::types::Bytes;
+use heed::{
+    CommitOrAbort, Comparator, Database, DefaultComparator, Env, EnvFlags, EnvOpenOptions,
+    IntegerComparator, PutFlags, RoTxn, RwTxn,
+};
+
+use super::contender::Settings;
+use super::key::Order;
+use super::query::{Bounds, Reads, borrowed, stored_bounds, stored_entry, stored_value};
+use super::{Engine, Key, Reader};
+
+const NATIVE: Order = if cfg!(target_endian = "big") {
+    Order::Big
+} else {
+    Order::Little
+};
+
+/// Address space only: the file grows as it is used.
+const MAP_BYTES: u64 = 1 << 38;
+
+type Table<C> = Database<'static, Bytes, Bytes, C>;
+
+struct Lmdb<C> {
+    env: Env,
+    table: Table<C>,
+}
+
+pub(super) fn open<K: Key>(folder: &Path, settings: &Settings) -> Result<Box<dyn Engine<K>>> {
+    Ok(if K::IS_INTEGER {
+        Box::new(Lmdb::<IntegerComparator>::open(folder, settings)?)
+    } else {
+        Box::new(Lmdb::<DefaultComparator>::open(folder, settings)?)
+    })
+}
+
+impl<C: Comparator + 'static> Lmdb<C> {
+    fn open(folder: &Path, settings: &Settings) -> Result<Self> {
+        let mut flags = EnvFlags::NO_READ_AHEAD;
+        flags.set(EnvFlags::NO_SYNC, !settings.sync);
+        let mut options = EnvOpenOptions::new();
+        options.map_size(MAP_BYTES.try_into()?);
+        // SAFETY: the folder is this benchmark's own, so nothing else changes the mapped file.
+        // Without syncs a power cut could damage that file, which is never opened after one.
+        let env = unsafe { options.flags(flags).open(folder)? };
+        let created = env.create_databases_and_commit(env.write_txn()?, |opener, transaction| {
+            let options = opener.database_options().types::<Bytes, Bytes>();
+            let table = options.key_comparator::<C>().create(transaction);
+            table.map(CommitOrAbort::<_, ()>::Commit)
+        });
+        let table = created?.unwrap_commit();
+        Ok(Self { env, table })
+    }
+
+    fn write(&self, change: impl FnOnce(&mut RwTxn) -> heed::Result<()>) -> Result<()> {
+        let mut transaction = self.env.write_txn()?;
+        change(&mut transaction)?;
+        Ok(transaction.commit()?)
+    }
+
+    fn put_all<K: Key>(&self, entries: &[(K, u64)], flags: PutFlags) -> Result<()> {
+        self.write(|transaction| {
+            entries.iter().try_for_each(|(key, value)| {
+                let (key, value) = (key.bytes(NATIVE), value.to_le_bytes());
+                self.table
+                    .put_with_flags(transaction, flags, key.as_ref(), &value)
+            })
+        })
+    }
+}
+
+impl<K: Key, C: Comparator + Sync + 'static> Engine<K> for Lmdb<C> {
+    fn put(&mut self, key: &K, value: u64) -> Result<()> {
+        self.put_batch(&[(key.clone(), value)])
+    }
+
+    fn delete(&mut self, key: &K) -> Result<()> {
+        self.delete_batch(std::slice::from_ref(key))
+    }
+
+    fn put_batch(&mut self, entries: &[(K, u64)]) -> Result<()> {
+        self.put_all(entries, PutFlags::empty())
+    }
+
+    fn delete_batch(&mut self, keys: &[K]) -> Result<()> {
+        self.write(|transaction| {
+            for key in keys {
+                self.table.delete(transaction, key.bytes(NATIVE).as_ref())?;
+            }
+            Ok(())
+        })
+    }
+
+    fn load(&mut self, entries: &[(K, u64)]) -> Result<()> {
+        self.put_all(entries, PutFlags::APPEND)
+    }
+
+    fn remove_range(&mut self, from: &K, to: &K) -> Result<()> {
+        let (from, to) = (from.bytes(NATIVE), to.bytes(NATIVE));
+        let range = (Included(from.as_ref()), Excluded(to.as_ref()));
+        self.write(|transaction| self.table.delete_range(transaction, &range).map(drop))
+    }
+
+    fn settle(&mut self) -> Result<()> {
+        Ok(self.env.force_sync()?)
+    }
+
+    fn read(&self, reads: &mut dyn FnMut(&dyn Reader<K>) -> Result<()>) -> Result<()> {
+        let transaction = self.env.read_txn()?;
+        reads(&View {
+            transaction: &transaction,
+            table: &self.table,
+        })
+    }
+}
+
+struct View<'a, C> {
+    transaction: &'a RoTxn<'a>,
+    table: &'a Table<C>,
+}
+
+impl<K: Key, C: Comparator> Reads<K> for View<'_, C> {
+    fn get(&self, key: &K) -> Result<Option<u64>> {
+        let key = key.bytes(NATIVE);
+        Ok(self
+            .table
+            .get(self.transaction, key.as_ref())?
+            .map(stored_value))
+    }
+
+    fn pred(&self, key: &K) -> Result<Option<u64>> {
+        let key = key.bytes(NATIVE);
+        let found = self
+            .table
+            .get_lower_than_or_equal_to(self.transaction, key.as_ref())?;
+        Ok(found.map(|(key, value)| stored_entry::<K>(key, NATIVE, value)))
+    }
+
+    fn entries(&self, bounds: Bounds<K>) -> Result<impl Iterator<Item = Result<u64>>> {
+        let (from, to) = stored_bounds(bounds, NATIVE);
+        let bounds = (borrowed(&from), borrowed(&to));
+        Ok(self.table.range(self.transaction, &bounds)?.map(|found| {
+            let (key, value) = found?;
+            Ok(stored_entry::<K>(key, NATIVE, value))
+        }))
+    }
+}

@@ -1,0 +1,195 @@
+//! rankstore itself. Reads go through the table and not a snapshot, as most users' do.
+
+use std::ops::Bound::{Included, Unbounded};
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use rankstore::{Db, Options, Table, Value};
+
+use super::query::{Bounds, Reads, stored_value};
+use super::{ABSENT, Engine, Key, Query, Reader, Work, entry};
+use crate::bench::latency::mean;
+
+const TABLE: &str = "default";
+
+/// The state of rankstore's table, and its counters since it was opened.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Health {
+    /// The runs on disk.
+    pub runs: usize,
+    /// The highest level that holds a run, plus one.
+    pub levels: usize,
+    /// The stored entries that no read returns.
+    pub dead: u64,
+    /// The atoms of all runs.
+    pub atoms: usize,
+    /// The merges that have ended.
+    pub merges: u64,
+    /// The indexes that were rebuilt for moved reads.
+    pub retunings: u64,
+    /// The bytes of keys and values that were handed in.
+    pub bytes_ingested: u64,
+    /// The bytes that were written for them.
+    pub bytes_written: u64,
+    /// How often a writer was held up.
+    pub stalls: u64,
+    /// For how long, in all.
+    pub stall_time: Duration,
+}
+
+impl Health {
+    /// The bytes written for each byte handed in since `earlier`, if any was.
+    pub fn write_amplification(&self, earlier: &Self) -> Option<f64> {
+        let ingested = self.bytes_ingested - earlier.bytes_ingested;
+        let written = self.bytes_written - earlier.bytes_written;
+        (ingested > 0).then(|| written as f64 / ingested as f64)
+    }
+}
+
+pub(super) struct Ours<K: Key> {
+    table: Table<K>,
+    db: Db,
+}
+
+impl<K: Key> Ours<K> {
+    pub(super) fn open(folder: &Path, options: Options) -> Result<Self> {
+        let db = options.open(folder)?;
+        let table = db.table(TABLE)?;
+        Ok(Self { table, db })
+    }
+}
+
+impl<K: Key> Engine<K> for Ours<K> {
+    fn put(&mut self, key: &K, value: u64) -> Result<()> {
+        self.table.insert(key.as_key(), value.to_le_bytes())?;
+        Ok(())
+    }
+
+    fn delete(&mut self, key: &K) -> Result<()> {
+        self.table.remove(key.as_key())?;
+        Ok(())
+    }
+
+    fn put_batch(&mut self, entries: &[(K, u64)]) -> Result<()> {
+        let mut batch = self.db.batch();
+        for (key, value) in entries {
+            batch.insert(&self.table, key.as_key(), value.to_le_bytes());
+        }
+        Ok(batch.commit()?)
+    }
+
+    fn delete_batch(&mut self, keys: &[K]) -> Result<()> {
+        let mut batch = self.db.batch();
+        for key in keys {
+            batch.remove(&self.table, key.as_key());
+        }
+        Ok(batch.commit()?)
+    }
+
+    fn load(&mut self, entries: &[(K, u64)]) -> Result<()> {
+        let entries = entries.iter();
+        let entries = entries.map(|(key, value)| (key.as_key(), value.to_le_bytes()));
+        self.table.bulk_load(entries)?;
+        Ok(())
+    }
+
+    fn remove_range(&mut self, from: &K, to: &K) -> Result<()> {
+        self.table.remove_range(from.as_key()..to.as_key())?;
+        Ok(())
+    }
+
+    fn settle(&mut self) -> Result<()> {
+        self.db.settle()?;
+        Ok(self.db.sync()?)
+    }
+
+    fn read(&self, reads: &mut dyn FnMut(&dyn Reader<K>) -> Result<()>) -> Result<()> {
+        reads(self)
+    }
+
+    fn health(&self) -> Result<Option<Health>> {
+        let stats = self.db.stats()?;
+        let table = stats.tables.first().context("the table is gone")?;
+        let runs = &table.runs;
+        Ok(Some(Health {
+            runs: runs.len(),
+            levels: runs
+                .iter()
+                .map(|it| it.level as usize + 1)
+                .max()
+                .unwrap_or(0),
+            dead: table.dead,
+            atoms: runs.iter().map(|run| run.index.atoms).sum(),
+            merges: table.merges,
+            retunings: table.retunings,
+            bytes_ingested: table.bytes_ingested,
+            bytes_written: table.bytes_written,
+            stalls: stats.stalls,
+            stall_time: stats.stall_time,
+        }))
+    }
+
+    fn work(&self, queries: &mut dyn Iterator<Item = &Query<K>>) -> Result<Work> {
+        let (mut runs, mut bits, mut dead) = (Vec::new(), Vec::new(), Vec::new());
+        for query in queries {
+            if let Query::Get(key) = query {
+                let trace = self.table.trace(key.as_key())?;
+                runs.push(trace.runs_probed as f64);
+                bits.push(trace.repair_bits);
+            } else if let Query::Scan(from, limit) = query {
+                let from = from.as_ref().map_or(Unbounded, |it| Included(it.as_key()));
+                let mut entries = self.table.range((from, Unbounded))?;
+                entries
+                    .by_ref()
+                    .take(*limit)
+                    .try_for_each(|it| it.map(drop))?;
+                dead.push(entries.dead_stepped() as f64);
+            }
+        }
+        let mean = |samples: Vec<f64>| (!samples.is_empty()).then(|| mean(&samples));
+        Ok(Work {
+            runs_probed: mean(runs),
+            repair_bits: mean(bits),
+            dead_stepped: mean(dead),
+        })
+    }
+}
+
+fn entry_of<K: Key>((key, value): (K, Value)) -> u64 {
+    entry(&key, stored_value(&value))
+}
+
+impl<K: Key> Reads<K> for Ours<K> {
+    fn get(&self, key: &K) -> Result<Option<u64>> {
+        Ok(self.table.get(key.as_key())?.map(|it| stored_value(&it)))
+    }
+
+    fn pred(&self, key: &K) -> Result<Option<u64>> {
+        Ok(self.table.pred(key.as_key())?.map(entry_of))
+    }
+
+    fn entries(&self, (from, to): Bounds<K>) -> Result<impl Iterator<Item = Result<u64>>> {
+        let entries = self.table.range((from.map(K::as_key), to.map(K::as_key)))?;
+        Ok(entries.map(|found| Ok(entry_of(found?))))
+    }
+
+    fn get_many(&self, keys: &[K], values: &mut Vec<u64>) -> Result<()> {
+        let keys: Vec<_> = keys.iter().map(K::as_key).collect();
+        let found = self.table.get_many(&keys)?.into_iter();
+        values.extend(found.map(|value| value.map_or(ABSENT, |it| stored_value(&it))));
+        Ok(())
+    }
+
+    fn count(&self, (from, to): Bounds<K>) -> Result<u64> {
+        Ok(self.table.count((from.map(K::as_key), to.map(K::as_key)))?)
+    }
+
+    fn rank(&self, key: &K) -> Result<u64> {
+        Ok(self.table.rank(key.as_key())?)
+    }
+
+    fn select(&self, position: usize) -> Result<Option<u64>> {
+        Ok(self.table.select(position as u64)?.map(entry_of))
+    }
+}

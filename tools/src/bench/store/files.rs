@@ -1,0 +1,116 @@
+//! What needs a store to be closed and opened again: its size, the time to open it, reads from a
+//! cold cache, and reads under other options.
+
+use std::time::Instant;
+
+use anyhow::Result;
+
+use super::Bench;
+use super::operation::Operation;
+use super::questions::Questions;
+use crate::bench::engine::{self, Key, Kind, Query, Store};
+
+const REOPENINGS: usize = 3;
+const PAGE_BYTES: f64 = 4096.0;
+/// Telling a few percent apart takes many short rounds.
+const SAMPLING_ROUNDS_PER_ROUND: u32 = 40;
+
+impl<K: Key> Bench<'_, K> {
+    pub(super) fn time_files(&mut self, store: &mut Store<K>) -> Result<()> {
+        store.close();
+        let raw_bytes = self.entries.iter().map(|(key, _)| key.size() + 8).sum();
+        let summary = self.results.store(store);
+        (summary.disk_bytes, summary.raw_bytes) = (store.disk_bytes(), raw_bytes);
+        if self.args.wants(Operation::Reopen) {
+            (0..REOPENINGS).try_for_each(|_| self.time_reopening(store))?;
+        }
+        if self.args.wants(Operation::GetCold) {
+            self.count_cold_pages(store)?;
+        }
+        if self.args.wants(Operation::Sampling) && store.contender.kind == Kind::Rankstore {
+            self.time_sampling(store)?;
+        }
+        if self.args.wants(Operation::RemoveRange) {
+            store.open()?;
+            let correct = store.engine.holds(&self.entries)?;
+            self.results.figure(store, "insert").check(correct);
+        }
+        Ok(())
+    }
+
+    /// Both timings find the files in the page cache, which is the harder case for opening to win.
+    fn time_reopening(&mut self, store: &mut Store<K>) -> Result<()> {
+        let (key, value) = self.entries[self.entries.len() / 2].clone();
+        let start = Instant::now();
+        store.open()?;
+        let answer = store.engine.answer(&Query::Get(key))?;
+        let elapsed = start.elapsed();
+        store.close();
+        let figure = self.results.figure(store, "reopen");
+        figure.add(elapsed, 1);
+        figure.check(answer == value);
+
+        let start = Instant::now();
+        engine::read_files(store.folder())?;
+        let elapsed = start.elapsed();
+        self.results.figure(store, "read-files").add(elapsed, 1);
+        Ok(())
+    }
+
+    /// Reads of the lowest keys bring in whatever all reads share, such as indexes and hashed
+    /// filters. The counted reads then go to the other keys, too few to meet on a page.
+    fn count_cold_pages(&mut self, store: &mut Store<K>) -> Result<()> {
+        let (warm, cold) = self.entries.split_at(self.entries.len() / 32);
+        let count = (cold.len() / 10_000).clamp(1, 2000);
+        let questions = Questions::draw(Operation::Get, cold, count, &mut self.rng);
+        engine::evict(store.folder())?;
+        store.open()?;
+        let figure = self.results.figure(store, "get-cold");
+        store.engine.read(&mut |reader| {
+            for (key, value) in warm {
+                figure.check(reader.answer(&Query::Get(key.clone()))? == *value);
+            }
+            Ok(())
+        })?;
+        let before = engine::bytes_read_from_disk();
+        let round = questions.ask(&*store.engine)?;
+        let bytes = engine::bytes_read_from_disk().zip(before);
+        figure.add(round.elapsed, round.calls);
+        figure.check(round.correct);
+        // A folder in memory fetches nothing, which says nothing about the engine.
+        let fetched = bytes
+            .map(|(after, before)| after - before)
+            .filter(|&it| it > 0);
+        figure.pages = fetched.map(|bytes| bytes as f64 / PAGE_BYTES / round.calls as f64);
+        store.close();
+        Ok(())
+    }
+
+    /// The two handles map the same files, so they differ in nothing but the sampling.
+    fn time_sampling(&mut self, store: &Store<K>) -> Result<()> {
+        let (mut sampling, mut plain) = (store.contender.clone(), store.contender.clone());
+        sampling.options = sampling.options.retuning(true);
+        plain.options = plain.options.retuning(false).read_only(true);
+        let mut handles = [
+            ("get-sampled", sampling.open::<K>(store.folder())?),
+            ("get-unsampled", plain.open::<K>(store.folder())?),
+        ];
+        for (name, engine) in &handles {
+            let correct = engine.holds(&self.entries)?;
+            self.results.figure(store, name).check(correct);
+        }
+        let count = self.args.queries.div_ceil(10);
+        for _ in 0..self.args.rounds.saturating_mul(SAMPLING_ROUNDS_PER_ROUND) {
+            for (name, engine) in &handles {
+                let questions =
+                    Questions::draw(Operation::Get, &self.entries, count, &mut self.rng);
+                let round = questions.ask(&**engine)?;
+                let figure = self.results.figure(store, name);
+                figure.add(round.elapsed, round.calls);
+                figure.check(round.correct);
+            }
+            handles.reverse();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,50 @@
+//! The operations that `bench store` can time.
+
+/// An operation, in the order of the report.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
+pub(super) enum Operation {
+    /// Insert every key in batches of 1,000, merges included
+    Insert,
+    /// Get a stored key
+    Get,
+    /// Get an absent key that lies between two stored ones
+    GetMiss,
+    /// Get 1,000 stored keys in one call
+    GetMany,
+    /// Find the entry before an absent key
+    Pred,
+    /// Read 100 entries from a stored key
+    Scan100,
+    /// Count the keys up to a stored key
+    Rank,
+    /// Find the entry at a position
+    Select,
+    /// Count a range that holds half the keys
+    Count,
+    /// Open the closed store and get a key, beside reading its files (`read-files`)
+    Reopen,
+    /// Insert every key in a call of its own, into another store
+    InsertOne,
+    /// Insert a tenth of the keys into another store, to show how the cost grows
+    InsertTenth,
+    /// Get from two threads at once; the time is per get of either
+    GetThreads,
+    /// Get from files that are not cached, counting pages
+    GetCold,
+    /// Get with reads sampled (`get-sampled`) and without (`get-unsampled`); rankstore only
+    Sampling,
+    /// Remove ranges of ten keys (`remove-ten`), then one of half the keys (`remove-half`)
+    RemoveRange,
+}
+
+impl Operation {
+    /// Whether it is timed in the interleaved rounds of reads.
+    pub(super) fn is_read(self) -> bool {
+        (Self::Get..=Self::Count).contains(&self) || self == Self::GetThreads
+    }
+
+    /// Whether it needs the store that holds every key.
+    pub(super) fn needs_full_store(self) -> bool {
+        !matches!(self, Self::InsertOne | Self::InsertTenth)
+    }
+}
