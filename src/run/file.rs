@@ -21,6 +21,9 @@ use crate::{Error, Result, Value};
 
 const WORD: usize = size_of::<u64>();
 
+/// A chunk holds about this many bytes at most, all of which are verified to read it.
+const CHUNK_BYTES: usize = 64 << 10;
+
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Summary {
@@ -40,6 +43,8 @@ pub struct RunFile {
     pub len: usize,
     /// The sum of all weights.
     pub weight: i64,
+    /// The most entries to read as one chunk.
+    pub chunk_len: usize,
 }
 
 impl RunFile {
@@ -74,7 +79,8 @@ impl RunFile {
         if key_width.is_some() && key_width != keys.width {
             return Err(misfit());
         }
-        Ok(Self {
+        let (weight, chunk_len) = (summary.weight, 0);
+        let file = Self {
             reader,
             keys,
             values,
@@ -82,7 +88,12 @@ impl RunFile {
             filter,
             id,
             len,
-            weight: summary.weight,
+            weight,
+            chunk_len,
+        };
+        Ok(Self {
+            chunk_len: file.entries_in(CHUNK_BYTES),
+            ..file
         })
     }
 

@@ -136,11 +136,15 @@ impl<K: RawKey + ?Sized> Run<K> {
             .visible_sum(position, self.file.sum_before(position)?))
     }
 
-    /// The first half of a lookup: routes and predicts, and starts loading the window.
+    /// The first half of a lookup: routes and predicts, and starts loading the window's keys, and
+    /// its values too if asked.
     #[inline]
-    pub fn predict(&self, key: &K) -> Result<Range<usize>> {
+    pub fn predict(&self, key: &K, with_values: bool) -> Result<Range<usize>> {
         let window = self.index()?.window(key);
         self.file.prefetch_window(&window);
+        if with_values {
+            self.file.prefetch_values(window.start..window.end + 1);
+        }
         Ok(window)
     }
 

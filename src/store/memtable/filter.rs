@@ -7,6 +7,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use crate::index::prefetch;
 use crate::run::filter;
 
 #[derive(Clone)]
@@ -28,6 +29,11 @@ impl SharedFilter {
     #[inline]
     fn word(&self, hash: u64) -> &AtomicU64 {
         &self.words[filter::word_of(hash, self.words.len())]
+    }
+
+    #[inline]
+    pub fn prefetch(&self, hash: u64) {
+        prefetch(std::slice::from_ref(self.word(hash)));
     }
 
     #[inline]

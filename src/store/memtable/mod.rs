@@ -8,19 +8,25 @@ mod node;
 use std::borrow::Borrow;
 use std::ops::Range;
 
+use arrayvec::ArrayVec;
 use triomphe::Arc;
 
 use self::filter::SharedFilter;
 use self::node::{Leaf, Link, Node};
 use crate::Value;
+use crate::index::prefetch;
 use crate::run::{Chunk, Column, Place, RawKey, TOMBSTONE, Weight, Weights};
 
 /// What an entry is taken to cost in memory, beside its key and value.
 pub const ENTRY_OVERHEAD: usize = 48;
 
 /// The filter starts small, for the sake of small tables, and is rebuilt when it is full.
-const FIRST_FILTER_CAPACITY: usize = 64;
+/// Four steps make room for a full memtable of the default size.
+const FIRST_FILTER_CAPACITY: usize = 80;
 const FILTER_GROWTH: usize = 8;
+
+/// How many leaves fit the first-level cache with room to spare.
+pub const WARM_KEYS: usize = 16;
 
 /// Subtrees that were cut off, and may take long to drop.
 pub type Garbage = Vec<Box<dyn Send>>;
@@ -151,6 +157,24 @@ impl<K: RawKey + ?Sized> Memtable<K> {
             values: Column::Held(&leaf.values[part.clone()]),
             weights: Weights::Held(&leaf.weights[part]),
             mapping: None,
+        }
+    }
+
+    /// Loads what writes to up to [`WARM_KEYS`] keys will touch. It descends for all of them a level
+    /// at a time, so that their misses overlap.
+    pub fn warm<'k>(&self, keys: impl Iterator<Item = &'k K>) {
+        let mut descents: ArrayVec<(&K, &Node<K>), WARM_KEYS> =
+            keys.map(|key| (key, &*self.root)).collect();
+        descents
+            .iter()
+            .for_each(|(key, _)| self.filter.prefetch(key.filter_hash()));
+        while let Some((_, Node::Inner(_))) = descents.first() {
+            for (key, node) in &mut descents {
+                if let Node::Inner(inner) = node {
+                    *node = &inner.children[inner.child_for(key)];
+                    prefetch(std::slice::from_ref(*node));
+                }
+            }
         }
     }
 

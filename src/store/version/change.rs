@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 
 use super::Version;
 use crate::run::{BATCH, Interval, RawKey, TOMBSTONE, Weight};
-use crate::store::memtable::{ENTRY_OVERHEAD, Garbage, Memtable};
+use crate::store::memtable::{ENTRY_OVERHEAD, Garbage, Memtable, WARM_KEYS};
 use crate::store::op::{Action, ByteBounds};
 use crate::{Error, Result, Value};
 
@@ -50,6 +50,28 @@ enum Step<K: RawKey + ?Sized> {
         live_below: bool,
     },
     Removal(Box<Removal<K>>),
+}
+
+impl<K: RawKey + ?Sized> Step<K> {
+    #[inline]
+    fn key(&self) -> Option<&K> {
+        match self {
+            Self::Point { key, .. } => Some(key.borrow()),
+            Self::Removal(_) => None,
+        }
+    }
+
+    #[inline]
+    fn charge(&self) -> usize {
+        match self {
+            Self::Point { key, value, .. } => {
+                ENTRY_OVERHEAD
+                    + key.borrow().bytes().len()
+                    + value.as_deref().map_or(0, <[u8]>::len)
+            }
+            Self::Removal(_) => ENTRY_OVERHEAD,
+        }
+    }
 }
 
 pub struct Removal<K: RawKey + ?Sized> {
@@ -95,10 +117,7 @@ impl<K: RawKey + ?Sized> Version<K> {
     }
 
     fn look_below(&self, steps: &mut [Step<K>]) -> Result<()> {
-        let keys = steps.iter().filter_map(|step| match step {
-            Step::Point { key, .. } => Some(key.borrow()),
-            Step::Removal(_) => None,
-        });
+        let keys = steps.iter().filter_map(Step::key);
         let mut live = self.live_below(&keys.collect::<ArrayVec<&K, BATCH>>())?;
         for step in steps {
             if let Step::Point { live_below, .. } = step {
@@ -151,33 +170,37 @@ impl<K: RawKey + ?Sized> Version<K> {
     /// Applies the commit at `log_position`, and returns what it costs in memory.
     pub fn apply(&mut self, change: Change<K>, log_position: u64, garbage: &mut Garbage) -> usize {
         let mut charge = 0;
-        for step in change.steps {
-            charge += ENTRY_OVERHEAD;
-            match step {
-                Step::Removal(removal) => self.apply_removal(&removal, garbage),
-                Step::Point {
-                    key,
-                    value,
-                    live_below,
-                } => {
-                    charge +=
-                        key.borrow().bytes().len() + value.as_ref().map_or(0, |value| value.len());
-                    let memtable = &mut self.memtables[0];
-                    match value {
-                        Some(value) => {
-                            memtable.put(key, value, Weight::from(!live_below), log_position)
-                        }
-                        None if live_below => {
-                            memtable.put(key, Value::default(), TOMBSTONE, log_position)
-                        }
-                        None => forget(memtable, key.borrow(), garbage),
-                    }
-                }
+        let mut steps = change.steps.into_iter();
+        while steps.len() > 0 {
+            let count = steps.len().min(WARM_KEYS);
+            if count > 1 {
+                self.memtables[0].warm(steps.as_slice()[..count].iter().filter_map(Step::key));
+            }
+            for step in steps.by_ref().take(count) {
+                charge += step.charge();
+                self.apply_step(step, log_position, garbage);
             }
         }
         self.memtables[0].charge += charge;
         self.recount();
         charge
+    }
+
+    #[inline]
+    fn apply_step(&mut self, step: Step<K>, log_position: u64, garbage: &mut Garbage) {
+        let memtable = &mut self.memtables[0];
+        match step {
+            Step::Removal(removal) => self.apply_removal(&removal, garbage),
+            Step::Point {
+                key,
+                value,
+                live_below,
+            } => match value {
+                Some(value) => memtable.put(key, value, Weight::from(!live_below), log_position),
+                None if live_below => memtable.put(key, Value::default(), TOMBSTONE, log_position),
+                None => forget(memtable, key.borrow(), garbage),
+            },
+        }
     }
 }
 

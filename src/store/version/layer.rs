@@ -6,9 +6,6 @@ use crate::run::{Chunk, RawKey, Run, TOMBSTONE};
 use crate::store::memtable::Memtable;
 use crate::{Result, Value};
 
-/// A chunk of a run holds about this many bytes at most, all of which are verified to read it.
-const CHUNK_BYTES: usize = 64 << 10;
-
 /// How far a long scan asks the disk to read ahead of it.
 const READ_AHEAD_BYTES: usize = 1 << 20;
 
@@ -86,10 +83,12 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
                 let position = if BACK { range.end - 1 } else { range.start };
                 Ok(memtable.chunk(range, position))
             }
-            Self::Run(run) => run.file.chunk(near_end::<BACK>(
-                range,
-                most.min(run.file.entries_in(CHUNK_BYTES)),
-            )),
+            Self::Run(run) => {
+                let range = near_end::<BACK>(range, most.min(run.file.chunk_len));
+                run.file.prefetch_window(&range);
+                run.file.prefetch_values(range.clone());
+                run.file.chunk(range)
+            }
         }
     }
 

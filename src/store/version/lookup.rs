@@ -5,8 +5,8 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use super::Version;
-use crate::run::{BATCH, KeyIndex, RawKey, Run, repair_bits};
-use crate::{Result, Value};
+use crate::run::{BATCH, KeyIndex, Place, RawKey, Run, repair_bits};
+use crate::{Error, Result, Value};
 
 /// Where the value of a live key is.
 pub enum Hit<'a, K: RawKey + ?Sized> {
@@ -34,52 +34,69 @@ struct Pending {
 impl<K: RawKey + ?Sized> Version<K> {
     /// Finds a live key. `probed` hears of each window that is searched.
     #[inline]
-    fn find(
-        &self,
+    fn find<'a>(
+        &'a self,
         key: &K,
-        mut probed: impl FnMut(&Run<K>, &Range<usize>),
-    ) -> Result<Option<Hit<'_, K>>> {
-        // The filters nearly always say no, so the processor runs ahead and their misses overlap
-        // with each other's and with those of the oldest run.
+        with_value: bool,
+        mut probed: impl FnMut(&Range<usize>),
+    ) -> Result<Option<Hit<'a, K>>> {
+        let predict = |run: &Run<K>| run.predict(key, with_value);
+        let mut repair = |run: &'a Run<K>, window: Range<usize>| {
+            probed(&window);
+            let Place { position, found } = run.repair(key, window)?;
+            found
+                .then(|| {
+                    Ok::<_, Error>(run.is_put(position)?.then_some(Hit::Stored(run, position)))
+                })
+                .transpose()
+        };
         let hash = key.filter_hash();
-        for memtable in &self.memtables {
-            if memtable.may_hold(hash)
-                && let Some(entry) = memtable.entry(key)
+        let Some((oldest, newer)) = self.runs.split_last() else {
+            return Ok(self.find_held(key, hash).flatten());
+        };
+        // The oldest run has most of the keys, so its window loads together with the filters.
+        newer.iter().for_each(|run| run.file.prefetch_filter(hash));
+        let oldest_window = predict(oldest)?;
+        if let Some(hit) = self.find_held(key, hash) {
+            return Ok(hit);
+        }
+        for run in newer {
+            if run.file.may_hold(hash)?
+                && let Some(hit) = repair(run, predict(run)?)?
             {
-                return Ok(entry.map(Hit::Held));
+                return Ok(hit);
             }
         }
-        for run in &self.runs {
-            if run.file.may_hold(hash)? {
-                let window = run.predict(key)?;
-                probed(run, &window);
-                let place = run.repair(key, window)?;
-                if place.found {
-                    return Ok(run
-                        .is_put(place.position)?
-                        .then_some(Hit::Stored(run, place.position)));
-                }
-            }
-        }
-        Ok(None)
+        Ok(repair(oldest, oldest_window)?.flatten())
+    }
+
+    /// What the memtables say of a key, if they have an entry for it.
+    #[inline]
+    fn find_held(&self, key: &K, hash: u64) -> Option<Option<Hit<'_, K>>> {
+        let mut memtables = self
+            .memtables
+            .iter()
+            .filter(|memtable| memtable.may_hold(hash));
+        memtables
+            .find_map(|memtable| memtable.entry(key))
+            .map(|entry| entry.map(Hit::Held))
     }
 
     #[inline]
     pub fn get(&self, key: &K) -> Result<Option<Value>> {
-        let hit = self.find(key, |run, window| {
-            run.file.prefetch_values(window.start..window.end + 1)
-        })?;
-        hit.map(|hit| hit.value()).transpose()
+        self.find(key, true, |_| ())?
+            .map(|hit| hit.value())
+            .transpose()
     }
 
     pub fn contains(&self, key: &K) -> Result<bool> {
-        Ok(self.find(key, |_, _| ())?.is_some())
+        Ok(self.find(key, false, |_| ())?.is_some())
     }
 
     /// How many runs a point read searches, and the bits of repair that their windows leave.
     pub fn trace(&self, key: &K) -> Result<(usize, f64)> {
         let (mut runs, mut bits) = (0, 0.0);
-        self.find(key, |_, window| {
+        self.find(key, false, |window| {
             (runs, bits) = (runs + 1, bits + repair_bits(window.len()))
         })?;
         Ok((runs, bits))

@@ -14,6 +14,9 @@ use crate::run::{Chunk, RawKey, RunWriter, TOMBSTONE, Weight};
 /// A merge that reads chunks this long is taken to go on, and reads ahead.
 pub const LONG_CHUNK: usize = 1024;
 
+/// What a layer's first chunk holds beyond its expected share.
+const SHARE_MARGIN: usize = 8;
+
 /// What takes the entries of a merge.
 pub trait Sink<K: RawKey + ?Sized> {
     /// Entries whose keys no other layer holds. Going back, they are to be taken last first.
@@ -121,12 +124,15 @@ impl<K: RawKey + ?Sized> Version<K> {
         sink: &mut impl Sink<K>,
     ) -> Result<ControlFlow<()>> {
         let mut lanes = SmallVec::<[Lane<'_, K>; 6]>::new();
+        // A layer's share of the entries to come is about its share of all that are left.
+        let per_entry = chunk_len as f32 / windows.iter().map(Range::len).sum::<usize>() as f32;
         for (layer, window) in windows.iter_mut().enumerate() {
+            let share = (window.len() as f32 * per_entry) as usize;
             lanes.extend(Lane::open::<BACK>(
                 self.layer(layer),
                 layer,
                 window,
-                chunk_len,
+                chunk_len.min(share + SHARE_MARGIN),
             )?);
         }
         let mut flow = ControlFlow::Continue(());

@@ -4,7 +4,7 @@ use std::ops::{Bound, Range};
 
 use super::{PerLayer, Version, Windows};
 use crate::Result;
-use crate::run::{Place, RawKey, Run};
+use crate::run::{Place, RawKey};
 
 /// A range of keys, as positions and as ranks.
 #[derive(Clone)]
@@ -32,19 +32,13 @@ impl Side {
 }
 
 impl<K: RawKey + ?Sized> Version<K> {
-    /// The place of `key` in each layer. `predicted` may prefetch more of a run's window.
+    /// The place of `key` in each layer. `with_values` prefetches the values near them.
     #[inline]
-    pub(super) fn places(
-        &self,
-        key: &K,
-        predicted: impl Fn(&Run<K>, &Range<usize>),
-    ) -> Result<PerLayer<Place>> {
+    pub(super) fn places(&self, key: &K, with_values: bool) -> Result<PerLayer<Place>> {
         // Every run's window is on its way before any is searched.
         let mut windows = Windows::new();
         for run in &self.runs {
-            let window = run.predict(key)?;
-            predicted(run, &window);
-            windows.push(window);
+            windows.push(run.predict(key, with_values)?);
         }
         let mut places = PerLayer::new();
         for memtable in &self.memtables {
@@ -69,11 +63,7 @@ impl<K: RawKey + ?Sized> Version<K> {
     /// How many live keys are at most `key`.
     #[inline]
     pub fn rank(&self, key: &K) -> Result<u64> {
-        self.live_before(
-            self.places(key, |_, _| ())?
-                .iter()
-                .map(|place| place.after()),
-        )
+        self.live_before(self.places(key, false)?.iter().map(|place| place.after()))
     }
 
     /// The positions of a key range in each layer. Those of a reversed range are empty.
@@ -85,7 +75,7 @@ impl<K: RawKey + ?Sized> Version<K> {
             } else {
                 Side::After
             };
-            for (window, &place) in windows.iter_mut().zip(&self.places(key, |_, _| ())?) {
+            for (window, &place) in windows.iter_mut().zip(&self.places(key, false)?) {
                 window.start = side.of(place);
             }
         }
@@ -95,7 +85,7 @@ impl<K: RawKey + ?Sized> Version<K> {
             } else {
                 Side::Before
             };
-            for (window, &place) in windows.iter_mut().zip(&self.places(key, |_, _| ())?) {
+            for (window, &place) in windows.iter_mut().zip(&self.places(key, false)?) {
                 window.end = side.of(place).max(window.start);
             }
         }

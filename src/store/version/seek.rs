@@ -18,9 +18,7 @@ impl<K: RawKey + ?Sized> Version<K> {
     pub fn seek<const BACK: bool>(&self, key: Option<&K>) -> Result<Option<Entry<'_, K>>> {
         let mut windows: Windows = self.layers().map(|layer| 0..layer.len()).collect();
         if let Some(key) = key {
-            let places = self.places(key, |run, window| {
-                run.file.prefetch_values(window.start..window.end + 1)
-            })?;
+            let places = self.places(key, true)?;
             for (window, &place) in windows.iter_mut().zip(&places) {
                 *window = if BACK {
                     0..place.after()

@@ -82,7 +82,7 @@ impl<K: RawKey + ?Sized> Version<K> {
     ) -> Result<PerLayer<Place>> {
         let mut places = match windows.iter().filter(|window| !window.is_empty()).count() {
             1 => PerLayer::from_elem(Place::default(), windows.len()),
-            _ => self.places(self.layer(source).key(position)?, |_, _| ())?,
+            _ => self.places(self.layer(source).key(position)?, false)?,
         };
         places[source] = Place {
             position,
