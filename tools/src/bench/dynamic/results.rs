@@ -1,6 +1,7 @@
 //! The tables of `bench dynamic`: a row for each step, and a summary of each course.
 
 use super::runner::Sample;
+use super::script::NEAR;
 use super::skewed::JUST_MOVED;
 use crate::report::{Report, Row};
 
@@ -86,6 +87,7 @@ impl Course {
             .with("worst_slowdown", worst(Sample::slowdown))
             .with("settled_slowdown", last.and_then(Sample::slowdown))
             .with("worst_far_over_near", worst(Sample::far_over_near))
+            .with("worst_far_over_first", self.far_seek_growth())
             .with("won_back", self.won_back())
             .with("levels", health.map(|it| it.levels))
             .with("merges", health.map(|it| it.merges))
@@ -96,6 +98,14 @@ impl Course {
             )
             .with("space_amp", last.and_then(Sample::space_amplification))
             .with("correct", self.is_correct())
+    }
+
+    /// The slowest far seek over the first one, which is in a store with a thousand dead keys.
+    fn far_seek_growth(&self) -> Option<f64> {
+        let first = self.samples.iter().find(|it| it.far_seek_ns.is_some());
+        let first = first.filter(|it| it.dead_ahead == NEAR)?.far_seek_ns?;
+        let seeks = self.samples.iter().filter_map(|it| it.far_seek_ns);
+        Some(seeks.fold(first, f64::max) / first)
     }
 
     /// The share of the repair cost that `drift`'s move added which was gone by the end.

@@ -101,12 +101,15 @@ impl<K: Key> Bench<'_, K> {
         let ranges = small.iter().map(|range| ("remove-ten", range.clone()));
         let ranges: Vec<_> = ranges.chain([("remove-half", 0..len / 2)]).collect();
         for store in stores {
-            for (name, range) in &ranges {
+            for (i, (name, range)) in ranges.iter().enumerate() {
                 let (from, to) = (&entries[range.start].0, &entries[range.end].0);
                 let start = Instant::now();
                 store.engine.remove_range(from, to)?;
                 let elapsed = start.elapsed();
-                self.results.figure(store, name).add(elapsed, 1);
+                // The first calls on a store that was just opened would flatter the large one.
+                if i >= small.len() / 5 {
+                    self.results.figure(store, name).add(elapsed, 1);
+                }
             }
             store.engine.settle()?;
             let correct = store.engine.holds(&kept)?;

@@ -1,0 +1,18 @@
+//! Tests of `analyze`, `bench store` and `bench dynamic`. They assert work done, and never time.
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod analyze;
+mod dynamic;
+mod output;
+mod rows;
+#[allow(dead_code)]
+#[path = "../command/sandbox.rs"]
+mod sandbox;
+mod store;
+
+/// The engines of this build.
+const ENGINES: &[&str] = if cfg!(feature = "peers") {
+    &["rankstore", "btreemap", "sled", "redb", "fjall", "lmdb"]
+} else {
+    &["rankstore", "btreemap", "sled"]
+};

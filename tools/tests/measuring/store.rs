@@ -1,0 +1,109 @@
+//! `bench store`.
+
+use crate::ENGINES;
+use crate::rows::Rows;
+use crate::sandbox::{Sandbox, key_file};
+
+const QUICKLY: &str = "--queries 30 --rounds 2";
+
+#[test]
+fn every_engine_does_the_promised_operations() {
+    let rows = Rows::of(
+        &Sandbox::new(),
+        &format!("bench store --limit 2000 {QUICKLY}"),
+    );
+    rows.assert_correct();
+    assert_eq!(rows.distinct("dataset"), ["generated_rough_2000"]);
+    assert_eq!(rows.distinct("engine"), ENGINES);
+    for operation in "insert get get-miss get-many pred scan100 rank select count".split(' ') {
+        let times = rows.with("operation", operation).numbers("mean_ns");
+        assert_eq!(times.len(), ENGINES.len());
+        assert!(times.iter().all(|&time| time > 0.0));
+    }
+    assert!(
+        !rows
+            .with("operation", "reopen")
+            .distinct("engine")
+            .contains(&"btreemap")
+    );
+    assert!(rows.with("engine", "rankstore").last("disk_bytes") > 2000.0 * 16.0);
+}
+
+#[test]
+fn the_further_operations_are_right_over_runs_and_tombstones() {
+    let sandbox = Sandbox::new();
+    let settings = "--delete 0.3 --memtable-kib 16 --dead-share 1 --scratch .";
+    let rows = Rows::of(
+        &sandbox,
+        &format!("bench store --limit 3000 --all {settings} {QUICKLY}"),
+    );
+    rows.assert_correct();
+    let ours = rows.with("engine", "rankstore");
+    let further = "insert-tenth delete get-threads get-cold get-sampled remove-ten remove-half";
+    for operation in further.split(' ') {
+        assert!(ours.with("operation", operation).last("mean_ns") > 0.0);
+    }
+    let singly = ours.with("operation", "insert-one");
+    assert!(singly.last("median_ns") <= singly.last("p999_ns"));
+    assert!(singly.last("levels") > 1.0);
+    assert_eq!(sandbox.list("."), [""; 0], "a store was left behind");
+}
+
+#[test]
+fn lines_are_keys_however_the_file_was_saved() {
+    let sandbox = Sandbox::new();
+    let lines: Vec<_> = (0..900).map(|i| format!("usr/share/{}", i % 700)).collect();
+    sandbox.write(
+        "paths.txt",
+        format!("\u{feff}{}\r\n\r\n", lines.join("\r\n")),
+    );
+    let rows = Rows::of(
+        &sandbox,
+        &format!("bench store paths.txt --lines --all {QUICKLY}"),
+    );
+    rows.assert_correct();
+    assert_eq!(rows.distinct("engine"), ENGINES);
+}
+
+#[test]
+fn awkward_keys_are_measured_like_any_others() {
+    let sandbox = Sandbox::new();
+    let dense: Vec<_> = (u64::MAX - 99..=u64::MAX).collect();
+    for keys in [&[u64::MAX][..], &[0, 0, 0, 1], &dense] {
+        sandbox.write("keys", key_file(8, keys));
+        Rows::of(
+            &sandbox,
+            "bench store keys --all --sync --queries 5 --rounds 1",
+        )
+        .assert_correct();
+    }
+}
+
+#[test]
+fn a_sweep_runs_each_value_under_its_own_name() {
+    let sweep = "--engines rankstore --beta 2,4 --retuning on,off --budget 8 --operations get";
+    let rows = Rows::of(
+        &Sandbox::new(),
+        &format!("bench store --limit 500 {sweep} {QUICKLY}"),
+    );
+    assert_eq!(rows.distinct("operation"), ["insert", "get"]);
+    assert_eq!(rows.distinct("engine").len(), 4);
+    rows.with("engine", "rankstore beta=4 retuning=off")
+        .assert_correct();
+}
+
+#[test]
+fn bad_requests_name_their_cause() {
+    let sandbox = Sandbox::new();
+    sandbox.write("empty", "");
+    sandbox.fails("bench store --operations fly", 2, "fly");
+    sandbox.fails("bench store --limit 0", 2, "from 1");
+    sandbox.fails("bench store --beta 1", 2, "--beta");
+    sandbox.fails("bench store missing", 1, "missing");
+    sandbox.fails("bench store empty --lines", 1, "holds no keys");
+    sandbox.fails("bench store --limit 9 --delete 1", 1, "leaves no key");
+    sandbox.fails("bench store --limit 9 --scratch nowhere", 1, "nowhere");
+    if !cfg!(feature = "peers") {
+        sandbox.fails("bench store --engines lmdb", 2, "--features peers");
+    }
+}
