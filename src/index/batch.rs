@@ -1,8 +1,9 @@
-//! Many lookups at once.
+//! Many lookups at once, in any model.
 //!
-//! A batch is bound by how many cache lines it loads, and not by their latency. So it does not load
-//! windows whole: each round reads one line for every open query, the likeliest first, and requests
-//! the next. About two lines settle a window of five.
+//! Each round reads one cache line for every open query and requests the next, so the misses of a
+//! whole batch overlap. A wide window is halved; a narrow one is read from its middle outwards.
+
+use std::hint::select_unpredictable as select;
 
 use super::key::{IndexKey, LINE_BYTES};
 use super::model::BATCH;
@@ -12,13 +13,13 @@ use super::{Index, Repair};
 /// A query whose answer lies in `low..=high`, and the line that will be read for it next.
 #[derive(Clone, Copy, Default)]
 struct Search {
-    query: u32,
-    low: u32,
-    high: u32,
-    line: u32,
+    query: usize,
+    low: usize,
+    high: usize,
+    line: usize,
 }
 
-/// Looks up at most [`BATCH`] queries.
+/// Looks up queries in an index whose keys fill a cache line at least.
 pub(super) struct Batch<'a, K>(pub &'a Index<'a, K>, pub &'a [K]);
 
 impl<K: IndexKey> Job<&mut [usize]> for Batch<'_, K> {
@@ -28,34 +29,34 @@ impl<K: IndexKey> Job<&mut [usize]> for Batch<'_, K> {
     fn run(self, kernel: impl Kernel, out: &mut [usize]) {
         let Self(index, queries) = self;
         let keys = index.keys;
+        let mut windows = [const { 0..0 }; BATCH];
         let mut searches = [Search::default(); BATCH];
-        index.model.for_each_window(
-            kernel,
-            queries,
-            #[inline(always)]
-            |i, window| {
-                searches[i] = Search {
-                    query: i as u32,
-                    low: window.start as u32,
-                    high: window.end as u32,
-                    line: request_line(keys, window.start.midpoint(window.end)),
+        for (queries, out) in queries.chunks(BATCH).zip(out.chunks_mut(BATCH)) {
+            index.model.predict_many(kernel, queries, &mut windows);
+            for (query, window) in windows[..queries.len()].iter().enumerate() {
+                let (low, high) = (window.start, window.end);
+                let line = request_line(keys, low.midpoint(high));
+                searches[query] = Search {
+                    query,
+                    low,
+                    high,
+                    line,
                 };
-            },
-        );
-        let mut open = queries.len();
-        if index.repair != Repair::Vector || keys.len() < K::PER_LINE {
-            for ((search, &q), out) in searches.iter().zip(queries).zip(out) {
-                *out = index.repair_window(kernel, search.low as usize..search.high as usize, q);
             }
-            return;
-        }
-        while open > 0 {
-            for i in 0..std::mem::take(&mut open) {
-                let search = searches[i % BATCH];
-                let search = search.step(kernel, keys, queries[search.query as usize]);
-                out[search.query as usize] = search.low as usize;
-                searches[open % BATCH] = search;
-                open += usize::from(search.low < search.high);
+            if index.repair != Repair::Vector {
+                for ((window, &q), out) in windows.iter().zip(queries).zip(out) {
+                    *out = index.repair_window(kernel, window.clone(), q);
+                }
+                continue;
+            }
+            let mut open = queries.len();
+            while open > 0 {
+                for i in 0..std::mem::take(&mut open) {
+                    let search = searches[i].step(kernel, keys, queries[searches[i].query]);
+                    out[search.query] = search.low;
+                    searches[open] = search;
+                    open += usize::from(search.low < search.high);
+                }
             }
         }
     }
@@ -65,28 +66,25 @@ impl Search {
     /// Reads the requested line, and requests the next unless the answer is known.
     #[inline(always)]
     fn step<K: IndexKey>(self, kernel: impl Kernel, keys: &[K], q: K) -> Self {
-        use std::hint::select_unpredictable as select;
-        let per_line = K::PER_LINE as u32;
-        let below = kernel.count_lines::<K, 1>(&keys[self.line as usize..], q) as u32;
+        let below = kernel.count_lines::<K, 1>(&keys[self.line..], q);
         let low = select(below > 0, self.line + below, self.low);
-        let high = select(below < per_line, self.line + below, self.high);
-        // The nearest line is the likeliest, but a wide window has to be halved.
+        let high = select(below < K::PER_LINE, self.line + below, self.high);
         let nearest = select(below > 0, low, high.wrapping_sub(1));
-        let next = select(high - low > 3 * per_line, low.midpoint(high), nearest);
+        let next = select(high - low > 3 * K::PER_LINE, low.midpoint(high), nearest);
         Self {
             query: self.query,
             low,
             high,
-            line: request_line(keys, select(low < high, next, self.line) as usize),
+            line: request_line(keys, select(low < high, next, self.line)),
         }
     }
 }
 
 /// Requests the cache line that holds `position`, and returns where it starts among the keys.
 #[inline(always)]
-fn request_line<K: IndexKey>(keys: &[K], position: usize) -> u32 {
+fn request_line<K: IndexKey>(keys: &[K], position: usize) -> usize {
     let skew = keys.as_ptr().addr() % LINE_BYTES / size_of::<K>();
     let start = ((position + skew) / K::PER_LINE * K::PER_LINE).saturating_sub(skew);
     prefetch_at(keys, position);
-    start.min(keys.len().saturating_sub(K::PER_LINE)) as u32
+    start.min(keys.len() - K::PER_LINE)
 }

@@ -2,23 +2,20 @@
 
 use super::allocation::Task;
 use super::error::MAX_KEYS;
-use super::fit::{Region, sweep};
+use super::fit::{Region, default_leaves, sweep};
 use super::key::IndexKey;
 use super::leaf::{Leaf, Leaves};
-use super::model::Model;
+use super::model::{Extent, Model};
 use super::report::{Accounts, AllocationReport, Bits};
-use super::vector::Processor;
+use super::vector::{Job, Kernel, Processor};
 use super::workload::Masses;
 use super::{Budget, BuildError, CostModel, Directory, IndexOptions, Precision, Workload, tree};
 
-/// The window that lookups are quickest with, as long as the model stays cached.
-const DEFAULT_WIDTH: usize = 32;
 /// Narrower windows are fitted to every step, and not to a sample.
 const LEAST_SWEPT_RADIUS: usize = 8;
 
 impl<K: IndexKey> Model<K> {
     /// Builds the model of sorted `keys`. `sample_queries` replace the workload of the options.
-    #[allow(dead_code)]
     pub(crate) fn build(
         keys: &[K],
         options: &IndexOptions,
@@ -34,11 +31,33 @@ pub(super) fn check_keys<K: IndexKey>(keys: &[K]) -> Result<(), BuildError> {
     if keys.len() > MAX_KEYS {
         return Err(BuildError::TooManyKeys { count: keys.len() });
     }
-    match keys.windows(2).position(|pair| pair[0] > pair[1]) {
-        Some(before) => Err(BuildError::Unsorted {
-            position: before + 1,
-        }),
+    match Processor::quickest().run(FirstDescent, keys) {
+        Some(position) => Err(BuildError::Unsorted { position }),
         None => Ok(()),
+    }
+}
+
+/// Finds the first key that is less than the one before.
+struct FirstDescent;
+
+impl<K: IndexKey> Job<&[K]> for FirstDescent {
+    type Output = Option<usize>;
+
+    /// A stretch is checked without an early exit, so that the compiler can vectorise it.
+    #[inline(always)]
+    fn run(self, _: impl Kernel, keys: &[K]) -> Option<usize> {
+        const STRETCH: usize = 1024;
+        for start in (1..keys.len()).step_by(STRETCH) {
+            let end = keys.len().min(start + STRETCH);
+            let mut descends = false;
+            for (before, key) in keys[start - 1..].iter().zip(&keys[start..end]) {
+                descends |= before > key;
+            }
+            if descends {
+                return (start..end).find(|&i| keys[i - 1] > keys[i]);
+            }
+        }
+        None
     }
 }
 
@@ -80,7 +99,7 @@ impl<'a, K: IndexKey> Builder<'a, K> {
     /// One narrow window everywhere is already the best for cache lines when all keys are equally
     /// likely. In any other case it only sets the number of atoms.
     fn automatic(&self) -> Model<K> {
-        let leaves = sweep(self.keys, DEFAULT_WIDTH);
+        let leaves = default_leaves(self.keys);
         let options = self.options;
         let plain = !self.masses.is_trained()
             && options.cost_model == CostModel::CacheLines
@@ -151,7 +170,11 @@ impl<'a, K: IndexKey> Builder<'a, K> {
             trained,
             allocation,
         };
-        Model::assemble(leaves, splits, count, accounts)
+        let extent = Extent {
+            key_count: count,
+            last_key: self.keys.last().map_or(0, |&key| key.into()),
+        };
+        Model::assemble(&leaves, splits, extent, accounts)
     }
 }
 

@@ -1,7 +1,7 @@
 //! A model as bytes. All numbers are little-endian.
 //!
 //! ```text
-//! header   version u32 | key width u32 | keys u64 | leaves u32 | ordered u32
+//! header   version u32 | key width u32 | keys u64 | last key u64 | leaves u32 | ordered u32
 //!          entropy f64 | repair bits f64
 //!          regions u64 | shadow price f64 | repair cost f64 | dual bound f64
 //! leaves   start u64 | first u32 | slope f32 | back u16 | width u16     once for each leaf
@@ -18,7 +18,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 use super::error::MAX_KEYS;
 use super::key::IndexKey;
 use super::leaf::{Leaf, Leaves};
-use super::model::{Model, Routing};
+use super::model::{Extent, Model};
 use super::report::{Accounts, AllocationReport, Bits};
 
 const VERSION: u32 = 1;
@@ -29,6 +29,7 @@ struct Header {
     version: U32,
     key_width: U32,
     keys: U64,
+    last_key: U64,
     leaves: U32,
     ordered: U32,
     entropy: F64,
@@ -56,9 +57,10 @@ impl<K: IndexKey> Model<K> {
         let header = Header {
             version: VERSION.into(),
             key_width: (size_of::<K>() as u32).into(),
-            keys: (self.key_count as u64).into(),
-            leaves: (self.leaf_count() as u32).into(),
-            ordered: u32::from(matches!(self.routing, Routing::Ordered(_))).into(),
+            keys: (self.extent.key_count as u64).into(),
+            last_key: self.extent.last_key.into(),
+            leaves: (self.leaf_count as u32).into(),
+            ordered: u32::from(self.splits.is_some()).into(),
             entropy: trained.map_or(f64::NAN, |bits| bits.routing).into(),
             repair_bits: trained.map_or(f64::NAN, |bits| bits.repair).into(),
             regions: (allocation.regions as u64).into(),
@@ -67,7 +69,7 @@ impl<K: IndexKey> Model<K> {
             dual_bound: allocation.dual_bound.unwrap_or(f64::NAN).into(),
         };
         let mut bytes = header.as_bytes().to_vec();
-        bytes.reserve(self.leaf_count() * size_of::<Record>());
+        bytes.reserve(self.leaf_count * size_of::<Record>());
         for (start, leaf, _) in self.leaves() {
             let record = Record {
                 start: start.into(),
@@ -78,7 +80,7 @@ impl<K: IndexKey> Model<K> {
             };
             bytes.extend_from_slice(record.as_bytes());
         }
-        if let Routing::Ordered(splits) = &self.routing {
+        if let Some(splits) = &self.splits {
             bytes.extend(splits.iter().flat_map(|split| split.to_le_bytes()));
         }
         bytes
@@ -105,7 +107,11 @@ impl<K: IndexKey> Model<K> {
             _ => return None,
         };
         let leaves = read_leaves::<K>(records, key_count)?;
-        Some(Self::assemble(leaves, splits, key_count, header.accounts()))
+        let extent = Extent {
+            key_count,
+            last_key: header.last_key.get(),
+        };
+        Some(Self::assemble(&leaves, splits, extent, header.accounts()))
     }
 }
 
@@ -142,4 +148,93 @@ fn read_leaves<K: IndexKey>(records: &[Record], key_count: usize) -> Option<Leav
         starts: records.iter().map(|record| record.start.get()).collect(),
         records: records.iter().map(leaf).collect(),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::index::{Budget, Directory, IndexOptions, Precision, count_below};
+
+    fn keys() -> Vec<u64> {
+        let mut keys: Vec<u64> = (0..3_000u64).map(|i| (i * i % 2_011).pow(5)).collect();
+        keys.sort_unstable();
+        keys
+    }
+
+    fn models(keys: &[u64]) -> [Model<u64>; 4] {
+        let allocated = IndexOptions::new().budget(Budget::Atoms(20));
+        let ordered = allocated.clone().directory(Directory::Ordered);
+        [
+            Model::build(keys, &IndexOptions::new().budget(Budget::Radius(8)), None),
+            Model::build(keys, &allocated.precision(Precision::Exact), None),
+            Model::build(keys, &ordered, Some(&keys[..50])),
+            Model::build(keys, &IndexOptions::new().budget(Budget::Bytes(0)), None),
+        ]
+        .map(Result::unwrap)
+    }
+
+    /// Each window is found singly and in a batch.
+    fn windows(model: &Model<u64>, queries: &[u64]) -> Vec<std::ops::Range<usize>> {
+        let mut windows = vec![0..0; queries.len()];
+        model.windows(queries, &mut windows);
+        windows.extend(queries.iter().map(|&q| model.window(q)));
+        windows
+    }
+
+    #[test]
+    fn a_model_that_is_read_back_answers_and_reports_the_same() {
+        let keys = keys();
+        let near = |&key: &u64| [key.wrapping_sub(1), key, key + 1];
+        let queries: Vec<u64> = keys.iter().flat_map(near).collect();
+        for model in models(&keys) {
+            let read = Model::<u64>::from_bytes(&model.to_bytes(), keys.len()).unwrap();
+            assert_eq!(read.report(), model.report());
+            for (window, &q) in windows(&read, &queries)
+                .into_iter()
+                .zip(queries.iter().cycle())
+            {
+                let found = window.start + count_below(&keys[window], q);
+                assert_eq!(found, keys.partition_point(|&key| key < q));
+            }
+        }
+    }
+
+    #[test]
+    fn another_version_length_width_or_key_count_is_refused() {
+        let keys = keys();
+        for model in models(&keys) {
+            let mut bytes = model.to_bytes();
+            assert!(Model::<u32>::from_bytes(&bytes, keys.len()).is_none());
+            assert!(Model::<u64>::from_bytes(&bytes, keys.len() - 1).is_none());
+            for length in 0..bytes.len() {
+                assert!(Model::<u64>::from_bytes(&bytes[..length], keys.len()).is_none());
+            }
+            bytes[0] += 1;
+            assert!(Model::<u64>::from_bytes(&bytes, keys.len()).is_none());
+        }
+    }
+
+    #[test]
+    fn a_flipped_bit_never_leads_outside_the_keys() {
+        let keys = keys();
+        let queries: Vec<u64> = keys
+            .iter()
+            .copied()
+            .step_by(41)
+            .chain([1, u64::MAX])
+            .collect();
+        for model in models(&keys) {
+            let mut bytes = model.to_bytes();
+            for bit in 0..bytes.len() * 8 {
+                bytes[bit / 8] ^= 1 << (bit % 8);
+                if let Some(read) = Model::<u64>::from_bytes(&bytes, keys.len()) {
+                    assert!(read.report().max_radius <= keys.len());
+                    for window in windows(&read, &queries) {
+                        assert!(keys.get(window).is_some(), "bit {bit}");
+                    }
+                }
+                bytes[bit / 8] ^= 1 << (bit % 8);
+            }
+        }
+    }
 }

@@ -1,6 +1,6 @@
 //! A leaf: one interval of the key type, with its atom and its certified window.
 //!
-//! For a query `offset` past the leaf's start, the window begins at
+//! For a query `offset` past the leaf's fence, the window begins at
 //! `first + climb(offset) - back` and holds `width` keys; it then slides to lie within the leaf's
 //! positions. [`climb`] is monotone and gives the same result on every processor, so a window
 //! measured on both sides of every step holds for all values between them.
@@ -12,6 +12,9 @@ use bytemuck::{Pod, Zeroable};
 /// A width is stored as `mantissa << scale`, with the scale in the bits above these.
 const MANTISSA_BITS: u32 = 11;
 const MAX_SCALE: u32 = 22;
+const ROUNDER: f64 = (1u64 << 52) as f64;
+/// See [`Leaf::span_start`].
+pub(super) const MAX_SPAN_KEYS: usize = (u32::MAX - u16::MAX as u32) as usize;
 
 /// ```text
 /// 0       4       8      10      12
@@ -36,8 +39,13 @@ pub(super) struct Leaf {
 /// still in order, and far beyond any position.
 #[inline(always)]
 pub(super) fn climb(slope: f32, offset: u64) -> i64 {
-    const ROUNDER: f64 = (1u64 << 52) as f64;
     (offset as f64 * f64::from(slope) + ROUNDER).to_bits() as i64 - ROUNDER.to_bits() as i64
+}
+
+/// The value before a leaf's start, from which offsets are counted. A leaf that starts at 0 can do
+/// without: no key is below 0, so that query never reaches a leaf.
+pub(super) fn fence(start: u64) -> u64 {
+    start.saturating_sub(1)
 }
 
 impl Leaf {
@@ -76,27 +84,26 @@ impl Leaf {
         self.window(0, end).len().div_ceil(2)
     }
 
-    /// The keys that may hold the answer for the query `offset` past the leaf's start.
+    /// The keys that may hold the answer for the query `offset` past the leaf's fence.
     #[inline(always)]
     pub fn window(self, offset: u64, end: u32) -> Range<usize> {
         let scale = self.width >> MANTISSA_BITS;
         let width = i64::from(self.width % (1 << MANTISSA_BITS)) << scale;
-        let start = self.slide(offset, i64::from(self.back) << scale, width, end);
-        start as usize..(start + width).min(end.into()) as usize
+        let (first, end) = (i64::from(self.first), i64::from(end));
+        let start = first + climb(self.slope, offset) - (i64::from(self.back) << scale);
+        let start = start.min(end - width).max(first);
+        start as usize..(start + width).min(end) as usize
     }
 
-    /// Where the window starts, for a leaf whose scale is known to be 0.
+    /// The start of `span` keys that hold the window and end within the leaf; it may be negative.
+    /// The width must be at most `span` and below 2,048, and the keys at most [`MAX_SPAN_KEYS`].
     #[inline(always)]
-    pub fn narrow_start(self, offset: u64, end: u32) -> usize {
-        self.slide(offset, self.back.into(), self.width.into(), end) as usize
-    }
-
-    #[inline(always)]
-    fn slide(self, offset: u64, back: i64, width: i64, end: u32) -> i64 {
-        let first = i64::from(self.first);
-        (first + climb(self.slope, offset) - back)
-            .min(i64::from(end) - width)
-            .max(first)
+    pub fn span_start(self, offset: u64, end: u32, span: usize) -> i64 {
+        // As `climb`, but capped beyond every position so that the low bits are the whole result.
+        let (product, cap) = (offset as f64 * f64::from(self.slope), f64::from(u32::MAX));
+        let climbed = (if product < cap { product } else { cap } + ROUNDER).to_bits() as u32;
+        let start = i64::from(self.first) + i64::from(climbed.saturating_sub(self.back.into()));
+        start.min(i64::from(end) - span as i64)
     }
 }
 

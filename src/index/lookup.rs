@@ -1,61 +1,98 @@
-//! One lookup: route, predict, repair.
+//! Lookups: route, predict, repair, by the quickest code that the index allows.
 //!
-//! The processor overlaps as many lookups of a loop as fit its window of instructions, so the
-//! common case is kept to few instructions, and no branch in it depends on a key of the data.
+//! The processor overlaps as many lookups of a loop as fit its window of instructions. So a lookup
+//! by span is kept to some sixty of them, and none of its branches depends on a stored key.
+#![allow(unsafe_code)]
 
 use std::ops::Range;
 
+use super::batch::Batch;
 use super::key::IndexKey;
-use super::vector::{Job, Kernel};
+use super::model::Model;
+use super::pipeline::Pipeline;
+use super::vector::{Entry, Kernel, Search};
 use super::{Index, Repair, repair};
 
-pub(super) struct Lookup<'a, K>(pub &'a Index<'a, K>);
+/// Up to this size the keys stay near the processor, and staging a batch only adds work.
+const CACHED_BYTES: usize = 256 << 10;
 
-impl<K: IndexKey> Job<K> for Lookup<'_, K> {
-    type Output = usize;
+/// The code for single lookups in `model`.
+pub(super) fn entry<K: IndexKey>(model: &Model<K>) -> Entry<K> {
+    fn by_span<K: IndexKey, const LINES: usize>(model: &Model<K>) -> Entry<K> {
+        match model.has_one_block() {
+            true => model.processor.entry::<K, BySpan<LINES, false>>(),
+            false => model.processor.entry::<K, BySpan<LINES, true>>(),
+        }
+    }
+    match model.span_lines {
+        2 => by_span::<K, 2>(model),
+        4 => by_span::<K, 4>(model),
+        6 => by_span::<K, 6>(model),
+        8 => by_span::<K, 8>(model),
+        _ => model.processor.entry::<K, ByWindow>(),
+    }
+}
 
+/// A lookup in an index whose span is `LINES` cache lines' worth of keys. It is `ROUTED` through
+/// the directory unless there is only one block.
+struct BySpan<const LINES: usize, const ROUTED: bool>;
+
+impl<K: IndexKey, const LINES: usize, const ROUTED: bool> Search<K> for BySpan<LINES, ROUTED> {
     #[inline(always)]
-    fn run(self, kernel: impl Kernel, q: K) -> usize {
-        let index = self.0;
-        let leaf = index.model.route(kernel, q, || ());
-        index.answer(kernel, leaf, q)
+    fn run(kernel: impl Kernel, index: &Index<'_, K>, q: K) -> usize {
+        let span = LINES * K::PER_LINE;
+        let Some(start) = index.model.span_start::<ROUTED>(kernel, q, span) else {
+            return near_the_ends(index, q);
+        };
+        // SAFETY: a span ends within the keys that the model was built over, and these are they.
+        let keys = unsafe { index.keys.get_unchecked(start..start + span) };
+        start + kernel.count_lines::<K, LINES>(keys, q)
+    }
+}
+
+#[inline(never)]
+fn near_the_ends<K: IndexKey>(index: &Index<'_, K>, q: K) -> usize {
+    index.model.processor.entry::<K, ByWindow>().call(index, q)
+}
+
+/// A lookup in any index.
+struct ByWindow;
+
+impl<K: IndexKey> Search<K> for ByWindow {
+    #[inline(always)]
+    fn run(kernel: impl Kernel, index: &Index<'_, K>, q: K) -> usize {
+        let (_, window) = index.model.predict(kernel, q, || ());
+        index.repair_window(kernel, window, q)
     }
 }
 
 impl<K: IndexKey> Index<'_, K> {
-    /// `lower_bound(q)`, given its leaf.
-    #[inline(always)]
-    pub(super) fn answer(&self, kernel: impl Kernel, leaf: Option<usize>, q: K) -> usize {
-        if let (Repair::Vector, Some(leaf)) = (self.repair, leaf) {
-            let (record, offset, end) = self.model.locate(leaf, q);
-            let lines = usize::from(record.width).div_ceil(K::PER_LINE);
-            // Keys past the window are not below `q`, so whole vectors can be counted.
-            if lines <= 8
-                && let start = record.narrow_start(offset, end)
-                && let Some(keys) = self.keys.get(start..start + 8 * K::PER_LINE)
-            {
-                return start
-                    + match lines {
-                        3..=4 => kernel.count_lines::<K, 4>(keys, q),
-                        0..=1 => kernel.count_lines::<K, 1>(keys, q),
-                        2 => kernel.count_lines::<K, 2>(keys, q),
-                        _ => kernel.count_lines::<K, 8>(keys, q),
-                    };
+    pub(super) fn look_up_many(&self, queries: &[K], out: &mut [usize]) {
+        let processor = self.model.processor;
+        match self.model.span_lines {
+            _ if size_of_val(self.keys) <= CACHED_BYTES => {
+                for (position, &q) in out.iter_mut().zip(queries) {
+                    *position = self.lower_bound(q);
+                }
             }
+            2 => processor.run(Pipeline::<K, 2>(self, queries), out),
+            4 => processor.run(Pipeline::<K, 4>(self, queries), out),
+            6 => processor.run(Pipeline::<K, 6>(self, queries), out),
+            8 => processor.run(Pipeline::<K, 8>(self, queries), out),
+            _ => processor.run(Batch(self, queries), out),
         }
-        self.repair_window(kernel, self.model.window_in(leaf, q), q)
     }
 
+    /// `lower_bound(q)`, given its window.
     #[inline(always)]
     pub(super) fn repair_window(&self, kernel: impl Kernel, window: Range<usize>, q: K) -> usize {
-        let sorted = &self.keys[window.clone()];
-        window.start
-            + match self.repair {
-                Repair::Vector => repair::vector(kernel, sorted, q),
-                Repair::Binary => repair::binary(kernel, sorted, q),
-                Repair::Exponential => repair::exponential(kernel, sorted, q),
-                Repair::Interpolation => repair::interpolation(kernel, sorted, q),
-                Repair::Programs => self.programs.run(kernel, self.keys, window, q),
-            }
+        let (start, sorted) = (window.start, &self.keys[window.clone()]);
+        match self.repair {
+            Repair::Vector => repair::vector(kernel, self.keys, window, q),
+            Repair::Binary => start + repair::binary(kernel, sorted, q),
+            Repair::Exponential => start + repair::exponential(kernel, sorted, q),
+            Repair::Interpolation => start + repair::interpolation(kernel, sorted, q),
+            Repair::Programs => start + self.programs.run(kernel, self.keys, window, q),
+        }
     }
 }

@@ -21,8 +21,8 @@
 
 mod allocation;
 mod batch;
+mod block;
 mod build;
-#[allow(dead_code)]
 mod encoding;
 mod error;
 mod fit;
@@ -30,9 +30,9 @@ mod key;
 mod leaf;
 mod lookup;
 mod memory;
-#[allow(dead_code)]
 mod model;
 mod options;
+mod pipeline;
 mod profile;
 mod program;
 mod radix;
@@ -56,18 +56,16 @@ pub use vector::VectorPath;
 pub use workload::Workload;
 
 pub(crate) use model::Model;
-#[allow(unused_imports)]
 pub(crate) use {repair::count_below, vector::prefetch};
 
-use batch::Batch;
 use build::Builder;
-use lookup::Lookup;
 use program::Programs;
 
 /// An index over a borrowed, sorted slice of `u32` or `u64`, which may hold repeats.
 pub struct Index<'k, K> {
     keys: &'k [K],
     model: Model<K>,
+    entry: vector::Entry<K>,
     repair: Repair,
     programs: Programs,
 }
@@ -81,7 +79,11 @@ impl IndexOptions {
     /// the chosen vector path.
     pub fn build<'k, K: IndexKey>(&self, keys: &'k [K]) -> Result<Index<'k, K>, BuildError> {
         let builder = Builder::new(keys, self, None)?;
-        let model = builder.model()?;
+        let mut model = builder.model()?;
+        if self.repair != Repair::Vector {
+            // Spans are for counting; the other searches are meant to see the true window.
+            model.span_lines = 0;
+        }
         let room = match self.budget {
             Budget::Bytes(bytes) => bytes - model.leaf_bytes() - model.directory_bytes(),
             _ => usize::MAX,
@@ -97,6 +99,7 @@ impl IndexOptions {
         };
         Ok(Index {
             keys,
+            entry: lookup::entry(&model),
             model,
             repair: self.repair,
             programs,
@@ -122,7 +125,7 @@ impl<'k, K: IndexKey> Index<'k, K> {
     /// How many keys are less than `q`.
     #[inline]
     pub fn lower_bound(&self, q: K) -> usize {
-        self.model.processor.run(Lookup(self), q)
+        self.entry.call(self, q)
     }
 
     /// How many keys are less than or equal to `q`.
@@ -154,10 +157,7 @@ impl<'k, K: IndexKey> Index<'k, K> {
     /// ```
     pub fn lower_bound_many(&self, queries: &[K]) -> Vec<usize> {
         let mut positions = vec![0; queries.len()];
-        let batches = queries.chunks(model::BATCH);
-        for (queries, out) in batches.zip(positions.chunks_mut(model::BATCH)) {
-            self.model.processor.run(Batch(self, queries), out);
-        }
+        self.look_up_many(queries, &mut positions);
         positions
     }
 
@@ -179,7 +179,7 @@ impl<K: IndexKey> fmt::Debug for Index<'_, K> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Index")
             .field("keys", &self.keys.len())
-            .field("leaves", &self.model.leaf_count())
+            .field("leaves", &self.model.leaf_count)
             .finish_non_exhaustive()
     }
 }

@@ -1,87 +1,114 @@
 //! The model: an index without its keys. It routes a query to a leaf and predicts a window.
 //!
-//! `fences[i]` is one less than the start of leaf `i`, so that a leaf is found by counting fences
-//! below the query, and the [`GROUP`] greatest values that pad the array never count. `leaves`
-//! ends in a record that holds only the key count. A model with no leaves has no arrays at all,
-//! and its one window is every key.
+//! The radix directory finds the block, and a vector compare finds the leaf in it. The directory is
+//! small enough to stay cached, so a model of any size costs a lookup one round of cache misses.
+//! A model with no leaves has one window: all the keys.
+//!
+//! Where every window fits a few cache lines, the model also has a *span*: a fixed number of keys
+//! that can stand in for any window, and is found with far fewer instructions.
+#![allow(unsafe_code)]
 
 use std::ops::Range;
 
+use super::block::{Block, LEAVES_PER_BLOCK};
 use super::key::IndexKey;
-use super::leaf::{Leaf, Leaves};
-use super::memory::{self, Array};
-use super::radix::{GROUP, Radix};
+use super::leaf::{Leaf, Leaves, MAX_SPAN_KEYS};
+use super::memory::Array;
+use super::radix::{Group, Radix};
 use super::report::Accounts;
 use super::tree;
-use super::vector::{Job, Kernel, Processor, prefetch_at};
+use super::vector::{Job, Kernel, Processor};
 
-/// How many queries go through each stage of a batch together.
+/// How many queries go through each stage of [`Model::windows`] together.
 pub(super) const BATCH: usize = 64;
+/// The lengths that a span can have, in cache lines' worth of keys.
+const SPAN_LINES: [u8; 4] = [2, 4, 6, 8];
+/// A longer span would undo the narrow windows that an allocation gave to busy leaves.
+const MOST_ALLOCATED_SPAN: usize = 32;
 
 pub(crate) struct Model<K> {
     pub(super) processor: Processor,
-    pub(super) key_count: usize,
-    pub(super) routing: Routing,
+    pub(super) extent: Extent,
+    pub(super) leaf_count: usize,
     pub(super) accounts: Accounts,
-    /// The start of the first leaf. Every smaller query has the same answer.
+    /// The splits of the ordered directory, if that routes in place of `radix`.
+    pub(super) splits: Option<Box<[u32]>>,
+    /// One of [`SPAN_LINES`], or 0 if there is no span. The keys are a line longer at least.
+    pub(super) span_lines: u8,
+    /// The start of the first leaf, which is the first key.
     least: K,
-    cells: Array<u32>,
-    fences: Array<K>,
-    leaves: Array<Leaf>,
+    radix: Radix<K>,
+    blocks: Array<Block<K>>,
 }
 
-/// The directory of a model.
-pub(super) enum Routing {
-    Radix(Radix),
-    /// The splits of an alphabetic tree over the leaves.
-    Ordered(Vec<u32>),
-    /// There are no leaves.
-    Absent,
+/// What a model needs to know of its keys, besides their leaves.
+#[derive(Clone, Copy)]
+pub(super) struct Extent {
+    pub key_count: usize,
+    pub last_key: u64,
+}
+
+/// A leaf, by its block and its slot there.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Place {
+    block: u32,
+    slot: u32,
+}
+
+impl Place {
+    #[inline(always)]
+    fn of_leaf(leaf: usize) -> Self {
+        Self {
+            block: (leaf / LEAVES_PER_BLOCK) as u32,
+            slot: (leaf % LEAVES_PER_BLOCK) as u32,
+        }
+    }
 }
 
 impl<K: IndexKey> Model<K> {
     /// Lays out `leaves` for lookups, under the tree `splits` or else under a radix directory.
     pub(super) fn assemble(
-        leaves: Leaves,
+        leaves: &Leaves,
         splits: Option<Vec<u32>>,
-        key_count: usize,
+        extent: Extent,
         accounts: Accounts,
     ) -> Self {
-        let Leaves {
-            starts,
-            mut records,
-        } = leaves;
-        let (routing, cells) = match splits {
-            _ if starts.is_empty() => (Routing::Absent, Vec::new()),
-            Some(splits) => (Routing::Ordered(splits), Vec::new()),
-            None => {
-                let (radix, cells) = Radix::build(&starts);
-                (Routing::Radix(radix), cells)
-            }
+        let leaf_count = leaves.starts.len();
+        let by_radix = splits.is_none() && leaf_count > 0;
+        let firsts = (0..leaf_count).step_by(LEAVES_PER_BLOCK);
+        let routed = firsts.clone().filter(|_| by_radix);
+        let starts: Vec<u64> = routed.map(|first| leaves.starts[first]).collect();
+        let widest = leaves.records.iter().map(|leaf| leaf.width).max();
+        let can_span = |lines: &u8| {
+            let span = usize::from(*lines) * K::PER_LINE;
+            let key_counts = span + K::PER_LINE..=MAX_SPAN_KEYS;
+            let is_worthwhile = accounts.allocation.is_none() || span <= MOST_ALLOCATED_SPAN;
+            by_radix
+                && is_worthwhile
+                && widest <= Some(span as u16)
+                && key_counts.contains(&extent.key_count)
         };
-        let fence = |&start: &u64| K::truncate(start.wrapping_sub(1));
-        let mut fences: Vec<K> = starts.iter().map(fence).collect();
-        if !starts.is_empty() {
-            fences.extend([K::GREATEST; GROUP]);
-            records.push(Leaf::bare(key_count..key_count));
-        }
-        let (cells, fences, leaves) = memory::pack(&cells, &fences, &records);
         Self {
             processor: Processor::quickest(),
-            key_count,
-            routing,
+            extent,
+            leaf_count,
+            splits: splits.filter(|_| leaf_count > 0).map(Into::into),
+            span_lines: SPAN_LINES.into_iter().find(can_span).unwrap_or(0),
             accounts,
-            least: K::truncate(starts.first().copied().unwrap_or(0)),
-            cells,
-            fences,
-            leaves,
+            least: K::truncate(leaves.starts.first().copied().unwrap_or(0)),
+            radix: Radix::new(&starts, extent.last_key),
+            blocks: Array::new(firsts.map(|first| Block::new(leaves, first, extent.key_count))),
         }
     }
 
     /// The keys among which `lower_bound(q)` is decided: it lies in `start..=end`.
     #[inline]
     pub(crate) fn window(&self, q: K) -> Range<usize> {
-        self.processor.run(Predict(self), q)
+        let span = usize::from(self.span_lines) * K::PER_LINE;
+        match self.processor.run(FindSpan(self, span), q) {
+            Some(start) => start..start + span,
+            None => self.processor.run(Predict(self), q),
+        }
     }
 
     /// The window of each query, with the cache misses of a batch overlapped.
@@ -91,113 +118,180 @@ impl<K: IndexKey> Model<K> {
         }
     }
 
-    /// The leaf that holds `q`, unless there are no leaves. `step` is called for each table or
-    /// tree node on the way.
+    /// The leaf of `q` and its window. `step` is called for each table or tree node on the way.
     #[inline(always)]
-    pub(super) fn route(&self, kernel: impl Kernel, q: K, mut step: impl FnMut()) -> Option<usize> {
-        match &self.routing {
-            Routing::Radix(radix) => {
-                let group = radix.group(&self.cells, q, step);
-                self.prefetch_leaves(group);
-                Some(self.leaf_in_group(kernel, group, q))
-            }
-            Routing::Ordered(splits) => Some(tree::search(splits, |split| {
-                step();
-                kernel.is_below(self.fences[split + 1], q)
-            })),
-            Routing::Absent => None,
-        }
-    }
-
-    /// Requests the likeliest records of a group, so that they arrive together with its fences.
-    #[inline(always)]
-    fn prefetch_leaves(&self, group: usize) {
-        prefetch_at(&self.leaves, group + 1);
-    }
-
-    #[inline(always)]
-    fn leaf_in_group(&self, kernel: impl Kernel, group: usize, q: K) -> usize {
-        let fences = &self.fences[group + 1..group + 1 + GROUP];
-        group
-            + match GROUP / K::PER_LINE {
-                1 => kernel.count_lines::<K, 1>(fences, q),
-                _ => kernel.count_lines::<K, 2>(fences, q),
-            }
-    }
-
-    /// The record of `leaf`, how far `q` lies past its start, and the end of its positions.
-    #[inline(always)]
-    pub(super) fn locate(&self, leaf: usize, q: K) -> (Leaf, u64, u32) {
-        let end = self.leaves[leaf + 1].first;
-        let offset = q.max(self.least).into() - self.start(leaf);
-        (self.leaves[leaf], offset, end)
-    }
-
-    #[inline(always)]
-    pub(super) fn start(&self, leaf: usize) -> u64 {
-        K::truncate(self.fences[leaf].into().wrapping_add(1)).into()
-    }
-
-    #[inline(always)]
-    pub(super) fn window_in(&self, leaf: Option<usize>, q: K) -> Range<usize> {
-        let Some(leaf) = leaf else {
-            return 0..self.key_count;
-        };
-        let (record, offset, end) = self.locate(leaf, q);
-        record.window(offset, end)
-    }
-
-    /// Calls `emit(i, window)` for each of at most [`BATCH`] queries, in order.
-    #[inline(always)]
-    pub(super) fn for_each_window(
+    pub(super) fn predict(
         &self,
         kernel: impl Kernel,
-        queries: &[K],
-        mut emit: impl FnMut(usize, Range<usize>),
-    ) {
-        let Routing::Radix(radix) = &self.routing else {
-            for (i, &q) in queries.iter().enumerate() {
-                emit(i, self.window_in(self.route(kernel, q, || ()), q));
-            }
-            return;
-        };
-        let mut found = [0; BATCH];
-        for (group, &q) in found.iter_mut().zip(queries) {
-            *group = radix.group(&self.cells, q, || ());
-            prefetch_at(&self.fences, *group + 1);
-            prefetch_at(&self.fences, *group + GROUP / 2);
-            prefetch_at(&self.fences, *group + GROUP);
+        q: K,
+        mut step: impl FnMut(),
+    ) -> (usize, Range<usize>) {
+        if let Some(splits) = &self.splits {
+            let leaf = tree::search(splits, |split| {
+                step();
+                let Place { block, slot } = Place::of_leaf(split + 1);
+                kernel.is_below(self.blocks[block as usize].fences[slot as usize], q)
+            });
+            return (leaf, self.window_at(Place::of_leaf(leaf), q));
         }
-        for (leaf, &q) in found.iter_mut().zip(queries) {
-            *leaf = self.leaf_in_group(kernel, *leaf, q);
-            prefetch_at(&self.leaves, *leaf);
-            prefetch_at(&self.leaves, *leaf + 1);
+        if self.leaf_count == 0 {
+            return (0, 0..self.extent.key_count);
         }
-        for (i, (&leaf, &q)) in found.iter().zip(queries).enumerate() {
-            emit(i, self.window_in(Some(leaf), q));
+        let number = self.radix.block(kernel, self.radix.group(q, step), q);
+        self.blocks[number].prefetch_leaves();
+        let place = self.place_in(kernel, number, q);
+        let leaf = number * LEAVES_PER_BLOCK + place.slot as usize;
+        (leaf, self.window_at(place, q))
+    }
+
+    #[inline(always)]
+    fn place_in(&self, kernel: impl Kernel, block: usize, q: K) -> Place {
+        Place {
+            block: block as u32,
+            slot: self.blocks[block].fences_below(kernel, q).saturating_sub(1) as u32,
         }
     }
 
-    pub(super) fn leaf_count(&self) -> usize {
-        self.leaves.len().saturating_sub(1)
+    #[inline(always)]
+    fn window_at(&self, place: Place, q: K) -> Range<usize> {
+        if q <= self.least {
+            return 0..0;
+        }
+        let (leaf, offset, end) = self.blocks[place.block as usize].leaf(place.slot as usize, q);
+        leaf.window(offset, end)
+    }
+
+    pub(super) fn has_one_block(&self) -> bool {
+        self.blocks.len() == 1
+    }
+
+    /// Where the `span` keys that stand in for the window of `q` start; they end within the keys.
+    /// Gives `None` for some queries near the ends of the keys.
+    ///
+    /// The model must have a span, and the query must be `ROUTED` unless there is one block.
+    #[inline(always)]
+    pub(super) fn span_start<const ROUTED: bool>(
+        &self,
+        kernel: impl Kernel,
+        q: K,
+        span: usize,
+    ) -> Option<usize> {
+        debug_assert!(self.span_lines > 0 && (ROUTED || self.has_one_block()));
+        let number = match ROUTED {
+            true => self.radix.block(kernel, self.radix.group_in_span(q)?, q),
+            false if q > self.least => 0,
+            false => return None,
+        };
+        // SAFETY: a model with a span has leaves, and a radix directory over these very blocks.
+        let block = unsafe { self.blocks.get_unchecked(number) };
+        if ROUTED {
+            block.prefetch_leaves();
+        }
+        let slot = block.fences_below(kernel, q).wrapping_sub(1);
+        // SAFETY: the block's first fence is below `q`, and its last is below no value.
+        unsafe { std::hint::assert_unchecked(slot < LEAVES_PER_BLOCK) };
+        let (leaf, offset, end) = block.leaf(slot, q);
+        leaf.span_start(offset, end, span).try_into().ok()
     }
 
     /// Each leaf's start, record and end position.
     pub(super) fn leaves(&self) -> impl ExactSizeIterator<Item = (u64, Leaf, u32)> {
-        (0..self.leaf_count()).map(|i| (self.start(i), self.leaves[i], self.leaves[i + 1].first))
+        (0..self.leaf_count).map(|leaf| {
+            let place = Place::of_leaf(leaf);
+            let (block, slot) = (&self.blocks[place.block as usize], place.slot as usize);
+            let start = match leaf {
+                0 => self.least.into(),
+                _ => block.fences[slot].into() + 1,
+            };
+            (start, block.leaves[slot], block.leaves[slot + 1].first)
+        })
     }
 
     pub(super) fn leaf_bytes(&self) -> usize {
-        size_of_val(&*self.leaves)
+        self.blocks.len() * (LEAVES_PER_BLOCK + 1) * size_of::<Leaf>()
     }
 
     pub(super) fn directory_bytes(&self) -> usize {
-        let own = match &self.routing {
-            Routing::Radix(radix) => radix.bytes() + size_of_val(&*self.cells),
-            Routing::Ordered(splits) => size_of_val(&**splits),
-            Routing::Absent => 0,
-        };
-        own + size_of_val(&*self.fences)
+        let fences = size_of_val(&*self.blocks) - self.leaf_bytes();
+        match &self.splits {
+            Some(splits) => fences + size_of_val(&**splits),
+            None if self.leaf_count > 0 => fences + self.radix.bytes(),
+            None => 0,
+        }
+    }
+}
+
+/// Routing by radix in stages, for batches. Each stage requests what the next will read.
+impl<K: IndexKey> Model<K> {
+    #[inline(always)]
+    pub(super) fn find_group(&self, q: K) -> Group {
+        let group = self.radix.group(q, || ());
+        self.radix.prefetch(group);
+        group
+    }
+
+    #[inline(always)]
+    pub(super) fn find_block(&self, kernel: impl Kernel, group: Group, q: K) -> usize {
+        let block = self.radix.block(kernel, group, q);
+        self.blocks[block].prefetch_fences();
+        block
+    }
+
+    #[inline(always)]
+    pub(super) fn find_place(&self, kernel: impl Kernel, block: usize, q: K) -> Place {
+        let place = self.place_in(kernel, block, q);
+        self.blocks[block].prefetch_leaf(place.slot as usize);
+        place
+    }
+
+    /// Where the span of `q` starts, which may be before the first key.
+    #[inline(always)]
+    pub(super) fn span_at(&self, place: Place, q: K, span: usize) -> i64 {
+        if q <= self.least {
+            return 0;
+        }
+        let (leaf, offset, end) = self.blocks[place.block as usize].leaf(place.slot as usize, q);
+        leaf.span_start(offset, end, span)
+    }
+
+    /// The windows of at most [`BATCH`] queries.
+    #[inline(always)]
+    pub(super) fn predict_many(
+        &self,
+        kernel: impl Kernel,
+        queries: &[K],
+        out: &mut [Range<usize>],
+    ) {
+        if self.splits.is_some() || self.leaf_count == 0 {
+            for (window, &q) in out.iter_mut().zip(queries) {
+                *window = self.predict(kernel, q, || ()).1;
+            }
+            return;
+        }
+        let mut places = [Place::default(); BATCH];
+        for (place, &q) in places.iter_mut().zip(queries) {
+            place.block = self.find_block(kernel, self.radix.group(q, || ()), q) as u32;
+        }
+        for (place, &q) in places.iter_mut().zip(queries) {
+            *place = self.find_place(kernel, place.block as usize, q);
+        }
+        for ((window, &place), &q) in out.iter_mut().zip(&places).zip(queries) {
+            *window = self.window_at(place, q);
+        }
+    }
+}
+
+struct FindSpan<'a, K>(&'a Model<K>, usize);
+
+impl<K: IndexKey> Job<K> for FindSpan<'_, K> {
+    type Output = Option<usize>;
+
+    #[inline(always)]
+    fn run(self, kernel: impl Kernel, q: K) -> Option<usize> {
+        match self {
+            Self(_, 0) => None,
+            Self(model, span) => model.span_start::<true>(kernel, q, span),
+        }
     }
 }
 
@@ -208,7 +302,7 @@ impl<K: IndexKey> Job<K> for Predict<'_, K> {
 
     #[inline(always)]
     fn run(self, kernel: impl Kernel, q: K) -> Range<usize> {
-        self.0.window_in(self.0.route(kernel, q, || ()), q)
+        self.0.predict(kernel, q, || ()).1
     }
 }
 
@@ -219,7 +313,6 @@ impl<K: IndexKey> Job<&mut [Range<usize>]> for PredictMany<'_, K> {
 
     #[inline(always)]
     fn run(self, kernel: impl Kernel, out: &mut [Range<usize>]) {
-        self.0
-            .for_each_window(kernel, self.1, |i, window| out[i] = window);
+        self.0.predict_many(kernel, self.1, out);
     }
 }

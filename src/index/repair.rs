@@ -1,17 +1,40 @@
 //! Repair: counting the keys of a window that lie below the query, in four ways.
 
+use std::ops::Range;
+
 use super::key::IndexKey;
 use super::vector::{Job, Kernel, Processor};
 
 /// A window of up to this many cache lines is loaded whole.
 pub(super) const SHORT_LINES: usize = 8;
-/// A wider one is first cut into this many parts at a time.
-pub(super) const WAYS: usize = 8;
+/// A wider one is cut into this many parts at a time, down to one of `PART_LINES`. Both are odd, so
+/// that the pivots fall in all sets of a cache.
+pub(super) const WAYS: usize = 9;
+const PART_LINES: usize = 5;
+/// The first step takes up to this many, which is quicker than waiting for one more.
+const MOST_FIRST_PARTS: usize = 20;
 
 /// How many of `sorted` are less than `q`, by the quickest path that the processor has.
 #[inline]
 pub(crate) fn count_below<K: IndexKey>(sorted: &[K], q: K) -> usize {
-    Processor::quickest().run(Count(sorted), q)
+    let processor = Processor::quickest();
+    match size_of_val(sorted) {
+        256 => processor.run(CountSpan::<K, 4>(sorted), q),
+        384 => processor.run(CountSpan::<K, 6>(sorted), q),
+        _ => processor.run(Count(sorted), q),
+    }
+}
+
+/// Counts in a span of one of the usual lengths, with no loop.
+struct CountSpan<'a, K, const LINES: usize>(&'a [K]);
+
+impl<K: IndexKey, const LINES: usize> Job<K> for CountSpan<'_, K, LINES> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn run(self, kernel: impl Kernel, q: K) -> usize {
+        kernel.count_lines::<K, LINES>(self.0, q)
+    }
 }
 
 struct Count<'a, K>(&'a [K]);
@@ -21,26 +44,46 @@ impl<K: IndexKey> Job<K> for Count<'_, K> {
 
     #[inline(always)]
     fn run(self, kernel: impl Kernel, q: K) -> usize {
-        vector(kernel, self.0, q)
+        vector(kernel, self.0, 0..self.0.len(), q)
     }
 }
 
-/// The pivots of a step do not depend on each other, so their cache misses overlap.
+/// `lower_bound(q)` in `keys`, given its window.
+///
+/// The pivots of a step do not depend on each other, so their cache misses overlap. They lie on a
+/// grid over all the keys, so lookups share those of the first steps, which stay cached.
 #[inline(always)]
-pub(super) fn vector<K: IndexKey>(kernel: impl Kernel, sorted: &[K], q: K) -> usize {
-    let (mut start, mut length) = (0, sorted.len());
-    while length > SHORT_LINES * K::PER_LINE {
-        let part = length / WAYS;
-        let rest = &sorted[start..start + length];
-        let mut passed = 0;
+pub(super) fn vector<K: IndexKey>(
+    kernel: impl Kernel,
+    keys: &[K],
+    window: Range<usize>,
+    q: K,
+) -> usize {
+    if window.len() <= SHORT_LINES * K::PER_LINE {
+        return window.start + kernel.count_short(&keys[window], q);
+    }
+    let least = PART_LINES * K::PER_LINE;
+    let mut part = least;
+    while part * MOST_FIRST_PARTS < window.len() {
+        part *= WAYS;
+    }
+    let mut start = window.start - window.start % part;
+    let (mut pivot, mut passed) = (start + part, 0);
+    while pivot < window.end {
+        passed += usize::from(kernel.is_below(keys[pivot], q));
+        pivot += part;
+    }
+    loop {
+        start = (start + passed * part).min(keys.len() - part);
+        let rest = &keys[start..start + part];
+        if part == least {
+            return start + kernel.count_short(&rest[..least], q);
+        }
+        (part, passed) = (part / WAYS, 0);
         for pivot in 1..WAYS {
             passed += usize::from(kernel.is_below(rest[pivot * part], q));
         }
-        // Every part is taken to be as long as the last, so that no branch depends on the keys.
-        start += passed * part;
-        length -= (WAYS - 1) * part;
     }
-    start + kernel.count_short(&sorted[start..start + length], q)
 }
 
 #[inline(always)]

@@ -109,17 +109,18 @@ impl<K: IndexKey> Model<K> {
     pub(crate) fn report(&self) -> IndexReport {
         let mut radii: Vec<usize> = self.leaf_reports().map(|leaf| leaf.radius).collect();
         let bits = if radii.is_empty() {
-            radii.push(self.key_count.div_ceil(2));
+            radii.push(self.extent.key_count.div_ceil(2));
             Bits::of([(1.0, radii[0])].into_iter())
         } else {
-            let share = |leaf: &LeafReport| leaf.positions.len() as f64 / self.key_count as f64;
+            let share =
+                |leaf: &LeafReport| leaf.positions.len() as f64 / self.extent.key_count as f64;
             let by_keys = || Bits::of(self.leaf_reports().map(|leaf| (share(&leaf), leaf.radius)));
             self.accounts.trained.unwrap_or_else(by_keys)
         };
         radii.sort_unstable();
         IndexReport {
             atoms: self.leaf_reports().filter(|leaf| leaf.has_atom).count(),
-            leaves: self.leaf_count(),
+            leaves: self.leaf_count,
             bytes: self.leaf_bytes() + self.directory_bytes(),
             leaf_bytes: self.leaf_bytes(),
             directory_bytes: self.directory_bytes(),

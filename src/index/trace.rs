@@ -1,4 +1,4 @@
-//! The traced lookup: the same code as a plain one, run on a kernel that counts.
+//! The traced lookup: the general lookup, run on a kernel that counts.
 
 use std::cell::Cell;
 use std::ops::Range;
@@ -48,12 +48,12 @@ impl<K: IndexKey> Index<'_, K> {
     pub fn trace(&self, q: K) -> Trace {
         let comparisons = Cell::new(0);
         let mut routing_steps = 0;
-        let leaf = (self.model).route(Counting(&comparisons), q, || routing_steps += 1);
+        let (leaf, window) = (self.model).predict(Counting(&comparisons), q, || routing_steps += 1);
         let routing_comparisons = comparisons.take();
         Trace {
-            position: self.answer(Counting(&comparisons), leaf, q),
-            leaf: leaf.unwrap_or(0),
-            window: self.model.window_in(leaf, q),
+            position: self.repair_window(Counting(&comparisons), window.clone(), q),
+            leaf,
+            window,
             routing_steps,
             routing_comparisons,
             repair_comparisons: comparisons.get(),

@@ -2,6 +2,10 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod allocation;
 mod edges;
 mod oracle;
+mod profiles;
 mod random;
+mod real_data;
+mod searches;

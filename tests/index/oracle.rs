@@ -2,7 +2,7 @@
 
 use rand::Rng;
 use rand::rngs::StdRng;
-use rankstore::index::{Index, IndexKey, IndexOptions, VectorPath};
+use rankstore::index::{Index, IndexKey, IndexOptions, Trace, VectorPath};
 
 /// A key type that tests can make values of.
 pub trait Key: IndexKey + TryFrom<u64> {
@@ -106,4 +106,30 @@ pub fn check<'k, K: Key>(keys: &'k [K], options: &IndexOptions) -> Index<'k, K> 
     let index = last.unwrap();
     assert_certified(&index, &format!("{} keys, {options:?}", keys.len()));
     index
+}
+
+/// Distinct keys whose gaps vary at every scale, so that each halving of a radius costs atoms.
+pub fn ragged(rng: &mut StdRng, count: usize) -> Vec<u64> {
+    let mut key = 0;
+    let next = |_| {
+        key += 2 + rng.random_range(1e-9..1.0f64).powf(-0.9) as u64;
+        key
+    };
+    (0..count).map(next).collect()
+}
+
+/// The mean of `work` over traced lookups of `queries`.
+pub fn mean_work<K: Key>(index: &Index<'_, K>, queries: &[K], work: fn(Trace) -> usize) -> f64 {
+    let total: usize = queries.iter().map(|&q| work(index.trace(q))).sum();
+    total as f64 / queries.len() as f64
+}
+
+/// Hits of which nine in ten fall on one stretch of a hundredth of the keys.
+pub fn hotspot<K: Key>(rng: &mut StdRng, keys: &[K], count: usize) -> Vec<K> {
+    let hot = &keys[keys.len() * 2 / 5..][..keys.len() / 100];
+    let draw = |_| {
+        let from = if rng.random_ratio(9, 10) { hot } else { keys };
+        from[rng.random_range(0..from.len())]
+    };
+    (0..count).map(draw).collect()
 }

@@ -82,7 +82,8 @@ fn the_default_index_is_exact_with_narrow_windows() {
         let count = rng.random_range(0..100_000) >> rng.random_range(0..10);
         let wide = check(&patchwork::<u64>(rng, count), &IndexOptions::new()).report();
         let narrow = check(&patchwork::<u32>(rng, count), &IndexOptions::new()).report();
-        assert!(wide.max_radius <= 16 && narrow.max_radius <= 16);
+        let radius = if count > 4_096 { 16 } else { 32 };
+        assert!(wide.max_radius <= radius && narrow.max_radius <= radius);
     }
 }
 
@@ -94,4 +95,20 @@ fn a_slice_may_start_anywhere_in_a_cache_line() {
             check(&keys[start..end], &IndexOptions::new());
         }
     }
+}
+
+/// Small sets are looked up one by one even in a batch, and have too few blocks for sub-tables.
+#[test]
+fn large_sets_are_exact_in_every_span_and_in_wide_windows() {
+    let rng = &mut StdRng::seed_from_u64(7);
+    let (wide, narrow) = (patchwork::<u64>(rng, 40_000), patchwork::<u32>(rng, 80_000));
+    let radii = [1, 8, 16, 24, 32, 48, 64, 700].map(Budget::Radius);
+    for (skew, budget) in radii.into_iter().chain([Budget::Bytes(0)]).enumerate() {
+        let options = IndexOptions::new().budget(budget);
+        check(&wide[skew..], &options);
+        check(&narrow[2 * skew..], &options);
+    }
+    let options = IndexOptions::new().directory(Directory::Ordered);
+    check(&wide, &options);
+    check(&wide, &options.repair(Repair::Exponential));
 }

@@ -95,3 +95,74 @@ pub(super) fn dual_bound(regions: &[Vec<Offer>], budget: usize) -> f64 {
     let envelope = |offers: &Vec<Offer>| offers[cheapest(offers, price)].total(price);
     (regions.iter().map(envelope).sum::<f64>() - price * budget as f64).max(0.0)
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::StdRng;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    fn random_offers(rng: &mut StdRng) -> Vec<Offer> {
+        let (mut cost, mut atoms) = (rng.random_range(0.1..4.0), 0);
+        let next = |_| {
+            let offer = Offer { cost, atoms };
+            cost *= rng.random_range(0.3..1.0);
+            atoms += rng.random_range(0..5);
+            offer
+        };
+        (0..5).map(next).collect()
+    }
+
+    fn brute_force(regions: &[Vec<Offer>], budget: usize) -> f64 {
+        let Some((offers, rest)) = regions.split_first() else {
+            return 0.0;
+        };
+        let total =
+            |offer: &Offer| Some(offer.cost + brute_force(rest, budget.checked_sub(offer.atoms)?));
+        offers
+            .iter()
+            .filter_map(total)
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    #[test]
+    fn the_bound_and_the_choice_enclose_the_optimum() {
+        let (mut optimal, mut optimal_at_price) = (0, 0);
+        for seed in 0..1_000 {
+            let rng = &mut StdRng::seed_from_u64(seed);
+            let regions: Vec<_> = (0..5).map(|_| random_offers(rng)).collect();
+            let budget = rng.random_range(0..40);
+            let price = shadow_price(&regions, budget);
+            let sum = |chosen: &[usize]| {
+                let taken = regions.iter().zip(chosen).map(|(offers, &i)| offers[i]);
+                taken.fold((0.0, 0), |sum, offer| {
+                    (sum.0 + offer.cost, sum.1 + offer.atoms)
+                })
+            };
+            let (cost, atoms) = sum(&choose(&regions, budget, price));
+            let (best, bound) = (brute_force(&regions, budget), dual_bound(&regions, budget));
+            assert!(atoms <= budget, "seed {seed}");
+            assert!(bound <= best + 1e-9 && best <= cost + 1e-9, "seed {seed}");
+
+            // At the shadow price alone, the choice is the best for the atoms that it takes.
+            let at_price: Vec<_> = regions.iter().map(|it| cheapest(it, price)).collect();
+            let (priced, spent) = sum(&at_price);
+            assert!(
+                (priced - brute_force(&regions, spent)).abs() < 1e-9,
+                "seed {seed}"
+            );
+            assert!(
+                cost <= bound + price * (budget - spent) as f64 + 1e-9,
+                "seed {seed}"
+            );
+            optimal += usize::from(cost < best + 1e-9);
+            optimal_at_price += usize::from(priced < best + 1e-9);
+        }
+        // Spending the leftover reaches the optimum in most cases that the price alone misses.
+        assert!(
+            2 * (1_000 - optimal) < 1_000 - optimal_at_price,
+            "{optimal}, {optimal_at_price}"
+        );
+    }
+}

@@ -172,3 +172,67 @@ impl<'a, K: IndexKey> Plan<'a, K> {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::StdRng;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+    use crate::index::workload::Masses;
+    use crate::index::{Precision, Workload};
+
+    #[test]
+    fn radii_fall_by_half_octaves() {
+        let radii: Vec<_> = std::iter::successors(Some(27), |&r| narrower(r)).collect();
+        assert_eq!(radii, [27, 24, 16, 12, 8, 6, 4, 3, 2, 1, 0]);
+    }
+
+    /// The least cost of any choice of radii, from whole and exact profiles.
+    fn brute_force(task: Task<'_, u64>, bidders: &[Bidder]) -> f64 {
+        let mut best = vec![0.0; task.budget + 1];
+        for Bidder { region, mass, .. } in bidders {
+            let before = std::mem::replace(&mut best, vec![f64::INFINITY; task.budget + 1]);
+            for radius in std::iter::successors(Some(bare_radius(region)), |&r| narrower(r)) {
+                let point = Precision::Exact.point(task.keys, region, radius, task.budget);
+                for (best, before) in best.iter_mut().skip(point.upper).zip(&before) {
+                    *best = best.min(before + mass * task.cost_model.cost(radius, 8));
+                }
+            }
+        }
+        best[task.budget]
+    }
+
+    #[test]
+    fn profiles_that_stop_early_still_enclose_the_optimum() {
+        for seed in 0..90 {
+            let rng = &mut StdRng::seed_from_u64(seed);
+            let mut keys: Vec<u64> = (0..4_000)
+                .map(|_| rng.random_range(0..4_000u64).pow(4))
+                .collect();
+            keys.sort_unstable();
+            let workload = Workload::queries(&keys[..rng.random_range(0..2_000)]);
+            let masses = Masses::new(&keys, Some(&workload)).unwrap();
+            let models = [
+                CostModel::Comparisons,
+                CostModel::CacheLines,
+                CostModel::Pages,
+            ];
+            let task = Task {
+                keys: &keys,
+                masses: &masses,
+                budget: rng.random_range(0..200) >> rng.random_range(0..6),
+                cost_model: models[seed as usize % 3],
+                precision: [Precision::Exact, Precision::Sandwich][seed as usize % 2],
+            };
+            let plan = Plan::new(task, &super::super::cuts::by_mass(&keys, &masses, 4));
+            let (report, best) = (plan.report(), brute_force(task, &plan.bidders));
+            assert!(report.dual_bound.unwrap() <= best + 1e-9, "seed {seed}");
+            assert!(best <= report.repair_cost + 1e-9, "seed {seed}");
+            assert!(
+                report.repair_cost <= best * 1.1,
+                "seed {seed}: {report:?}, {best}"
+            );
+        }
+    }
+}

@@ -42,49 +42,39 @@ impl Region {
         }
     }
 
-    /// Calls `visit` on corners of the region in order, its start first, until one is refused.
-    /// Returns that one.
+    /// Offers `admit` the corners after the region's start, in order, until it refuses one.
+    /// Returns the last corner admitted, or else the start, and the one refused.
     ///
-    /// A `stride` of 1 visits them all. A longer one leaves fewer than `stride` keys between
-    /// visited corners, and so still sees both sides of every taller step.
+    /// A `stride` of 1 offers them all. A longer one leaves fewer than `stride` keys between
+    /// offered corners, and so still sees both sides of every taller step.
     #[inline(always)]
-    pub fn visit_corners<K: IndexKey>(
+    pub fn offer_corners<K: IndexKey>(
         &self,
         keys: &[K],
         stride: usize,
-        mut visit: impl FnMut(Corner) -> bool,
-    ) -> Option<Corner> {
+        mut admit: impl FnMut(Corner) -> bool,
+    ) -> (Corner, Option<Corner>) {
         let keys = &keys[..self.positions.end];
         let mut latest = self.start();
-        if !visit(latest) {
-            return Some(latest);
-        }
         let mut probe = latest.position + stride - 1;
         while let Some(&key) = keys.get(probe) {
             let equal = equal_range(keys, probe);
-            let foot = Corner {
-                key: key.into(),
-                position: equal.start,
-            };
-            if foot.key > latest.key && !visit(foot) {
-                return Some(foot);
-            }
-            latest = foot;
-            if let Some(after) = successor(key)
-                && (stride == 1 || equal.len() > 1)
-                && after.into() <= *self.values.end()
-            {
-                latest = Corner {
-                    key: after.into(),
-                    position: equal.end,
+            let after = successor(key).filter(|_| stride == 1 || equal.len() > 1);
+            for (key, position) in [(Some(key), equal.start), (after, equal.end)] {
+                let Some(key) = key.map(K::into) else {
+                    continue;
                 };
-                if !visit(latest) {
-                    return Some(latest);
+                if latest.key < key && key <= *self.values.end() {
+                    let corner = Corner { key, position };
+                    if !admit(corner) {
+                        return (latest, Some(corner));
+                    }
+                    latest = corner;
                 }
             }
             probe = equal.end + stride - 1;
         }
-        None
+        (latest, None)
     }
 }
 

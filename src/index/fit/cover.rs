@@ -8,7 +8,6 @@ use super::corridor::Corridor;
 use super::{Corner, Region};
 use crate::index::key::IndexKey;
 use crate::index::leaf::Leaves;
-use crate::index::vector::Processor;
 
 /// Which cover to find. A `stride` above 1 fits only a sample of the corners: that takes no more
 /// segments than fitting all, and leaves a radius of at most `radius + stride`.
@@ -42,10 +41,32 @@ impl Cover {
     /// Appends a certified leaf for each segment.
     pub fn build<K: IndexKey>(self, keys: &[K], region: &Region, leaves: &mut Leaves) {
         self.visit_segments(keys, region, |segment, slope| {
-            let leaf = certify(Processor::quickest(), keys, segment, slope, self.stride - 1);
+            let leaf = certify(keys, segment, slope);
             leaves.push(segment.start().key, leaf);
             true
         });
+    }
+
+    /// Admits corners of `rest` for as long as they fit, and returns the first that does not.
+    ///
+    /// Past its last sample a line could run anywhere, so the end of a segment is closed in on
+    /// with ever shorter strides, until no corner lies between the two.
+    fn extend<K: IndexKey>(
+        self,
+        corridor: &mut Corridor,
+        keys: &[K],
+        mut rest: Region,
+    ) -> Option<Corner> {
+        let (mut stride, mut next) = (self.stride, None);
+        loop {
+            let (latest, refused) = rest.offer_corners(keys, stride, |it| corridor.admit(it));
+            next = refused.or(next);
+            if stride == 1 {
+                return next;
+            }
+            rest = rest.part(latest, refused);
+            stride = stride.div_ceil(4);
+        }
     }
 
     /// Calls `visit` with each segment and its slope, for as long as it returns `true`.
@@ -59,8 +80,8 @@ impl Cover {
         let mut next = Some(region.start());
         while let Some(start) = next {
             corridor.restart(self.radius);
-            let rest = region.part(start, None);
-            next = rest.visit_corners(keys, self.stride, |corner| corridor.admit(corner));
+            corridor.admit(start);
+            next = self.extend(&mut corridor, keys, region.part(start, None));
             if !visit(&region.part(start, next), corridor.slope()) {
                 return;
             }

@@ -10,7 +10,9 @@ mod corners;
 mod corridor;
 mod cover;
 mod sweep;
+mod width;
 
 pub(super) use corners::{Corner, Region};
 pub(super) use cover::Cover;
 pub(super) use sweep::sweep;
+pub(super) use width::default_leaves;

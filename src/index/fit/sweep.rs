@@ -3,19 +3,24 @@
 //! A slope is fitted to a sample of the keys ahead. The leaf then takes keys for as long as its
 //! measured window stays within the width, so the sample decides only how long leaves are, and
 //! never whether they are right.
+//!
+//! A window slides to stay inside its leaf. So it never starts too late for the leaf's last `width`
+//! keys, nor ends too early for its first, and those are exempt from one side of the measurement.
+//! Leaves therefore come out longer than the segments of a minimum cover.
 
 use super::certificate::{Ray, certify};
 use super::corners::equal_range;
 use super::corridor::Corridor;
 use super::{Corner, Region};
 use crate::index::key::{IndexKey, successor};
-use crate::index::leaf::{Leaf, Leaves};
+use crate::index::leaf::{Leaf, Leaves, fence};
 use crate::index::vector::{Job, Kernel, Processor};
 
-/// A slope is fitted to this many keys at most, or to `GROWTH` times the last leaf if that is more.
-/// Without a bound, keys that fit as a sample but not in full would take quadratic time.
-const LOOKAHEAD: usize = 1 << 14;
+/// A slope is fitted to at most this many times the keys of recent leaves. Without a bound, keys
+/// that fit as a sample but not in full would take quadratic time.
 const GROWTH: usize = 8;
+/// A leaf this long is regular enough to try for a narrower window.
+const LONG_LEAF: usize = 1 << 14;
 /// How many keys are measured between checks of the width.
 const BLOCK: usize = 32;
 
@@ -37,39 +42,44 @@ impl<K: IndexKey> Job<()> for Sweep<'_, K> {
         let whole = Region::whole(self.keys);
         let mut leaves = Leaves::default();
         let mut corridor = Corridor::default();
-        let mut lookahead = LOOKAHEAD;
+        let mut lookahead = LONG_LEAF;
         let mut next = Some(whole.start());
         while let Some(start) = next {
             let ray = self.aim(&mut corridor, start, lookahead);
             let mut leaf;
             (leaf, next) = self.take_leaf(start, ray);
             let region = whole.part(start, next);
-            if region.positions.len() > LOOKAHEAD {
+            if region.positions.len() > LONG_LEAF {
                 // Keys this regular may be on the line exactly, and need next to no window.
-                let tight = certify(Processor::quickest(), self.keys, &region, ray.slope, 0);
+                let tight = certify(self.keys, &region, ray.slope);
                 if usize::from(tight.width) <= K::PER_LINE {
                     leaf = tight;
                 }
             }
             leaves.push(start.key, leaf);
-            lookahead = LOOKAHEAD.max(region.positions.len().saturating_mul(GROWTH));
+            lookahead = (lookahead / 2).max(region.positions.len().saturating_mul(GROWTH));
         }
         leaves
     }
 }
 
 impl<K: IndexKey> Sweep<'_, K> {
-    /// Fits a line to a sample of the keys from `start` on.
+    /// Fits a line to a sample of the keys from `start` on. The sample is held to three quarters of
+    /// the width, which leaves the rest for the keys between. It skips the first few keys: a window
+    /// that slides to the start of its leaf holds those wherever the line runs.
     #[inline(always)]
     fn aim(&self, corridor: &mut Corridor, start: Corner, lookahead: usize) -> Ray {
-        let stride = self.width / 4;
-        corridor.restart(self.width / 2 - stride.isqrt());
-        let rest = Region::whole(self.keys).part(start, None);
-        rest.visit_corners(self.keys, stride, |corner| {
-            corner.position - start.position <= lookahead && corridor.admit(corner)
-        });
+        corridor.restart(self.width / 8 * 3);
+        let keys = &self.keys[start.position..];
+        let mut latest = None;
+        for position in (self.width / 4..keys.len().min(lookahead)).step_by(self.width / 2) {
+            let key = keys[position].into();
+            if latest.replace(key) != Some(key) && !corridor.admit(Corner { key, position }) {
+                break;
+            }
+        }
         Ray {
-            origin: start.key,
+            origin: fence(start.key),
             slope: corridor.slope(),
         }
     }

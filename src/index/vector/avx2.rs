@@ -2,10 +2,10 @@
 
 use std::arch::x86_64::*;
 
-use super::{Job, Kernel};
-use crate::index::IndexKey;
+use super::{Entry, Job, Kernel, Search};
+use crate::index::{Index, IndexKey};
 
-/// Made only by [`Avx2::detect`].
+/// Exists only once [`Avx2::detect`] has succeeded.
 #[derive(Clone, Copy)]
 pub(in crate::index) struct Avx2(());
 
@@ -28,6 +28,14 @@ impl Avx2 {
         unsafe { enabled(job, self, argument) }
     }
 
+    pub(super) fn entry<K, S: Search<K>>(self) -> Entry<K> {
+        #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+        fn enabled<K, S: Search<K>>(index: &Index<'_, K>, q: K) -> usize {
+            S::run(Avx2(()), index, q)
+        }
+        Entry(enabled::<K, S>)
+    }
+
     /// All ones in the lane of each key below `q`, for the half line that starts at `position`.
     #[inline(always)]
     fn below<K: IndexKey>(self, sorted: &[K], position: usize, q: K) -> __m256i {
@@ -45,24 +53,41 @@ impl Avx2 {
         }
     }
 
-    /// Counts the keys below `q` in the cache line's worth that starts at `position`.
+    /// The lanes of the cache line's worth that starts at `position`, packed to half their width.
+    #[inline(always)]
+    fn line<K: IndexKey>(self, sorted: &[K], position: usize, q: K) -> __m256i {
+        let line = &sorted[position..position + K::PER_LINE];
+        self.pack(self.below(line, 0, q), self.below(line, K::PER_LINE / 2, q))
+    }
+
+    /// Halves the lanes of two vectors into one. It shuffles them, which a count does not mind.
+    #[inline(always)]
+    fn pack(self, low: __m256i, high: __m256i) -> __m256i {
+        // SAFETY: `self` proves the features.
+        unsafe { _mm256_packs_epi16(low, high) }
+    }
+
+    #[inline(always)]
+    fn count_bytes(self, lanes: __m256i) -> usize {
+        // SAFETY: `self` proves the features.
+        unsafe { _mm256_movemask_epi8(lanes) }.count_ones() as usize
+    }
+
     #[inline(always)]
     fn count_line<K: IndexKey>(self, sorted: &[K], position: usize, q: K) -> usize {
-        let low = self.below(sorted, position, q);
-        let high = self.below(sorted, position + K::PER_LINE / 2, q);
-        // SAFETY: `self` proves the features.
-        let bits = unsafe { _mm256_movemask_epi8(_mm256_packs_epi32(low, high)) };
-        bits.count_ones() as usize / (size_of::<K>() / 2)
+        self.count_bytes(self.line(sorted, position, q)) / (size_of::<K>() / 2)
     }
 }
 
 impl Kernel for Avx2 {
     #[inline(always)]
     fn count_lines<K: IndexKey, const LINES: usize>(self, sorted: &[K], q: K) -> usize {
-        let sorted = &sorted[..LINES * K::PER_LINE];
-        (0..LINES)
-            .map(|line| self.count_line(sorted, line * K::PER_LINE, q))
-            .sum()
+        if LINES == 2 {
+            let both = self.pack(self.line(sorted, 0, q), self.line(sorted, K::PER_LINE, q));
+            return self.count_bytes(both) / (size_of::<K>() / 4);
+        }
+        let line = super::pick_line::<K, LINES>(sorted, q);
+        line + self.count_line(sorted, line, q)
     }
 
     #[inline(always)]

@@ -2,10 +2,10 @@
 
 use std::arch::x86_64::*;
 
-use super::{Job, Kernel};
-use crate::index::IndexKey;
+use super::{Entry, Job, Kernel, Search};
+use crate::index::{Index, IndexKey};
 
-/// Made only by [`Avx512::detect`].
+/// Exists only once [`Avx512::detect`] has succeeded.
 #[derive(Clone, Copy)]
 pub(in crate::index) struct Avx512(());
 
@@ -27,6 +27,14 @@ impl Avx512 {
         }
         // SAFETY: `self` exists, so `detect` found these features.
         unsafe { enabled(job, self, argument) }
+    }
+
+    pub(super) fn entry<K, S: Search<K>>(self) -> Entry<K> {
+        #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,bmi1,bmi2,popcnt")]
+        fn enabled<K, S: Search<K>>(index: &Index<'_, K>, q: K) -> usize {
+            S::run(Avx512(()), index, q)
+        }
+        Entry(enabled::<K, S>)
     }
 
     /// One bit for each key below `q` in the `line`th vector of `sorted`.
@@ -80,6 +88,9 @@ impl Kernel for Avx512 {
                     _mm512_kunpackd(high.into(), low.into()).count_ones()
                 }
             };
+        }
+        if LINES % 4 == 2 {
+            count += self.below_pair(sorted, LINES - 2, q).count_ones();
         }
         count as usize
     }

@@ -14,6 +14,7 @@ mod portable;
 use std::fmt;
 use std::sync::LazyLock;
 
+use super::Index;
 use super::key::{IndexKey, LINE_BYTES};
 
 /// The instructions that lookups run on. Every path gives the same answers.
@@ -50,7 +51,7 @@ impl fmt::Display for VectorPath {
 /// One way to count. Holding a value proves that the processor has its instructions.
 pub(super) trait Kernel: Copy {
     /// Counts the keys below `q` in the first `LINES` cache lines' worth of `sorted`.
-    /// `LINES` is 1, 2, 4 or 8. Panics if the slice is shorter.
+    /// `LINES` is 1 or even. Panics if the slice is shorter.
     fn count_lines<K: IndexKey, const LINES: usize>(self, sorted: &[K], q: K) -> usize;
 
     /// Counts the keys below `q` in a slice of a few cache lines.
@@ -69,6 +70,24 @@ pub(super) trait Job<A> {
     type Output;
 
     fn run(self, kernel: impl Kernel, argument: A) -> Self::Output;
+}
+
+/// A lookup that is compiled once for each kernel.
+pub(super) trait Search<K> {
+    fn run(kernel: impl Kernel, index: &Index<'_, K>, q: K) -> usize;
+}
+
+/// One compiled copy of a [`Search`]. Choosing among the copies at every call, as
+/// [`Processor::run`] does, would add a fifth to a lookup's instructions.
+#[derive(Clone, Copy)]
+pub(super) struct Entry<K>(unsafe fn(&Index<'_, K>, K) -> usize);
+
+impl<K> Entry<K> {
+    #[inline(always)]
+    pub fn call(self, index: &Index<'_, K>, q: K) -> usize {
+        // SAFETY: an entry is made only by a kernel, which proves the features that it needs.
+        unsafe { self.0(index, q) }
+    }
 }
 
 /// A kernel chosen at run time.
@@ -104,6 +123,16 @@ impl Processor {
         }
     }
 
+    pub fn entry<K, S: Search<K>>(self) -> Entry<K> {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(kernel) => kernel.entry::<K, S>(),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(kernel) => kernel.entry::<K, S>(),
+            Self::Portable => Entry(|index, q| S::run(portable::Portable, index, q)),
+        }
+    }
+
     #[inline(always)]
     pub fn run<A, J: Job<A>>(self, job: J, argument: A) -> J::Output {
         match self {
@@ -114,6 +143,24 @@ impl Processor {
             Self::Portable => portable::Portable.enter(job, argument),
         }
     }
+}
+
+/// Where the line's worth of keys that decides `q` starts, among the first `LINES` of `sorted`.
+///
+/// Narrow vectors would take too many instructions to compare every key. This compares one of each
+/// line, which also starts to load them all.
+#[inline(always)]
+fn pick_line<K: IndexKey, const LINES: usize>(sorted: &[K], q: K) -> usize {
+    let sorted = &sorted[..LINES * K::PER_LINE];
+    let mut passed = 0;
+    for line in 1..LINES {
+        passed += usize::from(sorted[line * K::PER_LINE] < q);
+    }
+    if LINES > 1 {
+        prefetch_at(sorted, 0);
+        prefetch_at(sorted, sorted.len() - 1);
+    }
+    passed * K::PER_LINE
 }
 
 /// Starts loading every cache line of `items`.

@@ -1,6 +1,6 @@
 //! The kernel for any processor: request the whole window, then bisect it without branches.
 
-use super::{Job, Kernel, prefetch, prefetch_at};
+use super::{Job, Kernel, pick_line, prefetch};
 use crate::index::IndexKey;
 
 #[derive(Clone, Copy)]
@@ -17,12 +17,8 @@ impl Portable {
 impl Kernel for Portable {
     #[inline(always)]
     fn count_lines<K: IndexKey, const LINES: usize>(self, sorted: &[K], q: K) -> usize {
-        let sorted = &sorted[..LINES * K::PER_LINE];
-        for line in 0..LINES {
-            prefetch_at(sorted, line * K::PER_LINE);
-        }
-        prefetch_at(sorted, sorted.len() - 1);
-        sorted.partition_point(|&key| key < q)
+        let line = pick_line::<K, LINES>(sorted, q);
+        line + sorted[line..line + K::PER_LINE].partition_point(|&key| key < q)
     }
 
     #[inline(always)]
