@@ -68,6 +68,7 @@
 //! A write that has returned survives the end of the process, however it ends. It survives a power
 //! cut once the log is synced: within half a second, on [`Db::sync`], on close, or at once with
 //! [`Durability::EveryCommit`]. A damaged file gives an [`Error`] that names it, never a wrong answer.
+//! [`verify`] finds such damage, and [`salvage`] copies what it has spared.
 //!
 //! # The index alone
 //!
@@ -94,6 +95,9 @@ pub use key::{Key, KeyPart, MAX_KEY_LEN};
 pub use store::api::{
     Batch, Db, Iter, Loader, MAX_VALUE_LEN, Mismatch, ReadTrace, RunStats, Snapshot, Stats, Table,
     TableStats, Transaction, View,
+};
+pub use store::inspect::{
+    Damage, Doubt, DoubtfulRange, Salvage, SalvagedTable, Verification, salvage, verify,
 };
 pub use store::{Durability, Options, TableInfo};
 pub use value::Value;

@@ -4,11 +4,13 @@
 //! of the file format.
 
 mod number;
+mod show;
 mod string;
 mod tuple;
 
 use std::borrow::Borrow;
 
+pub use show::show;
 pub use tuple::KeyPart;
 
 use crate::store::TableKey;

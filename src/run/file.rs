@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! sections = values | value offsets | keys | key offsets | weights | filter | summary
-//! summary  = | entries: u64 | sum of the weights: i64 |
+//! summary  = | entries: u64 | sum of the weights: i64 | label: the store's own bytes |
 //! ```
 //!
 //! A run has at least one entry. A tombstone's value is padding, and is never read.
@@ -45,6 +45,7 @@ pub struct RunFile {
     pub weight: i64,
     /// The most entries to read as one chunk.
     pub chunk_len: usize,
+    pub label: Box<[u8]>,
 }
 
 impl RunFile {
@@ -65,9 +66,10 @@ impl RunFile {
                 "its sections do not fit together",
             )
         };
-        let summary: Summary =
-            bytemuck::try_pod_read_unaligned(reader.read(summary, 0..summary.len())?)
-                .map_err(|_| misfit())?;
+        let (summary, label) = (reader.read(summary, 0..summary.len())?)
+            .split_at_checked(size_of::<Summary>())
+            .ok_or_else(misfit)?;
+        let (summary, label): (Summary, _) = (bytemuck::pod_read_unaligned(summary), label.into());
         // Keys differ, so at most one of them is empty.
         let fits = (1..=keys.len() as u64 + 1).contains(&summary.entries)
             && summary.weight.unsigned_abs() <= summary.entries;
@@ -90,6 +92,7 @@ impl RunFile {
             len,
             weight,
             chunk_len,
+            label,
         };
         Ok(Self {
             chunk_len: file.entries_in(CHUNK_BYTES),

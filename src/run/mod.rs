@@ -3,6 +3,7 @@
 //! A [`Run`] is a cheap handle. The file behind it never changes; hiding positions or retuning the
 //! index makes another handle, so that snapshots keep what they saw.
 
+pub mod check;
 mod chunk;
 mod column;
 mod drift;

@@ -172,7 +172,11 @@ impl<K: RawKey + ?Sized> RunWriter<K> {
     }
 
     /// Makes the run and its index durable, and opens them. With no entries there is no run.
-    pub fn finish(mut self, settings: &IndexSettings) -> Result<Option<(Run<K>, Unnamed)>> {
+    pub fn finish(
+        mut self,
+        label: &[u8],
+        settings: &IndexSettings,
+    ) -> Result<Option<(Run<K>, Unnamed)>> {
         if self.len == 0 {
             return Ok(None);
         }
@@ -200,6 +204,7 @@ impl<K: RawKey + ?Sized> RunWriter<K> {
             entries: self.len as u64,
             weight,
         }))?;
+        file.write(label)?;
         file.end_section()?;
         file.finish()?;
 

@@ -1,7 +1,12 @@
-//! Deciding whether a folder may become a database, without touching one that may not.
+//! Making a new database, without touching a folder that may not become one.
 
-use rankstore_storage::{Folder, Name};
+use rankstore_storage::log::{End, Log};
+use rankstore_storage::{Folder, Lock, Name};
 
+use super::label::Label;
+use super::manifest::{Manifest, RunRecord, TableRecord};
+use super::{Options, TableInfo};
+use crate::run::{IndexSettings, RawKey, RunWriter};
 use crate::{Error, Result};
 
 /// What file managers and file systems put in folders of their own accord.
@@ -25,5 +30,82 @@ pub fn make_room(folder: &Folder) -> Result<()> {
             entry,
         }),
         None => Ok(folder.create_all()?),
+    }
+}
+
+/// A database that is written whole, by a backup or a salvage.
+///
+/// The manifest comes last, so that an unfinished one never opens as a smaller database. Dropping
+/// the draft deletes its files, and the folder can be tried again.
+pub struct Draft {
+    folder: Folder,
+    settings: IndexSettings,
+    manifest: Manifest,
+    published: bool,
+    _lock: Lock,
+}
+
+impl Draft {
+    pub fn begin(folder: &Folder, options: &Options) -> Result<Self> {
+        make_room(folder)?;
+        let lock = folder.lock()?;
+        // Another writer may have come and gone before the lock was ours.
+        make_room(folder)?;
+        Ok(Self {
+            folder: folder.clone(),
+            settings: options.index_settings(),
+            manifest: Manifest::default(),
+            published: false,
+            _lock: lock,
+        })
+    }
+
+    /// Adds a table, whose id is above all before it, with the one run that `fill` writes.
+    pub fn add_table<K: RawKey + ?Sized>(
+        &mut self,
+        info: &TableInfo,
+        fill: impl FnOnce(&mut RunWriter<K>) -> Result<()>,
+    ) -> Result<()> {
+        let id = self.manifest.next_run;
+        let mut writer = RunWriter::create(&self.folder, id, false)?;
+        fill(&mut writer)?;
+        let run = writer.finish(&Label::encode(id, info), &self.settings)?;
+        let record = run.map(|(run, files)| {
+            files.keep();
+            RunRecord::of(&run)
+        });
+        self.manifest.next_run += 1;
+        self.manifest.next_table = info.id + 1;
+        self.manifest.tables.push(TableRecord {
+            info: info.clone(),
+            flush_point: 0,
+            runs: Vec::from_iter(record),
+        });
+        Ok(())
+    }
+
+    /// Gives it a log of commits, which opening applies on top of the runs.
+    pub fn write_log(&mut self, commits: &[Vec<u8>]) -> Result<()> {
+        let log = Log::resume(&self.folder, End::default())?;
+        commits.iter().try_for_each(|commit| log.append(commit))?;
+        self.manifest.log_position = log.end();
+        Ok(log.sync()?)
+    }
+
+    pub fn publish(mut self) -> Result<()> {
+        self.manifest.stage(&self.folder)?;
+        // After a failure the manifest may be there, and then needs its files.
+        self.published = true;
+        Manifest::publish(&self.folder)
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        if !self.published {
+            let names = self.folder.names().unwrap_or_default();
+            let written = names.into_iter().filter(|&name| name != Name::Lock);
+            written.for_each(|name| self.folder.discard(name));
+        }
     }
 }

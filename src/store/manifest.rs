@@ -1,8 +1,8 @@
 //! The manifest: the tables and their runs, as of one log position.
 //!
 //! ```text
-//! manifest = log position | next table id | next run id | list of tables       by id
-//! table    = info | flush point | list of runs                                 newest first
+//! manifest = log position | next table id | next run id | closed | list of tables     by id
+//! table    = info | flush point | list of runs                                       newest first
 //! run      = id | digest | list of hidden intervals
 //! interval = edge edge
 //! edge     = position | position + sum of the run's weights before it
@@ -12,21 +12,30 @@
 //! position. A table's runs hold every write before its flush point, and replay starts there. They
 //! may also reflect later range removals, which replay does again to no effect.
 
+use std::collections::HashSet;
+
 use rankstore_storage::codec::{Fields, put_list, put_number};
+use rankstore_storage::log::Stretch;
 use rankstore_storage::sealed::Kind;
 use rankstore_storage::{Folder, Name};
 
 use super::TableInfo;
 use super::any_version::typed;
 use super::catalog::Catalog;
-use crate::run::{Edge, Interval, RawKey, Run};
+use super::recovery::Moment;
+use crate::run::{Edge, Hidden, Interval, RawKey, Run, RunFile};
 use crate::{Error, Result};
+
+/// No counter gets near the end of its range, so none overflows later.
+pub const COUNTER_LIMIT: u64 = 1 << 62;
 
 #[derive(Debug, Default)]
 pub struct Manifest {
     pub log_position: u64,
     pub next_table: u64,
     pub next_run: u64,
+    /// Whether it was written on closing, after the mark was made durable.
+    pub closed: bool,
     pub tables: Vec<TableRecord>,
 }
 
@@ -52,6 +61,19 @@ impl RunRecord {
             hidden: run.hidden.intervals().to_vec(),
         }
     }
+
+    /// The hidden intervals of `file`, if it is the run that was recorded.
+    pub fn hidden_in(&self, file: &RunFile) -> Result<Hidden> {
+        let inside = |interval: &Interval| interval.end.position <= file.len;
+        if file.reader.digest() != self.digest || !self.hidden.iter().all(inside) {
+            return Err(file.damaged("it is not the run that the manifest names"));
+        }
+        let mut hidden = Hidden::default();
+        self.hidden
+            .iter()
+            .for_each(|&interval| hidden.add(interval));
+        Ok(hidden)
+    }
 }
 
 impl Manifest {
@@ -68,6 +90,7 @@ impl Manifest {
             log_position,
             next_table: catalog.next_table,
             next_run,
+            closed: false,
             tables: tables.collect(),
         }
     }
@@ -78,6 +101,15 @@ impl Manifest {
             .iter()
             .map(|table| table.flush_point)
             .fold(self.log_position, u64::min)
+    }
+
+    /// The log that goes with it, as of a `moment` before it was read.
+    pub fn log_stretch(&self, moment: Moment) -> Stretch {
+        Stretch {
+            from: self.log_start(),
+            synced: moment.synced.max(self.log_position),
+            limit: moment.extent,
+        }
     }
 
     /// Writes and syncs it under its temporary name.
@@ -93,7 +125,12 @@ impl Manifest {
 
     fn encode(&self) -> Vec<u8> {
         let mut out = Vec::new();
-        for number in [self.log_position, self.next_table, self.next_run] {
+        for number in [
+            self.log_position,
+            self.next_table,
+            self.next_run,
+            self.closed.into(),
+        ] {
             put_number(&mut out, number);
         }
         put_list(&mut out, &self.tables, |out, table| {
@@ -148,6 +185,7 @@ impl Manifest {
             log_position: fields.number()?,
             next_table: fields.number()?,
             next_run: fields.number()?,
+            closed: fields.number()? != 0,
             tables: fields.list(|f| {
                 Some(TableRecord {
                     info: TableInfo::parse(f)?,
@@ -159,15 +197,19 @@ impl Manifest {
     }
 
     fn is_sound(&self) -> bool {
-        // No counter gets near the end of its range, so none overflows later.
+        let runs = self.tables.iter().flat_map(|table| &table.runs);
+        let (mut ids, mut names) = (HashSet::new(), HashSet::new());
         [self.log_position, self.next_table, self.next_run]
             .iter()
-            .all(|&counter| counter < 1 << 62)
+            .all(|&counter| counter < COUNTER_LIMIT)
             && self.tables.is_sorted_by(|a, b| a.info.id < b.info.id)
             && self.tables.iter().all(|table| {
                 table.info.id < self.next_table
                     && table.flush_point <= self.log_position
-                    && table.runs.iter().all(|run| run.id < self.next_run)
+                    && names.insert(&table.info.name)
             })
+            && runs
+                .into_iter()
+                .all(|run| run.id < self.next_run && ids.insert(run.id))
     }
 }

@@ -6,6 +6,8 @@ mod backup;
 mod catalog;
 mod creation;
 mod engine;
+pub mod inspect;
+mod label;
 mod levels;
 mod manifest;
 mod memtable;

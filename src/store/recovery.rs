@@ -19,7 +19,16 @@ use crate::run::{IndexSettings, Run};
 use crate::{Error, Result};
 
 /// How often a reader starts again because the writer replaced the manifest under it.
-const READ_ATTEMPTS: usize = 100;
+pub const READ_ATTEMPTS: usize = 100;
+
+/// How far the log had got before the manifest was read.
+#[derive(Clone, Copy)]
+pub struct Moment {
+    /// The log that is read later must reach at least this far.
+    pub synced: u64,
+    /// Later commits are left out. They may follow a bulk load, which only a later manifest holds.
+    pub extent: u64,
+}
 
 pub struct Recovered {
     pub catalog: Catalog,
@@ -31,11 +40,16 @@ pub struct Recovered {
 pub fn recover(folder: &Folder, options: &Options, known: &Catalog) -> Result<Recovered> {
     let mut attempts = 1;
     loop {
-        // The mark is read first, so the log that is read later reaches at least that far.
-        let synced = log::read_mark(folder).unwrap_or(0);
+        let moment = Moment {
+            synced: log::read_mark(folder).unwrap_or(0),
+            extent: match options.read_only {
+                true => log::extent(folder)?,
+                false => u64::MAX,
+            },
+        };
         let file = read_manifest(folder)?;
         let recovered = Manifest::parse(&file, folder)
-            .and_then(|m| recover_from(m, synced, folder, options, known));
+            .and_then(|m| recover_from(m, moment, folder, options, known));
         // A writer deletes files only after replacing the manifest. A missing run is an error, but
         // a missing log file can look like the log's end, which then lies before the new manifest.
         let latest = read_manifest(folder)?;
@@ -55,26 +69,27 @@ pub fn recover(folder: &Folder, options: &Options, known: &Catalog) -> Result<Re
 
 /// The bytes of the manifest file.
 pub fn read_manifest(folder: &Folder) -> Result<Vec<u8>> {
-    folder
-        .read(Name::Manifest)
-        .map_err(|error| match folder.names() {
-            _ if !error.is_not_found() => error.into(),
-            Ok(names)
-                if names
-                    .iter()
-                    .any(|name| matches!(name, Name::Log(_) | Name::Run(_) | Name::Mark)) =>
-            {
-                Error::damaged(folder.path_of(Name::Manifest), "it is missing")
-            }
-            _ => Error::NoDatabase {
-                path: folder.path().into(),
-            },
-        })
+    match folder.read(Name::Manifest) {
+        Err(error) if error.is_not_found() => {}
+        file => return Ok(file?),
+    }
+    let names = folder.names().unwrap_or_default();
+    let is_data = |name: &Name| matches!(name, Name::Log(_) | Name::Run(_) | Name::Mark);
+    if names.contains(&Name::Manifest) {
+        // A writer has just created the database.
+        Ok(folder.read(Name::Manifest)?)
+    } else if names.iter().any(is_data) {
+        let path = folder.path_of(Name::Manifest);
+        Err(Error::damaged(path, "it is missing"))
+    } else {
+        let path = folder.path().into();
+        Err(Error::NoDatabase { path })
+    }
 }
 
 fn recover_from(
     manifest: Manifest,
-    synced: u64,
+    moment: Moment,
     folder: &Folder,
     options: &Options,
     known: &Catalog,
@@ -100,8 +115,7 @@ fn recover_from(
         flush_points,
         manifest_position: manifest.log_position,
     };
-    let synced = synced.max(manifest.log_position);
-    let log_end = log::replay(folder, manifest.log_start(), synced, |at, payload, file| {
+    let log_end = log::replay(folder, manifest.log_stretch(moment), |at, payload, file| {
         replay.commit(at, payload, file)
     })?;
     Ok(Recovered {
@@ -126,24 +140,17 @@ fn open_runs<K: TableKey + ?Sized>(
             Some(run) => run.clone(),
             None => Run::open(folder, record.id, settings)?,
         };
-        let inside = record
-            .hidden
-            .iter()
-            .all(|interval| interval.end.position <= run.file.len);
-        if run.file.reader.digest() != record.digest || !inside {
-            return Err(run
-                .file
-                .damaged("it is not the run that the manifest names"));
-        }
-        run.hidden = Arc::default();
-        record
-            .hidden
-            .iter()
-            .for_each(|&interval| run.hide(interval));
+        run.hidden = Arc::new(record.hidden_in(&run.file)?);
         version.runs.push(run);
     }
     version.recount();
     Ok(())
+}
+
+/// The error for a record whose checksum holds, and that no writer would have written.
+pub fn unintelligible(file: &Path, position: u64) -> Error {
+    let reason = format!("the commit at log position {position} cannot be understood");
+    Error::damaged(file, reason)
 }
 
 /// Applies the commits that the manifest does not yet reflect.
@@ -156,15 +163,13 @@ struct Replay<'a> {
 
 impl Replay<'_> {
     fn commit(&mut self, position: u64, payload: &[u8], file: &Path) -> Result<()> {
-        let unintelligible = || {
-            Error::damaged(
-                file,
-                format!("the commit at log position {position} cannot be understood"),
-            )
-        };
+        let unintelligible = || unintelligible(file, position);
         match Commit::parse(payload).ok_or_else(unintelligible)? {
             Commit::Create(_) | Commit::Drop { .. } if position < self.manifest_position => {}
-            Commit::Create(info) if info.id != self.catalog.next_table => {
+            Commit::Create(info)
+                if info.id != self.catalog.next_table
+                    || self.catalog.named(&info.name).is_some() =>
+            {
                 return Err(unintelligible());
             }
             Commit::Create(info) => self.catalog.create(info, self.options),

@@ -128,6 +128,12 @@ impl Folder {
         })
     }
 
+    /// The length of a file.
+    pub fn length(&self, name: Name) -> Result<u64> {
+        let path = self.path_of(name);
+        named(self.0.fs.length(&path), "measure", &path)
+    }
+
     /// Copies a whole file into memory.
     pub fn read(&self, name: Name) -> Result<Vec<u8>> {
         let path = self.path_of(name);

@@ -24,6 +24,8 @@ pub trait FileSystem: Debug + Send + Sync {
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>>;
     /// Opens an existing file for reading and writing.
     fn open(&self, path: &Path) -> io::Result<Box<dyn File>>;
+    /// The length of a file.
+    fn length(&self, path: &Path) -> io::Result<u64>;
     /// Copies a whole file into memory.
     fn read(&self, path: &Path) -> io::Result<Vec<u8>>;
     /// Maps a whole file that will never be written again.

@@ -13,7 +13,7 @@ pub enum Name {
     NewManifest,
     /// How far the log is synced.
     Mark,
-    /// The part of the log that starts at this log position.
+    /// The part of the log that starts at this log position, which is below 2⁶².
     Log(u64),
     /// The run with this number.
     Run(u64),
@@ -37,7 +37,7 @@ impl Name {
                 let (number, ending) = text.split_once('.')?;
                 let number = number.parse().ok()?;
                 match ending {
-                    "log" => Self::Log(number),
+                    "log" if number < 1 << 62 => Self::Log(number),
                     "run" => Self::Run(number),
                     "index" => Self::Index(number),
                     "index.tmp" => Self::NewIndex(number),
@@ -76,7 +76,7 @@ mod tests {
             Manifest,
             NewManifest,
             Mark,
-            Log(u64::MAX),
+            Log((1 << 62) - 1),
             Run(7),
             Index(7),
         ];

@@ -46,6 +46,11 @@ impl FileSystem for Os {
         Ok(Box::new(OsFile::from(read_write().open(path)?)))
     }
 
+    fn length(&self, path: &Path) -> io::Result<u64> {
+        // Windows keeps the length in a folder's entry up to date only for a file that is opened.
+        Ok(fs::File::open(path)?.metadata()?.len())
+    }
+
     fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
         fs::read(path)
     }

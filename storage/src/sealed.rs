@@ -22,6 +22,12 @@ pub enum Kind {
     Mark,
 }
 
+/// Whether `file` ends in the checksum of the rest, whatever its header says.
+pub fn checksum_holds(file: &[u8]) -> bool {
+    file.split_last_chunk()
+        .is_some_and(|(rest, &checksum)| crc32fast::hash(rest) == u32::from_le_bytes(checksum))
+}
+
 impl Kind {
     fn magic(self) -> Magic {
         match self {
@@ -42,22 +48,18 @@ impl Kind {
 
     /// The payload of `file`, once its checksum is seen to hold.
     pub fn unseal<'a>(self, file: &'a [u8], path: &Path) -> Result<&'a [u8]> {
-        match Header::strip(self.magic(), file, path)?.split_last_chunk() {
-            Some((payload, &checksum))
-                if crc32fast::hash(&file[..Header::LEN + payload.len()])
-                    == u32::from_le_bytes(checksum) =>
-            {
-                Ok(payload)
-            }
+        match Header::strip(self.magic(), file, path)?.split_last_chunk::<4>() {
+            Some((payload, _)) if checksum_holds(file) => Ok(payload),
             _ => Err(Error::damaged(path, "its checksum does not match")),
         }
     }
 
     /// Writes and syncs `payload` under a temporary name, ready to be renamed.
+    #[track_caller]
     pub fn stage(self, folder: &Folder, temporary: Name, payload: &[u8]) -> Result<()> {
         let file = folder.create(temporary)?;
-        file.write_at(0, &self.seal(payload))
-            .and_then(|()| file.sync())
-            .inspect_err(|_| folder.discard(temporary))
+        let discard = |_: &Error| folder.discard(temporary);
+        file.write_at(0, &self.seal(payload)).inspect_err(discard)?;
+        file.sync().inspect_err(discard)
     }
 }

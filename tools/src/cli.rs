@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::{analyze, bench, data, exit, store};
+use crate::{analyze, bench, data, exit, inspect, store};
 
 /// An ordered key-value store with exact ranks, and tools to measure learned indexes.
 #[derive(Debug, Parser)]
@@ -24,6 +24,8 @@ pub struct Cli {
 enum Command {
     #[command(flatten)]
     Store(store::Command),
+    #[command(flatten)]
+    Inspect(inspect::Command),
     /// Download, generate and describe key files
     #[command(subcommand)]
     #[command(after_help = "Example:\n  rankstore data generate rough 10M rough_10M_uint64")]
@@ -52,6 +54,7 @@ pub fn main() -> ExitCode {
 fn run(command: Command) -> Result<()> {
     match command {
         Command::Store(command) => store::run(command),
+        Command::Inspect(command) => inspect::run(command),
         Command::Data(command) => data::run(command),
         Command::Analyze(command) => analyze::run(command),
         Command::Bench(command) => bench::run(command),

@@ -8,6 +8,7 @@ pub mod dataset;
 pub mod exit;
 pub mod huge_pages;
 pub mod import;
+pub mod inspect;
 pub mod key;
 pub mod keyfile;
 pub mod output;

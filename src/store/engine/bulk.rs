@@ -13,6 +13,7 @@ use super::Turn;
 use crate::run::{BATCH, Run, RunWriter, Unnamed, Weight};
 use crate::store::TableInfo;
 use crate::store::any_version::TableKey;
+use crate::store::label::Label;
 use crate::store::levels::MAX_RUN_ENTRIES;
 use crate::store::manifest::RunRecord;
 use crate::store::version::Version;
@@ -24,6 +25,7 @@ const PENDING_BYTES: usize = 1 << 20;
 pub struct Load<'a, K: TableKey + ?Sized> {
     turn: Turn<'a>,
     table: u64,
+    label: Vec<u8>,
     /// The table as it was, with an empty memtable.
     older: Arc<Version<K>>,
     writer: RunWriter<K>,
@@ -48,6 +50,7 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
         Ok(Self {
             turn,
             table: info.id,
+            label: Label::encode(id, info),
             older,
             writer,
             pending: Vec::new(),
@@ -111,7 +114,7 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
         self.write_pending()?;
         if let Some((run, files)) = self
             .writer
-            .finish(&self.turn.engine.options.index_settings())?
+            .finish(&self.label, &self.turn.engine.options.index_settings())?
         {
             self.turn
                 .install_newest(self.table, run, files, self.bytes)?;

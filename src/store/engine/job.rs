@@ -4,6 +4,7 @@
 //! changes no answer, so it needs no turn.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Engine;
@@ -11,6 +12,7 @@ use super::state::{Claim, State};
 use crate::Result;
 use crate::run::{Run, RunWriter, Unnamed};
 use crate::store::any_version::{AnyVersion, TableKey, typed};
+use crate::store::label::Label;
 use crate::store::version::{HeldBounds, Version};
 
 /// A claimed job. It counts as running until it is [executed](Engine::execute).
@@ -99,7 +101,15 @@ impl Engine {
         if !inputs.write_merged(&mut writer, || rebuild.long && self.closing.load(Relaxed))? {
             return Ok(());
         }
-        let (run, files) = writer.finish(&self.options.index_settings())?.unzip();
+        let Some(info) = (self.current.read().table(table)).map(|table| Arc::clone(&table.info))
+        else {
+            return Ok(());
+        };
+        let newest = inputs.runs.first().and_then(|run| Label::of(&run.file));
+        let label = Label::encode(newest.map_or(id, |label| label.age), &info);
+        let (run, files) = writer
+            .finish(&label, &self.options.index_settings())?
+            .unzip();
         let mut state = self.state.lock();
         if let Some(claim) = state.release(table, id) {
             self.install(&mut state, table, &claim, run)?;

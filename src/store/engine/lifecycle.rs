@@ -69,8 +69,6 @@ impl Engine {
             .last()
             .map_or(0, |start| log_end.position - start) as usize;
         let log = Log::resume(&folder, log_end)?;
-        folder.sync()?;
-        log.seal_mark()?;
 
         let mut state = State {
             next_run: manifest.next_run,
@@ -140,8 +138,8 @@ impl Engine {
         self.halting_on_panic(|| {
             self.sync()?;
             let rebuilt = self.finish_short_jobs();
-            self.checkpoint()?;
             self.log.seal_mark()?;
+            self.checkpoint_with(|manifest| manifest.closed = true, |published| published)?;
             rebuilt
         })
     }

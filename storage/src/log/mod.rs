@@ -12,10 +12,12 @@
 mod mark;
 mod reader;
 mod record;
+mod survey;
 mod writer;
 
 pub use mark::read_mark;
-pub use reader::{End, replay};
+pub use reader::{End, Stretch, extent, replay};
+pub use survey::{Found, survey};
 pub use writer::Log;
 
 use crate::header::Magic;

@@ -7,12 +7,33 @@ use super::record::{self, Frame};
 use crate::header::Header;
 use crate::{Error, Folder, Name, Result};
 
+/// The part of the log that is to be read.
+#[derive(Clone, Copy, Debug)]
+pub struct Stretch {
+    /// The position of its first record.
+    pub from: u64,
+    /// A record that is not whole is damage before this position, and a torn tail from it on.
+    pub synced: u64,
+    /// Records that end after this position, and after `synced`, are left out.
+    pub limit: u64,
+}
+
+impl Stretch {
+    /// As much of the bytes at `position` as lies within the limit.
+    pub(super) fn clip(self, position: u64, bytes: &[u8]) -> &[u8] {
+        let room = self.limit.max(self.synced).saturating_sub(position);
+        &bytes[..room.min(bytes.len() as u64) as usize]
+    }
+}
+
 /// Where the readable log ends.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct End {
     /// The position after the last whole record.
     pub position: u64,
-    /// The first position of each file that holds a part of the log from `from` on.
+    /// How far it is known to be durable.
+    pub synced: u64,
+    /// The first position of each file that holds a part of the stretch.
     pub files: Vec<u64>,
 }
 
@@ -25,24 +46,44 @@ pub(super) fn file_starts(folder: &Folder) -> Result<Vec<u64>> {
     Ok(starts.collect())
 }
 
-/// Gives `apply` the position, payload and file of each record from position `from` on, up to the
-/// first one that is not whole. That is a torn tail if it lies at or after `synced`, else damage.
+/// The same, without the files that end before `from`.
+pub(super) fn needed_files(folder: &Folder, from: u64) -> Result<Vec<u64>> {
+    let mut starts = file_starts(folder)?;
+    let begun = starts.partition_point(|&start| start <= from);
+    starts.drain(..begun.saturating_sub(1));
+    Ok(starts)
+}
+
+/// The position after the last byte that has been appended, or 0 if the file that held it is gone.
+pub fn extent(folder: &Folder) -> Result<u64> {
+    let extent = file_starts(folder).and_then(|starts| match starts.last() {
+        Some(&start) => {
+            let len = folder.length(Name::Log(start))?;
+            Ok(start + len.saturating_sub(Header::LEN as u64))
+        }
+        None => Ok(0),
+    });
+    match extent {
+        Err(error) if error.is_not_found() => Ok(0),
+        extent => extent,
+    }
+}
+
+/// Gives `apply` the position, payload and file of each record of `stretch`, up to the first one
+/// that is not whole.
 pub fn replay<E: From<Error>>(
     folder: &Folder,
-    from: u64,
-    synced: u64,
+    stretch: Stretch,
     mut apply: impl FnMut(u64, &[u8], &Path) -> std::result::Result<(), E>,
 ) -> std::result::Result<End, E> {
-    let starts = file_starts(folder)?;
-    let first = starts
-        .partition_point(|&start| start <= from)
-        .saturating_sub(1);
+    let Stretch { from, synced, .. } = stretch;
     let mut end = End {
         position: from,
+        synced,
         files: Vec::new(),
     };
     let mut torn = None;
-    for &start in &starts[first..] {
+    for start in needed_files(folder, from)? {
         if start > end.position || (start < end.position && !end.files.is_empty()) {
             break;
         }
@@ -50,7 +91,7 @@ pub fn replay<E: From<Error>>(
         let bytes = folder.read(Name::Log(start))?;
         let skipped = usize::try_from(end.position - start).unwrap_or(usize::MAX);
         let records = match Header::strip(MAGIC, &bytes, &path) {
-            Ok(records) => records,
+            Ok(records) => stretch.clip(start, records),
             Err(error) if end.position < synced => return Err(error.into()),
             Err(_) => break,
         };
@@ -73,7 +114,7 @@ pub fn replay<E: From<Error>>(
     Ok(end)
 }
 
-fn shortfall(folder: &Folder, last: Option<&Path>, end: u64, synced: u64) -> Error {
+pub(super) fn shortfall(folder: &Folder, last: Option<&Path>, end: u64, synced: u64) -> Error {
     let next = Name::Log(end);
     let lost = format!("the log was synced to position {synced}, but is readable only to {end}");
     match last {

@@ -26,11 +26,16 @@ impl Frame {
     }
 }
 
+/// The bytes that the frame at the start of `bytes` claims, if there are that many.
+pub(super) fn unchecked(bytes: &[u8]) -> Option<&[u8]> {
+    let (frame, rest) = Frame::read_from_prefix(bytes).ok()?;
+    rest.get(..usize::try_from(frame.len.get()).ok()?)
+}
+
 /// The payload of the record at the start of `bytes`, if it is whole and belongs at `position`.
 pub(super) fn parse(position: u64, bytes: &[u8]) -> Option<&[u8]> {
-    let (frame, rest) = Frame::read_from_prefix(bytes).ok()?;
-    let payload = rest.get(..usize::try_from(frame.len.get()).ok()?)?;
     // No payload is empty, so a stretch of zeros is never a record.
-    (!payload.is_empty() && Frame::new(position, payload).checksum == frame.checksum)
-        .then_some(payload)
+    unchecked(bytes).filter(|payload| {
+        !payload.is_empty() && bytes.starts_with(Frame::new(position, payload).as_bytes())
+    })
 }

@@ -3,12 +3,13 @@
 //! One thread appends at a time; any thread may sync, and does not hold up the appends. The lock on
 //! `synced` is taken before the lock on `tail`.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use zerocopy::IntoBytes;
 
-use super::mark::write_mark;
+use super::mark::{read_mark, write_mark};
 use super::reader::file_starts;
 use super::record::Frame;
 use super::{End, MAGIC};
@@ -49,34 +50,57 @@ impl Tail {
     }
 }
 
+/// After a failed sync, Linux serves pages that it never wrote and no longer means to. Writing them
+/// again puts them before the next sync.
+fn write_again(file: &OpenFile, bytes: Range<u64>) -> Result<()> {
+    let mut buffer = Vec::new();
+    for offset in bytes.clone().step_by(COPY_LIMIT) {
+        buffer.resize((bytes.end - offset).min(COPY_LIMIT as u64) as usize, 0);
+        file.read_at(offset, &mut buffer)?;
+        file.write_at(offset, &buffer)?;
+    }
+    Ok(())
+}
+
 impl Log {
     /// Takes over a log that was replayed to `end`: cuts off what follows, and syncs the rest.
-    ///
-    /// The caller syncs the folder before appending, so that no file deleted here comes back.
     pub fn resume(folder: &Folder, end: End) -> Result<Self> {
         for start in file_starts(folder)? {
             if !end.files.contains(&start) {
                 folder.remove(Name::Log(start))?;
             }
         }
-        let mut tail = Tail {
-            end: end.position,
-            starts: end.files,
-            ..Tail::default()
-        };
-        for &start in &tail.starts {
+        let mut last = None;
+        for (index, &start) in end.files.iter().enumerate() {
             let file = folder.open(Name::Log(start))?;
-            if Some(&start) == tail.starts.last() {
-                file.truncate(tail.offset())?;
+            let file_end = end.files.get(index + 1).copied().unwrap_or(end.position);
+            let offset = |position: u64| Header::LEN as u64 + position - start;
+            file.truncate(offset(file_end))?;
+            if start >= end.synced {
+                write_again(&file, 0..offset(file_end))?;
+            } else {
+                write_again(&file, offset(end.synced)..offset(file_end))?;
             }
             file.sync()?;
-            tail.file = Some(Arc::new(file));
+            last = Some(Arc::new(file));
         }
+        // The files are durable once the folder is, and only then may the mark say so.
+        folder.sync()?;
+        let mark = match read_mark(folder) {
+            Ok(_) => folder.open(Name::Mark)?,
+            Err(_) => folder.create(Name::Mark)?,
+        };
+        let _ = write_mark(&mark, end.position);
         Ok(Self {
             folder: folder.clone(),
-            mark: folder.create(Name::Mark)?,
+            mark,
             synced: Mutex::new(end.position),
-            tail: Mutex::new(tail),
+            tail: Mutex::new(Tail {
+                end: end.position,
+                starts: end.files,
+                file: last,
+                ..Tail::default()
+            }),
         })
     }
 
@@ -136,7 +160,8 @@ impl Log {
         }
     }
 
-    /// Makes every record appended so far durable.
+    /// Makes every record appended so far durable, and every failed one gone for good.
+    #[track_caller]
     pub fn sync(&self) -> Result<()> {
         let mut synced = self.synced.lock();
         self.folder.ensure_not_halted()?;
@@ -144,7 +169,7 @@ impl Log {
             let tail = &mut *self.tail.lock();
             let mut files = std::mem::take(&mut tail.unsynced);
             if tail.end == *synced {
-                return Ok(());
+                return Self::cut_ragged(tail);
             }
             files.extend(tail.file.clone());
             (tail.end, files, std::mem::take(&mut tail.unsynced_name))
@@ -158,14 +183,15 @@ impl Log {
         *synced = end;
         // The records are durable whether or not the mark can say so.
         let _ = write_mark(&self.mark, end);
-        Ok(())
+        Self::cut_ragged(&mut self.tail.lock())
     }
 
     /// Writes the mark and makes it durable, so that it can be checked like any other file.
     pub fn seal_mark(&self) -> Result<()> {
         let synced = self.synced.lock();
         write_mark(&self.mark, *synced)?;
-        self.mark.sync()
+        self.mark.sync()?;
+        self.folder.sync()
     }
 
     /// Deletes the files that hold nothing from `position` on.

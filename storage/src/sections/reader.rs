@@ -153,6 +153,16 @@ impl Reader {
         self.verify(0..self.body_len)
     }
 
+    /// Verifies that the blocks' checksums are the ones that the digest was made from.
+    pub fn verify_digest(&self) -> Result<()> {
+        let checksums = &self.mapping[self.body_len..self.mapping.len() - size_of::<Footer>()];
+        if crc32fast::hash(checksums) == self.digest {
+            return Ok(());
+        }
+        let reason = "its checksums do not match its digest";
+        Err(Error::damaged(&self.path, reason))
+    }
+
     fn verify(&self, range: Range<usize>) -> Result<()> {
         const STEP: usize = READ_AHEAD_STEP / BLOCK;
         let blocks = range.start / BLOCK..range.end.div_ceil(BLOCK);

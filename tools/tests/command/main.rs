@@ -5,6 +5,7 @@ mod agreement;
 mod data;
 mod download;
 mod help;
+mod inspect;
 mod manual;
 mod readers;
 mod sandbox;

@@ -1,0 +1,107 @@
+//! A survey's reading of the log. Up to the first loss it takes what recovery takes; after that it
+//! also takes the tables whose beginnings are lost.
+
+use std::ops::Bound;
+
+use rankstore_storage::log::{self, Found, Stretch};
+
+use super::survey::{FoundTable, Survey};
+use crate::store::TableInfo;
+use crate::store::manifest::{COUNTER_LIMIT, Manifest};
+use crate::store::op::{Action, Commit, Write};
+use crate::store::recovery::unintelligible;
+use crate::{Key, Result};
+
+impl Survey {
+    /// Returns the position at which the log ends.
+    pub(super) fn read_log(&mut self, manifest: &Manifest, stretch: Stretch) -> Result<u64> {
+        let folder = self.folder.clone();
+        Ok(log::survey(&folder, stretch, |found| {
+            let (error, lost_until) = match found {
+                Found::Damage(error, lost_until) => (error.into(), lost_until),
+                Found::Record(at, payload, file) => match self.commit(manifest, at, payload) {
+                    Some(()) => return,
+                    None => (unintelligible(file, at), at + 1),
+                },
+            };
+            self.report(error);
+            self.lost_until = self.lost_until.max(lost_until);
+            self.tables_in_doubt |= lost_until > manifest.log_position;
+        })?)
+    }
+
+    /// `None` if the commit makes no sense.
+    fn commit(&mut self, manifest: &Manifest, position: u64, payload: &[u8]) -> Option<()> {
+        match Commit::parse(payload)? {
+            Commit::Create(_) | Commit::Drop { .. } if position < manifest.log_position => {}
+            Commit::Create(info) => {
+                let last = self.tables.keys().next_back();
+                let next = manifest.next_table.max(last.map_or(0, |id| id + 1));
+                let is_taken = |table: &FoundTable| !table.dropped && table.info.name == info.name;
+                let follows = info.id == next && !self.tables.values().any(is_taken);
+                (follows || self.may_be_unknown(manifest, info.id)).then_some(())?;
+                let table = self.tables.entry(info.id);
+                table.or_insert_with(|| FoundTable::new(info, position));
+            }
+            Commit::Drop { table } => {
+                self.tables.entry(table).and_modify(|t| t.dropped = true);
+            }
+            Commit::Writes(writes) => {
+                let mut commit = Vec::new();
+                for write in writes {
+                    if self.wants(manifest, position, write)? {
+                        write.encode(&mut commit);
+                    }
+                }
+                self.commits.extend((!commit.is_empty()).then_some(commit));
+            }
+        }
+        Some(())
+    }
+
+    fn may_be_unknown(&self, manifest: &Manifest, table: u64) -> bool {
+        self.tables_in_doubt && (manifest.next_table..COUNTER_LIMIT - 1).contains(&table)
+    }
+
+    /// Whether no run holds the write. `None` if it does not fit its table.
+    fn wants(&mut self, manifest: &Manifest, position: u64, write: Write<'_>) -> Option<bool> {
+        if self.may_be_unknown(manifest, write.table) {
+            let table = self.tables.entry(write.table);
+            table.or_insert_with(|| FoundTable::new(nameless(write.table), 0));
+        }
+        let Some(table) = self.tables.get(&write.table) else {
+            return Some(false);
+        };
+        if table.dropped || position < table.flush_point {
+            return Some(false);
+        }
+        let fits = |key: &[u8]| table.info.key_width.is_none_or(|width| width == key.len());
+        match write.action {
+            Action::Put(key, _) | Action::Delete(key) => fits(key).then_some(true),
+            // Stored numbers do not sort as bytes, so the range might take other keys with it.
+            Action::Remove(_) if table.info == nameless(write.table) => Some(false),
+            Action::Remove((start, end)) => [start, end]
+                .into_iter()
+                .all(|bound| match bound {
+                    Bound::Included(key) | Bound::Excluded(key) => fits(key),
+                    Bound::Unbounded => true,
+                })
+                .then_some(true),
+        }
+    }
+}
+
+/// A table whose name and key type are lost. It keeps its keys as they are stored.
+fn nameless(id: u64) -> TableInfo {
+    TableInfo {
+        name: substitute_name(id),
+        key_type: <Vec<u8>>::type_name(),
+        id,
+        key_width: None,
+    }
+}
+
+/// What a table is called when it cannot have its own name.
+pub fn substitute_name(id: u64) -> String {
+    format!("salvaged-table-{id}")
+}

@@ -1,0 +1,143 @@
+//! Opening every file of one state of a database, and going on past those that fail.
+//!
+//! The runs stay mapped, so a writer may delete them afterwards.
+
+use std::collections::BTreeMap;
+
+use rankstore_storage::{Folder, Mapping, Name, log, sealed};
+
+use super::Damage;
+use crate::run::{Hidden, RunFile};
+use crate::store::TableInfo;
+use crate::store::manifest::{Manifest, RunRecord};
+use crate::store::recovery::{Moment, READ_ATTEMPTS, read_manifest};
+use crate::{Error, Result};
+
+pub struct Survey {
+    pub folder: Folder,
+    /// By id.
+    pub tables: BTreeMap<u64, FoundTable>,
+    /// The writes in the log that no run holds, a commit at a time.
+    pub commits: Vec<Vec<u8>>,
+    pub damage: Vec<Damage>,
+    pub notes: Vec<String>,
+    /// Whether the damage may have hidden the creation or the drop of a table.
+    pub tables_in_doubt: bool,
+    pub manifest_lost: bool,
+    /// The log may have lost commits before this position.
+    pub lost_until: u64,
+}
+
+pub struct FoundTable {
+    pub info: TableInfo,
+    pub flush_point: u64,
+    /// Newest first. `None` stands for a run that does not open.
+    pub runs: Vec<Option<FoundRun>>,
+    /// Whether the log drops it. Opening needs its runs all the same.
+    pub dropped: bool,
+}
+
+pub struct FoundRun {
+    pub file: RunFile,
+    pub hidden: Hidden,
+    pub index: Option<Mapping>,
+}
+
+impl FoundTable {
+    pub fn new(info: TableInfo, flush_point: u64) -> Self {
+        Self {
+            info,
+            flush_point,
+            runs: Vec::new(),
+            dropped: false,
+        }
+    }
+}
+
+impl Survey {
+    /// A writer deletes files only after replacing the manifest. So damage counts once the manifest
+    /// has stayed the same, or once a second look has found the same.
+    pub fn take(folder: &Folder) -> Result<Self> {
+        let (mut attempts, mut earlier) = (1, Vec::new());
+        loop {
+            let (mark, extent) = (log::read_mark(folder), log::extent(folder)?);
+            let file = read_manifest(folder);
+            let bytes = file.as_ref().ok().cloned();
+            let survey = Self::attempt(folder, file, mark, extent)?;
+            if survey.damage.is_empty()
+                || survey.damage == earlier
+                || bytes == read_manifest(folder).ok()
+                || attempts == READ_ATTEMPTS
+            {
+                return Ok(survey);
+            }
+            (attempts, earlier) = (attempts + 1, survey.damage);
+        }
+    }
+
+    fn attempt(
+        folder: &Folder,
+        file: Result<Vec<u8>>,
+        mark: rankstore_storage::Result<u64>,
+        extent: u64,
+    ) -> Result<Self> {
+        let mut survey = Self {
+            folder: folder.clone(),
+            tables: BTreeMap::new(),
+            commits: Vec::new(),
+            damage: Vec::new(),
+            notes: Vec::new(),
+            tables_in_doubt: false,
+            manifest_lost: false,
+            lost_until: 0,
+        };
+        let synced = mark.as_ref().copied().unwrap_or(0);
+        let moment = Moment { synced, extent };
+        // A version that fails its checksum is damage, and no later release's work.
+        let whole = file.as_ref().is_ok_and(|file| sealed::checksum_holds(file));
+        let manifest = match file.and_then(|file| Manifest::parse(&file, folder)) {
+            Ok(manifest) => manifest,
+            Err(error @ Error::NewerFormat { .. }) if whole => return Err(error),
+            Err(error @ (Error::Damaged { .. } | Error::NewerFormat { .. })) => {
+                survey.report(error);
+                survey.do_without_manifest(moment)?;
+                return Ok(survey);
+            }
+            Err(error) => return Err(error),
+        };
+        for record in &manifest.tables {
+            let mut table = FoundTable::new(record.info.clone(), record.flush_point);
+            let runs = record.runs.iter();
+            table.runs = runs.map(|run| survey.open_run(run, &record.info)).collect();
+            survey.tables.insert(record.info.id, table);
+        }
+        let end = survey.read_log(&manifest, manifest.log_stretch(moment))?;
+        match mark {
+            Err(error) if manifest.closed && end == manifest.log_position => survey.report(error),
+            Err(error) if !error.is_not_found() => survey.notes.push(format!(
+                "{} cannot be read, as may be after a crash. The next writer replaces it",
+                folder.path_of(Name::Mark).display()
+            )),
+            _ => {}
+        }
+        Ok(survey)
+    }
+
+    fn open_run(&mut self, record: &RunRecord, info: &TableInfo) -> Option<FoundRun> {
+        let opened = RunFile::open(&self.folder, record.id, info.key_width)
+            .and_then(|file| Ok((record.hidden_in(&file)?, file)));
+        let index = self.folder.map(Name::Index(record.id));
+        let opened = opened.map_err(|error| self.report(error));
+        let index = index.map_err(|error| self.report(error)).ok();
+        let (hidden, file) = opened.ok()?;
+        Some(FoundRun {
+            file,
+            hidden,
+            index,
+        })
+    }
+
+    pub fn report(&mut self, error: impl Into<Error>) {
+        self.damage.push(Damage::of(error, self.folder.path()));
+    }
+}

@@ -1,0 +1,136 @@
+//! Checking all that a database has stored.
+
+use std::path::Path;
+
+use rankstore_storage::Name;
+
+use super::Damage;
+use super::survey::{FoundRun, FoundTable, Survey};
+use super::walk::{Entry, walk};
+use crate::run::{RawKey, TOMBSTONE, check};
+use crate::store::label::Label;
+use crate::{Error, Options, Result};
+
+/// What [`verify`] checked and found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Verification {
+    /// The faults. The database is sound if there is none.
+    pub damage: Vec<Damage>,
+    /// What is unusual and does no harm, such as an index of another release.
+    pub notes: Vec<String>,
+    /// How many tables there are.
+    pub tables: u64,
+    /// How many runs were read.
+    pub runs: u64,
+    /// How many entries those hold, dead ones included.
+    pub entries: u64,
+    /// How many commits in the log are not yet in runs.
+    pub commits: u64,
+}
+
+/// Reads the whole database at `path`: every checksum, key, weight, filter and index, the log and
+/// the manifest. It changes nothing, and a writer may be running. What a crash leaves is no damage.
+///
+/// Damage is reported, and is not an `Err`. That is for a folder that cannot be read, holds no
+/// database, or holds one of a newer format.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # rankstore::Db::open(&folder)?.table::<u64>("t")?.insert(1, "one")?;
+/// let report = rankstore::verify(&folder)?;
+/// for damage in &report.damage {
+///     eprintln!("{damage}");
+/// }
+/// assert!(report.damage.is_empty());
+/// # Ok::<_, Box<dyn std::error::Error>>(())
+/// ```
+pub fn verify(path: impl AsRef<Path>) -> Result<Verification> {
+    Options::new().verify(path.as_ref())
+}
+
+impl Options {
+    /// [`verify`], on the [file system](Self::file_system) of these options.
+    #[doc(hidden)]
+    pub fn verify(&self, path: &Path) -> Result<Verification> {
+        let mut survey = Survey::take(&self.folder(path)?)?;
+        let tables = std::mem::take(&mut survey.tables);
+        for table in tables.values() {
+            match table.info.key_width {
+                Some(4) => survey.check_table::<u32>(table),
+                Some(_) => survey.check_table::<u64>(table),
+                None => survey.check_table::<[u8]>(table),
+            }
+        }
+        let runs = || tables.values().flat_map(|table| &table.runs).flatten();
+        Ok(Verification {
+            damage: survey.damage,
+            notes: survey.notes,
+            tables: tables.values().filter(|table| !table.dropped).count() as u64,
+            runs: runs().count() as u64,
+            entries: runs().map(|run| run.file.len as u64).sum(),
+            commits: survey.commits.len() as u64,
+        })
+    }
+}
+
+impl Survey {
+    fn check_table<K: RawKey + ?Sized>(&mut self, table: &FoundTable) {
+        // Weights rest on all older runs and on their hidden intervals.
+        let mut whole = !self.manifest_lost;
+        for run in &table.runs {
+            whole &= run.as_ref().is_some_and(|run| {
+                let checked = self.check_run::<K>(run, table);
+                checked.map_err(|error| self.report(error)).is_ok()
+            });
+        }
+        if whole && let Err(error) = walk::<K>(&table.runs, check_weights) {
+            self.report(error);
+        }
+    }
+
+    /// Fails for damage to the entries. That to the index is only reported.
+    fn check_run<K: RawKey + ?Sized>(&mut self, run: &FoundRun, table: &FoundTable) -> Result<()> {
+        let FoundRun { file, hidden, .. } = run;
+        check::entries::<K>(file)?;
+        if Label::of(file).is_none_or(|label| label.info != table.info) {
+            return Err(file.damaged("its label is not that of its table"));
+        }
+        if let Some(index) = &run.index {
+            let path = self.folder.path_of(Name::Index(file.id));
+            match check::index::<K>(file, index, &path) {
+                Ok(true) => {}
+                Ok(false) => self.notes.push(format!(
+                    "{} is no index that this release reads, and is rebuilt when it is needed",
+                    path.display()
+                )),
+                Err(error) => self.report(error),
+            }
+        }
+        for edge in hidden.intervals().iter().flat_map(|i| [i.start, i.end]) {
+            if file.sum_before(edge.position)? != edge.sum {
+                let reason = format!(
+                    "a hidden interval of {} has the wrong weight",
+                    Name::Run(file.id)
+                );
+                return Err(Error::damaged(self.folder.path_of(Name::Manifest), reason));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Each weight must be the entry's effect on its key, given the older entries.
+fn check_weights<K: ?Sized>(entries: &[Entry<'_, K>]) -> Result<()> {
+    let mut was_live = false;
+    for entry in entries.iter().rev() {
+        if was_live == (entry.weight > 0) {
+            return Err(entry
+                .run
+                .file
+                .damaged("a weight disagrees with the older runs"));
+        }
+        was_live = entry.weight != TOMBSTONE;
+    }
+    Ok(())
+}
