@@ -128,6 +128,10 @@ impl Rows for Delimited {
                 !self.has_header || !record.fields().eq(header.fields()),
                 "line {line}: the header stands here again"
             );
+            ensure!(
+                !record.field(self.key).is_empty() || record.has_quotes(),
+                "line {line}: the key is missing"
+            );
             visit(Row {
                 line,
                 key: record.field(self.key),

@@ -110,7 +110,7 @@ fn require_western(source: &mut Source) -> Result<()> {
         }
         if let (Some(utf8), Some(other)) = (first_utf8, first_other) {
             bail!(
-                "line {other}: the text is not UTF-8, though line {utf8} has UTF-8 in it; \
+                "line {other}: a byte is not UTF-8, though other text is (first on line {utf8}); \
                  mend the line, or name the encoding with --encoding"
             );
         }

@@ -102,34 +102,51 @@ fn is_header(first: &Record, body: &[Record], key: usize) -> Result<bool> {
             .is_some_and(|c| c.is_ascii_digit() || *c == b'-');
         return Ok(!mistyped && !(0..first.width()).any(|column| is_numeric(first, column)));
     }
-    let has_digit = |row: &Record, column| row.field(column).iter().any(u8::is_ascii_digit);
-    let telling: Vec<_> = (0..first.extent())
-        .filter(|&column| mostly(body, |row| has_digit(row, column)))
-        .collect();
-    let recurs = |column| {
-        !first.field(column).is_empty()
-            && body
-                .iter()
-                .any(|row| row.field(column) == first.field(column))
-    };
-    let is_path_or_address = key_cell.iter().any(|c| b"/@\\".contains(c));
-    if telling
-        .iter()
-        .any(|&column| !has_digit(first, column) && !first.field(column).is_empty())
-    {
-        Ok(true)
-    } else if !telling.is_empty()
-        || is_path_or_address
-        || (0..first.width()).any(|column| recurs(column) || is_numeric(first, column))
-    {
-        Ok(false)
-    } else {
-        bail!(
+    match judge_text_keys(first, body, key) {
+        Some(is_header) => Ok(is_header),
+        None => bail!(
             "line {}: the row that starts with {} could be a header or data; pass --header or --no-header",
             first.line,
             quoted(first.field(0))
-        )
+        ),
     }
+}
+
+/// Whether `first` is a header, by how it differs from the rows below; the strongest sign first.
+fn judge_text_keys(first: &Record, body: &[Record], key: usize) -> Option<bool> {
+    let mut columns = (0..first.width()).filter(|&column| !first.field(column).is_empty());
+    let stands_out = |is_like: fn(&Record, usize) -> bool| {
+        let all_below = |column| !body.is_empty() && body.iter().all(|row| is_like(row, column));
+        columns
+            .clone()
+            .any(|column| !is_like(first, column) && all_below(column))
+    };
+    let (above_numbers, above_digits) = (stands_out(is_numeric), stands_out(has_digit));
+    let recurs = |column| {
+        let shares = |row: &Record| row.field(column) == first.field(column);
+        body.iter()
+            .any(|row| shares(row) && row.field(key) != first.field(key))
+    };
+    let is_path_or_address = first.field(key).iter().any(|c| b"/@\\".contains(c));
+    if above_numbers {
+        Some(true)
+    } else if is_path_or_address
+        || columns
+            .clone()
+            .any(|column| is_numeric(first, column) || recurs(column))
+    {
+        Some(false)
+    } else if above_digits {
+        Some(true)
+    } else {
+        let blends_in =
+            |column| has_digit(first, column) && mostly(body, |row| has_digit(row, column));
+        columns.any(blends_in).then_some(false)
+    }
+}
+
+fn has_digit(row: &Record, column: usize) -> bool {
+    row.field(column).iter().any(u8::is_ascii_digit)
 }
 
 fn is_numeric(row: &Record, column: usize) -> bool {

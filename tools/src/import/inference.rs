@@ -23,6 +23,7 @@ struct Witness {
 #[derive(Default)]
 pub struct Tally {
     stated: Option<KeyType>,
+    first_line: Option<u64>,
     keys: u64,
     numbers: u64,
     greatest: u128,
@@ -40,6 +41,7 @@ impl Tally {
     /// Counts one more key.
     pub fn add(&mut self, row: &Row) {
         self.stated = self.stated.or(row.key_type);
+        self.first_line.get_or_insert(row.line);
         self.keys += 1;
         let typed = number::trimmed(row.key);
         if let Some(integer) = Integer::parse(typed) {
@@ -86,9 +88,13 @@ impl Tally {
             return Ok(KeyType::Bytes);
         }
         if let Some(Witness { line, key }) = &self.unreadable {
+            let remedy = match self.first_line == Some(*line) {
+                true => format!("pass --skip-lines {line} if it is a heading"),
+                false => "mend the row".to_owned(),
+            };
             bail!(
                 "line {line}: the key {key} is not a plain number, in a column of numbers; \
-                 mend the row, or pass --key-type bytes to store every key as text"
+                 {remedy}, or pass --key-type bytes to store every key as text"
             );
         }
         match (&self.rounded, &self.pointed) {

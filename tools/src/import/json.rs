@@ -60,8 +60,8 @@ impl Rows for JsonLines<'_> {
 /// Which members are the key and the value, as the first line settles it.
 struct Choice {
     key: Column,
-    value: Column,
-    value_is_required: bool,
+    /// `None` if the first line has no value; each later one then gives whatever it has.
+    value: Option<Column>,
 }
 
 impl Choice {
@@ -72,7 +72,6 @@ impl Choice {
             "" => Column::At(at),
             name => Column::Named(name.to_owned()),
         };
-        let called = |name: &str| Column::Named(name.to_owned());
         let key = match &settings.key {
             Some(column) => column.require(&names)?,
             None => called("key")
@@ -81,20 +80,11 @@ impl Choice {
         };
         let value = match &settings.value {
             Some(column) => Some(column.require(&names)?),
-            None => {
-                let other = (0..names.len()).find(|&at| at != key && names[at] != KEY_TYPE);
-                called("value").find(&names)?.or(other)
-            }
-        };
-        let later_value = if names[key].is_empty() {
-            Column::At(1)
-        } else {
-            called("value")
+            None => default_value(&names, key)?,
         };
         Ok(Self {
             key: pinned(key),
-            value: value.map_or(later_value, pinned),
-            value_is_required: value.is_some(),
+            value: value.map(pinned),
         })
     }
 
@@ -106,12 +96,23 @@ impl Choice {
     }
 
     fn value<'a>(&self, members: &Members<'a>) -> Result<Cow<'a, [u8]>> {
-        let position = match self.value_is_required {
-            true => Some(self.value.require(&members.names())?),
-            false => self.value.find(&members.names())?,
+        let names = members.names();
+        let position = match &self.value {
+            Some(column) => Some(column.require(&names)?),
+            None => default_value(&names, self.key.require(&names)?)?,
         };
         position.map_or(Ok(Cow::default()), |at| members.0[at].bytes())
     }
+}
+
+fn called(name: &str) -> Column {
+    Column::Named(name.to_owned())
+}
+
+/// The member called `value`, or else the first that is not the key.
+fn default_value(names: &[&str], key: usize) -> Result<Option<usize>> {
+    let other = (0..names.len()).find(|&at| at != key && names[at] != KEY_TYPE);
+    Ok(called("value").find(names)?.or(other))
 }
 
 /// One member of an object, or with an empty name, one item of an array.

@@ -18,7 +18,7 @@ pub struct Record {
     raw: Vec<u8>,
     text: Vec<u8>,
     fields: Vec<Range<usize>>,
-    has_quotes: bool,
+    quoted_fields: usize,
 }
 
 impl Record {
@@ -26,7 +26,7 @@ impl Record {
     pub fn read(&mut self, lines: &mut Lines<impl Read>, delimiter: u8) -> Result<bool> {
         self.text.clear();
         self.fields.clear();
-        self.has_quotes = false;
+        self.quoted_fields = 0;
         if !lines.read(&mut self.raw)? {
             return Ok(false);
         }
@@ -58,9 +58,15 @@ impl Record {
         last.map_or(0, |last| last + 1)
     }
 
-    /// Whether the row holds nothing, not even a quoted empty field.
+    /// Whether any field is in quotes.
+    pub fn has_quotes(&self) -> bool {
+        self.quoted_fields > 0
+    }
+
+    /// Whether the row holds nothing. Quotes around some empty fields and not all are meant:
+    /// `"",` is the empty key with an empty value.
     pub fn is_blank(&self) -> bool {
-        self.text.is_empty() && !self.has_quotes
+        self.text.is_empty() && (self.quoted_fields == 0 || self.quoted_fields == self.width())
     }
 
     /// The field in `column`, counted from 0; empty past the end of the row.
@@ -96,7 +102,7 @@ impl Record {
         delimiter: u8,
     ) -> Result<usize> {
         let (start, opened_on) = (self.text.len(), lines.number());
-        self.has_quotes = true;
+        self.quoted_fields += 1;
         let mut at = open + 1;
         loop {
             let quote = memchr::memchr(b'"', &self.raw[at..]).map(|offset| at + offset);

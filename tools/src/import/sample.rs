@@ -63,6 +63,11 @@ impl Sample {
         rows
     }
 
+    /// Whether `delimiter` splits at least half of the rows.
+    pub fn is_split_by(&self, delimiter: u8) -> bool {
+        Fit::new(&self.rows(delimiter)).is_some()
+    }
+
     /// The delimiter that splits the most rows alike, if it splits at least half of them.
     pub fn delimiter(&self) -> Result<Option<u8>> {
         if self.declared_delimiter.is_some() {

@@ -203,11 +203,15 @@ fn settle_format(
             return refuse_columns(Format::Keys, settings).map(|()| (Format::Keys, None));
         }
         (_, Some(given)) => Some(given),
-        (Some(Format::Tsv), None) => Some(b'\t'),
+        // Spreadsheets save commas and semicolons under the name `.tsv` too.
+        (Some(Format::Tsv), None) if settings.format.is_some() || sample.is_split_by(b'\t') => {
+            Some(b'\t')
+        }
         _ => sample.delimiter()?,
     };
     Ok(match delimiter {
         None if format.is_none() && !settings.wants_columns() => (Format::Keys, None),
+        None if format == Some(Format::Tsv) => (Format::Tsv, Some(b'\t')),
         Some(b'\t') => (Format::Tsv, delimiter),
         _ => (Format::Csv, delimiter.or(Some(b','))),
     })

@@ -97,7 +97,7 @@ fn every_layout_gives_the_same_entries() {
         CLEAN.replace(',', "\t"),
         CLEAN.replace(',', " , "),
         CLEAN.replace('\n', ",\n"),
-        CLEAN.replace('\n', "\n\n  \n,\n"),
+        CLEAN.replace('\n', "\n\n  \n,\n\"\",\"\"\n"),
         CLEAN.replace("id,name", "ID , Name"),
         CLEAN.replace("\n3,", "\n+0003.0,"),
         format!("sep=|\n{}", CLEAN.replace(',', "|")),
@@ -136,6 +136,17 @@ fn text_keys_have_a_header_only_on_evidence() {
         "bytes: fig=4|pear=3"
     );
     assert_eq!(read("pear,3\nfig,4\n", ""), "bytes: fig=4|pear=3");
+    assert_eq!(
+        read("etc/ssh,x\nlib/a1,y\n", ""),
+        "bytes: etc/ssh=x|lib/a1=y"
+    );
+    assert_eq!(
+        read("sku,colour\na1,red\nb2,tan\n", ""),
+        "bytes: a1=red|b2=tan"
+    );
+    assert_eq!(read("a1,red\nb2,tan\n", ""), "bytes: a1=red|b2=tan");
+    assert_eq!(read("key,value\n\"\",\na,b\n", ""), "bytes: =|a=b");
+    assert_refused("ann,x\nbob1,y\ncy2,z\ndee,w\n", "", "could be a header");
     assert_eq!(read("key,value\npear,green\n", ""), "bytes: pear=green");
     assert_eq!(
         read("pear,\nfig,4\nkiwi,5\n", ""),
@@ -194,7 +205,9 @@ fn a_bad_row_is_named_with_its_cause() {
         ),
         ("id,v\nn/a,a\n2,b\n3,c\n", "line 2: the key \"n/a\""),
         ("1x,a\n2,b\n3,c\n", "line 1: the key \"1x\""),
-        ("id,v\r1,a\r,b\r", "line 3: the key \"\""),
+        ("id,v\r1,a\r,b\r", "line 3: the key is missing"),
+        ("key,value\na,b\n,c\n", "line 3: the key is missing"),
+        ("serial\n1\n2\n", "pass --skip-lines 1 if it is a heading"),
         ("1\nNaN\n", "line 2: the key \"NaN\""),
         (
             "id,v\n\"1,234\",a\n\"5,678\",b\n",
@@ -268,7 +281,7 @@ fn a_doubtful_encoding_is_never_guessed() {
     assert_refused(
         b"1,caf\xc3\xa9\n2,caf\xe9\n",
         "",
-        "line 2: the text is not UTF-8, though line 1",
+        "line 2: a byte is not UTF-8, though other text is (first on line 1)",
     );
     assert_refused(
         b"\xff\xfe1\0\n\0\x00\xd8\n\0",
@@ -280,6 +293,10 @@ fn a_doubtful_encoding_is_never_guessed() {
 
 #[test]
 fn json_members_are_chosen_by_name_or_by_place() {
+    assert_eq!(
+        read("{\"id\":1}\n{\"id\":2,\"name\":\"b\"}", ""),
+        "u64: 1=|2=b"
+    );
     let file = "{\"id\":18446744073709551615,\"tags\":[1, 2],\"n\":1e400}\n{\"n\":null,\"tags\":{},\"id\":2}\n";
     assert_eq!(read(file, ""), "u64: 2={}|18446744073709551615=[1, 2]");
     assert_eq!(

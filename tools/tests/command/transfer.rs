@@ -25,6 +25,19 @@ fn an_import_overwrites_what_was_there_and_counts_repeats() {
 }
 
 #[test]
+fn the_delimiter_is_found_whatever_the_extension_says() {
+    let sandbox = Sandbox::new();
+    for name in ["a.csv", "a.TSV", "a.txt"] {
+        for delimiter in [",", ";", "\t"] {
+            sandbox.write(name, "id,name\n1,a\n".replace(',', delimiter));
+            sandbox.ok(&format!("import db {name}"));
+            assert_eq!(sandbox.ok("scan db"), "1\ta\n");
+            sandbox.ok("delete db 1");
+        }
+    }
+}
+
+#[test]
 fn a_failed_import_leaves_no_trace() {
     let sandbox = Sandbox::new();
     sandbox.write("bad.csv", "id,name\n1,new\n2,b\nthree,c\n");
