@@ -6,9 +6,8 @@
 use std::hint::select_unpredictable as select;
 
 use super::key::{IndexKey, LINE_BYTES};
-use super::model::BATCH;
+use super::model::{BATCH, Model};
 use super::vector::{Job, Kernel, prefetch_at};
-use super::{Index, Repair};
 
 /// A query whose answer lies in `low..=high`, and the line that will be read for it next.
 #[derive(Clone, Copy, Default)]
@@ -19,20 +18,19 @@ struct Search {
     line: usize,
 }
 
-/// Looks up queries in an index whose keys fill a cache line at least.
-pub(super) struct Batch<'a, K>(pub &'a Index<'a, K>, pub &'a [K]);
+/// The model, its keys and the queries. The keys fill a cache line at least.
+pub(super) struct Batch<'a, K>(pub &'a Model<K>, pub &'a [K], pub &'a [K]);
 
 impl<K: IndexKey> Job<&mut [usize]> for Batch<'_, K> {
     type Output = ();
 
     #[inline(always)]
     fn run(self, kernel: impl Kernel, out: &mut [usize]) {
-        let Self(index, queries) = self;
-        let keys = index.keys;
+        let Self(model, keys, queries) = self;
         let mut windows = [const { 0..0 }; BATCH];
         let mut searches = [Search::default(); BATCH];
         for (queries, out) in queries.chunks(BATCH).zip(out.chunks_mut(BATCH)) {
-            index.model.predict_many(kernel, queries, &mut windows);
+            model.predict_many(kernel, queries, &mut windows);
             for (query, window) in windows[..queries.len()].iter().enumerate() {
                 let (low, high) = (window.start, window.end);
                 let line = request_line(keys, low.midpoint(high));
@@ -42,12 +40,6 @@ impl<K: IndexKey> Job<&mut [usize]> for Batch<'_, K> {
                     high,
                     line,
                 };
-            }
-            if index.repair != Repair::Vector {
-                for ((window, &q), out) in windows.iter().zip(queries).zip(out) {
-                    *out = index.repair_window(kernel, window.clone(), q);
-                }
-                continue;
             }
             let mut open = queries.len();
             while open > 0 {

@@ -91,7 +91,7 @@ impl<'a, K: IndexKey> Builder<'a, K> {
             Budget::Radius(radius) => self.finish(self.at_radius(radius), None),
         };
         if let Some(path) = self.options.vector_path {
-            model.processor = Processor::with(path).ok_or(BuildError::UnsupportedPath(path))?;
+            model.set_processor(Processor::with(path).ok_or(BuildError::UnsupportedPath(path))?);
         }
         Ok(model)
     }

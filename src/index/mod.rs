@@ -65,7 +65,6 @@ use program::Programs;
 pub struct Index<'k, K> {
     keys: &'k [K],
     model: Model<K>,
-    entry: vector::Entry<K>,
     repair: Repair,
     programs: Programs,
 }
@@ -79,11 +78,7 @@ impl IndexOptions {
     /// the chosen vector path.
     pub fn build<'k, K: IndexKey>(&self, keys: &'k [K]) -> Result<Index<'k, K>, BuildError> {
         let builder = Builder::new(keys, self, None)?;
-        let mut model = builder.model()?;
-        if self.repair != Repair::Vector {
-            // Spans are for counting; the other searches are meant to see the true window.
-            model.span_lines = 0;
-        }
+        let model = builder.model()?;
         let room = match self.budget {
             Budget::Bytes(bytes) => bytes - model.leaf_bytes() - model.directory_bytes(),
             _ => usize::MAX,
@@ -99,7 +94,6 @@ impl IndexOptions {
         };
         Ok(Index {
             keys,
-            entry: lookup::entry(&model),
             model,
             repair: self.repair,
             programs,
@@ -125,7 +119,10 @@ impl<'k, K: IndexKey> Index<'k, K> {
     /// How many keys are less than `q`.
     #[inline]
     pub fn lower_bound(&self, q: K) -> usize {
-        self.entry.call(self, q)
+        match self.repair {
+            Repair::Vector => self.model.lower_bound(self.keys, q),
+            _ => self.search(q),
+        }
     }
 
     /// How many keys are less than or equal to `q`.
@@ -156,8 +153,11 @@ impl<'k, K: IndexKey> Index<'k, K> {
     /// # Ok::<_, rankstore::index::BuildError>(())
     /// ```
     pub fn lower_bound_many(&self, queries: &[K]) -> Vec<usize> {
+        if self.repair != Repair::Vector {
+            return queries.iter().map(|&q| self.search(q)).collect();
+        }
         let mut positions = vec![0; queries.len()];
-        self.look_up_many(queries, &mut positions);
+        self.model.lower_bounds(self.keys, queries, &mut positions);
         positions
     }
 

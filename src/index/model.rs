@@ -16,8 +16,8 @@ use super::leaf::{Leaf, Leaves, MAX_SPAN_KEYS};
 use super::memory::Array;
 use super::radix::{Group, Radix};
 use super::report::Accounts;
-use super::tree;
-use super::vector::{Job, Kernel, Processor};
+use super::vector::{Entry, Job, Kernel, Processor};
+use super::{lookup, tree};
 
 /// How many queries go through each stage of [`Model::windows`] together.
 pub(super) const BATCH: usize = 64;
@@ -28,6 +28,8 @@ const MOST_ALLOCATED_SPAN: usize = 32;
 
 pub(crate) struct Model<K> {
     pub(super) processor: Processor,
+    /// The code for single lookups, which follows from the processor, the span and the blocks.
+    pub(super) entry: Entry<Self, K>,
     pub(super) extent: Extent,
     pub(super) leaf_count: usize,
     pub(super) accounts: Accounts,
@@ -88,17 +90,24 @@ impl<K: IndexKey> Model<K> {
                 && widest <= Some(span as u16)
                 && key_counts.contains(&extent.key_count)
         };
+        let span_lines = SPAN_LINES.into_iter().find(can_span).unwrap_or(0);
         Self {
             processor: Processor::quickest(),
+            entry: lookup::entry(Processor::quickest(), span_lines, firsts.len()),
             extent,
             leaf_count,
             splits: splits.filter(|_| leaf_count > 0).map(Into::into),
-            span_lines: SPAN_LINES.into_iter().find(can_span).unwrap_or(0),
+            span_lines,
             accounts,
             least: K::truncate(leaves.starts.first().copied().unwrap_or(0)),
             radix: Radix::new(&starts, extent.last_key),
             blocks: Array::new(firsts.map(|first| Block::new(leaves, first, extent.key_count))),
         }
+    }
+
+    pub(super) fn set_processor(&mut self, processor: Processor) {
+        self.processor = processor;
+        self.entry = lookup::entry(processor, self.span_lines, self.blocks.len());
     }
 
     /// The keys among which `lower_bound(q)` is decided: it lies in `start..=end`.
@@ -161,10 +170,6 @@ impl<K: IndexKey> Model<K> {
         leaf.window(offset, end)
     }
 
-    pub(super) fn has_one_block(&self) -> bool {
-        self.blocks.len() == 1
-    }
-
     /// Where the `span` keys that stand in for the window of `q` start; they end within the keys.
     /// Gives `None` for some queries near the ends of the keys.
     ///
@@ -176,7 +181,7 @@ impl<K: IndexKey> Model<K> {
         q: K,
         span: usize,
     ) -> Option<usize> {
-        debug_assert!(self.span_lines > 0 && (ROUTED || self.has_one_block()));
+        debug_assert!(self.span_lines > 0 && (ROUTED || self.blocks.len() == 1));
         let number = match ROUTED {
             true => self.radix.block(kernel, self.radix.group_in_span(q)?, q),
             false if q > self.least => 0,

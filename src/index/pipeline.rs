@@ -9,9 +9,8 @@
 
 use std::hint::select_unpredictable as select;
 
-use super::Index;
 use super::key::{IndexKey, LINE_BYTES};
-use super::model::Place;
+use super::model::{Model, Place};
 use super::radix::Group;
 use super::vector::{Job, Kernel, prefetch_at};
 
@@ -26,16 +25,16 @@ const COUNT_LAG: usize = SIDE_LAG + 4;
 /// What one stage hands to the next waits in a ring of this many turns.
 const RING: usize = 8;
 
-/// Looks up queries in an index whose span is `LINES` cache lines' worth of keys.
-pub(super) struct Pipeline<'a, K, const LINES: usize>(pub &'a Index<'a, K>, pub &'a [K]);
+/// The model, its keys and the queries. The span is `LINES` cache lines' worth of keys.
+pub(super) struct Pipeline<'a, K, const LINES: usize>(pub &'a Model<K>, pub &'a [K], pub &'a [K]);
 
 impl<K: IndexKey, const LINES: usize> Job<&mut [usize]> for Pipeline<'_, K, LINES> {
     type Output = ();
 
     #[inline(always)]
     fn run(self, kernel: impl Kernel, out: &mut [usize]) {
-        let Self(index, queries) = self;
-        let (model, lines) = (&index.model, Lines::<K, LINES>(index.keys));
+        let Self(model, keys, queries) = self;
+        let lines = Lines::<K, LINES>(keys);
         let (queries, rest) = queries.as_chunks::<LANES>();
         let (out, rest_out) = out.as_chunks_mut::<LANES>();
         let out = &mut out[..queries.len()];
@@ -83,7 +82,7 @@ impl<K: IndexKey, const LINES: usize> Job<&mut [usize]> for Pipeline<'_, K, LINE
             }
         }
         for (position, &q) in rest_out.iter_mut().zip(rest) {
-            *position = index.lower_bound(q);
+            *position = model.lower_bound(keys, q);
         }
     }
 }

@@ -19,21 +19,26 @@ const MOST_FIRST_PARTS: usize = 20;
 pub(crate) fn count_below<K: IndexKey>(sorted: &[K], q: K) -> usize {
     let processor = Processor::quickest();
     match size_of_val(sorted) {
-        256 => processor.run(CountSpan::<K, 4>(sorted), q),
-        384 => processor.run(CountSpan::<K, 6>(sorted), q),
+        64..128 => processor.run(CountEnds::<K, 1>(sorted), q),
+        128..=256 => processor.run(CountEnds::<K, 2>(sorted), q),
+        257..=512 => processor.run(CountEnds::<K, 4>(sorted), q),
         _ => processor.run(Count(sorted), q),
     }
 }
 
-/// Counts in a span of one of the usual lengths, with no loop.
-struct CountSpan<'a, K, const LINES: usize>(&'a [K]);
+/// Counts in `LINES` to twice as many cache lines' worth of keys, with no branch on their number:
+/// the first `LINES` and the last overlap to cover them all.
+struct CountEnds<'a, K, const LINES: usize>(&'a [K]);
 
-impl<K: IndexKey, const LINES: usize> Job<K> for CountSpan<'_, K, LINES> {
+impl<K: IndexKey, const LINES: usize> Job<K> for CountEnds<'_, K, LINES> {
     type Output = usize;
 
     #[inline(always)]
     fn run(self, kernel: impl Kernel, q: K) -> usize {
-        kernel.count_lines::<K, LINES>(self.0, q)
+        let tail = self.0.len() - LINES * K::PER_LINE;
+        let in_head = kernel.count_lines::<K, LINES>(self.0, q);
+        let in_tail = kernel.count_lines::<K, LINES>(&self.0[tail..], q);
+        std::hint::select_unpredictable(in_tail > 0, tail + in_tail, in_head)
     }
 }
 
@@ -153,4 +158,24 @@ pub(super) fn interpolation<K: IndexKey>(kernel: impl Kernel, sorted: &[K], q: K
         halved = !halved || high - low <= length / 2;
     }
     high
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_window_of_any_length_is_counted() {
+        let wide: Vec<u64> = (0..1_000).map(|i| u64::MAX / 2 - 500 + i / 2 * 2).collect();
+        let narrow: Vec<u32> = (0..1_000).map(|i| u32::MAX / 2 - 50 + i / 2 * 2).collect();
+        fn check<K: IndexKey>(keys: &[K]) {
+            for &q in keys.iter().chain([&K::GREATEST]) {
+                assert_eq!(count_below(keys, q), keys.partition_point(|&key| key < q));
+            }
+        }
+        for length in 0..=1_000 {
+            check(&wide[..length]);
+            check(&narrow[..length]);
+        }
+    }
 }

@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 
 use super::{Entry, Job, Kernel, Search};
-use crate::index::{Index, IndexKey};
+use crate::index::IndexKey;
 
 /// Exists only once [`Avx2::detect`] has succeeded.
 #[derive(Clone, Copy)]
@@ -28,12 +28,12 @@ impl Avx2 {
         unsafe { enabled(job, self, argument) }
     }
 
-    pub(super) fn entry<K, S: Search<K>>(self) -> Entry<K> {
+    pub(super) fn entry<M, K, S: Search<M, K>>(self) -> Entry<M, K> {
         #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-        fn enabled<K, S: Search<K>>(index: &Index<'_, K>, q: K) -> usize {
-            S::run(Avx2(()), index, q)
+        fn enabled<M, K, S: Search<M, K>>(model: &M, keys: &[K], q: K) -> usize {
+            S::run(Avx2(()), model, keys, q)
         }
-        Entry(enabled::<K, S>)
+        Entry(enabled::<M, K, S>)
     }
 
     /// All ones in the lane of each key below `q`, for the half line that starts at `position`.

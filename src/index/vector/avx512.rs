@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 
 use super::{Entry, Job, Kernel, Search};
-use crate::index::{Index, IndexKey};
+use crate::index::IndexKey;
 
 /// Exists only once [`Avx512::detect`] has succeeded.
 #[derive(Clone, Copy)]
@@ -29,12 +29,12 @@ impl Avx512 {
         unsafe { enabled(job, self, argument) }
     }
 
-    pub(super) fn entry<K, S: Search<K>>(self) -> Entry<K> {
+    pub(super) fn entry<M, K, S: Search<M, K>>(self) -> Entry<M, K> {
         #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,bmi1,bmi2,popcnt")]
-        fn enabled<K, S: Search<K>>(index: &Index<'_, K>, q: K) -> usize {
-            S::run(Avx512(()), index, q)
+        fn enabled<M, K, S: Search<M, K>>(model: &M, keys: &[K], q: K) -> usize {
+            S::run(Avx512(()), model, keys, q)
         }
-        Entry(enabled::<K, S>)
+        Entry(enabled::<M, K, S>)
     }
 
     /// One bit for each key below `q` in the `line`th vector of `sorted`.

@@ -14,7 +14,6 @@ mod portable;
 use std::fmt;
 use std::sync::LazyLock;
 
-use super::Index;
 use super::key::{IndexKey, LINE_BYTES};
 
 /// The instructions that lookups run on. Every path gives the same answers.
@@ -72,21 +71,20 @@ pub(super) trait Job<A> {
     fn run(self, kernel: impl Kernel, argument: A) -> Self::Output;
 }
 
-/// A lookup that is compiled once for each kernel.
-pub(super) trait Search<K> {
-    fn run(kernel: impl Kernel, index: &Index<'_, K>, q: K) -> usize;
+/// A search of some keys with the help of an `M`, which is compiled once for each kernel.
+pub(super) trait Search<M, K> {
+    fn run(kernel: impl Kernel, model: &M, keys: &[K], q: K) -> usize;
 }
 
 /// One compiled copy of a [`Search`]. Choosing among the copies at every call, as
 /// [`Processor::run`] does, would add a fifth to a lookup's instructions.
-#[derive(Clone, Copy)]
-pub(super) struct Entry<K>(unsafe fn(&Index<'_, K>, K) -> usize);
+pub(super) struct Entry<M, K>(unsafe fn(&M, &[K], K) -> usize);
 
-impl<K> Entry<K> {
+impl<M, K> Entry<M, K> {
     #[inline(always)]
-    pub fn call(self, index: &Index<'_, K>, q: K) -> usize {
+    pub fn call(&self, model: &M, keys: &[K], q: K) -> usize {
         // SAFETY: an entry is made only by a kernel, which proves the features that it needs.
-        unsafe { self.0(index, q) }
+        unsafe { self.0(model, keys, q) }
     }
 }
 
@@ -123,13 +121,13 @@ impl Processor {
         }
     }
 
-    pub fn entry<K, S: Search<K>>(self) -> Entry<K> {
+    pub fn entry<M, K, S: Search<M, K>>(self) -> Entry<M, K> {
         match self {
             #[cfg(target_arch = "x86_64")]
-            Self::Avx512(kernel) => kernel.entry::<K, S>(),
+            Self::Avx512(kernel) => kernel.entry::<M, K, S>(),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2(kernel) => kernel.entry::<K, S>(),
-            Self::Portable => Entry(|index, q| S::run(portable::Portable, index, q)),
+            Self::Avx2(kernel) => kernel.entry::<M, K, S>(),
+            Self::Portable => Entry(|model, keys, q| S::run(portable::Portable, model, keys, q)),
         }
     }
 
