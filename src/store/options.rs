@@ -107,7 +107,7 @@ impl Options {
     }
 
     /// The share of dead entries above which a table is rebuilt: 0.5 by default, and an eighth of
-    /// that while the table is not written to. At 1, dead entries never cause a rebuild.
+    /// that after ten seconds with no write. At 1, dead entries never cause a rebuild.
     pub fn dead_share(self, dead_share: f64) -> Self {
         Self { dead_share, ..self }
     }

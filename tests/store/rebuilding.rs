@@ -67,7 +67,7 @@ fn a_scan_jumps_over_a_million_dead_keys_unless_told_not_to() {
         assert_eq!(table.pred(dead).unwrap().unwrap().0, 0);
         let mut iter = table.range(1..).unwrap();
         assert_eq!(iter.next().unwrap().unwrap().0, dead + 1);
-        assert_eq!(iter.dead_stepped(), if jumps { 32 } else { dead });
+        assert_eq!(iter.dead_stepped(), if jumps { 16 } else { dead });
     }
 }
 

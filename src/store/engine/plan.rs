@@ -17,8 +17,8 @@ const FROZEN_MEMTABLES: Range<usize> = 1..3;
 const EXCESS_RUNS: Range<usize> = 4..12;
 const LOG_FILES: Range<usize> = 6..10;
 
-/// An idle table is rebuilt at this fraction of the dead share.
-const IDLE_FRACTION: f64 = 1.0 / 8.0;
+/// A dormant table is rebuilt at this fraction of the dead share.
+const DORMANT_FRACTION: f64 = 1.0 / 8.0;
 
 /// A jump over dead entries costs about as much as rebuilding this many.
 const ENTRIES_PER_JUMP: u64 = 100;
@@ -93,8 +93,8 @@ impl Engine {
     /// The share of dead entries that a table may keep.
     pub(super) fn dead_share(&self, work: &TableWork) -> f64 {
         let share = self.options.dead_share;
-        if work.is_idle() && share < 1.0 {
-            share * IDLE_FRACTION
+        if work.quiet_ticks >= TableWork::DORMANT_TICKS && share < 1.0 {
+            share * DORMANT_FRACTION
         } else {
             share
         }

@@ -101,7 +101,10 @@ impl State {
 
 impl TableWork {
     /// A table is idle after a whole tick with no write.
-    pub const IDLE_TICKS: u32 = 2;
+    const IDLE_TICKS: u32 = 2;
+
+    /// After this many, the pause is taken to be more than a gap between bursts of writes.
+    pub const DORMANT_TICKS: u32 = 20;
 
     pub fn is_idle(&self) -> bool {
         self.quiet_ticks >= Self::IDLE_TICKS

@@ -218,7 +218,7 @@ impl Engine {
         state
             .tables
             .values_mut()
-            .for_each(|work| work.quiet_ticks = TableWork::IDLE_TICKS);
+            .for_each(|work| work.quiet_ticks = TableWork::DORMANT_TICKS);
         self.freeze_ripe(&mut state);
         self.work_until(&mut state, |state| self.claim_or_wait(state, Role::Any))?;
         // Whatever failed before has now been done.

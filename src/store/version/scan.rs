@@ -17,7 +17,7 @@ const REFILLS: [usize; 4] = [16, 96, 256, LONG_CHUNK];
 const REFILL_BYTES: usize = 256 << 10;
 
 /// A scan steps over this many dead keys in a row before it jumps.
-const SCAN_STEPS: u64 = 32;
+const SCAN_STEPS: u64 = 16;
 
 /// The live entries of a span, with their keys decoded to `T`.
 pub struct Scan<K: RawKey + ?Sized, T> {

@@ -2,15 +2,64 @@
 
 use std::ops::Range;
 
-use super::{PerLayer, Span, Version, Windows};
+use super::{Layer, PerLayer, Span, Version, Windows};
 use crate::run::{Place, RawKey};
 use crate::{Error, Result, Value};
 
 /// A live key and its value.
 pub type Entry<'a, K> = (&'a K, Value);
 
-/// Interpolation gives way to bisection after this many rounds that fail to halve the error.
+/// Interpolation is trusted for this many rounds that fail to halve the error.
 const POOR_ROUNDS: u32 = 2;
+
+/// Each further poor round steps this much farther from the near end, up to a bisection.
+const GALLOP: f64 = 16.0;
+
+/// The position in `window` to try next for `rank`, which lies in `ranks`.
+fn aim(window: Range<usize>, ranks: &Range<u64>, rank: u64, poor_rounds: u32) -> usize {
+    let share = ((rank - ranks.start) as f64 + 0.5) / (ranks.end - ranks.start) as f64;
+    let reach = GALLOP.powi((poor_rounds + 1).saturating_sub(POOR_ROUNDS) as i32);
+    let distance = ((share.min(1.0 - share) * reach).min(0.5) * window.len() as f64) as usize;
+    if share < 0.5 {
+        window.start + distance
+    } else {
+        window.end - 1 - distance
+    }
+}
+
+/// The far end of the tombstones that `window` starts with, or ends with if going `BACK`.
+fn last_tombstone<const BACK: bool, K: RawKey + ?Sized>(
+    layer: Layer<'_, K>,
+    window: &Range<usize>,
+) -> Result<Option<usize>> {
+    let near = layer.sum_before(if BACK { window.end } else { window.start })?;
+    let all_dead = |count: usize| -> Result<bool> {
+        let far = layer.sum_before(if BACK {
+            window.end - count
+        } else {
+            window.start + count
+        })?;
+        Ok(if BACK { near - far } else { far - near } == -(count as i64))
+    };
+    if window.is_empty() || !all_dead(1)? {
+        return Ok(None);
+    }
+    // The first `low` entries are tombstones, and the first `high` are not all.
+    let (mut low, mut high, mut count) = (1, window.len() + 1, window.len());
+    while high - low > 1 {
+        if all_dead(count)? {
+            low = count;
+        } else {
+            high = count;
+        }
+        count = low.midpoint(high);
+    }
+    Ok(Some(if BACK {
+        window.end - low
+    } else {
+        window.start + low - 1
+    }))
+}
 
 impl<K: RawKey + ?Sized> Version<K> {
     /// The place in each layer of the live key that has `rank` smaller ones. It lies in `span`.
@@ -18,17 +67,17 @@ impl<K: RawKey + ?Sized> Version<K> {
     /// Each round ranks a pivot from the widest window and shrinks all windows to one side of it.
     /// The rank function steps only at live keys, so the search ends on one.
     pub(super) fn places_of_rank(&self, mut span: Span, rank: u64) -> Result<PerLayer<Place>> {
-        let (mut poor_rounds, mut least_error) = (0, u64::MAX);
+        let mut poor_rounds = 0;
+        let mut least_error = (rank - span.ranks.start + 1).min(span.ranks.end - rank);
+        let mut tombstones_tried = false;
         while let Some((widest, window)) = self.widest(&mut span.windows) {
-            let offset = if poor_rounds < POOR_ROUNDS {
-                let share = ((rank - span.ranks.start) as f64 + 0.5)
-                    / (span.ranks.end - span.ranks.start) as f64;
-                (share * window.len() as f64) as usize
-            } else {
-                window.len() / 2
-            };
-            let position = window.start + offset.min(window.len() - 1);
-            let places = self.places_of_pivot(&span.windows, widest, position)?;
+            let mut pivot = None;
+            if poor_rounds > 0 && !std::mem::replace(&mut tombstones_tried, true) {
+                pivot = self.past_tombstones(&span, rank)?;
+            }
+            let (layer, position) =
+                pivot.unwrap_or_else(|| (widest, aim(window, &span.ranks, rank, poor_rounds)));
+            let places = self.places_of_pivot(&span.windows, layer, position)?;
             let below = self.live_before(places.iter().map(|place| place.position))?;
             let error = if below > rank {
                 span.ranks.end = below;
@@ -49,14 +98,37 @@ impl<K: RawKey + ?Sized> Version<K> {
                     .for_each(|(window, place)| window.start = place.after());
                 rank - through + 1
             };
-            poor_rounds = if error <= least_error / 2 {
-                0
-            } else {
-                poor_rounds + 1
+            poor_rounds = match pivot {
+                None if error > least_error / 2 => poor_rounds + 1,
+                _ => 0,
             };
             least_error = least_error.min(error);
         }
         Err(self.inconsistent())
+    }
+
+    /// For the first or last rank of a span: the layer and position of the farthest tombstone that
+    /// only tombstones lead up to. Keys are often deleted in a row, and then the answer is next.
+    fn past_tombstones(&self, span: &Span, rank: u64) -> Result<Option<(usize, usize)>> {
+        let back = rank != span.ranks.start;
+        if back && rank != span.ranks.end - 1 {
+            return Ok(None);
+        }
+        let mut farthest: Option<(&K, usize, usize)> = None;
+        for (index, (layer, window)) in self.layers().zip(&span.windows).enumerate() {
+            let last = if back {
+                last_tombstone::<true, K>(layer, window)?
+            } else {
+                last_tombstone::<false, K>(layer, window)?
+            };
+            if let Some(position) = last {
+                let key = layer.key(position)?;
+                if farthest.is_none_or(|(other, ..)| (key < other) == back) {
+                    farthest = Some((key, index, position));
+                }
+            }
+        }
+        Ok(farthest.map(|(_, layer, position)| (layer, position)))
     }
 
     /// Trims hidden ends off the windows, and picks the widest, unless all are empty.
