@@ -37,7 +37,7 @@ enum Repr {
 
 impl Value {
     /// The value whose verified `bytes` lie inside `mapping`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn mapped(mapping: &Arc<Mapping>, bytes: &[u8]) -> Self {
         match u32::try_from(bytes.len()) {
             Ok(len) if bytes.len() > COPY_LIMIT => {

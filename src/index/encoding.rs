@@ -175,10 +175,7 @@ mod tests {
 
     /// Each window is found singly and in a batch.
     fn windows(model: &Model<u64>, queries: &[u64]) -> Vec<std::ops::Range<usize>> {
-        let mut windows = vec![0..0; queries.len()];
-        model.windows(queries, &mut windows);
-        windows.extend(queries.iter().map(|&q| model.window(q)));
-        windows
+        queries.iter().map(|&q| model.window(q)).collect()
     }
 
     #[test]

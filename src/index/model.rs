@@ -19,7 +19,7 @@ use super::report::Accounts;
 use super::vector::{Entry, Job, Kernel, Processor};
 use super::{lookup, tree};
 
-/// How many queries go through each stage of [`Model::windows`] together.
+/// How many queries go through each stage of a batch together.
 pub(super) const BATCH: usize = 64;
 /// The lengths that a span can have, in cache lines' worth of keys.
 const SPAN_LINES: [u8; 4] = [2, 4, 6, 8];
@@ -117,13 +117,6 @@ impl<K: IndexKey> Model<K> {
         match self.processor.run(FindSpan(self, span), q) {
             Some(start) => start..start + span,
             None => self.processor.run(Predict(self), q),
-        }
-    }
-
-    /// The window of each query, with the cache misses of a batch overlapped.
-    pub(crate) fn windows(&self, queries: &[K], out: &mut [Range<usize>]) {
-        for (queries, out) in queries.chunks(BATCH).zip(out.chunks_mut(BATCH)) {
-            self.processor.run(PredictMany(self, queries), out);
         }
     }
 
@@ -308,16 +301,5 @@ impl<K: IndexKey> Job<K> for Predict<'_, K> {
     #[inline(always)]
     fn run(self, kernel: impl Kernel, q: K) -> Range<usize> {
         self.0.predict(kernel, q, || ()).1
-    }
-}
-
-struct PredictMany<'a, K>(&'a Model<K>, &'a [K]);
-
-impl<K: IndexKey> Job<&mut [Range<usize>]> for PredictMany<'_, K> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run(self, kernel: impl Kernel, out: &mut [Range<usize>]) {
-        self.0.predict_many(kernel, self.1, out);
     }
 }

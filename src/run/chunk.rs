@@ -27,7 +27,7 @@ impl<'a, K: RawKey + ?Sized> Chunk<'a, K> {
         K::at(self.keys, index)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value(&self, index: usize) -> Value {
         match (self.values, self.mapping) {
             (Column::Held(values), _) => values[index].clone(),

@@ -40,7 +40,7 @@ impl<'a> Column<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(self, index: usize) -> &'a [u8] {
         match self {
             Self::Fixed { bytes, width, .. } => &bytes[index * width..][..width],
@@ -121,6 +121,15 @@ impl StoredColumn {
             bytes,
             width,
             len: range.len(),
+        })
+    }
+
+    /// The whole column, if its strings have one length and are all verified already.
+    pub fn if_verified<'a>(&self, file: &'a Reader, len: usize) -> Option<Column<'a>> {
+        Some(Column::Fixed {
+            width: self.width?,
+            bytes: file.if_verified(self.bytes)?,
+            len,
         })
     }
 

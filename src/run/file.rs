@@ -172,6 +172,11 @@ impl RunFile {
     pub fn prefetch_window(&self, window: &Range<usize>) {
         self.keys
             .prefetch(&self.reader, window.start..window.end + 1);
+        self.prefetch_weights(window);
+    }
+
+    #[inline]
+    pub fn prefetch_weights(&self, window: &Range<usize>) {
         if !self.weights.is_empty() && window.len() <= 8 * BLOCK_LEN {
             prefetch(self.reader.peek(self.weights, Self::block_bytes(window)));
         }

@@ -5,8 +5,11 @@ use std::ops::Range;
 use super::RawKey;
 use crate::index::{BuildError, IndexKey, IndexOptions, IndexReport, Model};
 
-/// The most keys that [`KeyIndex::windows`] takes.
-pub const BATCH: usize = 64;
+/// The most keys that are looked up together.
+pub const BATCH: usize = 256;
+
+/// One item for each key of a batch.
+pub type Batch<T> = arrayvec::ArrayVec<T, BATCH>;
 
 /// Predicts where keys lie in a run, without reading the run.
 pub trait KeyIndex<K: RawKey + ?Sized>: Sized + Send + Sync {
@@ -20,11 +23,10 @@ pub trait KeyIndex<K: RawKey + ?Sized>: Sized + Send + Sync {
     /// The count of keys below `key` lies from the window's start to its end, both included.
     fn window(&self, key: &K) -> Range<usize>;
 
-    /// The window of each key.
-    fn windows(&self, keys: &[&K], windows: &mut [Range<usize>]) {
-        for (key, window) in keys.iter().zip(windows) {
-            *window = self.window(key);
-        }
+    /// How many of `all` lie below each of up to [`BATCH`] keys, if the index has a quicker way to
+    /// tell than window by window.
+    fn lower_bounds(&self, _all: K::Keys<'_>, _keys: &[&K]) -> Option<Batch<usize>> {
+        None
     }
 
     fn to_bytes(&self) -> Vec<u8>;
@@ -56,10 +58,11 @@ where
         self.0.window(*key)
     }
 
-    #[inline]
-    fn windows(&self, keys: &[&K], windows: &mut [Range<usize>]) {
-        let keys: arrayvec::ArrayVec<K, BATCH> = keys.iter().map(|&&key| key).collect();
-        self.0.windows(&keys, windows);
+    fn lower_bounds(&self, all: &[K], keys: &[&K]) -> Option<Batch<usize>> {
+        let keys: Batch<K> = keys.iter().map(|&&key| key).collect();
+        let mut positions: Batch<usize> = keys.iter().map(|_| 0).collect();
+        self.0.lower_bounds(all, &keys, &mut positions);
+        Some(positions)
     }
 
     fn to_bytes(&self) -> Vec<u8> {

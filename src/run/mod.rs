@@ -29,7 +29,7 @@ pub use drift::repair_bits;
 pub use file::RunFile;
 pub use hidden::{Edge, Hidden, Interval};
 pub use index_file::IndexSettings;
-pub use key_index::{BATCH, KeyIndex};
+pub use key_index::{BATCH, Batch, KeyIndex};
 pub use raw_key::RawKey;
 pub use weights::{TOMBSTONE, Weight, Weights};
 pub use writer::{RunWriter, Unnamed, discard};
@@ -156,10 +156,45 @@ impl<K: RawKey + ?Sized> Run<K> {
             .file
             .keys::<K>(window.start..self.file.len.min(window.end + 1))?;
         let place = Place::among(keys, window.start, key);
-        if let Some(samples) = &self.samples {
-            samples.offer(place.position);
-        }
+        self.sample(place.position);
         Ok(place)
+    }
+
+    /// Tells `found` the index and the position of each of `keys` that the run has an entry for.
+    pub fn find_batch(&self, keys: &[&K], mut found: impl FnMut(usize, usize)) -> Result<()> {
+        if let Some(all) = self
+            .file
+            .keys
+            .if_verified(&self.file.reader, self.file.len)
+            .map(K::stored_keys)
+            && let Some(positions) = self.index()?.lower_bounds(all, keys)
+        {
+            for (index, &position) in positions.iter().enumerate() {
+                self.sample(position);
+                if position < self.file.len && K::at(all, position) == keys[index] {
+                    found(index, position);
+                }
+            }
+            return Ok(());
+        }
+        let windows = keys
+            .iter()
+            .map(|key| self.predict(key, false))
+            .collect::<Result<Batch<_>>>()?;
+        for (index, window) in windows.iter().enumerate() {
+            let place = self.repair(keys[index], window.clone())?;
+            if place.found {
+                found(index, place.position);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn sample(&self, position: usize) {
+        if let Some(samples) = &self.samples {
+            samples.offer(position);
+        }
     }
 
     /// Whether the entry at `position` is a put that is not hidden.

@@ -4,10 +4,16 @@
 //! models their next 8 bytes, padded with zeros, as an integer: the *head*. Where several fences tie
 //! on a head, a child node does the same for them. What is left is a window of a few keys.
 //!
+//! A node is one stretch of an array of `u64` words, so that its cache misses overlap:
+//!
 //! ```text
-//! index = version | list of nodes                      in the fields of storage's codec
-//! node  = depth | prefix | heads (u64 each) | list of (first fence, child) | model
+//! node  = | prefix length: u32, heads: u32 | prefix, padded to words | head… | group… |
+//! group = | first fence: u32, child: u32 |     one for each head, and one for the end
+//! index = version | words | list of (node, model)       in the fields of storage's codec
 //! ```
+//!
+//! Nodes are known by their place in the array, and a child lies after its parent. A child's prefix
+//! starts where its parent's ends.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -16,41 +22,42 @@ use rankstore_storage::codec::{Fields, put_bytes, put_list, put_number};
 
 use super::Column;
 use super::key_index::KeyIndex;
-use crate::index::{self, BuildError, IndexOptions, IndexReport, Model};
+use crate::index::{self, BuildError, IndexOptions, IndexReport, Model, prefetch};
 
 const VERSION: u64 = 1;
 const FENCE_STEP: usize = 8;
 /// Up to this many fences may tie without a child.
-const MAX_TIES: usize = 2;
+const MAX_TIES: usize = 1;
 /// Below this many nodes, ties are left to the final search.
 const MAX_NESTING: usize = 32;
 /// Up to this many heads are counted without a model.
 const MAX_UNMODELLED: usize = 64;
 /// The root is no node's child.
 const NO_CHILD: usize = 0;
+/// How much of a node is requested before its length is known.
+const NODE_PREFETCH_WORDS: usize = 24;
 
 pub struct StringIndex {
-    /// Children come after their parents.
-    nodes: Vec<Node>,
+    words: Vec<u64>,
+    /// The models of the root and of the large nodes, by node.
+    models: Vec<(usize, Model<u64>)>,
     key_count: usize,
 }
 
-struct Node {
-    /// Where in a key `prefix` starts. The nodes above have matched what comes before.
-    depth: usize,
-    prefix: Box<[u8]>,
+struct Node<'a> {
+    prefix: &'a [u8],
     /// Distinct, and sorted.
-    heads: Box<[u64]>,
-    /// One for each head, and one for the end.
-    groups: Box<[Group]>,
-    model: Option<Box<Model<u64>>>,
+    heads: &'a [u64],
+    groups: &'a [u64],
 }
 
-/// The fences that have one head.
-#[derive(Clone, Copy)]
-struct Group {
-    first: usize,
-    child: usize,
+fn join(low: usize, high: usize) -> u64 {
+    low as u64 | (high as u64) << 32
+}
+
+#[inline]
+fn split(word: u64) -> (usize, usize) {
+    (word as u32 as usize, (word >> 32) as usize)
 }
 
 #[inline]
@@ -72,78 +79,97 @@ impl StringIndex {
         fences: Range<usize>,
         (depth, nesting): (usize, usize),
         options: &IndexOptions,
-    ) -> Result<usize, BuildError> {
+    ) -> Result<(), BuildError> {
         let rest = |fence: usize, from: usize| {
             keys.get(fence * FENCE_STEP).get(from..).unwrap_or_default()
         };
         let (first, last) = (rest(fences.start, depth), rest(fences.end - 1, depth));
         let prefix = &first[..first.iter().zip(last).take_while(|(a, b)| a == b).count()];
         let below = depth + prefix.len();
-        let (mut heads, mut groups) = (Vec::new(), Vec::new());
+        let (mut heads, mut firsts) = (Vec::new(), Vec::new());
         for fence in fences.clone() {
             let head = head_of(rest(fence, below));
             if heads.last() != Some(&head) {
                 heads.push(head);
-                groups.push(Group {
-                    first: fence,
-                    child: NO_CHILD,
-                });
+                firsts.push(fence);
             }
         }
-        groups.push(Group {
-            first: fences.end,
-            child: NO_CHILD,
-        });
-        let modelled = nesting == 0 || heads.len() > MAX_UNMODELLED;
-        let model = modelled
-            .then(|| Model::build(&heads, options, None).map(Box::new))
-            .transpose()?;
+        firsts.push(fences.end);
+        if nesting == 0 || heads.len() > MAX_UNMODELLED {
+            self.models
+                .push((self.words.len(), Model::build(&heads, options, None)?));
+        }
+        self.words.push(join(prefix.len(), heads.len()));
+        self.words
+            .extend(bytemuck::pod_collect_to_vec::<u8, u64>(prefix));
+        self.words.extend(&heads);
+        let groups = self.words.len();
+        self.words
+            .extend(firsts.iter().map(|&first| join(first, NO_CHILD)));
 
-        let (node, splits) = (self.nodes.len(), heads.len() > 1);
-        self.nodes.push(Node {
-            depth,
-            prefix: prefix.into(),
-            heads: heads.into(),
-            groups: groups.into(),
-            model,
-        });
-        for group in 0..self.nodes[node].heads.len() {
-            let ties =
-                self.nodes[node].groups[group].first..self.nodes[node].groups[group + 1].first;
-            if ties.len() > MAX_TIES && splits && nesting < MAX_NESTING {
-                let child =
-                    self.add_node(keys, ties, (below, nesting + 1), &IndexOptions::default())?;
-                self.nodes[node].groups[group].child = child;
+        // Keys that differ only in trailing zeros have one head however deep the nodes go.
+        let may_nest = heads.len() > 1 && nesting < MAX_NESTING;
+        for (group, ties) in firsts.windows(2).map(|pair| pair[0]..pair[1]).enumerate() {
+            if may_nest && ties.len() > MAX_TIES && u32::try_from(self.words.len()).is_ok() {
+                self.words[groups + group] = join(ties.start, self.words.len());
+                self.add_node(keys, ties, (below, nesting + 1), &IndexOptions::default())?;
             }
         }
-        Ok(node)
+        Ok(())
     }
 
-    /// Fences before this range are below `key`, and those after it are above.
     #[inline]
-    fn undecided_fences(&self, key: &[u8]) -> Range<usize> {
-        let mut node = &self.nodes[0];
+    fn node(&self, at: usize) -> Option<Node<'_>> {
+        let words = self.words.get(at..)?;
+        prefetch(&words[..words.len().min(NODE_PREFETCH_WORDS)]);
+        let (&header, words) = words.split_first()?;
+        let (prefix_len, heads) = split(header);
+        let (prefix, words) = words.split_at_checked(prefix_len.div_ceil(size_of::<u64>()))?;
+        let (heads, words) = words.split_at_checked(heads)?;
+        Some(Node {
+            prefix: &bytemuck::cast_slice(prefix)[..prefix_len],
+            heads,
+            groups: words.get(..=heads.len())?,
+        })
+    }
+
+    /// How many heads of the node at `at` lie below `head`.
+    #[inline]
+    fn heads_below(&self, at: usize, node: &Node<'_>, head: u64) -> Option<usize> {
+        let mut window = 0..node.heads.len();
+        if window.len() > MAX_UNMODELLED {
+            let model = self
+                .models
+                .binary_search_by_key(&at, |&(node, _)| node)
+                .ok()?;
+            window = self.models[model].1.window(head);
+            prefetch(node.groups.get(window.clone())?);
+        }
+        Some(window.start + index::count_below(node.heads.get(window)?, head))
+    }
+
+    /// Fences before this range are below `key`, and those after it are above. `None` if the words
+    /// are not those of an index.
+    #[inline]
+    fn undecided_fences(&self, mut key: &[u8]) -> Option<Range<usize>> {
+        let mut at = 0;
         loop {
-            let rest = key.get(node.depth..).unwrap_or_default();
-            let (start, rest) = rest.split_at(node.prefix.len().min(rest.len()));
-            let head = head_of(rest);
-            let (group, tied) = match start.cmp(&node.prefix) {
+            let node = self.node(at)?;
+            let (start, rest) = key.split_at(node.prefix.len().min(key.len()));
+            let (group, tied) = match start.cmp(node.prefix) {
                 Ordering::Less => (0, false),
                 Ordering::Greater => (node.heads.len(), false),
                 Ordering::Equal => {
-                    let window = node
-                        .model
-                        .as_ref()
-                        .map_or(0..node.heads.len(), |model| model.window(head));
-                    let group = window.start + index::count_below(&node.heads[window], head);
+                    let head = head_of(rest);
+                    let group = self.heads_below(at, &node, head)?;
                     (group, node.heads.get(group) == Some(&head))
                 }
             };
-            let Group { first, child } = node.groups[group];
-            if !tied || child == NO_CHILD {
-                return first..node.groups[group + usize::from(tied)].first;
+            let (first, child) = split(node.groups[group]);
+            if !tied || child <= at {
+                return Some(first..split(node.groups[group + usize::from(tied)]).0);
             }
-            node = &self.nodes[child];
+            (at, key) = (child, rest);
         }
     }
 }
@@ -156,18 +182,24 @@ impl KeyIndex<[u8]> for StringIndex {
         _reads: Option<&[usize]>,
     ) -> Result<Self, BuildError> {
         let mut index = Self {
-            nodes: Vec::new(),
+            words: Vec::new(),
+            models: Vec::new(),
             key_count: keys.len(),
         };
         index.add_node(keys, 0..keys.len().div_ceil(FENCE_STEP), (0, 0), options)?;
+        index.words.shrink_to_fit();
         Ok(index)
     }
 
     #[inline]
     fn window(&self, key: &[u8]) -> Range<usize> {
-        let fences = self.undecided_fences(key);
-        let end = (fences.end * FENCE_STEP).min(self.key_count);
-        (fences.start * FENCE_STEP)
+        let Some(fences) = self.undecided_fences(key) else {
+            return 0..self.key_count;
+        };
+        let end = fences.end.saturating_mul(FENCE_STEP).min(self.key_count);
+        fences
+            .start
+            .saturating_mul(FENCE_STEP)
             .saturating_sub(FENCE_STEP - 1)
             .min(end)..end
     }
@@ -175,22 +207,10 @@ impl KeyIndex<[u8]> for StringIndex {
     fn to_bytes(&self) -> Vec<u8> {
         let mut out = Vec::new();
         put_number(&mut out, VERSION);
-        put_list(&mut out, &self.nodes, |out, node| {
-            put_number(out, node.depth as u64);
-            put_bytes(out, &node.prefix);
-            put_bytes(out, bytemuck::cast_slice(&node.heads));
-            put_list(out, &node.groups, |out, group| {
-                put_number(out, group.first as u64);
-                put_number(out, group.child as u64);
-            });
-            put_bytes(
-                out,
-                &node
-                    .model
-                    .as_ref()
-                    .map(|model| model.to_bytes())
-                    .unwrap_or_default(),
-            );
+        put_bytes(&mut out, bytemuck::cast_slice(&self.words));
+        put_list(&mut out, &self.models, |out, (node, model)| {
+            put_number(out, *node as u64);
+            put_bytes(out, &model.to_bytes());
         });
         out
     }
@@ -198,57 +218,32 @@ impl KeyIndex<[u8]> for StringIndex {
     fn from_bytes(bytes: &[u8], key_count: usize) -> Option<Self> {
         let mut fields = Fields(bytes);
         fields.number().filter(|&version| version == VERSION)?;
-        let nodes = fields.list(|fields| {
-            let (depth, prefix) = (fields.narrow()?, fields.bytes()?.into());
-            let heads: Box<[u64]> = bytemuck::pod_collect_to_vec(fields.bytes()?).into();
-            let groups = fields.list(|f| {
-                Some(Group {
-                    first: f.narrow()?,
-                    child: f.narrow()?,
-                })
-            })?;
-            let model = match fields.bytes()? {
-                [] => None,
-                model => Some(Box::new(Model::from_bytes(model, heads.len())?)),
-            };
-            (groups.len() == heads.len() + 1).then(|| Node {
-                depth,
-                prefix,
-                heads,
-                groups: groups.into(),
-                model,
-            })
+        let words: Vec<u64> = bytemuck::pod_collect_to_vec(fields.bytes()?);
+        let models = fields.list(|fields| {
+            let node: usize = fields.narrow()?;
+            let (_, heads) = split(*words.get(node)?);
+            Some((node, Model::from_bytes(fields.bytes()?, heads)?))
         })?;
-        let leads_down = |(at, node): (usize, &Node)| {
-            node.groups.iter().all(|group| {
-                group.first <= key_count
-                    && (group.child == NO_CHILD || (at + 1..nodes.len()).contains(&group.child))
-            })
-        };
-        (nodes.first()?.model.is_some() && nodes.iter().enumerate().all(leads_down))
-            .then_some(Self { nodes, key_count })
+        Some(Self {
+            words,
+            models,
+            key_count,
+        })
     }
 
     /// The root's report, with the atoms, leaves and bytes of all nodes.
     fn report(&self) -> IndexReport {
-        let reports = self
-            .nodes
-            .iter()
-            .filter_map(|node| Some(node.model.as_ref()?.report()));
-        let mut total = reports
-            .reduce(|mut total, report| {
-                total.atoms += report.atoms;
-                total.leaves += report.leaves;
-                total.bytes += report.bytes;
-                total
-            })
-            .unwrap_or_default();
-        for node in &self.nodes {
-            total.bytes += size_of::<Node>()
-                + node.prefix.len()
-                + size_of_val(&*node.heads)
-                + size_of_val(&*node.groups);
+        let mut reports = self.models.iter().map(|(_, model)| model.report());
+        let mut total = reports.next().unwrap_or_default();
+        for report in reports {
+            total.atoms += report.atoms;
+            total.leaves += report.leaves;
+            total.leaf_bytes += report.leaf_bytes;
+            total.directory_bytes += report.directory_bytes;
+            total.bytes += report.bytes;
         }
+        total.directory_bytes += size_of_val(&*self.words);
+        total.bytes += size_of_val(&*self.words);
         total
     }
 }

@@ -5,10 +5,8 @@ use std::fmt;
 use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
-use arrayvec::ArrayVec;
-
 use super::{Iter, ReadTrace};
-use crate::run::BATCH;
+use crate::run::{BATCH, Batch};
 use crate::store::TableInfo;
 use crate::store::catalog::{Catalog, Current};
 use crate::store::version::Version;
@@ -104,8 +102,8 @@ impl<K: Key> View<K> {
         let get_all = |version: &Arc<Version<K::Raw>>| {
             let mut values = Vec::with_capacity(keys.len());
             for keys in keys.chunks(BATCH) {
-                let encoded: ArrayVec<_, BATCH> = keys.iter().map(|&key| K::encode(key)).collect();
-                let keys: ArrayVec<&K::Raw, BATCH> = encoded.iter().map(Borrow::borrow).collect();
+                let encoded: Batch<_> = keys.iter().map(|&key| K::encode(key)).collect();
+                let keys: Batch<&K::Raw> = encoded.iter().map(Borrow::borrow).collect();
                 version.get_batch(&keys, &mut values)?;
             }
             Ok(values)

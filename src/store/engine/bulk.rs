@@ -7,10 +7,8 @@ use std::borrow::Borrow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrayvec::ArrayVec;
-
 use super::Turn;
-use crate::run::{BATCH, Run, RunWriter, Unnamed, Weight};
+use crate::run::{BATCH, Batch, Run, RunWriter, Unnamed, Weight};
 use crate::store::TableInfo;
 use crate::store::any_version::TableKey;
 use crate::store::label::Label;
@@ -90,18 +88,16 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
     }
 
     fn write_pending(&mut self) -> Result<()> {
-        let keys: ArrayVec<&K, BATCH> = self.pending.iter().map(|(key, _)| key.borrow()).collect();
-        let live = if self.older.len == 0 {
-            0
-        } else {
-            self.older.live_below(&keys)?
-        };
+        let keys: Batch<&K> = self.pending.iter().map(|(key, _)| key.borrow()).collect();
+        let live = (self.older.len > 0)
+            .then(|| self.older.live_below(&keys))
+            .transpose()?;
         drop(keys);
         for (index, (key, value)) in self.pending.drain(..).enumerate() {
             self.writer.push(
                 key.borrow(),
                 &self.values[value],
-                Weight::from(live >> index & 1 == 0),
+                Weight::from(live.as_ref().is_none_or(|live| !live[index])),
             )?;
             self.previous = Some(key);
         }

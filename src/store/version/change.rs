@@ -7,11 +7,10 @@
 use std::borrow::Borrow;
 use std::ops::{Bound, RangeBounds};
 
-use arrayvec::ArrayVec;
 use smallvec::SmallVec;
 
 use super::Version;
-use crate::run::{BATCH, Interval, RawKey, TOMBSTONE, Weight};
+use crate::run::{BATCH, Batch, Interval, RawKey, TOMBSTONE, Weight};
 use crate::store::memtable::{ENTRY_OVERHEAD, Garbage, Memtable, WARM_KEYS};
 use crate::store::op::{Action, ByteBounds};
 use crate::{Error, Result, Value};
@@ -117,12 +116,11 @@ impl<K: RawKey + ?Sized> Version<K> {
     }
 
     fn look_below(&self, steps: &mut [Step<K>]) -> Result<()> {
-        let keys = steps.iter().filter_map(Step::key);
-        let mut live = self.live_below(&keys.collect::<ArrayVec<&K, BATCH>>())?;
+        let live = self.live_below(&steps.iter().filter_map(Step::key).collect::<Batch<&K>>())?;
+        let mut live = live.iter();
         for step in steps {
             if let Step::Point { live_below, .. } = step {
-                *live_below = live & 1 == 1;
-                live >>= 1;
+                *live_below = live.next() == Some(&true);
             }
         }
         Ok(())

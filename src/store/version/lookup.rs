@@ -2,10 +2,8 @@
 
 use std::ops::Range;
 
-use arrayvec::ArrayVec;
-
 use super::Version;
-use crate::run::{BATCH, KeyIndex, Place, RawKey, Run, repair_bits};
+use crate::run::{BATCH, Batch, Place, RawKey, Run, repair_bits};
 use crate::{Error, Result, Value};
 
 /// Where the value of a live key is.
@@ -24,19 +22,13 @@ impl<K: RawKey + ?Sized> Hit<'_, K> {
     }
 }
 
-/// A key of a batch whose newest entry is not yet found.
-#[derive(Clone, Copy)]
-struct Pending {
-    index: usize,
-    hash: u64,
-}
-
 impl<K: RawKey + ?Sized> Version<K> {
-    /// Finds a live key. `probed` hears of each window that is searched.
+    /// Finds a live key, from the memtable `first` down. `probed` hears of each window that is searched.
     #[inline]
     fn find<'a>(
         &'a self,
         key: &K,
+        first: usize,
         with_value: bool,
         mut probed: impl FnMut(&Range<usize>),
     ) -> Result<Option<Hit<'a, K>>> {
@@ -52,12 +44,12 @@ impl<K: RawKey + ?Sized> Version<K> {
         };
         let hash = key.filter_hash();
         let Some((oldest, newer)) = self.runs.split_last() else {
-            return Ok(self.find_held(key, hash).flatten());
+            return Ok(self.find_held(key, hash, first).flatten());
         };
         // The oldest run has most of the keys, so its window loads together with the filters.
         newer.iter().for_each(|run| run.file.prefetch_filter(hash));
         let oldest_window = predict(oldest)?;
-        if let Some(hit) = self.find_held(key, hash) {
+        if let Some(hit) = self.find_held(key, hash, first) {
             return Ok(hit);
         }
         for run in newer {
@@ -72,9 +64,8 @@ impl<K: RawKey + ?Sized> Version<K> {
 
     /// What the memtables say of a key, if they have an entry for it.
     #[inline]
-    fn find_held(&self, key: &K, hash: u64) -> Option<Option<Hit<'_, K>>> {
-        let mut memtables = self
-            .memtables
+    fn find_held(&self, key: &K, hash: u64, first: usize) -> Option<Option<Hit<'_, K>>> {
+        let mut memtables = self.memtables[first..]
             .iter()
             .filter(|memtable| memtable.may_hold(hash));
         memtables
@@ -84,19 +75,19 @@ impl<K: RawKey + ?Sized> Version<K> {
 
     #[inline]
     pub fn get(&self, key: &K) -> Result<Option<Value>> {
-        self.find(key, true, |_| ())?
+        self.find(key, 0, true, |_| ())?
             .map(|hit| hit.value())
             .transpose()
     }
 
     pub fn contains(&self, key: &K) -> Result<bool> {
-        Ok(self.find(key, false, |_| ())?.is_some())
+        Ok(self.find(key, 0, false, |_| ())?.is_some())
     }
 
     /// How many runs a point read searches, and the bits of repair that their windows leave.
     pub fn trace(&self, key: &K) -> Result<(usize, f64)> {
         let (mut runs, mut bits) = (0, 0.0);
-        self.find(key, false, |window| {
+        self.find(key, 0, false, |window| {
             (runs, bits) = (runs + 1, bits + repair_bits(window.len()))
         })?;
         Ok((runs, bits))
@@ -104,93 +95,73 @@ impl<K: RawKey + ?Sized> Version<K> {
 
     /// Appends the value of each of up to [`BATCH`] keys.
     pub fn get_batch(&self, keys: &[&K], values: &mut Vec<Option<Value>>) -> Result<()> {
-        let mut hits = ArrayVec::<(usize, Hit<'_, K>), BATCH>::new();
-        self.find_batch(keys, 0, |index, hit| {
-            if let Hit::Stored(run, position) = hit {
-                run.file.prefetch_values(position..position + 1);
-            }
-            hits.push((index, hit));
-        })?;
         let start = values.len();
         values.resize(start + keys.len(), None);
-        for (index, hit) in &hits {
-            values[start + index] = Some(hit.value()?);
-        }
-        Ok(())
+        self.find_batch(keys, 0, true, |index, hit| {
+            hit.value().map(|value| values[start + index] = Some(value))
+        })
     }
 
-    /// For each of up to [`BATCH`] keys, a bit: whether it is live in the layers that are older
+    /// Whether each of up to [`BATCH`] keys is live in the layers that are older
     /// than the memtable that takes the writes.
-    pub fn live_below(&self, keys: &[&K]) -> Result<u64> {
-        let mut live = 0;
-        self.find_batch(keys, 1, |index, _| live |= 1 << index)?;
+    pub fn live_below(&self, keys: &[&K]) -> Result<Batch<bool>> {
+        let mut live: Batch<bool> = keys.iter().map(|_| false).collect();
+        match keys {
+            [key] => live[0] = self.find(key, 1, false, |_| ())?.is_some(),
+            _ => self.find_batch(keys, 1, false, |index, _| {
+                live[index] = true;
+                Ok(())
+            })?,
+        }
         Ok(live)
     }
 
     /// Tells `live` of each live key, from the memtable `first` down. Each stage runs over all the
     /// keys before the next begins, so that their misses overlap.
-    fn find_batch<'a>(
-        &'a self,
+    fn find_batch(
+        &self,
         keys: &[&K],
         first: usize,
-        mut live: impl FnMut(usize, Hit<'a, K>),
+        with_values: bool,
+        mut live: impl FnMut(usize, Hit<'_, K>) -> Result<()>,
     ) -> Result<()> {
-        let hashed = |(index, key): (usize, &&K)| Pending {
-            index,
-            hash: key.filter_hash(),
-        };
-        let mut pending: ArrayVec<Pending, BATCH> = keys.iter().enumerate().map(hashed).collect();
-        for run in &self.runs {
-            pending
+        let hashes: Batch<u64> = keys.iter().map(|key| key.filter_hash()).collect();
+        let mut settled = [false; BATCH];
+        for (index, &hash) in hashes.iter().enumerate() {
+            self.runs
                 .iter()
-                .for_each(|key| run.file.prefetch_filter(key.hash));
+                .for_each(|run| run.file.prefetch_filter(hash));
+            if let Some(hit) = self.find_held(keys[index], hash, first) {
+                settled[index] = true;
+                hit.map_or(Ok(()), |hit| live(index, hit))?;
+            }
         }
-        for memtable in self.memtables[first..]
-            .iter()
-            .filter(|memtable| memtable.len() > 0)
-        {
-            pending.retain(|key| {
-                let entry = memtable
-                    .may_hold(key.hash)
-                    .then(|| memtable.entry(keys[key.index]))
-                    .flatten();
-                if let Some(Some(value)) = entry {
-                    live(key.index, Hit::Held(value));
-                }
-                entry.is_none()
-            });
-        }
-        let mut windows = [const { 0..0 }; BATCH];
+        let mut entries = Batch::<(usize, &Run<K>, usize)>::new();
         for run in &self.runs {
-            let (mut indexes, mut passed) = (
-                ArrayVec::<usize, BATCH>::new(),
-                ArrayVec::<&K, BATCH>::new(),
-            );
-            for key in &pending {
-                if run.file.may_hold(key.hash)? {
-                    indexes.push(key.index);
-                    passed.push(keys[key.index]);
-                }
+            // Which keys pass is a toss-up, so they are gathered without a branch.
+            let (mut passed, mut count) = ([0_u16; BATCH], 0);
+            for (index, &hash) in hashes.iter().enumerate() {
+                passed[count] = index as u16;
+                count += usize::from(run.file.may_hold(hash)? & !settled[index]);
             }
-            if passed.is_empty() {
-                continue;
-            }
-            let windows = &mut windows[..passed.len()];
-            run.index()?.windows(&passed, windows);
-            windows
+            let sought: Batch<&K> = passed[..count]
                 .iter()
-                .for_each(|window| run.file.prefetch_window(window));
-            let mut found = 0_u64;
-            for (&index, window) in indexes.iter().zip(windows) {
-                let place = run.repair(keys[index], window.clone())?;
-                if place.found {
-                    found |= 1 << index;
-                    if run.is_put(place.position)? {
-                        live(index, Hit::Stored(run, place.position));
-                    }
+                .map(|&index| keys[usize::from(index)])
+                .collect();
+            run.find_batch(&sought, |at, position| {
+                let index = usize::from(passed[at]);
+                settled[index] = true;
+                run.file.prefetch_weights(&(position..position));
+                if with_values {
+                    run.file.prefetch_values(position..position + 1);
                 }
+                entries.push((index, run, position));
+            })?;
+        }
+        for &(index, run, position) in &entries {
+            if run.is_put(position)? {
+                live(index, Hit::Stored(run, position))?;
             }
-            pending.retain(|key| found >> key.index & 1 == 0);
         }
         Ok(())
     }

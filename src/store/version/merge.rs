@@ -1,8 +1,9 @@
 //! Merging layers in key order, for scans and for rebuilding alike.
 //!
-//! Entries come in stretches: as many from one layer as precede the next key of every other. A key
+//! Entries come in stretches where several from one layer precede the next key of every other. A key
 //! that several layers hold comes once, with its newest entry and the sum of its weights.
 
+use std::hint::select_unpredictable as select;
 use std::ops::{ControlFlow, Range};
 
 use smallvec::SmallVec;
@@ -17,13 +18,17 @@ pub const LONG_CHUNK: usize = 1024;
 /// What a layer's first chunk holds beyond its expected share.
 const SHARE_MARGIN: usize = 8;
 
+/// Fewer entries in a row than this are taken one by one.
+const MIN_STRETCH: usize = 6;
+
 /// What takes the entries of a merge.
 pub trait Sink<K: RawKey + ?Sized> {
     /// Entries whose keys no other layer holds. Going back, they are to be taken last first.
     fn stretch(&mut self, chunk: &Chunk<'_, K>, range: Range<usize>) -> Result<ControlFlow<()>>;
 
-    /// The newest entry of a key that several layers hold, and the sum of their weights.
-    fn tie(&mut self, chunk: &Chunk<'_, K>, index: usize, sum: Weight) -> Result<ControlFlow<()>>;
+    /// The newest entry of a key, and the sum of its weights in all layers.
+    fn entry(&mut self, chunk: &Chunk<'_, K>, index: usize, sum: Weight)
+    -> Result<ControlFlow<()>>;
 }
 
 /// A layer that has entries left.
@@ -81,23 +86,22 @@ impl<'a, K: RawKey + ?Sized> Lane<'a, K> {
         }
     }
 
-    /// How many entries precede `limit`. The head does.
-    #[inline]
-    fn count_before<const BACK: bool>(&self, limit: &K) -> usize {
+    /// How many entries precede `limit`, if that is enough for a stretch.
+    #[inline(always)]
+    fn stretch_before<const BACK: bool>(&self, limit: &K) -> Option<usize> {
         let is_before =
             |steps: usize| precedes::<BACK, K>(self.chunk.key(self.index::<BACK>(steps)), limit);
-        let last = self.left.len() - 1;
-        if is_before(last) {
-            last + 1
-        } else {
-            (1..last)
+        let len = self.left.len();
+        (len >= MIN_STRETCH && is_before(MIN_STRETCH - 1)).then(|| match is_before(len - 1) {
+            true => len,
+            false => (MIN_STRETCH..len)
                 .find(|&steps| !is_before(steps))
-                .unwrap_or(last.max(1))
-        }
+                .unwrap_or(MIN_STRETCH),
+        })
     }
 
     /// Takes `count` entries, and returns their indexes.
-    #[inline]
+    #[inline(always)]
     fn take<const BACK: bool>(&mut self, count: usize) -> Range<usize> {
         let Range { start, end } = self.left;
         let taken;
@@ -183,30 +187,41 @@ fn drain_a_chunk<const BACK: bool, K: RawKey + ?Sized>(
 ) -> Result<ControlFlow<()>> {
     loop {
         // Lanes are newest first, so among equal heads `first` is the newest.
-        let (mut first, mut second) = (0, None::<&K>);
-        for at in 1..lanes.len() {
-            let head = lanes[at].head;
-            if precedes::<BACK, K>(head, lanes[first].head) {
-                (first, second) = (at, Some(lanes[first].head));
-            } else if second.is_none_or(|second| precedes::<BACK, K>(head, second)) {
-                second = Some(head);
-            }
-        }
-        let key = lanes[first].head;
-        let (flow, used_up) = if second == Some(key) {
-            let (index, mut sum, mut used_up) = (lanes[first].index::<BACK>(0), 0, false);
-            for lane in lanes[first..].iter_mut().filter(|lane| lane.head == key) {
-                let taken = lane.take::<BACK>(1);
-                sum = lane.chunk.weights.get(taken.start).saturating_add(sum);
-                used_up |= lane.left.is_empty();
-            }
-            (sink.tie(&lanes[first].chunk, index, sum.signum())?, used_up)
-        } else {
-            let lane = &mut lanes[first];
-            let taken = lane.take::<BACK>(
-                second.map_or(lane.left.len(), |limit| lane.count_before::<BACK>(limit)),
+        // Which lane is next is a toss-up, so it is picked without a branch.
+        let (mut first, mut key, mut second) = (0, lanes[0].head, lanes[lanes.len() - 1].head);
+        for (at, &Lane { head, .. }) in lanes.iter().enumerate().skip(1) {
+            let leads = precedes::<BACK, K>(head, key);
+            let beaten = select(leads, key, head);
+            second = select(
+                (at == 1) | precedes::<BACK, K>(beaten, second),
+                beaten,
+                second,
             );
-            (sink.stretch(&lane.chunk, taken)?, lane.left.is_empty())
+            (first, key) = (select(leads, at, first), select(leads, head, key));
+        }
+        let (alone, lane) = (lanes.len() == 1, &mut lanes[first]);
+        let stretch = if alone {
+            Some(lane.left.len())
+        } else {
+            lane.stretch_before::<BACK>(second)
+        };
+        let taken = lane.take::<BACK>(stretch.unwrap_or(1));
+        let mut used_up = lane.left.is_empty();
+        let flow = if stretch.is_some() {
+            sink.stretch(&lane.chunk, taken)?
+        } else {
+            let mut sum = lane.chunk.weights.get(taken.start);
+            if second == key {
+                for older in lanes[first + 1..]
+                    .iter_mut()
+                    .filter(|older| older.head == key)
+                {
+                    let index = older.take::<BACK>(1).start;
+                    sum = (sum + older.chunk.weights.get(index)).signum();
+                    used_up |= older.left.is_empty();
+                }
+            }
+            sink.entry(&lanes[first].chunk, taken.start, sum)?
         };
         if used_up || flow.is_break() {
             return Ok(flow);
@@ -238,7 +253,12 @@ impl<K: RawKey + ?Sized, C: Fn() -> bool> Sink<K> for Rebuild<'_, K, C> {
     }
 
     #[inline]
-    fn tie(&mut self, chunk: &Chunk<'_, K>, index: usize, sum: Weight) -> Result<ControlFlow<()>> {
+    fn entry(
+        &mut self,
+        chunk: &Chunk<'_, K>,
+        index: usize,
+        sum: Weight,
+    ) -> Result<ControlFlow<()>> {
         // A tombstone that has met its put has nothing older left to cancel.
         if chunk.weights.get(index) != TOMBSTONE || sum != 0 {
             self.writer

@@ -164,7 +164,7 @@ impl<K: RawKey + ?Sized, T> Scan<K, T> {
     }
 }
 
-/// Gathers live entries. All layers are merged, so a tombstone always comes in a tie.
+/// Gathers live entries. All layers are merged, so a tombstone has an older entry, and is in no stretch.
 struct Refill<T, D, const BACK: bool> {
     entries: Vec<(T, Value)>,
     decode: D,
@@ -175,29 +175,45 @@ struct Refill<T, D, const BACK: bool> {
     may_jump: bool,
 }
 
+impl<T, D, const BACK: bool> Refill<T, D, BACK> {
+    /// Follows the taking of `count` live entries, whose values are about `width` long.
+    #[inline(always)]
+    fn took(&mut self, count: usize, width: usize) -> ControlFlow<()> {
+        self.bytes += count * width;
+        self.dead_in_a_row = 0;
+        let full = self.entries.len() >= self.wanted || self.bytes >= REFILL_BYTES;
+        if full {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+}
+
 impl<K: RawKey + ?Sized, T, D: Fn(&K) -> T, const BACK: bool> Sink<K> for Refill<T, D, BACK> {
     #[inline]
     fn stretch(&mut self, chunk: &Chunk<'_, K>, range: Range<usize>) -> Result<ControlFlow<()>> {
-        self.bytes += range.len() * chunk.values.get(range.start).len();
-        self.dead_in_a_row = 0;
+        let (count, width) = (range.len(), chunk.values.get(range.start).len());
         let entries = range.map(|index| ((self.decode)(chunk.key(index)), chunk.value(index)));
         if BACK {
             self.entries.extend(entries.rev());
         } else {
             self.entries.extend(entries);
         }
-        let full = self.entries.len() >= self.wanted || self.bytes >= REFILL_BYTES;
-        Ok(if full {
-            ControlFlow::Break(())
-        } else {
-            ControlFlow::Continue(())
-        })
+        Ok(self.took(count, width))
     }
 
-    #[inline]
-    fn tie(&mut self, chunk: &Chunk<'_, K>, index: usize, _sum: Weight) -> Result<ControlFlow<()>> {
+    #[inline(always)]
+    fn entry(
+        &mut self,
+        chunk: &Chunk<'_, K>,
+        index: usize,
+        _sum: Weight,
+    ) -> Result<ControlFlow<()>> {
         if chunk.weights.get(index) != TOMBSTONE {
-            return self.stretch(chunk, index..index + 1);
+            self.entries
+                .push(((self.decode)(chunk.key(index)), chunk.value(index)));
+            return Ok(self.took(1, chunk.values.get(index).len()));
         }
         self.dead += 1;
         self.dead_in_a_row += 1;

@@ -130,6 +130,19 @@ impl Reader {
         Ok(&self.mapping[range])
     }
 
+    /// A whole section, if reads have already verified all of it.
+    pub fn if_verified(&self, section: Section) -> Option<&[u8]> {
+        let range = section.clamp(0..section.len);
+        let (mut block, end) = (range.start / BLOCK, range.end.div_ceil(BLOCK));
+        while block < end && self.unverified.load(Relaxed) != 0 {
+            match (self.verified[block / 64].load(Relaxed) >> (block % 64)).trailing_ones() {
+                0 => return None,
+                count => block += count as usize,
+            }
+        }
+        Some(&self.mapping[range])
+    }
+
     /// Unverified bytes, as much of `range` as the section has. They are for prefetching only.
     #[inline]
     pub fn peek(&self, section: Section, range: Range<usize>) -> &[u8] {
