@@ -34,8 +34,10 @@ fn replace(
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     let folder = folder_of(&path);
     require_space(folder, bytes.unwrap_or(0))?;
+    // A killed process leaves its draft behind, so the name says what it is.
     let mut draft = tempfile::Builder::new()
-        .prefix(".rankstore-")
+        .prefix("rankstore-")
+        .suffix(".part")
         .make_in(folder, |name| File::create_new(name))?;
     fill(draft.as_file_mut())?;
     draft.as_file().sync_all()?;

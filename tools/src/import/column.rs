@@ -31,23 +31,20 @@ impl Column {
             Self::At(position) => return Ok((*position < names.len()).then_some(*position)),
             Self::Named(wanted) => wanted,
         };
-        let positions = |matches: &dyn Fn(&str) -> bool| -> Vec<usize> {
-            (0..names.len())
-                .filter(|&at| matches(names[at].trim()))
-                .collect()
+        let is_exact = names.iter().any(|name| name.trim() == wanted);
+        let matches = |&at: &usize| match names[at].trim() {
+            name if is_exact => name == wanted,
+            name => folded(name).eq(folded(wanted)),
         };
-        let mut found = positions(&|name| name == wanted);
-        if found.is_empty() {
-            found = positions(&|name| name.to_lowercase() == wanted.to_lowercase());
-        }
-        if let [first, second, ..] = found[..] {
-            bail!(
+        let mut found = (0..names.len()).filter(matches);
+        match (found.next(), found.next()) {
+            (Some(first), Some(second)) => bail!(
                 "columns {} and {} are both named {self}; pick one by its number",
                 first + 1,
                 second + 1
-            );
+            ),
+            (only, _) => Ok(only),
         }
-        Ok(found.pop())
     }
 
     /// Like [`find`](Self::find), but a missing column is an error that lists those there are.
@@ -63,6 +60,10 @@ impl Column {
             .collect();
         bail!("there is no column {self} among {}", listed.join(", "))
     }
+}
+
+fn folded(name: &str) -> impl Iterator<Item = char> {
+    name.chars().flat_map(char::to_lowercase)
 }
 
 impl fmt::Display for Column {

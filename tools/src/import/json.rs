@@ -46,10 +46,12 @@ impl Rows for JsonLines<'_> {
                 Some(made) => made,
                 None => choice.insert(Choice::new(&members, self.0).with_context(on_line)?),
             };
+            let (key, value) = choice.positions(&members.names()).with_context(on_line)?;
+            let value = value.map(|at| members.0[at].bytes()).transpose();
             visit(Row {
                 line,
-                key: &choice.key(&members).with_context(on_line)?,
-                value: &choice.value(&members).with_context(on_line)?,
+                key: &members.0[key].key().with_context(on_line)?,
+                value: &value.with_context(on_line)?.unwrap_or_default(),
                 key_type: members.key_type(),
             })?;
         }
@@ -88,20 +90,14 @@ impl Choice {
         })
     }
 
-    fn key<'a>(&self, members: &Members<'a>) -> Result<Cow<'a, [u8]>> {
-        let member = &members.0[self.key.require(&members.names())?];
-        let is_scalar = !member.json.get().starts_with(['{', '[', 'n', 't', 'f']);
-        ensure!(is_scalar, "the key is neither a number nor a string");
-        member.bytes()
-    }
-
-    fn value<'a>(&self, members: &Members<'a>) -> Result<Cow<'a, [u8]>> {
-        let names = members.names();
-        let position = match &self.value {
-            Some(column) => Some(column.require(&names)?),
-            None => default_value(&names, self.key.require(&names)?)?,
+    /// Where a line with these `names` has its key, and its value if it has one.
+    fn positions(&self, names: &[&str]) -> Result<(usize, Option<usize>)> {
+        let key = self.key.require(names)?;
+        let value = match &self.value {
+            Some(column) => Some(column.require(names)?),
+            None => default_value(names, key)?,
         };
-        position.map_or(Ok(Cow::default()), |at| members.0[at].bytes())
+        Ok((key, value))
     }
 }
 
@@ -115,13 +111,23 @@ fn default_value(names: &[&str], key: usize) -> Result<Option<usize>> {
     Ok(called("value").find(names)?.or(other))
 }
 
+/// A JSON string, borrowed from its line unless it has escapes.
+#[derive(serde::Deserialize)]
+struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
+
 /// One member of an object, or with an empty name, one item of an array.
 struct Member<'a> {
-    name: String,
+    name: Cow<'a, str>,
     json: &'a RawValue,
 }
 
 impl<'a> Member<'a> {
+    fn key(&self) -> Result<Cow<'a, [u8]>> {
+        let is_scalar = !self.json.get().starts_with(['{', '[', 'n', 't', 'f']);
+        ensure!(is_scalar, "the key is neither a number nor a string");
+        self.bytes()
+    }
+
     /// A string gives its text, `null` gives nothing, and anything else gives its JSON.
     fn bytes(&self) -> Result<Cow<'a, [u8]>> {
         let json = self.json.get();
@@ -132,11 +138,14 @@ impl<'a> Member<'a> {
                 json.as_bytes()
             }));
         }
-        let text: String = serde_json::from_str(json).map_err(without_position)?;
+        let Text(text) = serde_json::from_str(json).map_err(without_position)?;
         if !self.name.ends_with(BASE64_SUFFIX) {
-            return Ok(text.into_bytes().into());
+            return Ok(match text {
+                Cow::Borrowed(text) => text.as_bytes().into(),
+                Cow::Owned(text) => text.into_bytes().into(),
+            });
         }
-        let bytes = BASE64_STANDARD.decode(text);
+        let bytes = BASE64_STANDARD.decode(&*text);
         Ok(bytes
             .with_context(|| format!("{} is not base64", self.name))?
             .into())
@@ -149,7 +158,7 @@ struct Members<'a>(Vec<Member<'a>>);
 impl<'a> Members<'a> {
     fn parse(line: &'a [u8]) -> Result<Self> {
         let unnamed = |json| Member {
-            name: String::new(),
+            name: Cow::default(),
             json,
         };
         let parsed = match line.trim_ascii_start() {
@@ -166,7 +175,7 @@ impl<'a> Members<'a> {
     }
 
     fn names(&self) -> Vec<&str> {
-        let names = self.0.iter().map(|member| member.name.as_str());
+        let names = self.0.iter().map(|member| &*member.name);
         names
             .map(|name| name.strip_suffix(BASE64_SUFFIX).unwrap_or(name))
             .collect()
@@ -202,7 +211,7 @@ impl<'de> Visitor<'de> for Members<'de> {
     }
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
-        while let Some((name, json)) = map.next_entry()? {
+        while let Some((Text(name), json)) = map.next_entry()? {
             self.0.push(Member { name, json });
         }
         Ok(self)

@@ -42,7 +42,16 @@ pub fn run(mut args: Args) -> Result<()> {
     }
     // The store's disk has to hold the data anyway, and the system's temporary folder may be memory.
     let scratch = nearest_folder(&session.target.store).to_owned();
-    let failed = || format!("cannot import {name}");
+    let table = quoted(session.target.table.as_bytes());
+    let into = session
+        .table()
+        .map(|existing| format!(" into the {} table {table}", existing.key_type()));
+    let failed = || {
+        format!(
+            "cannot import {name}{}",
+            into.as_deref().unwrap_or_default()
+        )
+    };
     let staged = Staged::from_path(&args.file, &args.settings, &scratch).with_context(failed)?;
     for note in &staged.notes {
         exit::note(printable(&format!("note: {note}")));
@@ -51,10 +60,9 @@ pub fn run(mut args: Args) -> Result<()> {
     let keys = load(&mut session, staged, &scratch).with_context(failed)?;
     let total = session.existing_table()?.count(&Span::default())?;
     session.close()?;
-    let table = quoted(session.target.table.as_bytes());
-    let keys_of_type = counted(keys, &format!("{key_type} key"));
     exit::note(format_args!(
-        "imported {keys_of_type} from {format} into table {table}, which now holds {}",
+        "imported {} from {format} into the {key_type} table {table}, which now holds {}",
+        counted(keys, "key"),
         grouped(total)
     ));
     if rows > keys {

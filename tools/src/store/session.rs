@@ -5,7 +5,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use rankstore::{Db, Error, Options};
 
 use super::any_table::{self, AnyTable};
@@ -19,16 +19,33 @@ pub struct Target {
     /// The store's folder
     pub store: PathBuf,
     /// The table
-    #[arg(long, value_name = "NAME", default_value = "default")]
+    #[arg(long, value_name = "NAME", default_value = "default", value_parser = table_name)]
     pub table: String,
     /// The type of the keys, if this creates the table [default: what an imported file holds, else u64]
     #[arg(long, value_name = "TYPE")]
     pub key_type: Option<KeyType>,
 }
 
+/// The library refuses these names too, but only once a store has been created to ask it in.
+fn table_name(typed: &str) -> Result<String, &'static str> {
+    match typed.len() {
+        1..=255 => Ok(typed.to_owned()),
+        _ => Err("a table name has 1 to 255 bytes"),
+    }
+}
+
 /// Opens a store that must exist, without taking its lock or changing anything in it.
-pub fn open_read_only(store: &Path) -> rankstore::Result<Db> {
-    Options::new().read_only(true).create(false).open(store)
+pub fn open_read_only(store: &Path) -> Result<Db> {
+    open_existing(store, Options::new().read_only(true))
+}
+
+fn open_existing(store: &Path, options: Options) -> Result<Db> {
+    ensure!(
+        !store.is_file(),
+        "{} is a file, and the first argument is the store's folder",
+        store.display()
+    );
+    Ok(options.create(false).open(store)?)
 }
 
 /// The store and the table, as far as they have been opened.
@@ -104,7 +121,7 @@ impl Session {
     /// Takes the store's lock, if there is a store.
     pub fn become_writer(&mut self) -> Result<()> {
         if !self.is_writer
-            && let Some(db) = if_present(Options::new().create(false).open(&self.target.store))?
+            && let Some(db) = if_present(open_existing(&self.target.store, Options::new()))?
         {
             (self.db, self.is_writer) = (Some(db), true);
             self.find_table()?;
@@ -162,9 +179,9 @@ impl Session {
     }
 }
 
-fn if_present(opened: rankstore::Result<Db>) -> Result<Option<Db>> {
+fn if_present(opened: Result<Db>) -> Result<Option<Db>> {
     match opened {
-        Err(Error::NoDatabase { .. }) => Ok(None),
-        other => Ok(Some(other?)),
+        Err(error) if matches!(error.downcast_ref(), Some(Error::NoDatabase { .. })) => Ok(None),
+        other => other.map(Some),
     }
 }

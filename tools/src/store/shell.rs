@@ -67,6 +67,9 @@ fn serve(session: &mut Session) -> Result<u64> {
         }
         line.clear();
         if input.read_until(b'\n', &mut line)? == 0 {
+            if is_interactive {
+                exit::note("");
+            }
             break;
         }
         let outcome = match parse(&line) {

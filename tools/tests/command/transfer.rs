@@ -11,7 +11,9 @@ fn an_import_overwrites_what_was_there_and_counts_repeats() {
     sandbox.ok("put db 9 kept");
     let ended = sandbox.feed("import db -", "id;name\n2;first\n1;new\n2;last\n");
     assert!(
-        ended.stderr.contains("imported 2 u32 keys from CSV"),
+        ended
+            .stderr
+            .contains("imported 2 keys from CSV into the u32 table"),
         "{}",
         ended.stderr
     );
@@ -43,6 +45,8 @@ fn a_failed_import_leaves_no_trace() {
     sandbox.write("bad.csv", "id,name\n1,new\n2,b\nthree,c\n");
     sandbox.fails("import new/db bad.csv", 1, "bad.csv: line 4");
     sandbox.fails("import db missing.csv", 1, "missing.csv");
+    sandbox.fails("import bad.csv db", 1, "the first argument is the store");
+    sandbox.fails("import db bad.csv --table=", 2, "table name");
     sandbox.fails("import db .", 1, "no sled folder");
     assert_eq!(sandbox.list("."), ["bad.csv"]);
 
