@@ -115,8 +115,13 @@ fn is_header(first: &Record, body: &[Record], key: usize) -> Result<bool> {
 /// Whether `first` is a header, by how it differs from the rows below; the strongest sign first.
 fn judge_text_keys(first: &Record, body: &[Record], key: usize) -> Option<bool> {
     let mut columns = (0..first.width()).filter(|&column| !first.field(column).is_empty());
+    // Under a usual name for keys, a few odd cells such as `n/a` do not spoil a column.
+    let is_lenient = is_usual_name(first.field(key));
     let stands_out = |is_like: fn(&Record, usize) -> bool| {
-        let all_below = |column| !body.is_empty() && body.iter().all(|row| is_like(row, column));
+        let all_below = |column| {
+            let holds = |row: &Record| is_like(row, column);
+            mostly(body, holds) && (is_lenient || body.iter().all(holds))
+        };
         columns
             .clone()
             .any(|column| !is_like(first, column) && all_below(column))

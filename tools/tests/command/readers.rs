@@ -132,6 +132,10 @@ fn fields_keep_what_is_quoted() {
 #[test]
 fn text_keys_have_a_header_only_on_evidence() {
     assert_eq!(
+        read("word,uses\na,n/a\nb,1\nc,2\n", ""),
+        "bytes: a=n/a|b=1|c=2"
+    );
+    assert_eq!(
         read("fruit,price\npear,3\nfig,4\n", ""),
         "bytes: fig=4|pear=3"
     );
