@@ -1,13 +1,14 @@
 //! A model as bytes. All numbers are little-endian.
 //!
 //! ```text
-//! header   version u32 | key width u32 | keys u64 | last key u64 | leaves u32 | ordered u32
+//! header   version u32 | key width u32 | keys u64 | last key u64 | leaves u32 | flags u32
 //!          entropy f64 | repair bits f64
 //!          regions u64 | shadow price f64 | repair cost f64 | dual bound f64
 //! leaves   start u64 | first u32 | slope f32 | back u16 | width u16     once for each leaf
-//! splits   u32                            one fewer than the leaves, if `ordered` is 1
+//! splits   u32                            one fewer than the leaves, if the directory is ordered
 //! ```
 //!
+//! The flags are 1 for an ordered directory, and 2 for windows that are cut at the ends of a leaf.
 //! `regions` is 0 when no allocation was made. The entropy and repair bits are NaN when there was
 //! no workload, and the dual bound when there is none. A radix directory is rebuilt from the
 //! starts, so no stored number is ever used as a link.
@@ -17,11 +18,13 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 use super::error::MAX_KEYS;
 use super::key::IndexKey;
-use super::leaf::{Leaf, Leaves};
+use super::leaf::{Ends, Leaf, Leaves};
 use super::model::{Extent, Model};
 use super::report::{Accounts, AllocationReport, Bits};
 
 const VERSION: u32 = 1;
+const ORDERED: u32 = 1;
+const CUT_ENDS: u32 = 2;
 
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
@@ -31,7 +34,7 @@ struct Header {
     keys: U64,
     last_key: U64,
     leaves: U32,
-    ordered: U32,
+    flags: U32,
     entropy: F64,
     repair_bits: F64,
     regions: U64,
@@ -54,13 +57,15 @@ impl<K: IndexKey> Model<K> {
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
         let allocation = self.accounts.allocation.clone().unwrap_or_default();
         let trained = self.accounts.trained;
+        let ordered = if self.splits.is_some() { ORDERED } else { 0 };
+        let cut_ends = if self.ends == Ends::Cut { CUT_ENDS } else { 0 };
         let header = Header {
             version: VERSION.into(),
             key_width: (size_of::<K>() as u32).into(),
             keys: (self.extent.key_count as u64).into(),
             last_key: self.extent.last_key.into(),
             leaves: (self.leaf_count as u32).into(),
-            ordered: u32::from(self.splits.is_some()).into(),
+            flags: (ordered | cut_ends).into(),
             entropy: trained.map_or(f64::NAN, |bits| bits.routing).into(),
             repair_bits: trained.map_or(f64::NAN, |bits| bits.repair).into(),
             regions: (allocation.regions as u64).into(),
@@ -99,14 +104,18 @@ impl<K: IndexKey> Model<K> {
         let (records, rest) =
             <[Record]>::ref_from_prefix_with_elems(rest, header.leaves.get() as usize).ok()?;
         let splits = <[U32]>::ref_from_bytes(rest).ok()?;
-        let splits = match header.ordered.get() {
+        let splits = match header.flags.get() & !CUT_ENDS {
             0 if splits.is_empty() => None,
-            1 if splits.len() + 1 == records.len() => {
+            ORDERED if splits.len() + 1 == records.len() => {
                 Some(splits.iter().map(|split| split.get()).collect())
             }
             _ => return None,
         };
-        let leaves = read_leaves::<K>(records, key_count)?;
+        let ends = match header.flags.get() & CUT_ENDS {
+            0 => Ends::Slide,
+            _ => Ends::Cut,
+        };
+        let leaves = read_leaves::<K>(records, key_count, ends)?;
         let extent = Extent {
             key_count,
             last_key: header.last_key.get(),
@@ -132,7 +141,7 @@ impl Header {
     }
 }
 
-fn read_leaves<K: IndexKey>(records: &[Record], key_count: usize) -> Option<Leaves> {
+fn read_leaves<K: IndexKey>(records: &[Record], key_count: usize, ends: Ends) -> Option<Leaves> {
     let in_order = records.is_sorted_by(|a, b| a.start < b.start && a.first <= b.first);
     let in_range = records.last().is_none_or(|last| {
         last.start.get() <= K::GREATEST.into() && last.first.get() as usize <= key_count
@@ -147,6 +156,7 @@ fn read_leaves<K: IndexKey>(records: &[Record], key_count: usize) -> Option<Leav
     (in_order && in_range && records.iter().all(rising)).then(|| Leaves {
         starts: records.iter().map(|record| record.start.get()).collect(),
         records: records.iter().map(leaf).collect(),
+        ends,
     })
 }
 

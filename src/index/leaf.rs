@@ -1,9 +1,9 @@
 //! A leaf: one interval of the key type, with its atom and its certified window.
 //!
 //! For a query `offset` past the leaf's fence, the window begins at
-//! `first + climb(offset) - back` and holds `width` keys; it then slides to lie within the leaf's
-//! positions. [`climb`] is monotone and gives the same result on every processor, so a window
-//! measured on both sides of every step holds for all values between them.
+//! `first + climb(offset) - back` and holds `width` keys; it is then brought within the leaf's
+//! positions as [`Ends`] says. [`climb`] is monotone and gives the same result on every processor,
+//! so a window measured on both sides of every step holds for all values between them.
 
 use std::ops::Range;
 
@@ -12,6 +12,8 @@ use bytemuck::{Pod, Zeroable};
 /// A width is stored as `mantissa << scale`, with the scale in the bits above these.
 const MANTISSA_BITS: u32 = 11;
 const MAX_SCALE: u32 = 22;
+/// The slope of an atom that never climbs.
+pub(super) const LEVEL: f32 = f32::MIN_POSITIVE;
 const ROUNDER: f64 = (1u64 << 52) as f64;
 /// See [`Leaf::span_start`].
 pub(super) const MAX_SPAN_KEYS: usize = (u32::MAX - u16::MAX as u32) as usize;
@@ -31,6 +33,16 @@ pub(super) struct Leaf {
     pub back: u16,
     /// Widths below 2,048 have scale 0, and so stand for themselves.
     pub width: u16,
+}
+
+/// What becomes of a window that reaches past the positions of its leaf.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Ends {
+    /// It is cut short, and is empty far out in the gap after the leaf's keys.
+    #[default]
+    Cut,
+    /// It slides inside and keeps its width, which the leaves were fitted to rely on.
+    Slide,
 }
 
 /// How many positions a line of this slope climbs over `offset`, rounded to the nearest.
@@ -62,12 +74,13 @@ impl Leaf {
                 width: (scale << MANTISSA_BITS) as u16 | width_units as u16,
             })
         };
-        (0..=MAX_SCALE).find_map(encode).unwrap_or(Self {
+        let unbounded = Self {
             first: first as u32,
-            slope,
+            slope: slope.min(LEVEL),
             back: 0,
             width: u16::MAX,
-        })
+        };
+        (0..=MAX_SCALE).find_map(encode).unwrap_or(unbounded)
     }
 
     /// The leaf without an atom, whose window is all of its positions.
@@ -81,18 +94,21 @@ impl Leaf {
 
     /// Half the width of its windows, rounded up. `end` is the next leaf's first position.
     pub fn radius(self, end: u32) -> usize {
-        self.window(0, end).len().div_ceil(2)
+        self.window(0, end, Ends::Slide).len().div_ceil(2)
     }
 
     /// The keys that may hold the answer for the query `offset` past the leaf's fence.
     #[inline(always)]
-    pub fn window(self, offset: u64, end: u32) -> Range<usize> {
+    pub fn window(self, offset: u64, end: u32, ends: Ends) -> Range<usize> {
         let scale = self.width >> MANTISSA_BITS;
         let width = i64::from(self.width % (1 << MANTISSA_BITS)) << scale;
         let (first, end) = (i64::from(self.first), i64::from(end));
         let start = first + climb(self.slope, offset) - (i64::from(self.back) << scale);
-        let start = start.min(end - width).max(first);
-        start as usize..(start + width).min(end) as usize
+        let start = match ends {
+            Ends::Cut => start,
+            Ends::Slide => start.min(end - width).max(first),
+        };
+        start.min(end).max(first) as usize..(start + width).min(end).max(first) as usize
     }
 
     /// The start of `span` keys that hold the window and end within the leaf; it may be negative.
@@ -113,6 +129,7 @@ pub(super) struct Leaves {
     /// The least value of each leaf, strictly ascending. Smaller queries count as the first.
     pub starts: Vec<u64>,
     pub records: Vec<Leaf>,
+    pub ends: Ends,
 }
 
 impl Leaves {

@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use super::block::{Block, LEAVES_PER_BLOCK};
 use super::key::IndexKey;
-use super::leaf::{Leaf, Leaves, MAX_SPAN_KEYS};
+use super::leaf::{Ends, Leaf, Leaves, MAX_SPAN_KEYS};
 use super::memory::Array;
 use super::radix::{Group, Radix};
 use super::report::Accounts;
@@ -32,6 +32,7 @@ pub(crate) struct Model<K> {
     pub(super) entry: Entry<Self, K>,
     pub(super) extent: Extent,
     pub(super) leaf_count: usize,
+    pub(super) ends: Ends,
     pub(super) accounts: Accounts,
     /// The splits of the ordered directory, if that routes in place of `radix`.
     pub(super) splits: Option<Box<[u32]>>,
@@ -96,6 +97,7 @@ impl<K: IndexKey> Model<K> {
             entry: lookup::entry(Processor::quickest(), span_lines, firsts.len()),
             extent,
             leaf_count,
+            ends: leaves.ends,
             splits: splits.filter(|_| leaf_count > 0).map(Into::into),
             span_lines,
             accounts,
@@ -160,7 +162,7 @@ impl<K: IndexKey> Model<K> {
             return 0..0;
         }
         let (leaf, offset, end) = self.blocks[place.block as usize].leaf(place.slot as usize, q);
-        leaf.window(offset, end)
+        leaf.window(offset, end, self.ends)
     }
 
     /// Where the `span` keys that stand in for the window of `q` start; they end within the keys.

@@ -5,7 +5,7 @@
 //!
 //! Every turn of the loop runs each stage on a few queries, and a stage lags behind the one before
 //! by as long as its memory takes to arrive. Requests are thus spread evenly among the arithmetic;
-//! running each stage over a whole batch sends them in bursts, and is a third slower.
+//! running each stage over a whole batch sends them in bursts, which is slower.
 
 use std::hint::select_unpredictable as select;
 

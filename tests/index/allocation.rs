@@ -131,3 +131,12 @@ fn the_report_adds_up_from_the_leaves() {
     assert!(!parts.contains(&0));
     assert_eq!(report.bytes, parts.iter().sum());
 }
+
+#[test]
+fn far_out_in_the_gap_after_a_leaf_nothing_is_left_to_repair() {
+    let cluster = ragged(&mut StdRng::seed_from_u64(6), 5_000);
+    let far = cluster.iter().map(|key| key + (1 << 60));
+    let keys: Vec<u64> = cluster.iter().copied().chain(far).collect();
+    let index = check(&keys, &counting(8).one_radius(true));
+    assert_eq!(index.trace(1 << 59).window, 5_000..5_000);
+}

@@ -6,7 +6,7 @@
 
 use super::Region;
 use crate::index::key::IndexKey;
-use crate::index::leaf::{Leaf, climb, fence};
+use crate::index::leaf::{LEVEL, Leaf, climb, fence};
 use crate::index::vector::{Job, Kernel, Processor};
 
 /// A line that starts at `origin`, with its slope already rounded.
@@ -37,7 +37,7 @@ pub(super) fn certify<K: IndexKey>(keys: &[K], region: &Region, slope: f32) -> L
         width if width < keys.len() as u64 => {
             Leaf::new(region.positions.start, slope, greatest as u64, width)
         }
-        _ => Leaf::new(region.positions.start, slope, 0, keys.len() as u64),
+        _ => Leaf::new(region.positions.start, LEVEL, 0, keys.len() as u64),
     }
 }
 

@@ -6,6 +6,7 @@
 //! arithmetic is in integers. Each corner takes amortised constant time.
 
 use super::Corner;
+use crate::index::leaf::LEVEL;
 
 #[derive(Clone, Copy, Default)]
 struct Point {
@@ -134,6 +135,6 @@ impl Corridor {
             0 | 1 => 0.0,
             _ => (self.flattest.slope().max(0.0) + self.steepest.slope()) / 2.0,
         };
-        (slope as f32).max(f32::MIN_POSITIVE)
+        (slope as f32).max(LEVEL)
     }
 }

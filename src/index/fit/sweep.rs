@@ -13,7 +13,7 @@ use super::corners::equal_range;
 use super::corridor::Corridor;
 use super::{Corner, Region};
 use crate::index::key::{IndexKey, successor};
-use crate::index::leaf::{Leaf, Leaves, fence};
+use crate::index::leaf::{Ends, LEVEL, Leaf, Leaves, fence};
 use crate::index::vector::{Job, Kernel, Processor};
 
 /// A slope is fitted to at most this many times the keys of recent leaves. Without a bound, keys
@@ -40,7 +40,10 @@ impl<K: IndexKey> Job<()> for Sweep<'_, K> {
     #[inline(always)]
     fn run(self, _: impl Kernel, (): ()) -> Leaves {
         let whole = Region::whole(self.keys);
-        let mut leaves = Leaves::default();
+        let mut leaves = Leaves {
+            ends: Ends::Slide,
+            ..Leaves::default()
+        };
         let mut corridor = Corridor::default();
         let mut lookahead = LONG_LEAF;
         let mut next = Some(whole.start());
@@ -103,7 +106,7 @@ impl<K: IndexKey> Sweep<'_, K> {
         if equal.start > 0 {
             return (leaf(back), Some(corner(keys[length], equal.start)));
         }
-        let level = Leaf::new(start.position, f32::MIN_POSITIVE, 0, self.width as u64);
+        let level = Leaf::new(start.position, LEVEL, 0, self.width as u64);
         (level, successor(keys[0]).map(|key| corner(key, equal.end)))
     }
 
