@@ -52,23 +52,22 @@ impl Value {
         }
     }
 
+    #[inline(always)]
     fn copied(bytes: &[u8]) -> Self {
-        let mut words = Words::default();
-        match bytemuck::bytes_of_mut(&mut words).get_mut(..bytes.len()) {
-            Some(inline) => {
-                inline.copy_from_slice(bytes);
-                Self(Repr::Inline {
-                    len: bytes.len() as u32,
-                    words,
-                })
-            }
-            None => Self(Repr::Shared(bytes.into())),
+        if bytes.len() > size_of::<Words>() {
+            return Self(Repr::Shared(bytes.into()));
         }
+        let mut padded = [0; size_of::<Words>()];
+        padded[..bytes.len()].copy_from_slice(bytes);
+        Self(Repr::Inline {
+            len: bytes.len() as u32,
+            words: bytemuck::cast(padded),
+        })
     }
 }
 
 impl From<&[u8]> for Value {
-    #[inline]
+    #[inline(always)]
     fn from(bytes: &[u8]) -> Self {
         // The commonest lengths need no call to copy them.
         match bytes.try_into() {

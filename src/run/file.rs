@@ -117,7 +117,7 @@ impl RunFile {
         Ok(K::at(self.keys::<K>(position..position + 1)?, 0))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value(&self, position: usize) -> Result<Value> {
         let column = self.values.read(&self.reader, position..position + 1)?;
         Ok(Value::mapped(self.reader.mapping(), column.get(0)))

@@ -13,7 +13,7 @@ pub enum Hit<'a, K: RawKey + ?Sized> {
 }
 
 impl<K: RawKey + ?Sized> Hit<'_, K> {
-    #[inline]
+    #[inline(always)]
     fn value(&self) -> Result<Value> {
         match *self {
             Self::Held(value) => Ok(value.clone()),

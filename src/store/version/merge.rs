@@ -19,7 +19,7 @@ pub const LONG_CHUNK: usize = 1024;
 const SHARE_MARGIN: usize = 8;
 
 /// Fewer entries in a row than this are taken one by one.
-const MIN_STRETCH: usize = 6;
+const MIN_STRETCH: usize = 8;
 
 /// What takes the entries of a merge.
 pub trait Sink<K: RawKey + ?Sized> {

@@ -175,32 +175,30 @@ struct Refill<T, D, const BACK: bool> {
     may_jump: bool,
 }
 
-impl<T, D, const BACK: bool> Refill<T, D, BACK> {
-    /// Follows the taking of `count` live entries, whose values are about `width` long.
+impl<K: RawKey + ?Sized, T, D: Fn(&K) -> T, const BACK: bool> Sink<K> for Refill<T, D, BACK> {
     #[inline(always)]
-    fn took(&mut self, count: usize, width: usize) -> ControlFlow<()> {
+    fn stretch(&mut self, chunk: &Chunk<'_, K>, range: Range<usize>) -> Result<ControlFlow<()>> {
+        let (count, width) = (range.len(), chunk.values.get(range.start).len());
+        // Unlike `push`, `extend` builds each entry in place, and not by way of the stack.
+        self.entries.extend((0..count).map(
+            #[inline(always)]
+            |step| {
+                let index = if BACK {
+                    range.end - 1 - step
+                } else {
+                    range.start + step
+                };
+                ((self.decode)(chunk.key(index)), chunk.value(index))
+            },
+        ));
         self.bytes += count * width;
         self.dead_in_a_row = 0;
         let full = self.entries.len() >= self.wanted || self.bytes >= REFILL_BYTES;
-        if full {
+        Ok(if full {
             ControlFlow::Break(())
         } else {
             ControlFlow::Continue(())
-        }
-    }
-}
-
-impl<K: RawKey + ?Sized, T, D: Fn(&K) -> T, const BACK: bool> Sink<K> for Refill<T, D, BACK> {
-    #[inline]
-    fn stretch(&mut self, chunk: &Chunk<'_, K>, range: Range<usize>) -> Result<ControlFlow<()>> {
-        let (count, width) = (range.len(), chunk.values.get(range.start).len());
-        let entries = range.map(|index| ((self.decode)(chunk.key(index)), chunk.value(index)));
-        if BACK {
-            self.entries.extend(entries.rev());
-        } else {
-            self.entries.extend(entries);
-        }
-        Ok(self.took(count, width))
+        })
     }
 
     #[inline(always)]
@@ -211,9 +209,7 @@ impl<K: RawKey + ?Sized, T, D: Fn(&K) -> T, const BACK: bool> Sink<K> for Refill
         _sum: Weight,
     ) -> Result<ControlFlow<()>> {
         if chunk.weights.get(index) != TOMBSTONE {
-            self.entries
-                .push(((self.decode)(chunk.key(index)), chunk.value(index)));
-            return Ok(self.took(1, chunk.values.get(index).len()));
+            return self.stretch(chunk, index..index + 1);
         }
         self.dead += 1;
         self.dead_in_a_row += 1;
