@@ -126,11 +126,9 @@ impl Engine {
                     work.counters.bytes_ingested += (key.len() + value.len()) as u64
                 }
                 Action::Delete(key) => work.counters.bytes_ingested += key.len() as u64,
-                Action::Remove((start, end)) => {
+                Action::Remove(bounds) => {
                     for claim in &mut work.claims {
-                        claim
-                            .removals
-                            .push([start, end].map(|bound| bound.map(<[u8]>::to_vec)));
+                        claim.note_removal(bounds);
                     }
                 }
             }

@@ -60,15 +60,13 @@ impl Engine {
             manifest,
             log_end,
         } = recover(&folder, &options, &Catalog::default())?;
-        // A killed writer may have renamed this manifest without syncing the folder. What the one
-        // before it names must stay until this one is durable.
-        folder.sync()?;
-        sweep(&folder, &manifest)?;
         let unrotated = log_end
             .files
             .last()
             .map_or(0, |start| log_end.position - start) as usize;
         let log = Log::resume(&folder, log_end)?;
+        // Only now is the manifest known to be durable.
+        sweep(&folder, &manifest)?;
 
         let mut state = State {
             next_run: manifest.next_run,

@@ -16,6 +16,8 @@ use crate::store::version::Version;
 const FROZEN_MEMTABLES: Range<usize> = 1..3;
 const EXCESS_RUNS: Range<usize> = 4..12;
 const LOG_FILES: Range<usize> = 6..10;
+/// The range removals that all jobs keep for their outputs, in memtables.
+const KEPT_REMOVALS: Range<usize> = 0..2;
 
 /// A dormant table is rebuilt at this fraction of the dead share.
 const DORMANT_FRACTION: f64 = 1.0 / 8.0;
@@ -121,6 +123,10 @@ impl Engine {
             count.saturating_sub(range.start) as f64 / range.len() as f64
         };
         state.pressure = along(self.log.file_starts().len(), LOG_FILES);
+        let claims = state.tables.values().flat_map(|work| &work.claims);
+        let kept =
+            claims.map(|claim| claim.removal_bytes).sum::<usize>() / self.options.memtable_bytes;
+        state.pressure = state.pressure.max(along(kept, KEPT_REMOVALS));
         for table in &self.current.read().tables {
             typed!(&table.version, version => {
                 state.pressure = state.pressure.max(along(version.memtables.len() - 1, FROZEN_MEMTABLES));
@@ -182,6 +188,7 @@ fn claim_layers<K: TableKey + ?Sized>(
         job: id,
         runs,
         removals: Vec::new(),
+        removal_bytes: 0,
     });
     state.running += 1;
     Job::Layers {

@@ -5,6 +5,7 @@ use std::ops::Bound;
 use std::time::Duration;
 
 use crate::store::memtable::Garbage;
+use crate::store::op::ByteBounds;
 use crate::{Error, Result};
 
 #[derive(Default)]
@@ -68,6 +69,22 @@ pub struct Claim {
     /// The range removals since the job began, for its output. They are kept as keys: positions in
     /// one input say nothing of the keys that other inputs have between them.
     pub removals: Vec<[Bound<Vec<u8>>; 2]>,
+    /// The memory that those take.
+    pub removal_bytes: usize,
+}
+
+impl Claim {
+    pub fn note_removal(&mut self, (start, end): ByteBounds<'_>) {
+        let mut key_bytes = 0;
+        let bounds = [start, end].map(|bound| {
+            bound.map(|key| {
+                key_bytes += key.len();
+                key.to_vec()
+            })
+        });
+        self.removal_bytes += size_of_val(&bounds) + key_bytes;
+        self.removals.push(bounds);
+    }
 }
 
 impl State {

@@ -79,10 +79,14 @@ impl LogFile<'_> {
         loop {
             let (position, rest) = (self.start + offset as u64, &records[offset..]);
             if let Some(payload) = record::parse(position, rest) {
-                if position >= self.stretch.from {
-                    visit(Found::Record(position, payload, self.path));
-                }
                 offset += Frame::LEN + payload.len();
+                let (from, end) = (self.stretch.from, self.start + offset as u64);
+                if position >= from {
+                    visit(Found::Record(position, payload, self.path));
+                } else if end > from {
+                    let reason = format!("no record starts at {from}, where replay must begin");
+                    visit(Found::Damage(Error::damaged(self.path, reason), end));
+                }
                 continue;
             }
             if rest.is_empty() || position >= self.stretch.synced {

@@ -24,6 +24,8 @@ const COPY_LIMIT: usize = 64 << 10;
 pub struct Log {
     folder: Folder,
     mark: OpenFile,
+    /// Whether the mark's file was created after the folder was synced.
+    mark_is_new: bool,
     synced: Mutex<u64>,
     tail: Mutex<Tail>,
 }
@@ -63,12 +65,14 @@ fn write_again(file: &OpenFile, bytes: Range<u64>) -> Result<()> {
 }
 
 impl Log {
-    /// Takes over a log that was replayed to `end`: cuts off what follows, and syncs the rest.
+    /// Takes over a log that was replayed to `end`: cuts off what follows, and makes the rest and
+    /// the whole folder durable.
     pub fn resume(folder: &Folder, end: End) -> Result<Self> {
-        for start in file_starts(folder)? {
-            if !end.files.contains(&start) {
-                folder.remove(Name::Log(start))?;
-            }
+        let first = end.files.first().copied().unwrap_or(end.position);
+        let mut unneeded = file_starts(folder)?;
+        unneeded.retain(|start| !end.files.contains(start));
+        for start in unneeded.extract_if(.., |start| *start >= first) {
+            folder.remove(Name::Log(start))?;
         }
         let mut last = None;
         for (index, &start) in end.files.iter().enumerate() {
@@ -84,16 +88,22 @@ impl Log {
             file.sync()?;
             last = Some(Arc::new(file));
         }
-        // The files are durable once the folder is, and only then may the mark say so.
+        // A killed writer may have renamed its manifest without syncing the folder. Until now, a
+        // power cut could bring back the one before, which needs the earlier files.
         folder.sync()?;
-        let mark = match read_mark(folder) {
-            Ok(_) => folder.open(Name::Mark)?,
-            Err(_) => folder.create(Name::Mark)?,
+        unneeded
+            .into_iter()
+            .for_each(|start| folder.discard(Name::Log(start)));
+        let mark_is_new = read_mark(folder).is_err();
+        let mark = match mark_is_new {
+            true => folder.create(Name::Mark)?,
+            false => folder.open(Name::Mark)?,
         };
         let _ = write_mark(&mark, end.position);
         Ok(Self {
             folder: folder.clone(),
             mark,
+            mark_is_new,
             synced: Mutex::new(end.position),
             tail: Mutex::new(Tail {
                 end: end.position,
@@ -191,7 +201,10 @@ impl Log {
         let synced = self.synced.lock();
         write_mark(&self.mark, *synced)?;
         self.mark.sync()?;
-        self.folder.sync()
+        if self.mark_is_new {
+            self.folder.sync()?;
+        }
+        Ok(())
     }
 
     /// Deletes the files that hold nothing from `position` on.
