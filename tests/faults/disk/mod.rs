@@ -1,0 +1,118 @@
+//! A file system in memory that knows what is synced, and fails on request.
+
+mod media;
+mod seam;
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::panic::Location;
+use std::sync::Arc;
+
+use parking_lot::{Mutex, MutexGuard};
+use rand::SeedableRng;
+use rand::rngs::SmallRng;
+use rankstore::Options;
+
+pub use self::media::Media;
+use self::media::{Inode, Name, Node, Relink, parent};
+
+/// A sync in the source, and whether it is that of a folder.
+pub type Site = (&'static Location<'static>, bool);
+
+/// Hears of each operation and its path before it begins, and may pause it.
+pub type Watcher = Arc<dyn Fn(&str, &str) + Send + Sync>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// This many operations in a row fail. A failed write or rename may have happened all the same.
+    Error(u64),
+    /// The operation, if it is a write, stops part of the way.
+    ShortWrite,
+    /// No file can be made or grow from then on.
+    FullDisk,
+}
+
+pub struct Machine {
+    pub media: Media,
+    /// How many operations have begun.
+    pub operations: u64,
+    /// A fault, and the operation at which it begins.
+    pub fault: Option<(u64, Fault)>,
+    /// How many operations the fault has failed.
+    pub failures: u64,
+    /// If there is a list, it gets the state before each operation that changes anything.
+    pub moments: Option<Vec<Media>>,
+    pub syncs: BTreeSet<Site>,
+    /// A sync that does nothing.
+    pub taken_out: Option<Site>,
+    pub watcher: Option<Watcher>,
+    locks: BTreeSet<Name>,
+    rng: SmallRng,
+}
+
+/// Clones are the same disk.
+#[derive(Clone)]
+pub struct Disk(Arc<Mutex<Machine>>);
+
+impl Disk {
+    pub fn empty() -> Self {
+        Self::new(Media::default(), 0)
+    }
+
+    /// A machine that holds `media`, on which no process is running.
+    pub fn new(media: Media, seed: u64) -> Self {
+        Self(Arc::new(Mutex::new(Machine {
+            media,
+            operations: 0,
+            fault: None,
+            failures: 0,
+            moments: None,
+            syncs: BTreeSet::new(),
+            taken_out: None,
+            watcher: None,
+            locks: BTreeSet::new(),
+            rng: SmallRng::seed_from_u64(seed),
+        })))
+    }
+
+    pub fn machine(&self) -> MutexGuard<'_, Machine> {
+        self.0.lock()
+    }
+
+    /// Another disk, as this one would be if its processes were killed now.
+    pub fn after_kill(&self) -> Self {
+        Self::new(self.machine().media.clone(), 0)
+    }
+
+    /// Options for a database on this disk that starts no thread.
+    pub fn options(&self) -> Options {
+        let options = Options::new().file_system(Arc::new(self.clone()));
+        options.threads(false)
+    }
+
+    /// The path and bytes of each file in a folder, in order.
+    pub fn files(&self, folder: &str) -> Vec<(String, Vec<u8>)> {
+        let media = &self.machine().media;
+        let files = media.names.iter().filter_map(|(name, &node)| match node {
+            Node::File(file) if parent(name) == folder => {
+                Some((name.to_string(), media.inodes[file].cached.clone()))
+            }
+            _ => None,
+        });
+        files.collect()
+    }
+
+    /// Replaces or deletes a file, as damage would.
+    pub fn replace(&self, path: &str, bytes: Option<Vec<u8>>) {
+        let media = &mut self.machine().media;
+        let new = bytes.map(|bytes| (path.into(), Node::File(media.add(Inode::holding(bytes)))));
+        let old = Some(path.into());
+        media.relink(Relink { old, new });
+    }
+}
+
+impl fmt::Debug for Disk {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Disk")
+    }
+}

@@ -1,0 +1,265 @@
+//! The simulated disk's side of the seam, where its faults strike.
+
+use std::io::{self, ErrorKind};
+use std::panic::Location;
+use std::path::{Component, Path};
+
+use parking_lot::MutexGuard;
+use rand::Rng;
+use rankstore_storage::{File, FileSystem, Lock, Mapping};
+
+use super::media::{Inode, Name, Node, Relink, parent};
+use super::{Disk, Fault, Machine, Site};
+
+/// The operations before which the disk's state is worth a crash of its own.
+const CHANGES: [&str; 7] = ["create", "lock", "write", "cut", "rename", "remove", "sync"];
+
+/// The path as `/a/b` on any system. The root is the empty name.
+fn name(path: &Path) -> Name {
+    let parts = path.components().filter_map(|part| match part {
+        Component::Normal(part) => Some(["/", part.to_str()?]),
+        _ => None,
+    });
+    parts.flatten().collect::<String>().into()
+}
+
+impl Disk {
+    /// Counts an operation, and gives the fault that is due.
+    fn begin(&self, verb: &str, path: &str) -> (MutexGuard<'_, Machine>, Option<Fault>) {
+        let watcher = self.machine().watcher.clone();
+        watcher.inspect(|watcher| watcher(verb, path));
+        let mut guard = self.machine();
+        let machine = &mut *guard;
+        if let (Some(moments), true) = (&mut machine.moments, CHANGES.contains(&verb)) {
+            moments.push(machine.media.clone());
+        }
+        let due = machine.fault.and_then(|(start, fault)| {
+            let span = match fault {
+                Fault::Error(span) => span,
+                Fault::ShortWrite => 1,
+                Fault::FullDisk => u64::MAX,
+            };
+            (machine.operations.checked_sub(start)? < span).then_some(fault)
+        });
+        machine.operations += 1;
+        (guard, due)
+    }
+
+    /// Begins an operation that fails whole or not at all.
+    fn attempt(&self, verb: &str, path: &str) -> io::Result<MutexGuard<'_, Machine>> {
+        match self.begin(verb, path) {
+            (mut machine, Some(fault @ Fault::Error(_))) => machine.fail(fault),
+            (mut machine, Some(fault @ Fault::FullDisk)) if verb == "create" => machine.fail(fault),
+            (machine, _) => Ok(machine),
+        }
+    }
+
+    fn with_bytes<T>(&self, verb: &str, path: &Path, read: impl Fn(&[u8]) -> T) -> io::Result<T> {
+        let path = name(path);
+        let machine = self.attempt(verb, &path)?;
+        Ok(read(&machine.media.inodes[machine.file(&path)?].cached))
+    }
+
+    fn handle(&self, path: Name, file: usize) -> Box<dyn File> {
+        let disk = self.clone();
+        Box::new(Handle { disk, path, file })
+    }
+}
+
+impl Machine {
+    fn fail<T>(&mut self, fault: Fault) -> io::Result<T> {
+        self.failures += 1;
+        let kind = match fault {
+            Fault::FullDisk => ErrorKind::StorageFull,
+            _ => ErrorKind::Other,
+        };
+        Err(io::Error::new(kind, "simulated fault"))
+    }
+
+    fn file(&self, path: &str) -> io::Result<usize> {
+        match self.media.names.get(path) {
+            Some(&Node::File(file)) => Ok(file),
+            _ => Err(ErrorKind::NotFound.into()),
+        }
+    }
+
+    fn ensure_folder(&self, path: &str) -> io::Result<()> {
+        let exists = path.is_empty() || self.media.names.get(path) == Some(&Node::Folder);
+        exists.then_some(()).ok_or(ErrorKind::NotFound.into())
+    }
+
+    fn link(&mut self, path: &Name, node: Node) -> io::Result<()> {
+        self.ensure_folder(parent(path))?;
+        let new = Some((path.clone(), node));
+        self.media.relink(Relink { old: None, new });
+        Ok(())
+    }
+
+    fn open_or_create(&mut self, path: &Name) -> io::Result<usize> {
+        self.file(path).or_else(|_| {
+            let file = self.media.add(Inode::default());
+            self.link(path, Node::File(file)).map(|()| file)
+        })
+    }
+
+    /// Whether the sync at `site` is still in.
+    fn reaches(&mut self, site: Site) -> bool {
+        self.syncs.insert(site);
+        self.taken_out != Some(site)
+    }
+}
+
+impl FileSystem for Disk {
+    fn create_folder(&self, path: &Path) -> io::Result<()> {
+        let path = name(path);
+        let mut machine = self.attempt("create", &path)?;
+        match machine.ensure_folder(&path) {
+            Ok(()) => Err(ErrorKind::AlreadyExists.into()),
+            Err(_) => machine.link(&path, Node::Folder),
+        }
+    }
+
+    fn list(&self, path: &Path) -> io::Result<Vec<String>> {
+        let path = name(path);
+        let machine = self.attempt("list", &path)?;
+        machine.ensure_folder(&path)?;
+        let inside = machine
+            .media
+            .names
+            .keys()
+            .filter(|name| parent(name) == &*path);
+        Ok(inside.map(|name| name[path.len() + 1..].into()).collect())
+    }
+
+    fn sync_folder(&self, path: &Path) -> io::Result<()> {
+        let path = name(path);
+        let mut machine = self.attempt("sync", &path)?;
+        if machine.reaches((Location::caller(), true)) {
+            machine.media.sync_folder(&path);
+        }
+        Ok(())
+    }
+
+    fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        let path = name(path);
+        let mut machine = self.attempt("create", &path)?;
+        let file = machine.open_or_create(&path)?;
+        machine.media.inode(file).cut(0);
+        Ok(self.handle(path, file))
+    }
+
+    fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        let path = name(path);
+        let file = self.attempt("open", &path)?.file(&path)?;
+        Ok(self.handle(path, file))
+    }
+
+    fn length(&self, path: &Path) -> io::Result<u64> {
+        self.with_bytes("length", path, |bytes| bytes.len() as u64)
+    }
+
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        self.with_bytes("read", path, <[u8]>::to_vec)
+    }
+
+    fn map(&self, path: &Path) -> io::Result<Mapping> {
+        self.with_bytes("map", path, Mapping::copy_of)?
+    }
+
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let (from, to) = (name(from), name(to));
+        let (mut machine, fault) = self.begin("rename", &to);
+        let fault = fault.filter(|fault| matches!(fault, Fault::Error(_)));
+        let new = Some((to, Node::File(machine.file(&from)?)));
+        if fault.is_none() || machine.rng.random() {
+            let old = Some(from);
+            machine.media.relink(Relink { old, new });
+        }
+        fault.map_or(Ok(()), |fault| machine.fail(fault))
+    }
+
+    fn remove(&self, path: &Path) -> io::Result<()> {
+        let path = name(path);
+        let mut machine = self.attempt("remove", &path)?;
+        machine.file(&path)?;
+        let old = Some(path);
+        machine.media.relink(Relink { old, new: None });
+        Ok(())
+    }
+
+    fn lock(&self, path: &Path) -> io::Result<Lock> {
+        let path = name(path);
+        let mut machine = self.attempt("lock", &path)?;
+        machine.open_or_create(&path)?;
+        if !machine.locks.insert(path.clone()) {
+            return Err(ErrorKind::WouldBlock.into());
+        }
+        Ok(Box::new(Held(self.clone(), path)))
+    }
+}
+
+#[derive(Debug)]
+struct Held(Disk, Name);
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        self.0.machine().locks.remove(&self.1);
+    }
+}
+
+#[derive(Debug)]
+struct Handle {
+    disk: Disk,
+    path: Name,
+    file: usize,
+}
+
+impl File for Handle {
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        let (mut machine, fault) = self.disk.begin("write", &self.path);
+        let (offset, len) = (
+            offset as usize,
+            machine.media.inodes[self.file].cached.len(),
+        );
+        let fault = fault.filter(|&fault| fault != Fault::FullDisk || offset + bytes.len() > len);
+        let written = match fault {
+            None => bytes.len(),
+            Some(Fault::Error(_)) => bytes.len() * machine.rng.random_range(0..=1),
+            Some(_) => machine.rng.random_range(0..bytes.len().max(1)),
+        };
+        if written > 0 {
+            machine
+                .media
+                .inode(self.file)
+                .write(offset, &bytes[..written]);
+        }
+        fault.map_or(Ok(()), |fault| machine.fail(fault))
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let machine = self.disk.attempt("read", &self.path)?;
+        let rest = machine.media.inodes[self.file]
+            .cached
+            .get(offset as usize..);
+        io::Read::read_exact(&mut rest.unwrap_or_default(), buffer)
+    }
+
+    fn truncate(&self, len: u64) -> io::Result<()> {
+        let mut machine = self.disk.attempt("cut", &self.path)?;
+        machine.media.inode(self.file).cut(len as usize);
+        Ok(())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        let (mut guard, fault) = self.disk.begin("sync", &self.path);
+        let machine = &mut *guard;
+        if let Some(fault @ Fault::Error(_)) = fault {
+            machine.media.inode(self.file).fail_sync(&mut machine.rng);
+            return machine.fail(fault);
+        }
+        if machine.reaches((Location::caller(), false)) {
+            machine.media.inode(self.file).sync();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,149 @@
+//! Files whose checksums hold and whose contents are false.
+
+use std::path::Path;
+
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+use rankstore::Db;
+
+use crate::disk::Disk;
+use crate::forgery::{self, forge_run, reseal};
+use crate::{DB, seeds};
+
+#[test]
+fn the_fuzz_targets_pass_on_seeded_edits() {
+    for seed in seeds(0..100) {
+        let mut rng = SmallRng::seed_from_u64(seed);
+        let input = Vec::from_iter((0..1 + 4 * (seed % 4)).map(|_| rng.random()));
+        println!("RANKSTORE_SEEDS={seed}");
+        for target in [forgery::log, forgery::manifest, forgery::run] {
+            target(&input);
+        }
+    }
+}
+
+/// Found by fuzzing: opening failed, and `verify` saw nothing wrong.
+#[test]
+fn a_flush_point_inside_a_record_is_damage() {
+    let disk = Disk::empty();
+    disk.options().open(DB).unwrap().table::<u32>("t").unwrap();
+    let is_manifest = |file: &(String, Vec<u8>)| file.0.ends_with("MANIFEST");
+    let (path, mut manifest) = disk.files(DB).into_iter().find(is_manifest).unwrap();
+    // Only the count of runs and the checksum follow it.
+    let flush_point = manifest.len() - 6;
+    manifest[flush_point] -= 1;
+    reseal(&mut manifest);
+    disk.replace(&path, Some(manifest));
+    assert!(disk.options().open(DB).is_err());
+    assert!(complaints(&disk).contains("no record starts at 20"));
+}
+
+/// The keys 0, 10 … 9,990 under a newer run that deletes 10, replaces 20 and adds 25.
+fn two_runs() -> Disk {
+    let disk = Disk::empty();
+    let db: Db = disk.options().merging(false).open(DB).unwrap();
+    let table = db.table::<u32>("t").unwrap();
+    table
+        .bulk_load((0..1000).map(|key| (key * 10, "")))
+        .unwrap();
+    table.remove(10).unwrap();
+    table.insert(20, "").unwrap();
+    table.insert(25, "").unwrap();
+    table.flush().unwrap();
+    disk.after_kill()
+}
+
+fn complaints(disk: &Disk) -> String {
+    let report = disk.options().verify(Path::new(DB)).unwrap();
+    String::from_iter(report.damage.iter().map(|damage| format!("{damage}\n")))
+}
+
+/// What `verify` says once `forge` has changed a section of a run.
+fn complaints_of(run: u64, section: usize, forge: impl Fn(&mut [u8])) -> String {
+    let (disk, path) = (two_runs(), format!("{DB}/{run:010}.run"));
+    let (_, old) = disk
+        .files(DB)
+        .into_iter()
+        .find(|file| file.0 == path)
+        .unwrap();
+    let extent = &old[old.len() - 128 + 16 * section..];
+    let [start, len] = [0, 1].map(|at| u64::from_le_bytes(extent.as_chunks().0[at]) as usize);
+    let mut new = old.clone();
+    forge(&mut new[start..start + len]);
+    forge_run(&disk, &path, &old, new);
+    complaints(&disk)
+}
+
+#[test]
+fn verify_sees_through_right_checksums() {
+    const KEYS: usize = 2;
+    const WEIGHTS: usize = 4;
+    const FILTER: usize = 5;
+    const SUMMARY: usize = 6;
+    assert_eq!(complaints_of(1, KEYS, |_| ()), "");
+    let spread = |keys: &mut [u8]| {
+        for (key, number) in keys.as_chunks_mut().0.iter_mut().zip(0_u32..) {
+            *key = (number.pow(2)).to_le_bytes();
+        }
+    };
+    for (complaint, expected) in [
+        (
+            complaints_of(0, KEYS, |keys| keys[0] = 11),
+            "0.run is damaged: entry 1 is out of order",
+        ),
+        (
+            complaints_of(0, KEYS, spread),
+            "0.index is damaged: its window misses",
+        ),
+        (
+            complaints_of(1, FILTER, |filter| filter.fill(0)),
+            "entry 0 is not in the filter",
+        ),
+        (
+            complaints_of(1, SUMMARY, |summary| summary[8] = 1),
+            "do not add up to their total",
+        ),
+        (
+            complaints_of(1, SUMMARY, |summary| summary[17] = 1),
+            "its label is not that of its table",
+        ),
+        // The new key and the replaced one trade weights.
+        (
+            complaints_of(1, WEIGHTS, |block| block[8] = 0b101),
+            "1.run is damaged: a weight disagrees",
+        ),
+    ] {
+        assert!(complaint.contains(expected), "{expected}: {complaint}");
+    }
+}
+
+#[test]
+fn an_index_of_another_release_is_no_damage() {
+    let disk = two_runs();
+    let (path, mut index) = disk
+        .files(DB)
+        .into_iter()
+        .find(|file| file.0.ends_with(".index"))
+        .unwrap();
+    index.truncate(24);
+    reseal(&mut index);
+    disk.replace(&path, Some(index));
+    let report = disk.options().verify(Path::new(DB)).unwrap();
+    assert_eq!((report.damage.len(), report.notes.len()), (0, 1));
+}
+
+#[test]
+fn a_newer_format_is_neither_verified_nor_salvaged() {
+    let disk = two_runs();
+    let (path, mut manifest) = disk
+        .files(DB)
+        .into_iter()
+        .find(|file| file.0.ends_with("MANIFEST"))
+        .unwrap();
+    manifest[8] = 2;
+    reseal(&mut manifest);
+    disk.replace(&path, Some(manifest));
+    let error = disk.options().salvage(Path::new(DB), Path::new("/saved"));
+    assert!(error.unwrap_err().to_string().contains("format version 2"));
+    assert!(disk.options().verify(Path::new(DB)).is_err() && disk.files("/saved").is_empty());
+}

@@ -1,0 +1,277 @@
+//! Files that are changed and then given right checksums, so that the readers behind the checksums
+//! are tried. The fuzz targets and a seeded test both come here.
+//!
+//! An input is a byte that picks the file and the manner, and then edits of four bytes each. Whatever
+//! they do, nothing may panic or hang, a salvage must be sound, and a database that `verify` passes
+//! must give answers that agree with each other.
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+use rankstore::{Db, Key, Result, Table};
+use rankstore_storage::codec::put_number;
+
+use crate::disk::Disk;
+
+const DB: &str = "/db";
+const HEADER: usize = 12;
+const FRAME: usize = 12;
+const FOOTER: usize = 128;
+const BLOCK: usize = 4096;
+
+/// Three tables with two runs each, tombstones, hidden intervals, and a log of every kind of commit.
+static ORIGINAL: LazyLock<Disk> = LazyLock::new(|| {
+    fn fill<K: Key>(db: &Db, name: &str, key: fn(u32) -> K) -> Result<()> {
+        let (table, keys) = (db.table::<K>(name)?, Vec::from_iter((0..72).map(key)));
+        let key = |at: usize| keys[at].as_key();
+        table.bulk_load((0..70).map(|at| (key(at), "v")))?;
+        table.insert(key(3), "longer")?;
+        table.insert(key(70), "")?;
+        table.remove(key(5))?;
+        table.remove_range(key(30)..key(40))?;
+        table.flush()?;
+        table.remove_range(key(50)..=key(52))?;
+        table.insert(key(71), "logged")?;
+        table.remove(key(9)).map(drop)
+    }
+    let disk = Disk::empty();
+    let db = disk.options().merging(false).open(DB).unwrap();
+    fill(&db, "narrow", |at| at * at).unwrap();
+    fill(&db, "wide", |at| u64::from(at).pow(9)).unwrap();
+    fill(&db, "text", |at| {
+        format!("{}{at:02}", "shared--".repeat(at as usize / 36))
+    })
+    .unwrap();
+    db.table::<u32>("brief").unwrap().insert(1, "").unwrap();
+    db.drop_table("brief").unwrap();
+    db.table::<u64>("late").unwrap().insert(1, "").unwrap();
+    db.sync().unwrap();
+    disk.after_kill()
+});
+
+fn edit(bytes: &mut Vec<u8>, edits: &[u8]) {
+    for &[kind, low, high, byte] in edits.as_chunks().0 {
+        let at = usize::from(u16::from_le_bytes([low, high])) % bytes.len().max(1);
+        match kind % 16 {
+            _ if bytes.is_empty() => bytes.push(byte),
+            0..6 => bytes[at] = byte,
+            6..10 => bytes[at] = bytes[at].wrapping_add(byte),
+            10..12 => bytes[at..].iter_mut().take(8).for_each(|old| *old = byte),
+            12 => bytes.insert(at, byte),
+            13 => drop(bytes.splice(at..at, [0xff; 8].into_iter().chain([byte]))),
+            14 => drop(bytes.remove(at)),
+            _ => bytes.truncate(at),
+        }
+    }
+}
+
+fn number_at(bytes: &[u8], at: usize) -> Option<usize> {
+    let number = u64::from_le_bytes(*bytes.get(at..)?.first_chunk()?);
+    number.try_into().ok()
+}
+
+/// Writes the checksum of all bytes but the last four into those.
+pub fn reseal(file: &mut [u8]) {
+    if let Some((body, checksum)) = file.split_last_chunk_mut() {
+        *checksum = crc32fast::hash(body).to_le_bytes();
+    }
+}
+
+/// Repairs the records of the log file that starts at position 0, as far as their lengths lead.
+fn reframe(file: &mut [u8]) -> Option<()> {
+    let mut at = HEADER;
+    loop {
+        let end = number_at(file, at + 4)?.checked_add(at + FRAME)?;
+        let mut checksum = crc32fast::Hasher::new_with_initial((at - HEADER) as u32);
+        checksum.update(file.get(at + 4..end)?);
+        file[at..at + 4].copy_from_slice(&checksum.finalize().to_le_bytes());
+        at = end;
+    }
+}
+
+/// Repairs a run's block checksums, digest and footer.
+fn rechecksum(file: &mut [u8]) -> Option<()> {
+    let (before, footer) = file.split_last_chunk_mut::<FOOTER>()?;
+    let (body, checksums) = before.split_at_mut_checked(number_at(footer, FOOTER - 16)?)?;
+    for (block, checksum) in body.chunks(BLOCK).zip(checksums.as_chunks_mut().0) {
+        *checksum = crc32fast::hash(block).to_le_bytes();
+    }
+    footer[FOOTER - 8..][..4].copy_from_slice(&crc32fast::hash(checksums).to_le_bytes());
+    reseal(footer);
+    Some(())
+}
+
+/// A run's digest, as the manifest and the index spell it.
+fn digest(run: &[u8]) -> Option<Vec<u8>> {
+    let (digest, mut field) = (*run.last_chunk::<8>()?.first_chunk()?, Vec::new());
+    put_number(&mut field, u32::from_le_bytes(digest).into());
+    Some(field)
+}
+
+/// Replaces a run, and makes its index and the manifest name the new one.
+pub fn forge_run(disk: &Disk, path: &str, old: &[u8], mut new: Vec<u8>) {
+    if let (Some(()), Some(old), Some(digest)) = (rechecksum(&mut new), digest(old), digest(&new)) {
+        for (other, mut bytes) in disk.files(DB) {
+            if (other.ends_with("MANIFEST") || other == path.replace(".run", ".index"))
+                && let Some(at) = bytes.windows(old.len()).position(|field| field == old)
+            {
+                bytes.splice(at..at + old.len(), digest.clone());
+                reseal(&mut bytes);
+                disk.replace(&other, Some(bytes));
+            }
+        }
+    }
+    disk.replace(path, Some(new));
+}
+
+/// A copy of the original, and one of its files whose name ends so.
+fn pick(ending: &str, choice: u8) -> (Disk, String, Vec<u8>) {
+    let mut files = ORIGINAL.files(DB);
+    files.retain(|(path, _)| path.ends_with(ending));
+    let (path, bytes) = files.swap_remove(usize::from(choice) % files.len());
+    (ORIGINAL.after_kill(), path, bytes)
+}
+
+pub fn log(input: &[u8]) {
+    let (&manner, edits) = input.split_first().unwrap_or((&0, &[]));
+    let (disk, path, mut bytes) = pick(".log", 0);
+    if manner & 3 == 3 {
+        // The input is one more commit.
+        bytes.extend([&[0; 4], &(edits.len() as u64).to_le_bytes()[..], edits].concat());
+    } else {
+        edit(&mut bytes, edits);
+    }
+    if manner & 3 != 0 {
+        reframe(&mut bytes);
+    }
+    disk.replace(&path, Some(bytes));
+    for (bit, name) in [(4, "/db/SYNCED"), (8, "/db/MANIFEST")] {
+        if manner & bit != 0 {
+            disk.replace(name, None);
+        }
+    }
+    exercise(&disk, true);
+}
+
+pub fn manifest(input: &[u8]) {
+    let (&manner, edits) = input.split_first().unwrap_or((&0, &[]));
+    let (disk, path, mut bytes) = pick(
+        if manner & 7 == 7 {
+            "SYNCED"
+        } else {
+            "MANIFEST"
+        },
+        0,
+    );
+    edit(&mut bytes, edits);
+    if manner & 7 != 0 {
+        reseal(&mut bytes);
+    }
+    disk.replace(&path, Some(bytes));
+    exercise(&disk, true);
+}
+
+pub fn run(input: &[u8]) {
+    let (&choice, edits) = input.split_first().unwrap_or((&0, &[]));
+    let manner = choice >> 5;
+    let (disk, path, old) = pick(if manner < 6 { ".run" } else { ".index" }, choice);
+    let mut bytes = old.clone();
+    edit(&mut bytes, edits);
+    match manner {
+        0 => disk.replace(&path, Some(bytes)),
+        1..6 => forge_run(&disk, &path, &old, bytes),
+        _ => {
+            reseal(&mut bytes);
+            disk.replace(&path, Some(bytes));
+        }
+    }
+    match manner {
+        3 | 4 => disk.replace(&path.replace(".run", ".index"), None),
+        5 => disk.replace("/db/MANIFEST", None),
+        _ => {}
+    }
+    // An index that fits other keys may pass at each of these, and still fail between them.
+    exercise(&disk, manner == 0 || manner == 3 || manner == 4);
+}
+
+fn exercise(disk: &Disk, index_is_trusted: bool) {
+    let (options, saved) = (disk.options(), Path::new("/saved"));
+    let Ok(report) = options.verify(Path::new(DB)) else {
+        return;
+    };
+    let only_indexes =
+        |damage: &rankstore::Damage| damage.path.extension() == Some("index".as_ref());
+    let sound = index_is_trusted && report.damage.iter().all(only_indexes);
+    let salvage = options.salvage(Path::new(DB), saved).unwrap();
+    assert_eq!(options.verify(saved).unwrap().damage, []);
+    assert!(salvage.is_complete() || !sound, "{salvage:?}");
+    for range in salvage.tables.iter().flat_map(|table| &table.doubts) {
+        assert!(range.to_string().contains("key"));
+    }
+    match options.memtable_bytes(4096).open(DB) {
+        Ok(db) => {
+            for table in db.tables() {
+                let name = &table.name;
+                let agreed = match &*table.key_type {
+                    "u32" => db.table::<u32>(name).map(|table| use_table(&table)),
+                    "u64" => db.table::<u64>(name).map(|table| use_table(&table)),
+                    _ => db.table::<String>(name).map(|table| use_table(&table)),
+                };
+                // The key type's name may be forged too, and the table is then refused.
+                assert!(
+                    !sound || agreed.as_ref().map_or(true, |all| matches!(all, Ok(true))),
+                    "{name}: {agreed:?}"
+                );
+            }
+            assert!(db.stats().is_ok() || !sound);
+        }
+        Err(error) => assert!(!sound, "{error}"),
+    }
+}
+
+/// Reads and writes in every way, going on after errors. Says whether all answers agreed.
+fn use_table<K: Key + PartialEq>(table: &Table<K>) -> Result<bool> {
+    let entries: Vec<_> = table.iter()?.flatten().collect();
+    let mut checks = vec![
+        table.len().map(|len| len == entries.len() as u64),
+        table
+            .iter()
+            .map(|iter| iter.rev().flatten().count() == entries.len()),
+    ];
+    // Forged text that is not UTF-8 comes back as other text, which is no key of the table.
+    let is_exact =
+        |key: &K| K::type_name() != "str" || table.contains_key(key.as_key()).unwrap_or(true);
+    let exact = entries.iter().all(|(key, _)| is_exact(key));
+    for (rank, entry) in (0..).zip(&entries).step_by(5) {
+        let (key, is_entry) = (entry.0.as_key(), |found: Option<_>| {
+            found.as_ref() == Some(entry)
+        });
+        checks.extend([
+            table
+                .get_many(&[key])
+                .map(|values| values[0].as_ref() == Some(&entry.1)),
+            table.rank(key).map(|found| found == rank + 1),
+            table.select(rank).map(is_entry),
+            table.pred(key).map(is_entry),
+            table.succ(key).map(is_entry),
+            (table.iter()).and_then(|mut iter| iter.nth(rank as usize).transpose().map(is_entry)),
+        ]);
+    }
+    if let [(first, _), .., (last, _)] = &entries[..] {
+        checks.push(table.remove(last.as_key()).map(|old| old.is_some()));
+        checks.push(
+            table
+                .remove_range(..=first.as_key())
+                .map(|count| count == 1),
+        );
+        checks.push(
+            table
+                .compact()
+                .and_then(|()| Ok(table.len()? + 2 == entries.len() as u64)),
+        );
+    }
+    let agreed = checks
+        .into_iter()
+        .try_fold(true, |all, check| check.map(|ok| all && ok))?;
+    Ok(agreed || !exact)
+}

@@ -1,0 +1,145 @@
+//! How much heap the store takes, by a counting allocator. Each test has a process to itself.
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rankstore::{Db, Options};
+use rankstore_storage::{File, FileSystem, Lock, Mapping, Os};
+
+use crate::{alone, peak_heap, scratch, setting};
+
+/// The real file system, but a run takes long to start.
+#[derive(Debug)]
+struct SlowRuns;
+
+impl FileSystem for SlowRuns {
+    fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        if path.extension() == Some("run".as_ref()) {
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        Os.create(path)
+    }
+
+    fn create_folder(&self, path: &Path) -> io::Result<()> {
+        Os.create_folder(path)
+    }
+    fn list(&self, path: &Path) -> io::Result<Vec<String>> {
+        Os.list(path)
+    }
+    fn sync_folder(&self, path: &Path) -> io::Result<()> {
+        Os.sync_folder(path)
+    }
+    fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        Os.open(path)
+    }
+    fn length(&self, path: &Path) -> io::Result<u64> {
+        Os.length(path)
+    }
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        Os.read(path)
+    }
+    fn map(&self, path: &Path) -> io::Result<Mapping> {
+        Os.map(path)
+    }
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        Os.rename(from, to)
+    }
+    fn remove(&self, path: &Path) -> io::Result<()> {
+        Os.remove(path)
+    }
+    fn lock(&self, path: &Path) -> io::Result<Lock> {
+        Os.lock(path)
+    }
+}
+
+/// What docs/durability.md allows each flush, merge or load for its buffers.
+const JOB_BYTES: usize = 12 << 20;
+
+#[test]
+fn a_writer_that_outruns_the_disk_stays_within_the_budget() {
+    const MEMTABLE: usize = 1 << 20;
+    alone(|| {
+        for tables in [1, 40] {
+            let options = Options::new()
+                .memtable_bytes(MEMTABLE)
+                .file_system(Arc::new(SlowRuns));
+            let folder = scratch();
+            let db = options.open(&folder).unwrap();
+            let tables =
+                Vec::from_iter((0..tables).map(|name| db.table::<u64>(&name.to_string()).unwrap()));
+            let written = if tables.len() == 1 { 100 } else { 40 } * MEMTABLE;
+            let heap = peak_heap(|| {
+                for (key, table) in (0..written as u64 / 1000).zip(tables.iter().cycle()) {
+                    table
+                        .insert(key.wrapping_mul(0x9e37_79b9_7f4a_7c15), [0; 1000])
+                        .unwrap();
+                }
+            });
+            eprintln!(
+                "{written} bytes to {} tables: {heap} bytes of heap",
+                tables.len()
+            );
+            assert!(db.stats().unwrap().stalls > 0);
+            assert!(heap < 12 * MEMTABLE + JOB_BYTES);
+        }
+    });
+}
+
+/// The peaks of loading two runs of `len` keys, and of merging them.
+fn load_and_merge(len: u64) -> [usize; 2] {
+    let folder = scratch();
+    let db = Options::new().merging(false).open(&folder).unwrap();
+    let table = db.table::<u64>("t").unwrap();
+    let entries =
+        |step: u64| (0..len).map(move |key| (key * step, &[0; 16][..8 + key as usize % 8]));
+    let load = peak_heap(|| {
+        for step in 2..4 {
+            table.bulk_load(entries(step)).unwrap();
+        }
+    });
+    [load, peak_heap(|| table.compact().unwrap())]
+}
+
+#[test]
+fn ten_times_the_data_takes_no_more_heap_to_load_or_merge() {
+    const LEN: u64 = 300_000;
+    alone(|| {
+        let ([load, merge], [large_load, large_merge]) =
+            (load_and_merge(LEN), load_and_merge(10 * LEN));
+        eprintln!("load: {load} and {large_load} bytes; merge: {merge} and {large_merge}");
+        // The second load has a filter of 12 bits a key. A run also has a checksum for each 4 KiB.
+        let (filter, checksums) = (10 * LEN as usize * 12 / 8, 1 << 20);
+        assert!(large_load < load + filter + checksums && large_merge < merge + checksums);
+        assert!(load.max(merge) < JOB_BYTES);
+    });
+}
+
+#[test]
+fn opening_and_counting_take_little_heap_however_many_keys_there_are() {
+    alone(|| {
+        let (folder, len) = (
+            tempfile::tempdir().unwrap(),
+            setting("RANKSTORE_KEYS", 3_000_000),
+        );
+        let keys = (0..len).map(|key| {
+            (
+                key * 4096 + key.wrapping_mul(key) % 4093 * (key / 64 % 2),
+                "",
+            )
+        });
+        Db::open(&folder)
+            .unwrap()
+            .table::<u64>("t")
+            .unwrap()
+            .bulk_load(keys)
+            .unwrap();
+        let heap = peak_heap(|| {
+            let db = Db::open(&folder).unwrap();
+            assert_eq!(db.table::<u64>("t").unwrap().len().unwrap(), len);
+        });
+        eprintln!("{len} keys: {heap} bytes of heap");
+        assert!(heap < 100_000);
+    });
+}

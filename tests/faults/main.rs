@@ -1,0 +1,84 @@
+//! The promise of docs/durability.md, against crashes, failing disks and damaged files.
+
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod contents;
+mod crashes;
+mod damage;
+mod disk;
+mod failures;
+mod forged;
+mod forgery;
+mod format_1;
+mod heap;
+mod log;
+mod pauses;
+mod processes;
+mod step;
+mod stress;
+mod trial;
+
+use std::ops::Range;
+use std::process::Command;
+use std::{env, thread};
+
+use tempfile::TempDir;
+
+#[global_allocator]
+static HEAP: peak_alloc::PeakAlloc = peak_alloc::PeakAlloc;
+
+/// Where the database is on a simulated disk.
+const DB: &str = "/db";
+
+/// A broken promise, or an error of the store, in words.
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+/// A number from the environment, which makes a quick test a long one.
+fn setting(name: &str, default: u64) -> u64 {
+    env::var(name).map_or(default, |text| text.parse().unwrap())
+}
+
+/// The seeds in `RANKSTORE_SEEDS`, which is one number or a range such as `5..100`.
+fn seeds(default: Range<u64>) -> Range<u64> {
+    let Ok(text) = env::var("RANKSTORE_SEEDS") else {
+        return default;
+    };
+    let number = |text: &str| text.parse::<u64>().unwrap();
+    match text.split_once("..") {
+        Some((start, end)) => number(start)..number(end),
+        None => number(&text)..number(&text) + 1,
+    }
+}
+
+/// A scratch folder, in memory where the system has such a place, since these tests sync often.
+fn scratch() -> TempDir {
+    tempfile::tempdir_in("/dev/shm")
+        .or_else(|_| tempfile::tempdir())
+        .unwrap()
+}
+
+/// A command that runs the calling test again, in a process of its own.
+fn this_test() -> Command {
+    let mut command = Command::new(env::current_exe().unwrap());
+    command.args(["--exact", "--nocapture", thread::current().name().unwrap()]);
+    command
+}
+
+/// Runs `body` in a process where no other test uses the heap.
+fn alone(body: impl FnOnce()) {
+    if env::var_os("RANKSTORE_ALONE").is_some() {
+        return body();
+    }
+    let output = this_test().env("RANKSTORE_ALONE", "1").output().unwrap();
+    let report = String::from_utf8_lossy(&output.stdout);
+    println!("{}", String::from_utf8_lossy(&output.stderr));
+    assert!(output.status.success() && report.contains("1 passed"));
+}
+
+/// The most heap that `work` had in use, beyond what was in use before.
+fn peak_heap(work: impl FnOnce()) -> usize {
+    HEAP.reset_peak_usage();
+    let before = HEAP.current_usage();
+    work();
+    HEAP.peak_usage().saturating_sub(before)
+}

@@ -1,0 +1,242 @@
+//! One piece of work is paused at an operation on the disk, and another goes on meanwhile.
+
+use std::path::Path;
+use std::sync::{Arc, Barrier};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use rand::SeedableRng;
+use rand::rngs::SmallRng;
+use rankstore::{Db, Table};
+
+use crate::DB;
+use crate::contents::{Contents, TABLES, read, read_view};
+use crate::disk::Disk;
+use crate::step::{Step, Write, value};
+
+/// Runs `meanwhile` before the first operation that `is_it`, on the thread that makes that one.
+fn pause(
+    disk: &Disk,
+    is_it: impl Fn(&str, &str) -> bool + Send + Sync + 'static,
+    meanwhile: impl FnOnce() + Send + 'static,
+) {
+    let (watched, meanwhile) = (disk.clone(), Mutex::new(Some(meanwhile)));
+    disk.machine().watcher = Some(Arc::new(move |verb, path| {
+        if let Some(meanwhile) = is_it(verb, path).then(|| meanwhile.lock().take()).flatten() {
+            watched.machine().watcher = None;
+            meanwhile();
+        }
+    }));
+}
+
+fn writes_a_run(verb: &str, path: &str) -> bool {
+    verb == "write" && path.ends_with(".run")
+}
+
+fn open(disk: &Disk) -> (Db, Table<u32>) {
+    let db = disk.options().merging(false).open(DB).unwrap();
+    (db.clone(), db.table("t").unwrap())
+}
+
+fn keys(table: &Table<u32>) -> Vec<u32> {
+    read_view(table).unwrap().into_keys().collect()
+}
+
+#[test]
+fn ranges_removed_during_a_merge_spare_the_keys_between_them() {
+    let disk = Disk::empty();
+    let (_db, table) = open(&disk);
+    table.bulk_load([(1, ""), (3, "")]).unwrap();
+    table.bulk_load([(2, "")]).unwrap();
+    let other = table.clone();
+    pause(&disk, writes_a_run, move || {
+        assert_eq!(
+            [1..2, 3..4].map(|range| other.remove_range(range).unwrap()),
+            [1, 1]
+        );
+    });
+    table.compact().unwrap();
+    assert_eq!(keys(&table), [2]);
+    assert_eq!(keys(&open(&disk.after_kill()).1), [2]);
+}
+
+#[test]
+fn a_key_removed_and_put_back_during_its_flush_counts_once() {
+    let disk = Disk::empty();
+    let (_db, table) = open(&disk);
+    (1..4).for_each(|key| drop(table.insert(key, "old").unwrap()));
+    let other = table.clone();
+    pause(&disk, writes_a_run, move || {
+        other.clear().unwrap();
+        other.insert(2, "new").unwrap();
+    });
+    table.flush().unwrap();
+    for table in [&table, &open(&disk.after_kill()).1] {
+        assert_eq!(
+            (keys(table), table.get(2).unwrap().unwrap()),
+            (vec![2], b"new"[..].into())
+        );
+    }
+}
+
+#[test]
+fn a_table_dropped_during_its_merge_leaves_no_file() {
+    let disk = Disk::empty();
+    let (db, table) = open(&disk);
+    for key in 0..2 {
+        table.bulk_load([(key, "")]).unwrap();
+    }
+    pause(&disk, writes_a_run, move || {
+        assert!(db.drop_table("t").unwrap())
+    });
+    table.compact().unwrap();
+    assert!(
+        disk.files(DB)
+            .iter()
+            .all(|(path, _)| !path.contains(".run") && !path.contains(".index"))
+    );
+}
+
+#[test]
+fn a_stuck_merge_holds_up_no_flush() {
+    let disk = Disk::empty();
+    let db = disk.options().threads(true).open(DB).unwrap();
+    let table = db.table::<u32>("t").unwrap();
+    let barrier = Arc::new(Barrier::new(2));
+    let merger = Arc::clone(&barrier);
+    let merges = |verb: &str, path: &str| {
+        writes_a_run(verb, path) && std::thread::current().name() == Some("rankstore-merge")
+    };
+    pause(&disk, merges, move || {
+        merger.wait();
+        merger.wait();
+    });
+    for key in 0..2 {
+        table.bulk_load([(key, "")]).unwrap();
+    }
+    barrier.wait();
+    for key in 2..30 {
+        table.insert(key, "").unwrap();
+        table.flush().unwrap();
+    }
+    barrier.wait();
+    db.settle().unwrap();
+    assert_eq!(keys(&table), Vec::from_iter(0..30));
+}
+
+/// A merge keeps the bounds of every removal for its output, and so must limit their number.
+#[test]
+fn removals_wait_for_a_stuck_merge_before_they_pile_up() {
+    let disk = Disk::empty();
+    let options = disk.options().threads(true).memtable_bytes(1024);
+    let table = options
+        .merging(false)
+        .open(DB)
+        .unwrap()
+        .table::<u32>("t")
+        .unwrap();
+    for half in 0..2 {
+        table
+            .bulk_load((0..500).map(|key| (2 * key + half, "")))
+            .unwrap();
+    }
+    let (other, remover) = (table.clone(), Arc::new(Mutex::new(None)));
+    let started = Arc::clone(&remover);
+    pause(&disk, writes_a_run, move || {
+        let table = other.clone();
+        let remove = move || {
+            (0..900)
+                .map(|key| table.remove_range(..=key).unwrap())
+                .sum::<u64>()
+        };
+        *started.lock() = Some(std::thread::spawn(remove));
+        std::thread::sleep(Duration::from_millis(500));
+        assert!(other.len().unwrap() > 900);
+    });
+    table.compact().unwrap();
+    assert_eq!(remover.lock().take().unwrap().join().unwrap(), 900);
+    assert_eq!(keys(&table), Vec::from_iter(900..1000));
+}
+
+#[test]
+fn a_reader_does_not_wait_for_the_writer_s_disk() {
+    let disk = Disk::empty();
+    let (_db, table) = open(&disk);
+    table.insert(1, "").unwrap();
+    let other = table.clone();
+    let read = move || {
+        assert_eq!(
+            std::thread::spawn(move || keys(&other)).join().unwrap(),
+            [1]
+        )
+    };
+    pause(&disk, |verb, _| verb == "write", read);
+    table.insert(2, "").unwrap();
+    assert!(disk.machine().watcher.is_none());
+}
+
+/// Runs `reader` beside a writer that takes some steps at the reader's `at`th operation. Gives the
+/// states that the writer went through, unless the reader was done before that.
+fn overtake<T>(seed: u64, at: u64, reader: impl Fn(&Disk) -> T) -> Option<(T, Vec<Contents>)> {
+    let (disk, mut rng) = (Disk::empty(), SmallRng::seed_from_u64(seed));
+    let db = disk
+        .options()
+        .memtable_bytes(512 << (seed % 4))
+        .beta(2)
+        .open(DB)
+        .unwrap();
+    let history = Arc::new(Mutex::new(vec![Contents::new()]));
+    let states = Arc::clone(&history);
+    let take = move |step: Step| {
+        step.perform(&db).unwrap();
+        let next = step.applied_to(states.lock().last().unwrap());
+        states.lock().push(next.clone());
+        next
+    };
+    let mut present = take(Step::Create("wide"));
+    for _ in 0..20 {
+        present = take(Step::random(&mut rng, &present, &TABLES));
+    }
+    *history.lock() = vec![present.clone()];
+    let (writer, watched, due) = (Arc::new(take), disk.clone(), disk.machine().operations + at);
+    let take = Arc::clone(&writer);
+    pause(
+        &disk,
+        move |_, _| watched.machine().operations == due,
+        move || {
+            // The put is in the log and the load is not, so a reader could see it without the load.
+            let table = *present.keys().next().unwrap();
+            take(Step::Load(table, [(90, value(&mut rng))].into()));
+            present = take(Step::Write(table, Write::Put(91, value(&mut rng))));
+            for _ in 0..seed % 3 * 15 {
+                present = take(Step::random(&mut rng, &present, &TABLES));
+            }
+        },
+    );
+    let seen = reader(&disk);
+    let overtaken = disk.machine().watcher.take().is_none();
+    overtaken.then(|| (seen, history.lock().clone()))
+}
+
+#[test]
+fn a_reader_that_is_overtaken_at_any_operation_sees_a_state_that_was() {
+    for seed in 0..12 {
+        let open = |disk: &Disk| disk.options().read_only(true).open(DB).unwrap();
+        for (at, (db, history)) in (0..).map_while(|at| overtake(seed, at, open)).enumerate() {
+            assert!(
+                history.contains(&read(&db).unwrap()),
+                "seed {seed}, operation {at}"
+            );
+        }
+    }
+}
+
+#[test]
+fn verify_raises_no_alarm_when_it_is_overtaken_at_any_operation() {
+    for seed in 0..12 {
+        let verify = |disk: &Disk| disk.options().verify(Path::new(DB)).unwrap();
+        for (at, (report, _)) in (0..).map_while(|at| overtake(seed, at, verify)).enumerate() {
+            assert_eq!(report.damage, [], "seed {seed}, operation {at}");
+        }
+    }
+}
