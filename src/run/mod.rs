@@ -152,12 +152,28 @@ impl<K: RawKey + ?Sized> Run<K> {
     /// The second half: finds the key's place in its window.
     #[inline]
     pub fn repair(&self, key: &K, window: Range<usize>) -> Result<Place> {
-        let keys = self
-            .file
-            .keys::<K>(window.start..self.file.len.min(window.end + 1))?;
-        let place = Place::among(keys, window.start, key);
+        let place = Place::among(self.keys_of(&window)?, window.start, key);
         self.sample(place.position);
         Ok(place)
+    }
+
+    /// The second half for a point read: the position of the key's entry, if it has one.
+    #[inline]
+    pub fn find(&self, key: &K, window: Range<usize>) -> Result<Option<usize>> {
+        let keys = self.keys_of(&window)?;
+        if let Some(index) = key.spot(keys) {
+            return Ok(index.map(|index| window.start + index));
+        }
+        let place = Place::among(keys, window.start, key);
+        self.sample(place.position);
+        Ok(place.found.then_some(place.position))
+    }
+
+    /// The keys of a window, and the one at its end.
+    #[inline]
+    fn keys_of(&self, window: &Range<usize>) -> Result<K::Keys<'_>> {
+        self.file
+            .keys::<K>(window.start..self.file.len.min(window.end + 1))
     }
 
     /// Tells `found` the index and the position of each of `keys` that the run has an entry for.
@@ -182,9 +198,8 @@ impl<K: RawKey + ?Sized> Run<K> {
             .map(|key| self.predict(key, false))
             .collect::<Result<Batch<_>>>()?;
         for (index, window) in windows.iter().enumerate() {
-            let place = self.repair(keys[index], window.clone())?;
-            if place.found {
-                found(index, place.position);
+            if let Some(position) = self.find(keys[index], window.clone())? {
+                found(index, position);
             }
         }
         Ok(())

@@ -8,6 +8,9 @@ use super::key_index::{IntegerIndex, KeyIndex};
 use super::string_index::StringIndex;
 use crate::{Value, index};
 
+/// The most byte strings that are sifted by their length.
+const MAX_SPOTTED: usize = u32::BITS as usize;
+
 /// A stored key.
 pub trait RawKey: Ord + Debug + Send + Sync + 'static {
     /// A key that is kept in memory.
@@ -31,6 +34,13 @@ pub trait RawKey: Ord + Debug + Send + Sync + 'static {
     fn at<'a>(keys: Self::Keys<'a>, index: usize) -> &'a Self;
     /// How many of `keys` are less than `self`.
     fn count_below(&self, keys: Self::Keys<'_>) -> usize;
+
+    /// Where `self` is among `keys`, if that can be told sooner than by counting: `Some(None)` says
+    /// that it is not there.
+    #[inline]
+    fn spot(&self, _keys: Self::Keys<'_>) -> Option<Option<usize>> {
+        None
+    }
 
     /// What filters know the key by. It is part of the file format.
     #[inline]
@@ -138,6 +148,30 @@ impl RawKey for [u8] {
     #[inline]
     fn at<'a>(keys: Self::Keys<'a>, index: usize) -> &'a Self {
         keys.get(index)
+    }
+
+    /// The offsets rule out most keys of a window by their length, so their bytes are never loaded.
+    #[inline]
+    fn spot(&self, keys: Column<'_>) -> Option<Option<usize>> {
+        let Column::Varied { offsets, .. } = keys else {
+            return None;
+        };
+        (keys.len() <= MAX_SPOTTED).then(|| {
+            let as_long =
+                |pair: &[u64]| u32::from(pair[1].wrapping_sub(pair[0]) == self.len() as u64);
+            let mut candidates = offsets
+                .windows(2)
+                .rev()
+                .fold(0, |bits, pair| bits << 1 | as_long(pair));
+            while candidates != 0 {
+                let index = candidates.trailing_zeros() as usize;
+                if keys.get(index) == self {
+                    return Some(index);
+                }
+                candidates &= candidates - 1;
+            }
+            None
+        })
     }
 
     #[inline]

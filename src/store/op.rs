@@ -29,6 +29,16 @@ const REMOVE: u64 = 5;
 /// The bounds of a range of stored keys.
 pub type ByteBounds<'a> = (Bound<&'a [u8]>, Bound<&'a [u8]>);
 
+/// The same, kept for later.
+pub type OwnedBounds = [Bound<Vec<u8>>; 2];
+
+pub fn borrow_bounds([start, end]: &OwnedBounds) -> ByteBounds<'_> {
+    (
+        start.as_ref().map(Vec::as_slice),
+        end.as_ref().map(Vec::as_slice),
+    )
+}
+
 #[derive(Clone, Copy, Debug)]
 pub enum Action<'a> {
     Put(&'a [u8], &'a [u8]),

@@ -72,6 +72,28 @@ fn a_scan_jumps_over_a_million_dead_keys_unless_told_not_to() {
 }
 
 #[test]
+fn a_gap_that_reads_jump_over_is_hidden_without_a_rebuild() {
+    let (folder, db, table) = open::<u64>(Options::new().threads(false));
+    table.bulk_load((0..100_000).map(|key| (key, ""))).unwrap();
+    delete_each(&db, &table, 0..500);
+    table.flush().unwrap();
+    delete_each(&db, &table, 500..1000);
+    assert_eq!(table.first().unwrap().unwrap().0, 1000);
+    db.settle().unwrap();
+    let recovered = Options::new().read_only(true).open(&folder).unwrap();
+    for table in [table, recovered.table("t").unwrap()] {
+        let mut iter = table.iter().unwrap();
+        assert_eq!(iter.next().unwrap().unwrap().0, 1000);
+        assert_eq!((iter.dead_stepped(), iter.len()), (0, 98_999));
+    }
+    let runs = stats_of(&db).runs;
+    assert_eq!(
+        (runs.len(), runs[0].entries, runs[0].hidden),
+        (1, 99_500, 500)
+    );
+}
+
+#[test]
 fn filters_spare_a_read_the_runs_that_lack_its_key() {
     let (_folder, _db, table) = open::<u64>(manual());
     for run in 0..5 {

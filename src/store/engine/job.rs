@@ -13,6 +13,7 @@ use crate::Result;
 use crate::run::{Run, RunWriter, Unnamed};
 use crate::store::any_version::{AnyVersion, TableKey, typed};
 use crate::store::label::Label;
+use crate::store::op::borrow_bounds;
 use crate::store::version::{HeldBounds, Version};
 
 /// A claimed job. It counts as running until it is [executed](Engine::execute).
@@ -128,11 +129,8 @@ impl Engine {
     ) -> Result<()> {
         let written = run.as_ref().map_or(0, Run::disk_bytes);
         let mut output = Version::new(Vec::from_iter(run), false);
-        for [start, end] in &claim.removals {
-            let bounds = HeldBounds::parse((
-                start.as_ref().map(Vec::as_slice),
-                end.as_ref().map(Vec::as_slice),
-            ))?;
+        for bounds in &claim.removals {
+            let bounds = HeldBounds::parse(borrow_bounds(bounds))?;
             output.apply_removal(&output.prepare_removal(bounds)?, &mut Vec::new());
         }
         let flushed = self.current.change(|catalog| {
@@ -143,7 +141,7 @@ impl Engine {
                 .position(|run| claim.runs.contains(&run.file.id))
                 .unwrap_or(0);
             if let (Some(jumps), true) = (&version.jumps, claim.runs.len() == version.runs.len()) {
-                jumps.store(0, Relaxed);
+                jumps.reset();
             }
             version
                 .runs

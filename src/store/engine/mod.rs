@@ -11,6 +11,7 @@
 mod bulk;
 mod checkpoint;
 mod commit;
+mod gaps;
 mod job;
 mod lifecycle;
 mod plan;

@@ -1,7 +1,6 @@
 //! Choosing the next job, and measuring how far the jobs are behind.
 
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::Engine;
 use super::job::{Job, Rebuild, Task};
@@ -106,10 +105,7 @@ impl Engine {
     fn needs_rebuild<K: RawKey + ?Sized>(&self, version: &Version<K>, work: &TableWork) -> bool {
         let entries: u64 = version.runs.iter().map(|run| run.file.len as u64).sum();
         let live = version.runs.iter().map(Run::weight).sum::<i64>().max(0) as u64;
-        let jumps = version
-            .jumps
-            .as_ref()
-            .map_or(0, |jumps| jumps.load(Relaxed));
+        let jumps = version.jumps.as_ref().map_or(0, |jumps| jumps.count());
         let dead = entries.saturating_sub(live);
         (dead as f64 > self.dead_share(work) * entries as f64
             || (dead > 0 && jumps > entries / ENTRIES_PER_JUMP))

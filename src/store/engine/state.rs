@@ -1,11 +1,11 @@
 //! The engine's bookkeeping. None of it is stored.
 
 use std::collections::BTreeMap;
-use std::ops::Bound;
+
 use std::time::Duration;
 
 use crate::store::memtable::Garbage;
-use crate::store::op::ByteBounds;
+use crate::store::op::{ByteBounds, OwnedBounds};
 use crate::{Error, Result};
 
 #[derive(Default)]
@@ -68,7 +68,7 @@ pub struct Claim {
     pub runs: Vec<u64>,
     /// The range removals since the job began, for its output. They are kept as keys: positions in
     /// one input say nothing of the keys that other inputs have between them.
-    pub removals: Vec<[Bound<Vec<u8>>; 2]>,
+    pub removals: Vec<OwnedBounds>,
     /// The memory that those take.
     pub removal_bytes: usize,
 }

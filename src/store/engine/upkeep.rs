@@ -219,6 +219,7 @@ impl Engine {
             .tables
             .values_mut()
             .for_each(|work| work.quiet_ticks = TableWork::DORMANT_TICKS);
+        self.hide_gaps(&mut state);
         self.freeze_ripe(&mut state);
         self.work_until(&mut state, |state| self.claim_or_wait(state, Role::Any))?;
         // Whatever failed before has now been done.

@@ -117,6 +117,7 @@ impl Engine {
             .tables
             .values_mut()
             .for_each(|work| work.quiet_ticks = work.quiet_ticks.saturating_add(1));
+        self.hide_gaps(&mut state);
         self.freeze_ripe(&mut state);
         let garbage = std::mem::take(&mut state.garbage);
         drop(state);

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Version;
-use crate::run::{BATCH, Batch, Place, RawKey, Run, repair_bits};
+use crate::run::{BATCH, Batch, RawKey, Run, repair_bits};
 use crate::{Error, Result, Value};
 
 /// Where the value of a live key is.
@@ -35,12 +35,10 @@ impl<K: RawKey + ?Sized> Version<K> {
         let predict = |run: &Run<K>| run.predict(key, with_value);
         let mut repair = |run: &'a Run<K>, window: Range<usize>| {
             probed(&window);
-            let Place { position, found } = run.repair(key, window)?;
-            found
-                .then(|| {
-                    Ok::<_, Error>(run.is_put(position)?.then_some(Hit::Stored(run, position)))
-                })
-                .transpose()
+            let hit = |position| {
+                Ok::<_, Error>(run.is_put(position)?.then_some(Hit::Stored(run, position)))
+            };
+            run.find(key, window)?.map(hit).transpose()
         };
         let hash = key.filter_hash();
         let Some((oldest, newer)) = self.runs.split_last() else {

@@ -4,6 +4,7 @@
 //! sum to 1 if it is live and to 0 if it is not, so a count is a sum over the layers.
 
 mod change;
+mod jumps;
 mod layer;
 mod lookup;
 mod merge;
@@ -14,15 +15,15 @@ mod select;
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
 use smallvec::SmallVec;
 
-pub use change::{Change, HeldBounds};
+pub use change::{Change, HeldBounds, Removal};
 pub use layer::Layer;
 pub use order::Span;
 pub use scan::Scan;
 
+use self::jumps::Jumps;
 use super::memtable::Memtable;
 use crate::run::{RawKey, Run};
 
@@ -38,8 +39,8 @@ pub struct Version<K: RawKey + ?Sized> {
     pub runs: Vec<Run<K>>,
     /// How many keys are live.
     pub len: u64,
-    /// How often reads have jumped over dead entries. `None` if they may not.
-    pub jumps: Option<Arc<AtomicU64>>,
+    /// `None` if reads may not jump over dead entries.
+    pub jumps: Option<Arc<Jumps>>,
 }
 
 impl<K: RawKey + ?Sized> Clone for Version<K> {

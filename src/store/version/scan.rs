@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::merge::{LONG_CHUNK, Sink};
 use super::{Span, Version};
@@ -125,7 +124,11 @@ impl<K: RawKey + ?Sized, T> Scan<K, T> {
             return Ok(());
         }
         if let Some(jumps) = &self.version.jumps {
-            jumps.fetch_add(1, Relaxed);
+            jumps.note(if BACK {
+                self.span.ranks.end
+            } else {
+                self.span.ranks.start
+            });
         }
         self.jump::<BACK>(0)?;
         self.refills = 0;
@@ -175,11 +178,26 @@ struct Refill<T, D, const BACK: bool> {
     may_jump: bool,
 }
 
-impl<K: RawKey + ?Sized, T, D: Fn(&K) -> T, const BACK: bool> Sink<K> for Refill<T, D, BACK> {
+impl<T, D, const BACK: bool> Refill<T, D, BACK> {
+    /// Follows the taking of `count` live entries, whose values are about `width` long.
     #[inline(always)]
+    fn took(&mut self, count: usize, width: usize) -> ControlFlow<()> {
+        self.bytes += count * width;
+        self.dead_in_a_row = 0;
+        let full = self.entries.len() >= self.wanted || self.bytes >= REFILL_BYTES;
+        if full {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+}
+
+impl<K: RawKey + ?Sized, T, D: Fn(&K) -> T, const BACK: bool> Sink<K> for Refill<T, D, BACK> {
+    #[inline]
     fn stretch(&mut self, chunk: &Chunk<'_, K>, range: Range<usize>) -> Result<ControlFlow<()>> {
         let (count, width) = (range.len(), chunk.values.get(range.start).len());
-        // Unlike `push`, `extend` builds each entry in place, and not by way of the stack.
+
         self.entries.extend((0..count).map(
             #[inline(always)]
             |step| {
@@ -191,14 +209,7 @@ impl<K: RawKey + ?Sized, T, D: Fn(&K) -> T, const BACK: bool> Sink<K> for Refill
                 ((self.decode)(chunk.key(index)), chunk.value(index))
             },
         ));
-        self.bytes += count * width;
-        self.dead_in_a_row = 0;
-        let full = self.entries.len() >= self.wanted || self.bytes >= REFILL_BYTES;
-        Ok(if full {
-            ControlFlow::Break(())
-        } else {
-            ControlFlow::Continue(())
-        })
+        Ok(self.took(count, width))
     }
 
     #[inline(always)]
@@ -209,7 +220,13 @@ impl<K: RawKey + ?Sized, T, D: Fn(&K) -> T, const BACK: bool> Sink<K> for Refill
         _sum: Weight,
     ) -> Result<ControlFlow<()>> {
         if chunk.weights.get(index) != TOMBSTONE {
-            return self.stretch(chunk, index..index + 1);
+            // With room assured, the entry is built in place and not by way of the stack.
+            if self.entries.len() == self.entries.capacity() {
+                return self.stretch(chunk, index..index + 1);
+            }
+            self.entries
+                .push(((self.decode)(chunk.key(index)), chunk.value(index)));
+            return Ok(self.took(1, chunk.values.get(index).len()));
         }
         self.dead += 1;
         self.dead_in_a_row += 1;

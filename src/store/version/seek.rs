@@ -1,7 +1,7 @@
 //! From a key to the nearest live entry, however many dead ones lie between.
 
+use super::jumps::Jumps;
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::select::Entry;
 use super::{Span, Version, Windows};
@@ -29,8 +29,7 @@ impl<K: RawKey + ?Sized> Version<K> {
         }
         for step in 0.. {
             if let (SEEK_STEPS, Some(jumps)) = (step, &self.jumps) {
-                jumps.fetch_add(1, Relaxed);
-                return self.jump::<BACK>(windows);
+                return self.jump::<BACK>(windows, jumps);
             }
             let mut nearest: Option<(&K, usize, usize)> = None;
             for (index, window) in windows.iter().enumerate() {
@@ -78,12 +77,17 @@ impl<K: RawKey + ?Sized> Version<K> {
 
     /// The first or last live entry in `windows`, which reach to the table's other end.
     #[cold]
-    fn jump<const BACK: bool>(&self, windows: Windows) -> Result<Option<Entry<'_, K>>> {
+    fn jump<const BACK: bool>(
+        &self,
+        windows: Windows,
+        jumps: &Jumps,
+    ) -> Result<Option<Entry<'_, K>>> {
         let near = self.live_before(
             windows
                 .iter()
                 .map(|window| if BACK { window.end } else { window.start }),
         )?;
+        jumps.note(near);
         let ranks = if BACK { 0..near } else { near..self.len };
         let rank = if BACK {
             ranks.clone().next_back()

@@ -156,6 +156,7 @@ impl<K: Key> Engine<K> for Ours<K> {
     }
 }
 
+#[inline]
 fn entry_of<K: Key>((key, value): (K, Value)) -> u64 {
     entry(&key, stored_value(&value))
 }
