@@ -16,8 +16,8 @@ use crate::report::{Axis, Chart, Output, Report, Row};
 use crate::workload::{self, Shape, Workload};
 use crate::{progress, text};
 
-/// How many positions the plot of the radii looks at.
-const PLOTTED_POSITIONS: usize = 400;
+/// How many points each line in the plot of the radii has.
+const PLOTTED_STRETCHES: usize = 60;
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum Cost {
@@ -149,7 +149,7 @@ fn allocate<K: IndexKey + TryFrom<u64>>(
         let mut radii = Chart::lines(
             title,
             Axis::linear("Position"),
-            Axis::log("Radius (positions)"),
+            Axis::log("Typical radius (positions)"),
         );
         for split in &splits {
             let workload = index::Workload::queries(&split.training);
@@ -215,13 +215,15 @@ fn with_figures<K: IndexKey>(row: Row, index: &Index<K>, trained: &Lookups, even
         .with("support", trained.spread.support)
 }
 
+/// Neighbouring leaves differ widely, so each point is a geometric mean over a stretch of keys.
 fn plot_radii<K: IndexKey>(chart: &mut Chart, series: &str, index: &Index<K>) {
-    for key in workload::spanning(index.keys(), PLOTTED_POSITIONS) {
-        let trace = index.trace(key);
+    let size = index.keys().len().div_ceil(PLOTTED_STRETCHES);
+    for (i, keys) in index.keys().chunks(size).enumerate() {
+        let bits = Lookups::of(index, &workload::spanning(keys, 256)).repair_bits;
         chart.point(
             series,
-            trace.position as f64,
-            trace.window.len().div_ceil(2) as f64,
+            (i * size + keys.len() / 2) as f64,
+            bits.exp2() - 1.0,
         );
     }
 }

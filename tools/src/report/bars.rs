@@ -7,12 +7,12 @@ use plotters::style::text_anchor::HPos;
 
 use super::chart::Chart;
 use super::figure::{self, Canvas, GRID, INK, LINE_HEIGHT, Pixel, TITLE_HEIGHT};
-use super::scale::{Scale, abbreviated};
+use super::scale::Scale;
 
 const PANELS_PER_ROW: usize = 3;
 const ROW_WIDTH: i32 = 780;
 /// Room to the right of a panel's longest bar, for its value.
-const VALUE_WIDTH: i32 = 52;
+const VALUE_WIDTH: i32 = 58;
 const HEADING_HEIGHT: i32 = 24;
 const TICKS_HEIGHT: i32 = 28;
 /// Panels share one scale unless their longest bars differ by more than this factor.
@@ -87,7 +87,7 @@ impl Panel<'_> {
             let x = self.column(tick);
             figure::line(canvas, vec![(x, top), (x, bottom + 4)], GRID, 1)?;
             let below = (x, bottom + 13);
-            figure::write(canvas, &abbreviated(tick), below, HPos::Center, 14)?;
+            figure::write(canvas, &self.scale.label(tick), below, HPos::Center, 14)?;
         }
         let axes = vec![(left, top), (left, bottom), (right, bottom)];
         figure::line(canvas, axes, INK, 1)
@@ -105,13 +105,22 @@ impl Panel<'_> {
             };
             let corners = [(left + 1, y - 7), (self.column(bar.y).max(left + 2), y + 7)];
             // Bars are named in place, so the palette's black, which would hide the whisker, is spared.
-            canvas.draw(&Rectangle::new(corners, figure::colour(i % 6).filled()))?;
+            canvas.draw(&Rectangle::new(
+                corners,
+                figure::colour(series.style % 6).filled(),
+            ))?;
             let [low, high] = [-bar.error, bar.error].map(|error| self.column(bar.y + error));
             if high > low {
                 let cap = |x| [(x, y), (x, y - 3), (x, y + 3), (x, y)];
                 figure::line(canvas, [cap(low), cap(high)].concat(), INK, 1)?;
             }
-            figure::write(canvas, &abbreviated(bar.y), (high + 5, y), HPos::Left, 14)?;
+            figure::write(
+                canvas,
+                &self.scale.label(bar.y),
+                (high + 5, y),
+                HPos::Left,
+                14,
+            )?;
         }
         Ok(())
     }

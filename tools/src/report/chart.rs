@@ -9,6 +9,7 @@ use super::{bars, plot};
 pub struct Axis {
     pub(super) label: String,
     pub(super) logarithmic: bool,
+    pub(super) is_time: bool,
 }
 
 impl Axis {
@@ -17,14 +18,24 @@ impl Axis {
         Self {
             label: label.into(),
             logarithmic: false,
+            is_time: false,
         }
     }
 
-    /// A logarithmic axis. Zero, if it occurs, gets a tick of its own at the low end.
+    /// An axis that is logarithmic if its values span a factor of ten, and linear otherwise. Zero,
+    /// if it occurs, gets a tick of its own at the low end.
     pub fn log(label: impl Into<String>) -> Self {
         Self {
-            label: label.into(),
             logarithmic: true,
+            ..Self::linear(label)
+        }
+    }
+
+    /// Takes the values as nanoseconds, and shows each with the unit that suits it.
+    pub fn of_time(self) -> Self {
+        Self {
+            is_time: true,
+            ..self
         }
     }
 }
@@ -50,6 +61,8 @@ pub(super) struct Point {
 pub(super) struct Series {
     pub(super) name: String,
     pub(super) points: Vec<Point>,
+    /// Which colour and marker it takes.
+    pub(super) style: usize,
 }
 
 /// A chart, filled point by point. Values that are not finite are left out.
@@ -112,6 +125,19 @@ impl Chart {
         add(&mut self.marks, kind, "", [x, 0.0, 0.0]);
     }
 
+    /// Takes over the styles of an earlier chart that has all of this one's series.
+    pub(super) fn match_styles(&mut self, earlier: &[Self]) {
+        let styles_in = |chart: &Self| -> Option<Vec<usize>> {
+            let twin = |name| chart.series.iter().find(|other| other.name == name);
+            let twins = self.series.iter().map(|series| twin(series.name.as_str()));
+            twins.map(|twin| Some(twin?.style)).collect()
+        };
+        let styles = earlier.iter().find_map(styles_in).unwrap_or_default();
+        for (series, style) in self.series.iter_mut().zip(styles) {
+            series.style = style;
+        }
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.series.is_empty()
     }
@@ -139,6 +165,7 @@ fn add(all: &mut Vec<Series>, name: &str, label: &str, [x, y, error]: [f64; 3]) 
         None => all.push(Series {
             name: name.to_owned(),
             points: vec![point],
+            style: all.len(),
         }),
     }
 }

@@ -56,8 +56,9 @@ impl Report {
     }
 
     /// Adds a chart to the page. One with nothing to draw is left out.
-    pub fn chart(&mut self, chart: Chart) {
+    pub fn chart(&mut self, mut chart: Chart) {
         if !chart.is_empty() {
+            chart.match_styles(&self.charts);
             self.charts.push(chart);
         }
     }

@@ -14,6 +14,8 @@ const PLOT_HEIGHT: i32 = 320;
 const LANE_HEIGHT: i32 = 12;
 /// More markers than this would hide a line.
 const MARKERS_PER_LINE: usize = 14;
+/// More marks than this get no rule across the plot.
+const RULED_MARKS: usize = 4;
 
 pub(super) fn draw(chart: &Chart) -> Result<String> {
     let legend = legend(chart);
@@ -26,7 +28,7 @@ pub(super) fn draw(chart: &Chart) -> Result<String> {
         let area = canvas.margin(top, legend.height(), 8, 24);
         let mut plot = ChartBuilder::on(&area)
             .x_label_area_size(46)
-            .y_label_area_size(62)
+            .y_label_area_size(70)
             .build_cartesian_2d(x, y)?;
         plot.configure_mesh()
             .bold_line_style(GRID)
@@ -55,8 +57,13 @@ fn legend(chart: &Chart) -> Legend<'_> {
         line,
     };
     let mut entries = Vec::new();
-    for (i, series) in chart.series.iter().enumerate() {
-        let swatch = swatch(figure::colour(i), Some(i), chart.kind == Kind::Lines);
+    for series in &chart.series {
+        let style = series.style;
+        let swatch = swatch(
+            figure::colour(style),
+            Some(style),
+            chart.kind == Kind::Lines,
+        );
         entries.push((series.name.as_str(), swatch));
     }
     for (i, kind) in chart.marks.iter().enumerate() {
@@ -86,9 +93,11 @@ fn draw_marks(
         let lane = TITLE_HEIGHT + 2 + i as i32 * LANE_HEIGHT;
         let mut columns: Vec<_> = kind.points.iter().map(|mark| place(mark).0).collect();
         columns.dedup();
-        for x in columns {
-            let rule = vec![(x, lane), (x, bottom)];
-            canvas.draw(&PathElement::new(rule, GREY.mix(0.35)))?;
+        for &x in &columns {
+            if columns.len() <= RULED_MARKS {
+                let rule = vec![(x, lane), (x, bottom)];
+                canvas.draw(&PathElement::new(rule, GREY.mix(0.6)))?;
+            }
             figure::marker(canvas, mark_shape(i), GREY, (x, lane))?;
         }
     }
@@ -121,15 +130,16 @@ fn draw_front(canvas: &Canvas, chart: &Chart, place: &impl Fn(&Point) -> Pixel) 
 
 fn draw_series(canvas: &Canvas, chart: &Chart, place: &impl Fn(&Point) -> Pixel) -> Result<()> {
     // Backwards, so that the first series lies on top.
-    for (i, series) in chart.series.iter().enumerate().rev() {
+    for series in chart.series.iter().rev() {
+        let (style, colour) = (series.style, figure::colour(series.style));
         let path: Vec<_> = series.points.iter().map(place).collect();
         let mut stride = 1;
         if chart.kind == Kind::Lines {
             stride = path.len().div_ceil(MARKERS_PER_LINE);
-            figure::line(canvas, path.clone(), figure::colour(i), 2)?;
+            figure::line(canvas, path.clone(), colour, 2)?;
         }
-        for &at in path.iter().skip(i % stride).step_by(stride) {
-            figure::marker(canvas, i, figure::colour(i), at)?;
+        for &at in path.iter().skip(style % stride).step_by(stride) {
+            figure::marker(canvas, style, colour, at)?;
         }
     }
     Ok(())

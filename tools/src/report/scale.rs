@@ -15,6 +15,7 @@ const ZERO_SHARE: f64 = 0.1;
 pub(super) struct Scale {
     ticks: Vec<f64>,
     logarithmic: bool,
+    is_time: bool,
 }
 
 impl Scale {
@@ -22,10 +23,11 @@ impl Scale {
     pub(super) fn fit(axis: &Axis, values: impl Iterator<Item = f64>, wanted: usize) -> Self {
         let values: Vec<f64> = values.collect();
         let greatest = values.iter().copied().fold(0.0, f64::max);
-        let logarithmic = axis.logarithmic && greatest > 0.0;
+        let positive = values.iter().copied().filter(|&value| value > 0.0);
+        let least = positive.fold(greatest, f64::min);
+        let logarithmic = axis.logarithmic && greatest > 10.0 * least;
         let ticks = if logarithmic {
-            let positive = values.iter().copied().filter(|&value| value > 0.0);
-            let mut ticks = log_ticks(positive.fold(greatest, f64::min), greatest, wanted);
+            let mut ticks = log_ticks(least, greatest, wanted);
             if values.iter().any(|&value| value <= 0.0) {
                 ticks.insert(0, 0.0);
             }
@@ -33,11 +35,30 @@ impl Scale {
         } else {
             linear_ticks(values.iter().copied().fold(0.0, f64::min), greatest, wanted)
         };
-        Self { ticks, logarithmic }
+        Self {
+            ticks,
+            logarithmic,
+            is_time: axis.is_time,
+        }
     }
 
     pub(super) fn ticks(&self) -> &[f64] {
         &self.ticks
+    }
+
+    /// `value` in three digits, with a unit of time or else k, M or G for the large ones.
+    pub(super) fn label(&self, value: f64) -> String {
+        let suffixes = match self.is_time && value != 0.0 {
+            true => [" ns", " µs", " ms", " s"],
+            false => ["", "k", "M", "G"],
+        };
+        let thousands = (value.abs().log10() / 3.0 + 1e-9).clamp(0.0, 3.0) as usize;
+        let digits = rounded(value / 1000f64.powi(thousands as i32), 3);
+        let digits = match digits.contains('.') {
+            true => digits.trim_end_matches('0').trim_end_matches('.'),
+            false => &digits,
+        };
+        format!("{digits}{}", suffixes[thousands])
     }
 
     /// How far along the axis `value` lies, from 0 to 1.
@@ -64,7 +85,8 @@ fn linear_ticks(least: f64, greatest: f64, wanted: usize) -> Vec<f64> {
     let decade = 10f64.powf(rough.log10().floor());
     let mut steps = [1.0, 2.0, 5.0].into_iter().map(|factor| factor * decade);
     let step = steps.find(|&step| step >= rough).unwrap_or(10.0 * decade);
-    let multiples = (least / step).floor() as i64..=(greatest / step).ceil() as i64;
+    // A sum of shares can pass 1 by a rounding error, which is not worth a tick.
+    let multiples = (least / step).floor() as i64..=(greatest / step - 1e-6).ceil() as i64;
     multiples.map(|multiple| multiple as f64 * step).collect()
 }
 
@@ -92,23 +114,6 @@ fn log_ticks(least: f64, greatest: f64, wanted: usize) -> Vec<f64> {
     ticks
 }
 
-/// `value` in three digits, with k, M, G or T for the large ones.
-pub(super) fn abbreviated(value: f64) -> String {
-    let units = [(1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")];
-    let unit = units.into_iter().find(|&(size, _)| value.abs() >= size);
-    let (size, suffix) = unit.unwrap_or((1.0, ""));
-    let digits = rounded(value / size, 3);
-    if digits.contains('.') {
-        digits
-            .trim_end_matches('0')
-            .trim_end_matches('.')
-            .to_owned()
-            + suffix
-    } else {
-        digits + suffix
-    }
-}
-
 impl Ranged for Scale {
     type FormatOption = NoDefaultFormatting;
     type ValueType = f64;
@@ -131,8 +136,8 @@ impl Ranged for Scale {
 }
 
 impl ValueFormatter<f64> for Scale {
-    fn format(value: &f64) -> String {
-        abbreviated(*value)
+    fn format_ext(&self, value: &f64) -> String {
+        self.label(*value)
     }
 }
 
@@ -145,7 +150,7 @@ mod tests {
         for &value in values {
             assert!((0.0..=1.0).contains(&scale.share(value)), "{value}");
         }
-        let labels: Vec<_> = scale.ticks.iter().map(|&it| abbreviated(it)).collect();
+        let labels: Vec<_> = scale.ticks.iter().map(|&it| scale.label(it)).collect();
         labels.join(" ")
     }
 
@@ -154,8 +159,12 @@ mod tests {
         let (linear, log) = (Axis::linear(""), Axis::log(""));
         assert_eq!(labels(&linear, &[130.0, 940.0]), "0 200 400 600 800 1k");
         assert_eq!(labels(&linear, &[0.0]), "0 0.2 0.4 0.6 0.8 1");
-        assert_eq!(labels(&log, &[130.0, 940.0]), "100 200 500 1k");
+        assert_eq!(labels(&log, &[70.0, 940.0]), "50 100 200 500 1k");
         assert_eq!(labels(&log, &[0.0, 3e3, 6e6]), "0 1k 10k 100k 1M 10M");
-        assert_eq!(labels(&log, &[1.0]), "1 2");
+        assert_eq!(labels(&log, &[4.0, 6.0]), "0 1 2 3 4 5 6");
+        assert_eq!(
+            labels(&log.of_time(), &[200.0, 1e6]),
+            "100 ns 1 µs 10 µs 100 µs 1 ms"
+        );
     }
 }

@@ -7,18 +7,13 @@ use crate::report::{Axis, Chart, Report};
 type Quantity = fn(&Course, &Sample) -> Option<f64>;
 
 pub(super) fn add(dataset: &str, courses: &[Course], report: &mut Report) {
+    add_overview(dataset, courses, report);
     for courses in courses.chunk_by(|a, b| a.scenario == b.scenario) {
         let about = format!("{} on {dataset}", courses[0].scenario);
-        report.chart(seeks(&about, courses));
+        report.chart(seeks(&about, courses.iter().map(|it| (&it.engine, it))));
         for (title, axis, quantity) in quantities() {
-            let steps = Axis::linear("Step (0 is the load, and the last is settled)");
-            let mut chart = Chart::lines(format!("{title}, {about}"), steps, axis);
-            for course in courses {
-                for (step, sample) in course.samples.iter().enumerate() {
-                    let value = quantity(course, sample).unwrap_or(f64::NAN);
-                    chart.point(&course.engine, step as f64, value);
-                }
-            }
+            let lines = courses.iter().map(|course| (&course.engine, course));
+            let mut chart = over_time(format!("{title}, {about}"), axis, quantity, lines);
             if let Some(ours) = courses.iter().find(|course| course.is_ours) {
                 mark_events(&mut chart, ours, courses.len() > 1);
             }
@@ -27,22 +22,60 @@ pub(super) fn add(dataset: &str, courses: &[Course], report: &mut Report) {
     }
 }
 
+/// Sets the scenarios side by side, for the first engine.
+fn add_overview(dataset: &str, courses: &[Course], report: &mut Report) {
+    let first = courses.iter().filter(|it| it.engine == courses[0].engine);
+    let lines = first.map(|course| (&course.scenario, course));
+    if lines.clone().count() > 1 {
+        let about = format!("{} on {dataset}", courses[0].engine);
+        let [_, (title, axis, slowdown), ..] = quantities();
+        report.chart(over_time(
+            format!("{title}, {about}"),
+            axis,
+            slowdown,
+            lines.clone(),
+        ));
+        report.chart(seeks(&about, lines));
+    }
+}
+
+fn over_time<'a>(
+    title: String,
+    axis: Axis,
+    quantity: Quantity,
+    lines: impl Iterator<Item = (&'a String, &'a Course)>,
+) -> Chart {
+    let steps = Axis::linear("Step (0 is the load, and the last is settled)");
+    let mut chart = Chart::lines(title, steps, axis);
+    for (name, course) in lines {
+        for (step, sample) in course.samples.iter().enumerate() {
+            let value = quantity(course, sample).unwrap_or(f64::NAN);
+            chart.point(name, step as f64, value);
+        }
+    }
+    chart
+}
+
 fn quantities() -> [(&'static str, Axis, Quantity); 10] {
     [
-        ("Reads", Axis::log("Mean time of a read (ns)"), |_, it| {
-            it.reads.mean()
-        }),
+        (
+            "Reads",
+            Axis::log("Mean time of a read").of_time(),
+            |_, it| it.reads.mean(),
+        ),
         (
             "Slowdown",
             Axis::log("Probe time ÷ that of a fresh load"),
             |_, it| it.slowdown(),
         ),
-        ("Writes", Axis::log("Mean time of a write (ns)"), |_, it| {
-            it.writes.mean()
-        }),
+        (
+            "Writes",
+            Axis::log("Mean time of a write").of_time(),
+            |_, it| it.writes.mean(),
+        ),
         (
             "Slowest writes",
-            Axis::log("p99.9 time of a write (ns)"),
+            Axis::log("p99.9 time of a write").of_time(),
             |_, it| it.writes.quantile(0.999),
         ),
         (
@@ -76,14 +109,14 @@ fn quantities() -> [(&'static str, Axis, Quantity); 10] {
     ]
 }
 
-fn seeks(about: &str, courses: &[Course]) -> Chart {
+fn seeks<'a>(about: &str, lines: impl Iterator<Item = (&'a String, &'a Course)>) -> Chart {
     let dead = Axis::log("Deleted keys before the first live one");
-    let time = Axis::log("Time of a seek past them (ns)");
+    let time = Axis::log("Time of a seek past them").of_time();
     let mut chart = Chart::lines(format!("Seeks, {about}"), dead, time);
-    for course in courses {
+    for (name, course) in lines {
         for sample in &course.samples[..course.samples.len() - 1] {
             let time = sample.far_seek_ns.unwrap_or(f64::NAN);
-            chart.point(&course.engine, sample.dead_ahead as f64, time);
+            chart.point(name, sample.dead_ahead as f64, time);
         }
     }
     chart

@@ -116,7 +116,7 @@ impl Results {
             found_or_added(&mut operations, |it| *it == operation, || operation);
         }
         let title = format!("Time per operation, {dataset}");
-        let axis = Axis::linear("Mean time (ns), with its 95% confidence interval");
+        let axis = Axis::linear("Mean time, with its 95% confidence interval").of_time();
         let mut times = Chart::bars(title, axis);
         for operation in operations {
             for summary in &self.0 {
