@@ -15,9 +15,10 @@ use crate::bench::latency::Latencies;
 /// A read that steps over every tombstone can take seconds. Once a step has spent this long on
 /// reads, it skips the rest of them.
 const READ_TIME: Duration = Duration::from_secs(2);
-/// The same for one turn at the probes.
-const TURN_TIME: Duration = Duration::from_millis(20);
-const TURNS: usize = 9;
+/// The same for one list of probes.
+const PROBE_TIME: Duration = Duration::from_millis(250);
+/// So many that a turn is far shorter than a slice of the scheduler, and most go uninterrupted.
+const TURNS: usize = 201;
 /// How many probes have their work counted.
 const TRACED_PROBES: usize = 10_000;
 /// How often in a step the counters of merges and retunings are looked at.
@@ -132,7 +133,7 @@ impl Sample {
             .iter()
             .take(TRACED_PROBES)
             .map(|(query, _)| query);
-        let in_time = |_: &_| start.elapsed() < TURN_TIME * TURNS as u32;
+        let in_time = |_: &_| start.elapsed() < PROBE_TIME;
         self.work = engine.work(&mut queries.take_while(in_time))?;
         Ok(())
     }
@@ -206,7 +207,8 @@ impl<'a> Prober<'a> {
     }
 
     fn take_turn(&mut self) -> Result<()> {
-        let Some(questions) = self.turns.next() else {
+        let in_time = self.calls.total() <= PROBE_TIME;
+        let Some(questions) = self.turns.next().filter(|_| in_time) else {
             return Ok(());
         };
         let (before, mut asked) = (self.calls.total(), 0);
@@ -214,7 +216,7 @@ impl<'a> Prober<'a> {
             for (query, expected) in questions {
                 self.is_wrong |= self.calls.time(|| reader.answer(query))? != *expected;
                 asked += 1;
-                if self.calls.total() - before > TURN_TIME {
+                if self.calls.total() > PROBE_TIME {
                     break;
                 }
             }
@@ -226,7 +228,7 @@ impl<'a> Prober<'a> {
         Ok(())
     }
 
-    /// The median of the turns' means: a turn is so short that one interruption would swamp it.
+    /// The median of the turns' means: one interruption would swamp a plain mean.
     fn typical_ns(&mut self) -> Option<f64> {
         self.turn_means.sort_by(f64::total_cmp);
         self.turn_means.get(self.turn_means.len() / 2).copied()
