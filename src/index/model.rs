@@ -1,7 +1,7 @@
 //! The model: an index without its keys. It routes a query to a leaf and predicts a window.
 //!
 //! The radix directory finds the block, and a vector compare finds the leaf in it. The directory is
-//! small enough to stay cached, so a model of any size costs a lookup one round of cache misses.
+//! small and tends to stay cached, so even a large model costs a lookup one round of cache misses.
 //! A model with no leaves has one window: all the keys.
 //!
 //! Where every window fits a few cache lines, the model also has a *span*: a fixed number of keys
