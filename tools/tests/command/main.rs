@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod agreement;
+mod bench_static;
 mod data;
 mod download;
 mod help;
