@@ -161,13 +161,30 @@ fn a_crash_at_every_operation() {
 }
 
 /// The threads make the order differ from run to run, so a seed replays only the steps.
+fn with_threads(seed: u64) -> Trial {
+    let mut trial = Trial::new(seed);
+    trial.options = trial.options.clone().threads(true);
+    trial.disk.machine().watcher = Some(Arc::new(|_, _| std::thread::yield_now()));
+    trial
+}
+
 #[test]
 fn a_crash_at_every_operation_of_background_threads() {
     for_each_seed(0..4, "crash points beside threads", |seed| {
-        let mut trial = Trial::new(seed);
-        trial.options = trial.options.clone().threads(true);
-        trial.disk.machine().watcher = Some(Arc::new(|_, _| std::thread::yield_now()));
-        crash_everywhere(trial, random_steps::<80>, seed, 0)
+        crash_everywhere(with_threads(seed), random_steps::<80>, seed, 0)
+    });
+}
+
+#[test]
+fn an_error_or_a_full_disk_among_background_threads() {
+    for_each_seed(0..150, "faults beside threads", |seed| {
+        let fault = [Fault::Error(1), Fault::Error(3), Fault::FullDisk][seed as usize % 3];
+        fail_once(
+            with_threads(seed),
+            random_steps::<80>,
+            (seed * 7 % 400, fault),
+        )
+        .map(|()| 1)
     });
 }
 

@@ -57,6 +57,19 @@ fn a_new_folder_and_its_new_parents_are_durable() {
 }
 
 #[test]
+fn the_log_is_synced_without_being_asked() {
+    let disk = Disk::empty();
+    let db = disk.options().threads(true).open(DB).unwrap();
+    table(&db, "t").insert(1, "").unwrap();
+    let has_key = |disk: Disk| table(&disk.options().open(DB).unwrap(), "t").len().unwrap() == 1;
+    let start = Instant::now();
+    while !power_cuts(&disk).all(has_key) {
+        assert!(start.elapsed() < Duration::from_secs(60));
+        thread::sleep(Duration::from_millis(100));
+    }
+}
+
+#[test]
 fn a_cleared_or_dropped_table_stays_so() {
     let disk = Disk::empty();
     let db = disk.options().open(DB).unwrap();
@@ -126,20 +139,22 @@ fn a_failed_sync_of_the_manifest_deletes_nothing_that_either_names() {
 
 #[test]
 fn what_is_recovered_after_a_failed_sync_is_made_durable() {
-    let disk = Disk::empty();
-    let db = disk.options().open(DB).unwrap();
-    table(&db, "t").insert(1, "").unwrap();
-    fail_after(&disk, ("sync", ".log"), 0, Fault::Error(1));
-    assert!(db.sync().is_err());
-    drop(db);
-    let db = disk.options().open(DB).unwrap();
-    table(&db, "t").insert(2, "").unwrap();
-    db.sync().unwrap();
-    for disk in power_cuts(&disk) {
-        assert_eq!(
-            table(&disk.options().open(DB).unwrap(), "t").len().unwrap(),
-            2
-        );
+    for seed in 0..8 {
+        let disk = Disk::new(Default::default(), seed);
+        let db = disk.options().open(DB).unwrap();
+        table(&db, "t").insert(1, "").unwrap();
+        fail_after(&disk, ("sync", ".log"), 0, Fault::Error(1));
+        assert!(db.sync().is_err());
+        drop(db);
+        let db = disk.options().open(DB).unwrap();
+        table(&db, "t").insert(2, "").unwrap();
+        db.sync().unwrap();
+        for disk in power_cuts(&disk) {
+            assert_eq!(
+                table(&disk.options().open(DB).unwrap(), "t").len().unwrap(),
+                2
+            );
+        }
     }
 }
 

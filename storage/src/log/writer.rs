@@ -190,6 +190,9 @@ impl Log {
         if unsynced_name {
             self.folder.sync()?;
         }
+        // Only one of two syncs of a file hears of a failure, and an append may be making the other.
+        drop(self.tail.lock());
+        self.folder.ensure_not_halted()?;
         *synced = end;
         // The records are durable whether or not the mark can say so.
         let _ = write_mark(&self.mark, end);
