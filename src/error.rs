@@ -139,6 +139,14 @@ impl Error {
         }
     }
 
+    /// A copy of an error that a read gave.
+    pub(crate) fn duplicate(&self) -> Self {
+        match self {
+            Self::Damaged { path, reason } => Self::damaged(path, reason),
+            other => Self::invalid(other.to_string()),
+        }
+    }
+
     pub(crate) fn invalid(reason: impl Into<String>) -> Self {
         Self::InvalidArgument {
             reason: reason.into(),

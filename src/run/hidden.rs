@@ -46,10 +46,17 @@ impl Hidden {
         self.sums.last().copied().unwrap_or(0)
     }
 
-    pub fn add(&mut self, mut new: Interval) {
-        if new.positions().is_empty() {
-            return;
+    pub fn add_all(&mut self, mut new: Vec<Interval>) {
+        new.retain(|interval| !interval.positions().is_empty());
+        // Adding one moves all that follow it, so several are added in order, with the old ones.
+        if new.len() > 1 {
+            new.extend(std::mem::take(self).intervals);
+            new.sort_by_key(|interval| interval.start);
         }
+        new.into_iter().for_each(|interval| self.add(interval));
+    }
+
+    fn add(&mut self, mut new: Interval) {
         let first = self
             .intervals
             .partition_point(|old| old.end.position < new.start.position);

@@ -38,6 +38,9 @@ use self::drift::Samples;
 use self::index_file::{IndexSlot, Tuned};
 use crate::Result;
 
+/// The most keys that a lookup reads as one stretch: a block or two.
+const WIDEST_READ: usize = 512;
+
 /// Where a key is, or would be, among the entries of a run or memtable.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Place {
@@ -152,7 +155,8 @@ impl<K: RawKey + ?Sized> Run<K> {
     /// The second half: finds the key's place in its window.
     #[inline]
     pub fn repair(&self, key: &K, window: Range<usize>) -> Result<Place> {
-        let place = Place::among(self.keys_of(&window)?, window.start, key);
+        let (start, keys) = self.keys_near(key, window)?;
+        let place = Place::among(keys, start, key);
         self.sample(place.position);
         Ok(place)
     }
@@ -160,20 +164,32 @@ impl<K: RawKey + ?Sized> Run<K> {
     /// The second half for a point read: the position of the key's entry, if it has one.
     #[inline]
     pub fn find(&self, key: &K, window: Range<usize>) -> Result<Option<usize>> {
-        let keys = self.keys_of(&window)?;
+        let (start, keys) = self.keys_near(key, window)?;
         if let Some(index) = key.spot(keys) {
-            return Ok(index.map(|index| window.start + index));
+            return Ok(index.map(|index| start + index));
         }
-        let place = Place::among(keys, window.start, key);
+        let place = Place::among(keys, start, key);
         self.sample(place.position);
         Ok(place.found.then_some(place.position))
     }
 
-    /// The keys of a window, and the one at its end.
+    /// The keys of a window and the one at its end, and their first position. A wide window is halved
+    /// first, since all that is returned has to be verified.
     #[inline]
-    fn keys_of(&self, window: &Range<usize>) -> Result<K::Keys<'_>> {
-        self.file
-            .keys::<K>(window.start..self.file.len.min(window.end + 1))
+    fn keys_near(&self, key: &K, mut window: Range<usize>) -> Result<(usize, K::Keys<'_>)> {
+        while window.len() > WIDEST_READ {
+            let middle = window.start.midpoint(window.end);
+            window = if self.file.key::<K>(middle)? < key {
+                middle + 1..window.end
+            } else {
+                window.start..middle
+            };
+        }
+        Ok((
+            window.start,
+            self.file
+                .keys::<K>(window.start..self.file.len.min(window.end + 1))?,
+        ))
     }
 
     /// Tells `found` the index and the position of each of `keys` that the run has an entry for.
@@ -233,9 +249,12 @@ impl<K: RawKey + ?Sized> Run<K> {
         })
     }
 
-    pub fn hide(&mut self, interval: Interval) {
-        if !interval.positions().is_empty() {
-            Arc::make_mut(&mut self.hidden).add(interval);
+    pub fn hide(&mut self, intervals: impl Iterator<Item = Interval>) {
+        let new: Vec<Interval> = intervals
+            .filter(|interval| !interval.positions().is_empty())
+            .collect();
+        if !new.is_empty() {
+            Arc::make_mut(&mut self.hidden).add_all(new);
         }
     }
 

@@ -69,9 +69,7 @@ impl RunRecord {
             return Err(file.damaged("it is not the run that the manifest names"));
         }
         let mut hidden = Hidden::default();
-        self.hidden
-            .iter()
-            .for_each(|&interval| hidden.add(interval));
+        hidden.add_all(self.hidden.clone());
         Ok(hidden)
     }
 }

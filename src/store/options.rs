@@ -175,6 +175,10 @@ impl Options {
                 "dead_share must be above 0 and at most 1, not {dead_share}"
             )));
         }
+        // Else every flush would fail, long after the cause.
+        self.index
+            .build(&[0_u64])
+            .map_err(|error| Error::invalid(format!("the index options are unusable: {error}")))?;
         Db::open_with(path.as_ref(), self.clone())
     }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use rankstore::index::{IndexOptions, Workload};
 use rankstore::{Db, Error, Options};
 
 use crate::{keys_of, manual, open, scratch, stats_of};
@@ -78,6 +79,8 @@ fn only_a_writer_that_may_creates_a_database() {
     }
     for options in [
         Options::new().beta(1),
+        Options::new()
+            .index(IndexOptions::new().workload(Workload::ranges([(0..=9_u64, f64::NAN)]))),
         Options::new().memtable_bytes(0),
         Options::new().dead_share(f64::NAN),
     ] {

@@ -372,7 +372,7 @@ impl<K: Sample> Trial<K> {
 
 /// Another thread reads snapshots while the writer goes on.
 fn run<K: Sample>() {
-    let seeds = std::env::var("RANKSTORE_SEEDS").map_or(12, |seeds| seeds.parse().unwrap());
+    let seeds = std::env::var("MODEL_SEEDS").map_or(12, |seeds| seeds.parse().unwrap());
     for seed in 0..seeds {
         println!("seed {seed}");
         let mut trial = Trial::<K>::new(seed);

@@ -193,6 +193,9 @@ fn what_is_past_the_limits_is_refused_and_spoils_its_batch() {
     batch.insert(&table, b"fine", "");
     batch.insert(&table, &too_long, "");
     assert!(matches!(batch.commit(), Err(Error::KeyTooLong { .. })));
+    let mut batch = db.batch();
+    batch.remove(&table, &too_long);
+    batch.commit().unwrap();
     assert_eq!(keys_of(&table), [longest]);
     assert_eq!(table.rank(&too_long).unwrap(), 1);
 }
@@ -261,4 +264,58 @@ fn a_panic_rolls_a_transaction_back() {
     assert!(panicked.is_err());
     table.insert(2, "").unwrap();
     assert_eq!(keys_of(&table), [2]);
+}
+
+#[test]
+fn skipping_into_damage_reports_it() {
+    let (folder, db, table) = open::<u64>(manual());
+    table.bulk_load((0..100_000).map(|key| (key, ""))).unwrap();
+    db.close().unwrap();
+    let mut paths = folder
+        .path()
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let run = paths
+        .find(|path| path.extension() == Some("run".as_ref()))
+        .unwrap();
+    let mut bytes = std::fs::read(&run).unwrap();
+    bytes[70_000 * 8] ^= 1;
+    std::fs::write(run, bytes).unwrap();
+    let table = Db::open(&folder).unwrap().table::<u64>("t").unwrap();
+    let forward: Result<Vec<_>, _> = table.iter().unwrap().skip(70_000).take(20).collect();
+    let backward: Result<Vec<_>, _> = table.iter().unwrap().rev().skip(30_000).take(20).collect();
+    for page in [forward, backward] {
+        assert!(matches!(page, Err(Error::Damaged { .. })), "{page:?}");
+    }
+}
+
+#[test]
+fn a_batch_holds_any_number_of_range_removals() {
+    let (_folder, db, table) = open::<u64>(manual());
+    table
+        .bulk_load((0..400_000).map(|key| (key, "old")))
+        .unwrap();
+    let mut batch = db.batch();
+    for key in (0..100_000).rev().map(|step| 4 * step) {
+        batch.remove_range(&table, key..key + 2);
+        batch.insert(&table, key + 1, "back");
+        batch.insert(&table, key + 2, "changed");
+    }
+    batch.commit().unwrap();
+    assert_eq!((table.len().unwrap(), table.rank(6).unwrap()), (300_000, 5));
+}
+
+#[test]
+fn keys_that_the_index_cannot_tell_apart_are_found() {
+    let (_folder, _db, table) = open::<Vec<u8>>(manual());
+    let numbers = (0..20_000_u128).map(|number| number.to_be_bytes().to_vec());
+    let keys: Vec<Vec<u8>> = [Vec::new()].into_iter().chain(numbers).collect();
+    table
+        .bulk_load(keys.iter().map(|key| (key.as_slice(), key)))
+        .unwrap();
+    for (index, key) in keys.iter().enumerate() {
+        assert_eq!(table.get(key).unwrap().unwrap(), key);
+        assert_eq!(table.rank(key).unwrap(), index as u64 + 1);
+    }
 }

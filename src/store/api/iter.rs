@@ -10,7 +10,8 @@ use crate::{Key, Result, Value};
 /// Entries in key order, from a snapshot: later writes do not change it, and it blocks none.
 ///
 /// It runs from both ends and knows its length. `nth`, `skip`, `count` and `last` take O(log n), so
-/// a far page costs what the first does. An error, which means a damaged file, is its last item.
+/// a far page costs what the first does. An error, which means a damaged file, ends it. One that
+/// `nth` meets is given again as the next item, so that `skip` cannot hide it.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -50,9 +51,7 @@ impl<K: Key> Iterator for Iter<K> {
     }
 
     fn nth(&mut self, n: usize) -> Option<Self::Item> {
-        self.0
-            .skip::<false>(n)
-            .map_or_else(|error| Some(Err(error)), |()| self.next())
+        self.0.nth::<false>(n, K::decode)
     }
 
     fn count(self) -> usize {
@@ -71,9 +70,7 @@ impl<K: Key> DoubleEndedIterator for Iter<K> {
     }
 
     fn nth_back(&mut self, n: usize) -> Option<Self::Item> {
-        self.0
-            .skip::<true>(n)
-            .map_or_else(|error| Some(Err(error)), |()| self.next_back())
+        self.0.nth::<true>(n, K::decode)
     }
 }
 

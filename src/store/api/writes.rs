@@ -37,7 +37,8 @@ impl Writes {
     pub fn set<K: Key>(&mut self, table: u64, key: K::Ref<'_>, value: Option<&[u8]>) -> Result<()> {
         let key = K::encode(key);
         let key = key.borrow().bytes();
-        ensure_fits(key, value.unwrap_or_default())?;
+        // A key that is too long is simply absent, so it can be deleted.
+        value.map_or(Ok(()), |value| ensure_fits(key, value))?;
         let action = value.map_or(Action::Delete(key), |value| Action::Put(key, value));
         Write { table, action }.encode(&mut self.0);
         Ok(())

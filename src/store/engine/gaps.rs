@@ -28,8 +28,17 @@ fn last_gap<K: TableKey + ?Sized>(version: &Version<K>) -> Result<Option<Gap<K>>
         Ok(entry.map_or(Unbounded, |(key, _)| Excluded(key.bytes().to_vec())))
     };
     let bounds = [bound(gap.checked_sub(1))?, bound(Some(gap))?];
-    let removal = version.prepare_removal(HeldBounds::parse(borrow_bounds(&bounds))?)?;
-    Ok(Some((bounds, removal)))
+    let held = HeldBounds::parse(borrow_bounds(&bounds))?;
+    let (start, end) = held.borrowed();
+    // An old snapshot may tell of a gap that is gone. And this removal must never take a live key.
+    let span = version.span(start, end)?;
+    let mut layers = version.layers().zip(span.windows);
+    if !span.ranks.is_empty()
+        || layers.all(|(layer, window)| layer.visible::<false>(window).is_empty())
+    {
+        return Ok(None);
+    }
+    Ok(Some((bounds, version.prepare_removal(held)?)))
 }
 
 impl Engine {
@@ -56,7 +65,7 @@ impl Engine {
     fn hide<K: TableKey + ?Sized>(&self, state: &mut State, table: u64, (bounds, removal): Gap<K>) {
         self.current.change(|catalog| {
             if let Some(version) = catalog.version_mut::<K>(table) {
-                version.apply_removal(&removal, &mut state.garbage);
+                version.apply_removals(&[removal], &mut state.garbage);
             }
         });
         for claim in &mut state.table(table).claims {

@@ -129,10 +129,13 @@ impl Engine {
     ) -> Result<()> {
         let written = run.as_ref().map_or(0, Run::disk_bytes);
         let mut output = Version::new(Vec::from_iter(run), false);
-        for bounds in &claim.removals {
-            let bounds = HeldBounds::parse(borrow_bounds(bounds))?;
-            output.apply_removal(&output.prepare_removal(bounds)?, &mut Vec::new());
-        }
+        let prepare = |bounds| output.prepare_removal(HeldBounds::parse(borrow_bounds(bounds))?);
+        let removals = claim
+            .removals
+            .iter()
+            .map(prepare)
+            .collect::<Result<Vec<_>>>()?;
+        output.apply_removals(&removals, &mut Vec::new());
         let flushed = self.current.change(|catalog| {
             let version = catalog.version_mut::<K>(table)?;
             let start = version

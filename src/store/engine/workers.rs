@@ -57,7 +57,8 @@ impl Engine {
         }
         let clock = self.spawn("clock", |engine, stop| {
             while stop.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                engine.tick();
+                // A failure halts the folder, which the next write reports.
+                let _ = engine.halting_on_panic(|| engine.tick());
             }
         })?;
         *self.workers.clock.lock() = Some(clock);
@@ -108,9 +109,8 @@ impl Engine {
         }
     }
 
-    fn tick(&self) {
-        // A failure halts the folder, which the next write reports.
-        let _ = self.halting_on_panic(|| self.sync());
+    fn tick(&self) -> Result<()> {
+        self.sync()?;
         let mut state = self.state.lock();
         state.rest_ticks = state.rest_ticks.saturating_sub(1);
         state
@@ -123,5 +123,6 @@ impl Engine {
         drop(state);
         self.workers.wake();
         drop(garbage);
+        Ok(())
     }
 }

@@ -5,6 +5,7 @@
 //! and once it is logged, applying it cannot fail.
 
 use std::borrow::Borrow;
+use std::collections::BTreeMap;
 use std::ops::{Bound, RangeBounds};
 
 use smallvec::SmallVec;
@@ -28,7 +29,7 @@ impl<K: RawKey + ?Sized> HeldBounds<K> {
         Ok(Self(parse(start)?, parse(end)?))
     }
 
-    fn borrowed(&self) -> (Bound<&K>, Bound<&K>) {
+    pub fn borrowed(&self) -> (Bound<&K>, Bound<&K>) {
         (
             self.0.as_ref().map(Borrow::borrow),
             self.1.as_ref().map(Borrow::borrow),
@@ -143,8 +144,21 @@ impl<K: RawKey + ?Sized> Version<K> {
         })
     }
 
-    /// Removes every entry of every key in the range, which keeps all weights true.
-    pub fn apply_removal(&mut self, removal: &Removal<K>, garbage: &mut Garbage) {
+    /// Removes every entry of every key in the ranges, which keeps all weights true.
+    pub fn apply_removals(&mut self, removals: &[Removal<K>], garbage: &mut Garbage) {
+        removals
+            .iter()
+            .for_each(|removal| self.cut_memtables(removal, garbage));
+        self.hide_in_runs(removals);
+    }
+
+    fn hide_in_runs(&mut self, removals: &[Removal<K>]) {
+        for (at, run) in self.runs.iter_mut().enumerate() {
+            run.hide(removals.iter().map(|removal| removal.intervals[at]));
+        }
+    }
+
+    fn cut_memtables(&mut self, removal: &Removal<K>, garbage: &mut Garbage) {
         let (start, end) = removal.bounds.borrowed();
         for memtable in &mut self.memtables {
             let start = match start {
@@ -159,15 +173,11 @@ impl<K: RawKey + ?Sized> Version<K> {
             };
             memtable.cut(start..end, garbage);
         }
-        self.runs
-            .iter_mut()
-            .zip(&removal.intervals)
-            .for_each(|(run, &interval)| run.hide(interval));
     }
 
     /// Applies the commit at `log_position`, and returns what it costs in memory.
     pub fn apply(&mut self, change: Change<K>, log_position: u64, garbage: &mut Garbage) -> usize {
-        let mut charge = 0;
+        let (mut charge, mut removals) = (0, Vec::new());
         let mut steps = change.steps.into_iter();
         while steps.len() > 0 {
             let count = steps.len().min(WARM_KEYS);
@@ -176,19 +186,32 @@ impl<K: RawKey + ?Sized> Version<K> {
             }
             for step in steps.by_ref().take(count) {
                 charge += step.charge();
-                self.apply_step(step, log_position, garbage);
+                self.apply_step(step, log_position, garbage, &mut removals);
             }
+        }
+        if !removals.is_empty() {
+            self.hide_in_runs(&removals);
         }
         self.memtables[0].charge += charge;
         self.recount();
         charge
     }
 
+    /// Changes the memtables. A removal is left in `removals`, for the runs to take all at once.
     #[inline]
-    fn apply_step(&mut self, step: Step<K>, log_position: u64, garbage: &mut Garbage) {
+    fn apply_step(
+        &mut self,
+        step: Step<K>,
+        log_position: u64,
+        garbage: &mut Garbage,
+        removals: &mut Vec<Removal<K>>,
+    ) {
         let memtable = &mut self.memtables[0];
         match step {
-            Step::Removal(removal) => self.apply_removal(&removal, garbage),
+            Step::Removal(removal) => {
+                self.cut_memtables(&removal, garbage);
+                removals.push(*removal);
+            }
             Step::Point {
                 key,
                 value,
@@ -210,17 +233,29 @@ fn forget<K: RawKey + ?Sized>(memtable: &mut Memtable<K>, key: &K, garbage: &mut
 
 /// A key is no longer live below once an earlier step of its own commit has removed its range.
 fn forget_removed<K: RawKey + ?Sized>(steps: &mut [Step<K>]) {
-    let mut removed = Vec::new();
-    for step in steps {
+    let Some(first_removal) = steps.iter().position(|step| step.key().is_none()) else {
+        return;
+    };
+    let mut later = BTreeMap::<&K, Vec<&mut bool>>::new();
+    for step in steps[first_removal..].iter_mut().rev() {
         match step {
-            Step::Removal(removal) => removed.push(removal.bounds.borrowed()),
+            Step::Point {
+                live_below: false, ..
+            } => {}
             Step::Point {
                 key, live_below, ..
-            } => {
-                let key: &K = (*key).borrow();
-                *live_below &= !removed
-                    .iter()
-                    .any(|bounds| RangeBounds::<K>::contains(bounds, key));
+            } => later.entry((*key).borrow()).or_default().push(live_below),
+            Step::Removal(removal) => {
+                let bounds = removal.bounds.borrowed();
+                while let Some((&key, _)) = later.range::<K, _>((bounds.0, Bound::Unbounded)).next()
+                    && RangeBounds::<K>::contains(&bounds, key)
+                {
+                    later
+                        .remove(key)
+                        .into_iter()
+                        .flatten()
+                        .for_each(|live| *live = false);
+                }
             }
         }
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::merge::{LONG_CHUNK, Sink};
 use super::{Span, Version};
 use crate::run::{Chunk, RawKey, TOMBSTONE, Weight};
-use crate::{Result, Value};
+use crate::{Error, Result, Value};
 
 /// How many entries each refill reads: few at first, since many scans stop early.
 const REFILLS: [usize; 4] = [16, 96, 256, LONG_CHUNK];
@@ -26,6 +26,8 @@ pub struct Scan<K: RawKey + ?Sized, T> {
     /// What was read from the front and from the back, each in the order that it is handed out.
     buffers: [VecDeque<(T, Value)>; 2],
     refills: usize,
+    /// The error that ended an `nth`. `skip` drops what that returns, so it is reported again.
+    failure: Option<Box<Error>>,
     pub dead_stepped: u64,
 }
 
@@ -36,6 +38,7 @@ impl<K: RawKey + ?Sized, T> Scan<K, T> {
             span,
             buffers: Default::default(),
             refills: 0,
+            failure: None,
             dead_stepped: 0,
         }
     }
@@ -47,7 +50,9 @@ impl<K: RawKey + ?Sized, T> Scan<K, T> {
 
     #[inline]
     pub fn len(&self) -> u64 {
-        self.unread() + (self.buffers[0].len() + self.buffers[1].len()) as u64
+        let held =
+            self.buffers[0].len() + self.buffers[1].len() + usize::from(self.failure.is_some());
+        self.unread() + held as u64
     }
 
     /// The next entry from the front or the `BACK`. An error ends the scan.
@@ -58,6 +63,9 @@ impl<K: RawKey + ?Sized, T> Scan<K, T> {
     ) -> Option<Result<(T, Value)>> {
         if self.buffers[usize::from(BACK)].is_empty() {
             if self.unread() == 0 {
+                if let Some(failure) = self.failure.take() {
+                    return Some(Err(*failure));
+                }
                 return self.buffers[usize::from(!BACK)].pop_back().map(Ok);
             }
             if let Err(error) = self.refill::<BACK>(decode) {
@@ -68,8 +76,23 @@ impl<K: RawKey + ?Sized, T> Scan<K, T> {
         self.buffers[usize::from(BACK)].pop_front().map(Ok)
     }
 
-    /// Passes over `count` entries, in O(log n). An error ends the scan.
-    pub fn skip<const BACK: bool>(&mut self, count: usize) -> Result<()> {
+    /// The entry after the next `count`, in O(log n).
+    pub fn nth<const BACK: bool>(
+        &mut self,
+        count: usize,
+        decode: impl Fn(&K) -> T,
+    ) -> Option<Result<(T, Value)>> {
+        let entry = self
+            .skip::<BACK>(count)
+            .map_or_else(|error| Some(Err(error)), |()| self.next::<BACK>(decode));
+        if let Some(Err(error)) = &entry {
+            self.failure = Some(Box::new(error.duplicate()));
+        }
+        entry
+    }
+
+    /// Passes over `count` entries. An error ends the scan.
+    fn skip<const BACK: bool>(&mut self, count: usize) -> Result<()> {
         let near = &mut self.buffers[usize::from(BACK)];
         let count = (count - near.drain(..count.min(near.len())).len()) as u64;
         if count >= self.unread() {
