@@ -101,3 +101,9 @@ pub use store::inspect::{
 };
 pub use store::{Durability, Options, TableInfo};
 pub use value::Value;
+
+/// Runs the examples in the manual with the other documentation tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/guide.md")]
+#[doc = include_str!("../docs/sled.md")]
+struct Manual;
