@@ -62,7 +62,11 @@ impl Search {
         let low = select(below > 0, self.line + below, self.low);
         let high = select(below < K::PER_LINE, self.line + below, self.high);
         let nearest = select(below > 0, low, high.wrapping_sub(1));
-        let next = select(high - low > 3 * K::PER_LINE, low.midpoint(high), nearest);
+        let next = select(
+            high.saturating_sub(low) > 3 * K::PER_LINE,
+            low.midpoint(high),
+            nearest,
+        );
         Self {
             query: self.query,
             low,

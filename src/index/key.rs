@@ -3,13 +3,15 @@
 use std::fmt::Debug;
 
 /// A key type of [`Index`](super::Index): `u32` or `u64`. The trait is sealed.
-pub trait IndexKey: Sealed + Copy + Ord + bytemuck::Pod + Into<u64> + Send + Sync + Debug {}
+pub trait IndexKey: Sealed + Copy + Ord + Send + Sync + Debug {}
 
 impl IndexKey for u32 {}
 impl IndexKey for u64 {}
 
-/// What the index needs of a key and callers do not. Unnameable outside the crate.
-pub trait Sealed: Sized {
+/// What the index needs of a key and callers do not. Unnameable outside the crate, and no part of its
+/// API: these bounds and items may change.
+#[doc(hidden)]
+pub trait Sealed: bytemuck::Pod + Into<u64> {
     /// The greatest value of the type.
     const GREATEST: Self;
     /// How many keys fill a cache line.

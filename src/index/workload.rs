@@ -57,7 +57,8 @@ impl Workload {
                 queries.push((*range.start(), share));
             }
             let count = inside.len().min((share * RANGE_QUERIES) as usize + 1);
-            let pick = |i: usize| inside[(2 * i + 1) * inside.len() / (2 * count)].into();
+            let middle = |i: usize| (2 * i + 1) as u64 * inside.len() as u64 / (2 * count) as u64;
+            let pick = |i: usize| inside[middle(i) as usize].into();
             queries.extend((0..count).map(|i| (pick(i), share / count as f64)));
         }
         queries.retain(|&(_, share)| share > 0.0);
