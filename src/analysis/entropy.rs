@@ -8,7 +8,7 @@ pub fn entropy(masses: impl IntoIterator<Item = f64>) -> f64 {
 }
 
 /// Gap in bits for leaves given as `(mass, radius)`: H(Π) plus the mean of `log2(1 + radius)`.
-pub fn gap(leaves: impl IntoIterator<Item = (f64, u64)>) -> f64 {
+pub fn gap(leaves: impl IntoIterator<Item = (f64, usize)>) -> f64 {
     expectation(leaves, |share, radius| {
         (1.0 + radius as f64).log2() - share.log2()
     })

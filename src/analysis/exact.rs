@@ -40,17 +40,30 @@ pub struct Optimum {
 #[non_exhaustive]
 pub enum InstanceError {
     /// There are too many keys for the dynamic program.
-    #[error("exact analysis takes at most {MAX_KEYS} keys, and {0} were given")]
-    TooManyKeys(usize),
-    /// The key at this position is not greater than the one before it.
-    #[error("the key at position {0} is not greater than the one before it")]
-    NotAscending(usize),
-    /// The query at this position is none of the keys.
-    #[error("the query at position {0} is not one of the keys")]
-    NotAKey(usize),
+    #[error("exact analysis takes at most {MAX_KEYS} keys, and {count} were given")]
+    #[non_exhaustive]
+    TooManyKeys {
+        /// How many were given.
+        count: usize,
+    },
+    /// The keys do not ascend strictly.
+    #[error("the key at position {position} is not greater than the one before it")]
+    #[non_exhaustive]
+    Unsorted {
+        /// The first key that is not greater than the one before it.
+        position: usize,
+    },
+    /// A query is none of the keys.
+    #[error("the query at position {position} is not one of the keys")]
+    #[non_exhaustive]
+    NotAKey {
+        /// The first such query.
+        position: usize,
+    },
     /// Without a query there is no distribution to measure.
     #[error("exact analysis needs at least one query")]
-    NoQueries,
+    #[non_exhaustive]
+    NoQueries {},
 }
 
 /// The optimum for each of `budgets`, over every partition of `keys` and every choice of chords.
@@ -138,18 +151,20 @@ impl Instance {
         quantum: NonZeroU32,
     ) -> Result<Self, InstanceError> {
         if keys.len() > MAX_KEYS {
-            return Err(InstanceError::TooManyKeys(keys.len()));
+            return Err(InstanceError::TooManyKeys { count: keys.len() });
         }
         if let Some(before) = keys.windows(2).position(|pair| pair[0] >= pair[1]) {
-            return Err(InstanceError::NotAscending(before + 1));
+            return Err(InstanceError::Unsorted {
+                position: before + 1,
+            });
         }
         if queries.is_empty() {
-            return Err(InstanceError::NoQueries);
+            return Err(InstanceError::NoQueries {});
         }
         let mut counts = vec![0u64; keys.len()];
         for (at, query) in queries.iter().enumerate() {
             let position = keys.binary_search(query);
-            counts[position.map_err(|_| InstanceError::NotAKey(at))?] += 1;
+            counts[position.map_err(|_| InstanceError::NotAKey { position: at })?] += 1;
         }
         let (mut mass_before, mut bits_before) = (vec![0.0], vec![0.0]);
         for (i, count) in counts.into_iter().enumerate() {

@@ -28,7 +28,7 @@ impl PowerLaw {
     ///
     /// Points with fewer than two segments lie on the floor of the profile and are left out. `None`
     /// if the others do not fall with the radius, or are too few to tell.
-    pub fn fit(profile: impl IntoIterator<Item = (u64, u64)>) -> Option<Self> {
+    pub fn fit(profile: impl IntoIterator<Item = (usize, usize)>) -> Option<Self> {
         let points: Vec<(f64, f64)> = profile
             .into_iter()
             .filter(|&(_, segments)| segments >= 2)
@@ -53,7 +53,7 @@ impl PowerLaw {
     }
 
     /// The segments that the law gives at `radius`.
-    pub fn segments(&self, radius: u64) -> f64 {
+    pub fn segments(&self, radius: usize) -> f64 {
         self.kappa * (1.0 + radius as f64).powf(-self.alpha)
     }
 }
@@ -65,14 +65,14 @@ pub struct Region {
     /// The queries that fall on it.
     pub mass: f64,
     /// Its rank diameter, which is the radius that it has with no atom.
-    pub diameter: u64,
+    pub diameter: usize,
     /// Its profile.
     pub law: PowerLaw,
 }
 
 impl Region {
     /// A region with the given query mass, rank diameter and profile.
-    pub fn new(mass: f64, diameter: u64, law: PowerLaw) -> Self {
+    pub fn new(mass: f64, diameter: usize, law: PowerLaw) -> Self {
         Self {
             mass,
             diameter,

@@ -6,7 +6,7 @@ use std::num::NonZeroU32;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
-use rankstore::analysis::{InstanceError, Optimum, entropy, exact};
+use rankstore::analysis::{Optimum, entropy, exact};
 
 use crate::assert_near;
 
@@ -115,9 +115,12 @@ fn the_dynamic_program_agrees_with_enumerating_all_partitions() {
 
 #[test]
 fn a_bad_instance_is_refused_with_its_cause() {
-    let refusal = |keys: &[u32], queries| exact(keys, queries, NonZeroU32::MIN, &[1]).unwrap_err();
-    assert_eq!(refusal(&[1, 2, 2], &[1]), InstanceError::NotAscending(2));
-    assert_eq!(refusal(&[1, 2], &[1, 3]), InstanceError::NotAKey(1));
-    assert_eq!(refusal(&[], &[]), InstanceError::NoQueries);
-    assert_eq!(refusal(&[0; 5000], &[0]), InstanceError::TooManyKeys(5000));
+    let refuses = |keys: &[u32], queries: &[u32], cause: &str| {
+        let error = exact(keys, queries, NonZeroU32::MIN, &[1]).unwrap_err();
+        assert!(error.to_string().contains(cause), "{error}");
+    };
+    refuses(&[1, 2, 2], &[1], "key at position 2");
+    refuses(&[1, 2], &[1, 3], "query at position 1");
+    refuses(&[], &[], "at least one query");
+    refuses(&[0; 5000], &[0], "5000 were given");
 }

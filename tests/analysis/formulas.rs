@@ -61,8 +61,8 @@ fn hard_mass_integrates_to_the_repair_deficiency() {
 fn a_fit_recovers_its_law_and_ignores_the_floor() {
     let law = PowerLaw::new(1.5, 3e7);
     let radii = (0..14).map(|power| 1 << power);
-    let profile = radii.map(|radius| (radius, law.segments(radius).round() as u64));
-    let fitted = PowerLaw::fit(profile.chain([(1 << 30, 1), (1 << 40, 0)])).unwrap();
+    let profile = radii.map(|radius| (radius, law.segments(radius).round() as usize));
+    let fitted = PowerLaw::fit(profile.chain([(1 << 20, 1), (1 << 30, 0)])).unwrap();
     assert_near(fitted.alpha, 1.5, 0.002);
     assert_near(fitted.kappa / 3e7, 1.0, 0.01);
     assert_near(fitted.r_squared, 1.0, 1e-5);

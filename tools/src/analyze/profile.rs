@@ -136,11 +136,7 @@ impl<'a, K: IndexKey + TryFrom<u64>> Study<'a, K> {
         if let Some(law) = fit(&points) {
             let name = format!("power law, α = {:.2}, R² = {:.3}", law.alpha, law.r_squared);
             for point in points.iter().filter(|point| point.upper >= 2) {
-                chart.point(
-                    &name,
-                    point.radius as f64,
-                    law.segments(point.radius as u64),
-                );
+                chart.point(&name, point.radius as f64, law.segments(point.radius));
             }
         }
         report.chart(chart);
@@ -164,11 +160,7 @@ impl<'a, K: IndexKey + TryFrom<u64>> Study<'a, K> {
             let fitted = fit(&points);
             // A profile that lies on its floor has no slope, and is as hard as its first point.
             let floor = PowerLaw::new(1.0, points[0].upper as f64);
-            regions.push(Region::new(
-                mass,
-                keys.len() as u64,
-                fitted.unwrap_or(floor),
-            ));
+            regions.push(Region::new(mass, keys.len(), fitted.unwrap_or(floor)));
             if let Some(law) = fitted {
                 alphas.point("fitted α", i as f64, law.alpha);
                 kappas.point("fitted κ", i as f64, law.kappa);
@@ -254,5 +246,5 @@ impl<'a, K: IndexKey + TryFrom<u64>> Study<'a, K> {
 }
 
 fn fit(points: &[ProfilePoint]) -> Option<PowerLaw> {
-    PowerLaw::fit(points.iter().map(|it| (it.radius as u64, it.upper as u64)))
+    PowerLaw::fit(points.iter().map(|it| (it.radius, it.upper)))
 }
