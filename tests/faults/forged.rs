@@ -10,6 +10,12 @@ use crate::disk::Disk;
 use crate::forgery::{self, forge_run, reseal};
 use crate::{DB, seeds};
 
+/// Sections of a run.
+const KEYS: usize = 2;
+const WEIGHTS: usize = 4;
+const FILTER: usize = 5;
+const SUMMARY: usize = 6;
+
 #[test]
 fn the_fuzz_targets_pass_on_seeded_edits() {
     for seed in seeds(0..100) {
@@ -58,9 +64,8 @@ fn complaints(disk: &Disk) -> String {
     String::from_iter(report.damage.iter().map(|damage| format!("{damage}\n")))
 }
 
-/// What `verify` says once `forge` has changed a section of a run.
-fn complaints_of(run: u64, section: usize, forge: impl Fn(&mut [u8])) -> String {
-    let (disk, path) = (two_runs(), format!("{DB}/{run:010}.run"));
+fn forge_section(disk: &Disk, run: u64, section: usize, forge: impl Fn(&mut [u8])) {
+    let path = format!("{DB}/{run:010}.run");
     let (_, old) = disk
         .files(DB)
         .into_iter()
@@ -70,16 +75,18 @@ fn complaints_of(run: u64, section: usize, forge: impl Fn(&mut [u8])) -> String 
     let [start, len] = [0, 1].map(|at| u64::from_le_bytes(extent.as_chunks().0[at]) as usize);
     let mut new = old.clone();
     forge(&mut new[start..start + len]);
-    forge_run(&disk, &path, &old, new);
+    forge_run(disk, &path, &old, new);
+}
+
+/// What `verify` says once `forge` has changed a section of a run.
+fn complaints_of(run: u64, section: usize, forge: impl Fn(&mut [u8])) -> String {
+    let disk = two_runs();
+    forge_section(&disk, run, section, forge);
     complaints(&disk)
 }
 
 #[test]
 fn verify_sees_through_right_checksums() {
-    const KEYS: usize = 2;
-    const WEIGHTS: usize = 4;
-    const FILTER: usize = 5;
-    const SUMMARY: usize = 6;
     assert_eq!(complaints_of(1, KEYS, |_| ()), "");
     let spread = |keys: &mut [u8]| {
         for (key, number) in keys.as_chunks_mut().0.iter_mut().zip(0_u32..) {
@@ -115,6 +122,19 @@ fn verify_sees_through_right_checksums() {
     ] {
         assert!(complaint.contains(expected), "{expected}: {complaint}");
     }
+}
+
+/// Found by fuzzing: the tombstone outlived each rebuild, and set off the next.
+#[test]
+fn a_tombstone_over_nothing_fails_a_rebuild_and_does_not_repeat_it() {
+    let disk = two_runs();
+    forge_section(&disk, 1, KEYS, |keys| keys[0] = 11);
+    let db = disk.options().dead_share(1e-6).open(DB).unwrap();
+    let error = db.settle().unwrap_err().to_string();
+    assert!(
+        error.contains("1.run is damaged: its weights disagree"),
+        "{error}"
+    );
 }
 
 #[test]

@@ -111,6 +111,15 @@ impl Engine {
         let (run, files) = writer
             .finish(&label, &self.options.index_settings())?
             .unzip();
+        // With nothing older, every weight is +1. Other weights would pass for dead entries that no
+        // rebuild removes, and the table would be rebuilt for ever.
+        if let (false, Some(run), Some(input)) = (rebuild.filtered, &run, inputs.runs.first())
+            && run.file.weight != run.file.len as i64
+        {
+            return Err(input
+                .file
+                .damaged("its weights disagree with the older runs"));
+        }
         let mut state = self.state.lock();
         if let Some(claim) = state.release(table, id) {
             self.install(&mut state, table, &claim, run)?;
