@@ -90,6 +90,25 @@ fn a_cleared_or_dropped_table_stays_so() {
     }
 }
 
+/// Hiding a gap is not logged, and takes tombstones out of the memtable.
+#[test]
+fn keys_in_a_hidden_gap_stay_deleted() {
+    let disk = Disk::empty();
+    let db = disk.options().open(DB).unwrap();
+    let numbers = table(&db, "t");
+    numbers.bulk_load((0..5000).map(|key| (key, ""))).unwrap();
+    numbers.insert(5000, "").unwrap();
+    numbers.insert(7, "again").unwrap();
+    (0..100).for_each(|key| drop(numbers.remove(key).unwrap()));
+    assert_eq!(numbers.first().unwrap().unwrap().0, 100);
+    db.settle().unwrap();
+    assert_eq!(db.stats().unwrap().tables[0].runs[0].hidden, 100);
+    for disk in power_cuts(&disk) {
+        let numbers = table(&disk.options().open(DB).unwrap(), "t");
+        assert_eq!([100, 5000].map(|key| numbers.rank(key).unwrap()), [1, 4901]);
+    }
+}
+
 #[test]
 fn a_busy_table_and_an_idle_one_lose_nothing_and_the_log_stays_short() {
     let disk = Disk::empty();

@@ -1,7 +1,6 @@
 //! The engine's bookkeeping. None of it is stored.
 
 use std::collections::BTreeMap;
-
 use std::time::Duration;
 
 use crate::store::memtable::Garbage;
