@@ -2,7 +2,8 @@
 //!
 //! A run's level follows from its size alone: level `i` holds up to β^i memtables. At rest, levels
 //! rise strictly with age. A run that has caught up with its older neighbour merges into it, and on
-//! into the next if the two overflow, as a carry does.
+//! into the next if the two overflow, as a carry does. The oldest run does not wait for that: it
+//! takes in its neighbour at 2/β of its own size.
 
 use std::ops::Range;
 
@@ -53,6 +54,12 @@ pub fn level(size: u64, options: &Options) -> u32 {
     level
 }
 
+/// Whether a run is too large beside the oldest. Reads are quickest when the oldest has most keys,
+/// and merging at this ratio rewrites no more than any other level does.
+fn rivals(size: u64, oldest: u64, options: &Options) -> bool {
+    size.saturating_mul(options.beta.into()) > 2 * oldest
+}
+
 /// The newest neighbouring runs that are due to be merged, leaving out those that are `busy`.
 pub fn due_merge(
     runs: &[RunShape],
@@ -66,7 +73,8 @@ pub fn due_merge(
                 (start + 1, runs[start].size, runs[start].entries);
             while let Some(older) = runs.get(end)
                 && !busy(older.id)
-                && level(size, options) >= level(older.size, options)
+                && (level(size, options) >= level(older.size, options)
+                    || (end + 1 == runs.len() && rivals(size, older.size, options)))
                 && entries <= MAX_RUN_ENTRIES - older.entries
             {
                 (end, size, entries) = (end + 1, size + older.size, entries + older.entries);

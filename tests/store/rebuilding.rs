@@ -26,11 +26,11 @@ fn at_rest_each_level_holds_one_run() {
                 .insert(key.wrapping_mul(0x9e37_79b9_7f4a_7c15), key.to_le_bytes())
                 .unwrap();
             if key % 1000 == 0 {
-                assert!(
-                    stats_of(&db)
-                        .runs
-                        .is_sorted_by(|newer, older| newer.level < older.level)
-                );
+                let runs = stats_of(&db).runs;
+                assert!(runs.is_sorted_by(|newer, older| newer.level < older.level));
+                if let [.., next, oldest] = &runs[..] {
+                    assert!(next.entries * u64::from(beta) <= 2 * oldest.entries);
+                }
             }
         }
         let stats = stats_of(&db);
@@ -144,6 +144,15 @@ fn disk_use_follows_the_live_data() {
     assert!(disk_use(&folder) < 50_000, "{}", disk_use(&folder));
     db.drop_table("t").unwrap();
     assert!(disk_use(&folder) < 20_000, "{}", disk_use(&folder));
+}
+
+#[test]
+fn the_log_of_writes_that_were_all_removed_is_freed() {
+    let (_folder, db, table) = open::<u64>(Options::new().threads(false));
+    table.insert(1, vec![0; 4 << 20]).unwrap();
+    table.clear().unwrap();
+    db.settle().unwrap();
+    assert_eq!(db.stats().unwrap().log_bytes, 0);
 }
 
 #[test]

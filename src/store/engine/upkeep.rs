@@ -87,6 +87,12 @@ impl Engine {
             state,
             |table, work| typed!(&table.version, version => self.is_ripe(version, work)),
         );
+        // Removals may have emptied the memtables, and left a log that no flush will free.
+        if state.unrotated >= self.worthwhile_charge()
+            && state.tables.values().all(TableWork::is_idle)
+        {
+            self.rotate_log(state);
+        }
     }
 
     /// Runs are quicker to read, and tombstones free no space until they are in one.
