@@ -39,6 +39,9 @@ pub struct Args {
     /// Delete this share of the keys at random before any read, leaving tombstones
     #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = workload::share)]
     delete: f64,
+    /// Bulk-load the other engines in key order, which is much quicker and packs their pages
+    #[arg(long)]
+    load_peers: bool,
     /// The most reads in one round; a round also ends after a tenth of a second
     #[arg(long, value_name = "N", default_value = "100K", value_parser = workload::query_count)]
     queries: usize,

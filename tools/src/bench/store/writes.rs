@@ -8,7 +8,7 @@ use rand::seq::SliceRandom;
 
 use super::Bench;
 use super::operation::Operation;
-use crate::bench::engine::{BATCH, Contender, Engine, Key, Store};
+use crate::bench::engine::{BATCH, Contender, Engine, Key, Kind, Store};
 use crate::bench::latency::Latencies;
 use crate::progress;
 use crate::workload::name_of;
@@ -46,16 +46,28 @@ impl<K: Key> Bench<'_, K> {
         for contender in contenders {
             let action = format!("{name} on {}", contender.name);
             let mut store = Store::create(contender)?;
-            let figure = self.results.figure(&store, &name);
+            let loaded = self.args.load_peers
+                && operation == Operation::Insert
+                && contender.kind != Kind::Rankstore;
+            let figure = self
+                .results
+                .figure(&store, if loaded { "load" } else { &name });
             let start = Instant::now();
-            let written = in_batches(&action, &mut *store.engine, &shuffled, |engine, batch| {
+            let put = |engine: &mut dyn Engine<K>, batch: &[(K, u64)]| {
                 if operation != Operation::InsertOne {
                     return engine.put_batch(batch);
                 }
                 let calls = figure.calls.get_or_insert_with(Latencies::default);
                 let mut entries = batch.iter();
                 entries.try_for_each(|(key, value)| calls.time(|| engine.put(key, *value)))
-            });
+            };
+            let written = match loaded {
+                true => store
+                    .engine
+                    .load(sorted)
+                    .and_then(|()| store.engine.settle()),
+                false => in_batches(&action, &mut *store.engine, &shuffled, put),
+            };
             written.context(action)?;
             figure.add(start.elapsed(), shuffled.len());
             figure.check(store.engine.holds(sorted)?);
