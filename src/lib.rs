@@ -104,6 +104,7 @@ pub use value::Value;
 
 /// Runs the examples in the manual with the other documentation tests.
 #[cfg(doctest)]
+#[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/guide.md")]
 #[doc = include_str!("../docs/sled.md")]
 struct Manual;
