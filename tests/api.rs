@@ -91,7 +91,8 @@ fn reads() -> Outcome {
         (&*value, value.as_ref(), Vec::from(value.clone())),
         (&b"a"[..], &b"a"[..], b"a".to_vec())
     );
-    assert!(value == "a" && value == Value::from(&b"a"[..]) && value > Value::default());
+    let (same, empty) = (Value::from(&b"a"[..]), Value::default());
+    assert!(value == "a" && value == same && value > empty);
     assert!(
         HashSet::from([value.clone()]).contains(&b"a"[..]) && BTreeSet::from([value]).len() == 1
     );
