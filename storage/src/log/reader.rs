@@ -88,7 +88,11 @@ pub fn replay<E: From<Error>>(
             break;
         }
         let path = folder.path_of(Name::Log(start));
-        let bytes = folder.read(Name::Log(start))?;
+        let bytes = match folder.read(Name::Log(start)) {
+            // A writer has trimmed it since the listing. If it was needed, the hole shows.
+            Err(error) if error.is_not_found() => continue,
+            bytes => bytes?,
+        };
         let skipped = usize::try_from(end.position - start).unwrap_or(usize::MAX);
         let records = match Header::strip(MAGIC, &bytes, &path) {
             Ok(records) => stretch.clip(start, records),

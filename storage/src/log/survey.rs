@@ -42,6 +42,8 @@ pub fn survey(folder: &Folder, stretch: Stretch, mut visit: impl FnMut(Found<'_>
         };
         end = end.max(match folder.read(Name::Log(start)) {
             Ok(bytes) => file.survey(&bytes, &mut visit),
+            // A writer has trimmed it since the listing. If it was needed, the hole shows.
+            Err(error) if error.is_not_found() => continue,
             Err(error) => {
                 visit(Found::Damage(error, file.next));
                 file.next
