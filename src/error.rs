@@ -119,6 +119,27 @@ pub enum Error {
         /// Its length.
         len: usize,
     },
+    /// A stored key is none of the type that it is read as, such as an unknown variant of a
+    /// [`CustomKey`](crate::CustomKey).
+    #[error("the stored key {key} is no {requested}")]
+    #[non_exhaustive]
+    UnknownKey {
+        /// The key, as text.
+        key: String,
+        /// The type in Rust.
+        requested: &'static str,
+    },
+    /// A stored value is none of the type that it is [read as](crate::collections::Codec).
+    #[error("in table {table:?}, the value of key {key} does not decode: {cause}")]
+    #[non_exhaustive]
+    Undecodable {
+        /// The table.
+        table: String,
+        /// The key, as text.
+        key: String,
+        /// What the codec said.
+        cause: String,
+    },
     /// The keys of a bulk load do not ascend strictly.
     #[error("the key at position {position} of a bulk load is not above the one before it")]
     #[non_exhaustive]
@@ -154,6 +175,10 @@ impl Error {
     pub(crate) fn duplicate(&self) -> Self {
         match self {
             Self::Damaged { path, reason } => Self::damaged(path, reason),
+            Self::UnknownKey { key, requested } => Self::UnknownKey {
+                key: key.clone(),
+                requested,
+            },
             other => Self::invalid(other.to_string()),
         }
     }

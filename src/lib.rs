@@ -82,6 +82,7 @@ compile_error!(
 
 pub mod analysis;
 mod bytes;
+pub mod collections;
 mod error;
 pub mod index;
 mod key;
@@ -93,16 +94,23 @@ mod value;
 pub use error::{Error, Result};
 #[doc(no_inline)]
 pub use index::Index;
-pub use key::{Key, KeyPart, MAX_KEY_LEN};
+pub use key::{CustomKey, Key, KeyPart, MAX_KEY_LEN, Prefix};
+pub use store::api::watch;
 pub use store::api::{
-    Batch, Cursor, Db, Iter, Keys, Loader, Mismatch, Pinned, ReadTrace, RunStats, Snapshot, Stats,
-    Table, TableStats, Transaction, Values, View, WrittenFor,
+    Batch, Cursor, Db, Iter, Keys, Loader, Mismatch, Pinned, ReadTrace, RunStats, Slice, Snapshot,
+    Stats, Table, TableStats, Transaction, Values, View, WrittenFor,
 };
 pub use store::inspect::{
     Damage, Doubt, DoubtfulRange, Salvage, SalvagedTable, Verification, salvage, verify,
 };
 pub use store::{Durability, Options, TableInfo};
 pub use value::{MAX_VALUE_LEN, Value};
+
+/// Tables and keys whose types are known only at run time, for tools and for bindings to other languages.
+pub mod dynamic {
+    pub use crate::key::dynamic::{AnyKey, KeyType};
+    pub use crate::store::api::{AnyTable, StoredKey};
+}
 
 /// Runs the examples in the manual with the other documentation tests.
 #[cfg(doctest)]

@@ -1,19 +1,20 @@
 //! Text and byte strings as keys.
 //!
-//! Alone, a string is stored as it is. In a tuple it must show where it ends without changing the
-//! order: each 0 byte is followed by 1, and the string by 0 0.
+//! Alone, a string is stored as it is. Packed, it must show where it ends without changing the
+//! order: each 0 byte is followed by 1, and the string by 0 0. An array needs neither.
 
 use std::borrow::Borrow;
 
+use super::packing::{Packed, Wide, take};
 use super::sealed::Sealed;
-use super::tuple::{Packed, Wide};
-use super::{Key, KeyPart};
+use super::{Key, Prefix};
 
 impl Sealed for Vec<u8> {}
 
 impl Key for Vec<u8> {
     type Ref<'a> = &'a [u8];
     type Raw = [u8];
+    type Width = Wide;
 
     #[inline]
     fn as_key(&self) -> &[u8] {
@@ -25,43 +26,40 @@ impl Key for Vec<u8> {
     }
 
     #[inline]
-    fn encode(key: Self::Ref<'_>) -> impl Borrow<[u8]> {
-        key
-    }
-
-    #[inline]
-    fn decode(raw: &[u8]) -> Self {
-        raw.to_vec()
-    }
-
-    #[inline]
-    fn lend<'a>(raw: &'a [u8], _: &'a mut Option<Self>) -> &'a [u8] {
-        raw
-    }
-}
-
-impl KeyPart for Vec<u8> {
-    type Width = Wide;
-
-    fn pack(part: &[u8], out: &mut Packed) {
-        for &byte in part {
-            out.push(byte);
-            if byte == 0 {
-                out.push(1);
-            }
+    fn pack_into(key: &[u8], out: &mut Packed) {
+        for piece in key.split_inclusive(|&byte| byte == 0) {
+            out.extend_from_slice(piece);
+            out.extend(piece.ends_with(&[0]).then_some(1));
         }
         out.extend_from_slice(&[0, 0]);
     }
 
-    fn unpack(bytes: &mut &[u8]) -> Self {
-        let mut part = Self::new();
-        while let Some(&byte) = bytes.split_off_first() {
-            if byte == 0 && bytes.split_off_first() != Some(&1) {
-                break;
+    #[inline]
+    fn unpack_from(bytes: &mut &[u8]) -> Option<Self> {
+        let mut key = Self::new();
+        loop {
+            let len = bytes.iter().take_while(|&&byte| byte != 0).count();
+            key.extend_from_slice(bytes.split_off(..len)?);
+            if take(bytes) != [0, 1] {
+                return Some(key);
             }
-            part.push(byte);
+            key.push(0);
         }
-        part
+    }
+
+    #[inline]
+    fn to_raw(key: Self::Ref<'_>) -> impl Borrow<[u8]> {
+        key
+    }
+
+    #[inline]
+    fn from_raw(raw: &[u8]) -> Option<Self> {
+        Some(raw.to_vec())
+    }
+
+    #[inline]
+    fn lend<'a>(raw: &'a [u8], _: &'a mut Option<Self>) -> Option<&'a [u8]> {
+        Some(raw)
     }
 }
 
@@ -70,6 +68,7 @@ impl Sealed for String {}
 impl Key for String {
     type Ref<'a> = &'a str;
     type Raw = [u8];
+    type Width = Wide;
 
     #[inline]
     fn as_key(&self) -> &str {
@@ -81,30 +80,77 @@ impl Key for String {
     }
 
     #[inline]
-    fn encode(key: Self::Ref<'_>) -> impl Borrow<[u8]> {
+    fn pack_into(key: &str, out: &mut Packed) {
+        Vec::pack_into(key.as_bytes(), out);
+    }
+
+    #[inline]
+    fn unpack_from(bytes: &mut &[u8]) -> Option<Self> {
+        Self::from_utf8(Vec::unpack_from(bytes)?).ok()
+    }
+
+    #[inline]
+    fn to_raw(key: Self::Ref<'_>) -> impl Borrow<[u8]> {
         key.as_bytes()
     }
 
     #[inline]
-    fn decode(raw: &[u8]) -> Self {
-        // Only text is ever stored under this type, so nothing is replaced.
-        Self::from_utf8_lossy(raw).into_owned()
+    fn from_raw(raw: &[u8]) -> Option<Self> {
+        str::from_utf8(raw).ok().map(Self::from)
     }
 
     #[inline]
-    fn lend<'a>(raw: &'a [u8], room: &'a mut Option<Self>) -> &'a str {
-        str::from_utf8(raw).unwrap_or_else(|_| room.insert(Self::decode(raw)))
+    fn lend<'a>(raw: &'a [u8], _: &'a mut Option<Self>) -> Option<&'a str> {
+        str::from_utf8(raw).ok()
     }
 }
 
-impl KeyPart for String {
+impl<const N: usize> Sealed for [u8; N] {}
+
+impl<const N: usize> Key for [u8; N] {
+    type Ref<'a> = Self;
+    type Raw = [u8];
     type Width = Wide;
 
-    fn pack(part: &str, out: &mut Packed) {
-        Vec::pack(part.as_bytes(), out);
+    #[inline]
+    fn as_key(&self) -> Self {
+        *self
     }
 
-    fn unpack(bytes: &mut &[u8]) -> Self {
-        Self::decode(&Vec::unpack(bytes))
+    fn type_name() -> String {
+        format!("[u8; {N}]")
+    }
+
+    #[inline]
+    fn pack_into(key: Self, out: &mut Packed) {
+        out.extend_from_slice(&key);
+    }
+
+    #[inline]
+    fn unpack_from(bytes: &mut &[u8]) -> Option<Self> {
+        Some(take(bytes))
+    }
+
+    #[inline]
+    fn to_raw(key: Self::Ref<'_>) -> impl Borrow<[u8]> {
+        key
+    }
+}
+
+impl Prefix<String> for &str {
+    fn packed(&self) -> Packed {
+        self.as_bytes().into()
+    }
+}
+
+impl Prefix<Vec<u8>> for &[u8] {
+    fn packed(&self) -> Packed {
+        Packed::from_slice(self)
+    }
+}
+
+impl<const N: usize> Prefix<Vec<u8>> for &[u8; N] {
+    fn packed(&self) -> Packed {
+        Packed::from_slice(*self)
     }
 }

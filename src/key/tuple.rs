@@ -1,89 +1,47 @@
-//! Tuples as keys: the parts, each packed into bytes that sort as it does, one after another.
-//!
-//! A part of up to 32 bits packs into four bytes, so a pair of those is stored as a `u64`.
-
-use std::borrow::Borrow;
-
-use smallvec::SmallVec;
+//! Tuples as keys: the parts, each packed, one after another.
 
 use super::Key;
+use super::packing::{Packed, Wide, Width};
 use super::sealed::Sealed;
-use crate::store::TableKey;
 
-/// The bytes of a tuple.
-pub type Packed = SmallVec<[u8; 32]>;
-
-/// A [`Key`] that can be a part of a tuple key: any but a tuple. This trait is sealed.
-pub trait KeyPart: Key {
+/// The start of some keys of type `K`, which all lie together in a table.
+///
+/// | Key type | Its prefixes |
+/// |---|---|
+/// | A tuple | Its leading parts, as a shorter tuple: `(7,)` or `(7, "roof")` for `(u32, String, i64)` |
+/// | `String`, `Vec<u8>` | `&str`; `&[u8]` or `&[u8; N]` |
+/// | A [`CustomKey`](crate::CustomKey) | Those of its base |
+pub trait Prefix<K> {
+    /// The bytes that those keys start with, as they are stored.
     #[doc(hidden)]
-    type Width: Width;
-
-    #[doc(hidden)]
-    fn pack(part: Self::Ref<'_>, out: &mut Packed);
-
-    #[doc(hidden)]
-    fn unpack(bytes: &mut &[u8]) -> Self;
+    fn packed(&self) -> Packed;
 }
 
-/// Picks the stored type of a pair from the widths of its parts.
-pub trait Width {
-    type Before<Second: Width>: Packing + ?Sized;
-    type AfterNarrow: Packing + ?Sized;
-}
+/// Makes a prefix of each start of a tuple but the whole.
+macro_rules! prefixes {
+    ([$($part:ident)*] [$($lead:tt)*] $last:ident $index:tt) => {};
+    ([$($part:ident)*] [$($lead:ident $at:tt)*] $next:ident $index:tt $($rest:tt)+) => {
+        impl<$($part: Key),*> Prefix<($($part),*)> for ($($lead::Ref<'_>,)* $next::Ref<'_>,) {
+            fn packed(&self) -> Packed {
+                let mut packed = Packed::new();
+                $($lead::pack_into(self.$at, &mut packed);)*
+                $next::pack_into(self.$index, &mut packed);
+                packed
+            }
+        }
 
-/// At most 32 bits.
-pub enum Narrow {}
-
-/// More than 32 bits, or of any length.
-pub enum Wide {}
-
-impl Width for Narrow {
-    type Before<Second: Width> = Second::AfterNarrow;
-    type AfterNarrow = u64;
-}
-
-impl Width for Wide {
-    type Before<Second: Width> = [u8];
-    type AfterNarrow = [u8];
-}
-
-/// A stored type that holds packed parts.
-pub trait Packing: TableKey {
-    fn from_packed(packed: Packed) -> impl Borrow<Self>;
-    fn to_packed(&self) -> impl AsRef<[u8]>;
-}
-
-impl Packing for u64 {
-    #[inline]
-    fn from_packed(packed: Packed) -> impl Borrow<Self> {
-        Self::unpack(&mut packed.as_slice())
-    }
-
-    #[inline]
-    fn to_packed(&self) -> impl AsRef<[u8]> {
-        self.to_be_bytes()
-    }
-}
-
-impl Packing for [u8] {
-    #[inline]
-    fn from_packed(packed: Packed) -> impl Borrow<Self> {
-        packed
-    }
-
-    #[inline]
-    fn to_packed(&self) -> impl AsRef<[u8]> {
-        self
-    }
+        prefixes!([$($part)*] [$($lead $at)* $next $index] $($rest)+);
+    };
 }
 
 macro_rules! tuple_key {
     ($($part:ident $index:tt),* => $raw:ty) => {
-        impl<$($part: KeyPart),*> Sealed for ($($part),*) {}
+        impl<$($part: Key),*> Sealed for ($($part),*) {}
 
-        impl<$($part: KeyPart),*> Key for ($($part),*) {
+        impl<$($part: Key),*> Key for ($($part),*) {
             type Ref<'a> = ($($part::Ref<'a>),*);
             type Raw = $raw;
+            type Width = Wide;
 
             #[inline]
             fn as_key(&self) -> Self::Ref<'_> {
@@ -95,21 +53,24 @@ macro_rules! tuple_key {
             }
 
             #[inline]
-            fn encode(key: Self::Ref<'_>) -> impl Borrow<Self::Raw> {
-                let mut packed = Packed::new();
-                $($part::pack(key.$index, &mut packed);)*
-                Self::Raw::from_packed(packed)
+            fn pack_into(key: Self::Ref<'_>, out: &mut Packed) {
+                $($part::pack_into(key.$index, out);)*
             }
 
             #[inline]
-            fn decode(raw: &Self::Raw) -> Self {
-                let packed = raw.to_packed();
-                let mut bytes = packed.as_ref();
-                ($($part::unpack(&mut bytes)),*)
+            fn unpack_from(bytes: &mut &[u8]) -> Option<Self> {
+                Some(($($part::unpack_from(bytes)?),*))
             }
         }
+
+        prefixes!([$($part)*] [] $($part $index)*);
     };
 }
 
 tuple_key!(A 0, B 1 => <A::Width as Width>::Before<B::Width>);
 tuple_key!(A 0, B 1, C 2 => [u8]);
+tuple_key!(A 0, B 1, C 2, D 3 => [u8]);
+tuple_key!(A 0, B 1, C 2, D 3, E 4 => [u8]);
+tuple_key!(A 0, B 1, C 2, D 3, E 4, F 5 => [u8]);
+tuple_key!(A 0, B 1, C 2, D 3, E 4, F 5, G 6 => [u8]);
+tuple_key!(A 0, B 1, C 2, D 3, E 4, F 5, G 6, H 7 => [u8]);

@@ -54,6 +54,11 @@ pub fn entries<K: RawKey + ?Sized>(file: &PartFile) -> Result<()> {
     if file.sum_before(file.len)? != sum || file.weight != sum {
         return Err(file.damaged("its weights do not add up to their total"));
     }
+    if let Some(layout) = file.summary.totals
+        && (file.total_before(0)?, file.total_before(file.len)?) != (0, layout.total)
+    {
+        return Err(file.damaged("its totals do not end at that of the whole"));
+    }
     let [first, last] = file.bounds::<K>()?;
     if file.key::<K>(0)?.borrow() != first.borrow()
         || previous.is_none_or(|key| key.borrow() != last.borrow())

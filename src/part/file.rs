@@ -1,7 +1,7 @@
 //! A part's file: its entries, in key order, with no key twice.
 //!
 //! ```text
-//! sections = values | value offsets | keys | key offsets | weights | filter | summary
+//! sections = values | value offsets | keys | key offsets | weights, totals | filter | summary
 //! ```
 //!
 //! A part has at least one entry. A tombstone's value is padding, and is never read.
@@ -13,13 +13,13 @@ use std::sync::Arc;
 use rankstore_storage::sections::{Reader, Section};
 use rankstore_storage::{Folder, Name};
 
-use super::column::StoredColumn;
+use super::column::{PREFETCH_LIMIT, StoredColumn};
 use super::keys::StoredKeys;
 use super::offsets::{BLOCK_VALUES, Form};
 use super::summary::Summary;
 use super::values::{Reference, Share, ValueFile};
 use super::weights::{BLOCK_LEN, Block};
-use super::{RawKey, Weights, filter};
+use super::{RawKey, Total, Totals, Weights, filter};
 use crate::index::prefetch;
 use crate::{Error, Result};
 
@@ -39,6 +39,7 @@ pub struct PartFile {
     pub keys: StoredKeys,
     pub values: StoredColumn,
     weights: Section,
+    totals: Section,
     filter: Section,
     pub id: u64,
     pub len: usize,
@@ -66,7 +67,7 @@ impl PartFile {
             value_offsets,
             keys,
             key_offsets,
-            weights,
+            mut weights,
             filter,
             summary,
         ] = reader.sections();
@@ -92,12 +93,15 @@ impl PartFile {
         {
             return Err(misfit());
         }
+        let totals = (summary.totals).map_or(0, |totals| totals.bytes(&(0..len)).end);
+        let totals = weights.split_off(totals).ok_or_else(misfit)?;
         let entry_bytes = (keys.whole_bytes as usize + values.byte_len()) / len;
         Ok(Self {
             reader,
             keys,
             values,
             weights,
+            totals,
             filter,
             id,
             len,
@@ -177,6 +181,26 @@ impl PartFile {
         Ok(self.blocks(&(position..position))?[0].sum_before(position))
     }
 
+    /// The totals before the positions of `range`, and before its end.
+    #[inline]
+    pub fn totals(&self, range: Range<usize>) -> Result<Totals<'_>> {
+        let layout = (self.summary.totals).ok_or_else(|| self.damaged("it has no totals"))?;
+        Ok(layout.totals(self.reader.read(self.totals, layout.bytes(&range))?))
+    }
+
+    #[inline]
+    pub fn total_before(&self, position: usize) -> Result<Total> {
+        Ok(self.totals(position..position)?.before(0))
+    }
+
+    #[inline]
+    pub fn prefetch_totals(&self, window: &Range<usize>) {
+        let bytes = (self.summary.totals).map(|layout| layout.bytes(window));
+        if let Some(bytes) = bytes.filter(|bytes| bytes.len() <= PREFETCH_LIMIT) {
+            prefetch(self.reader.peek(self.totals, bytes));
+        }
+    }
+
     /// Prefetches the keys and weights of a window, and of the position at its end.
     #[inline]
     pub fn prefetch_window(&self, window: &Range<usize>) {
@@ -229,6 +253,9 @@ impl PartFile {
         self.values.read_ahead(&self.reader, range.clone());
         self.reader
             .read_ahead(self.weights, Self::block_bytes(&range));
+        if let Some(layout) = self.summary.totals {
+            self.reader.read_ahead(self.totals, layout.bytes(&range));
+        }
     }
 
     /// The size of all its entries.

@@ -4,6 +4,7 @@
 //! summary = entries: u64 | sum of the weights: i64 | label: bytes
 //!         | 1 if it has an index file | first key: bytes | last key: bytes | replaced
 //!         | length of all keys | 1 if its table was compressed | dictionary: bytes | list of shares
+//!         | in a summed table: the width of its totals | its total: i128
 //! ```
 //!
 //! In format 1 the label fills all after the sum. The label is the store's own.
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use rankstore_storage::codec::{Fields, put_bytes, put_list, put_number};
 
 use super::replaced::Replaced;
+use super::totals::TotalsLayout;
 use super::values::{Dictionary, Share};
 
 #[derive(Debug, Default)]
@@ -33,6 +35,8 @@ pub struct Summary {
     pub dictionary: Option<Arc<Dictionary>>,
     /// The value files that it refers to.
     pub shares: Vec<Share>,
+    /// Only a summed table has them.
+    pub totals: Option<TotalsLayout>,
 }
 
 impl Summary {
@@ -52,6 +56,7 @@ impl Summary {
                 .map_or(Vec::new(), |dictionary| dictionary.to_bytes()),
         );
         put_list(&mut out, &self.shares, |out, share| share.encode(out));
+        (self.totals.iter()).for_each(|totals| totals.encode(&mut out));
         out
     }
 
@@ -83,6 +88,10 @@ impl Summary {
                 bytes => Some(Dictionary::parse(bytes)?.into()),
             },
             shares: fields.list(Share::parse)?,
+            totals: match fields.is_empty() {
+                true => None,
+                false => Some(TotalsLayout::parse(fields)?),
+            },
         })
     }
 }

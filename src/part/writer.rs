@@ -12,10 +12,12 @@ use rankstore_storage::{Folder, Name, OpenFile};
 use super::keys::KeyWriter;
 use super::replaced::Replaced;
 use super::summary::Summary;
+use super::totals::TotalWriter;
 use super::value_writer::{Finished, ValueWriter};
 use super::weights::WeightWriter;
 use super::{
-    Chunk, Column, ENTRY_BYTES, Packing, PartSettings, RawKey, ValueFiles, Weight, Weights, filter,
+    Chunk, Column, ENTRY_BYTES, Packing, PartSettings, RawKey, Total, ValueFiles, Weight, Weights,
+    filter,
 };
 use crate::Result;
 
@@ -54,6 +56,7 @@ pub struct PartWriter<K: ?Sized> {
     pub values: ValueWriter,
     keys: KeyWriter,
     weights: WeightWriter,
+    totals: Option<TotalWriter>,
     /// The filter's size is known only at the end. Numbers are as short as their hashes, and are
     /// hashed then.
     hashes: Option<Spill>,
@@ -69,6 +72,7 @@ impl<K: RawKey + ?Sized> PartWriter<K> {
         folder: &Folder,
         id: u64,
         filtered: bool,
+        is_summed: bool,
         packing: &Packing,
         settings: &PartSettings,
     ) -> Result<Self> {
@@ -78,6 +82,7 @@ impl<K: RawKey + ?Sized> PartWriter<K> {
             values: ValueWriter::create(folder, id, spill(1), packing, settings)?,
             keys: KeyWriter::new([6, 2, 3].map(spill)),
             weights: WeightWriter::new(spill(4)),
+            totals: is_summed.then(|| TotalWriter::new(spill(7))),
             hashes: (filtered && K::WIDTH.is_none()).then(|| spill(5)),
             id,
             replaced: Replaced::default(),
@@ -99,10 +104,13 @@ impl<K: RawKey + ?Sized> PartWriter<K> {
     }
 
     #[inline]
-    pub fn push_key(&mut self, key: &K, weight: Weight) -> Result<()> {
+    pub fn push_key(&mut self, key: &K, weight: Weight, effect: Total) -> Result<()> {
         self.keys.push(key.bytes())?;
         if let Some(hashes) = &mut self.hashes {
             hashes.write(&key.filter_hash().to_le_bytes())?;
+        }
+        if let Some(totals) = &mut self.totals {
+            totals.push(effect)?;
         }
         self.weights.push(weight)
     }
@@ -114,6 +122,7 @@ impl<K: RawKey + ?Sized> PartWriter<K> {
         &mut self,
         chunk: &Chunk<'_, K>,
         range: Range<usize>,
+        effects: &[Total],
         most: u64,
     ) -> Result<bool> {
         let (Some((keys, key_width)), Column::Fixed { bytes, width, .. }, Weights::AllOne) = (
@@ -137,6 +146,9 @@ impl<K: RawKey + ?Sized> PartWriter<K> {
             key_width,
         )?;
         self.weights.push_ones(range.len())?;
+        if let Some(totals) = &mut self.totals {
+            effects.iter().try_for_each(|&effect| totals.push(effect))?;
+        }
         Ok(true)
     }
 
@@ -161,10 +173,10 @@ impl<K: RawKey + ?Sized> PartWriter<K> {
         } = self.values.finish(settings)?;
         self.keys.write_to(&mut file, K::WIDTH.is_some())?;
         let (weight, weights) = self.weights.finish()?;
-        match weights {
-            Some(weights) => file.add_section(&weights)?,
-            None => file.end_section()?,
-        }
+        weights.map_or(Ok(()), |weights| weights.read(|bytes| file.write(bytes)))?;
+        let totals = self.totals.map(|totals| totals.write_to(&mut file));
+        let totals = totals.transpose()?;
+        file.end_section()?;
         file.write(bytemuck::cast_slice(&filter))?;
         file.end_section()?;
         let summary = Summary {
@@ -178,6 +190,7 @@ impl<K: RawKey + ?Sized> PartWriter<K> {
             is_compressed: self.is_compressed,
             dictionary,
             shares,
+            totals,
         };
         file.write(&summary.encode())?;
         file.end_section()?;

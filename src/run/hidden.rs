@@ -2,9 +2,15 @@
 //!
 //! The intervals are sorted, are not empty, and neither overlap nor touch. A hidden entry is not
 //! read, and its weight is not counted.
+//!
+//! Nor is its effect, in a summed table. The intervals' totals are read from the parts when a sum first
+//! needs them, and kept until the intervals change. So writers and other tables pay nothing for them.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+
+use crate::Result;
+use crate::part::Total;
 
 /// A position, with the sum of the stored weights before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -54,6 +60,25 @@ struct Block {
     weight: i64,
     /// The weight of the blocks before it.
     before: i64,
+    totals: RunningTotals,
+}
+
+/// The total before each of some items, and then that of all.
+#[derive(Clone, Debug, Default)]
+struct RunningTotals(OnceLock<Arc<[Total]>>);
+
+impl RunningTotals {
+    #[inline]
+    fn get<T>(&self, items: &[T], total_of: impl Fn(&T) -> Result<Total>) -> Result<&[Total]> {
+        if let Some(totals) = self.0.get() {
+            return Ok(totals);
+        }
+        let mut totals = vec![0];
+        for (at, item) in items.iter().enumerate() {
+            totals.push(total_of(item)?.wrapping_add(totals[at]));
+        }
+        Ok(self.0.get_or_init(|| totals.into()))
+    }
 }
 
 impl Block {
@@ -69,7 +94,15 @@ impl Block {
             end,
             weight,
             before: 0,
+            totals: RunningTotals::default(),
         }
+    }
+
+    /// `stored` gives the total before a position.
+    fn totals(&self, stored: impl Fn(usize) -> Result<Total>) -> Result<&[Total]> {
+        self.totals.get(&self.intervals, |(interval, _)| {
+            Ok(stored(interval.end.position)? - stored(interval.start.position)?)
+        })
     }
 
     /// Those that end after `position`.
@@ -86,6 +119,7 @@ pub struct Hidden {
     count: usize,
     entries: usize,
     weight: i64,
+    totals: RunningTotals,
 }
 
 fn intervals_of(blocks: &[Block]) -> impl Iterator<Item = &Interval> {
@@ -149,6 +183,7 @@ impl Hidden {
 
         let even = (all.len()).div_ceil(all.len().div_ceil(BLOCK_INTERVALS).max(1));
         let first = blocks.start;
+        self.totals = RunningTotals::default();
         (self.blocks).splice(blocks, all.chunks(even.max(1)).map(Block::new));
         self.weight = (self.blocks[..first].last()).map_or(0, |block| block.before + block.weight);
         for block in &mut self.blocks[first..] {
@@ -201,6 +236,27 @@ impl Hidden {
             Some((_, hidden)) => stored_sum - hidden,
             None => stored_sum - self.weight,
         }
+    }
+
+    /// The total before `position` that is not hidden. `stored` gives the whole of that before any.
+    #[inline]
+    pub fn visible_total(
+        &self,
+        mut position: usize,
+        stored: impl Fn(usize) -> Result<Total>,
+    ) -> Result<Total> {
+        if self.blocks.is_empty() {
+            return stored(position);
+        }
+        let whole = |block: &Block| Ok(block.totals(&stored)?[block.intervals.len()]);
+        let later = self.blocks_after(position);
+        let mut hidden = self.totals.get(&self.blocks, whole)?[self.blocks.len() - later.len()];
+        if let Some(block) = later.first() {
+            let passed = block.intervals.len() - block.after(position).len();
+            hidden = hidden.wrapping_add(block.totals(&stored)?[passed]);
+            position = position.min(block.intervals[passed].0.start.position);
+        }
+        Ok(stored(position)? - hidden)
     }
 
     /// The first stretch of `range` that is all visible. It is empty if none is.
@@ -256,6 +312,8 @@ mod tests {
             for at in start..end {
                 assert_eq!(hidden.contains(at), is);
                 assert_eq!(hidden.visible_sum(at, edge(at).sum), sum);
+                let total = hidden.visible_total(at, |at| Ok(-Total::from(edge(at).sum)));
+                assert_eq!(total.unwrap(), -Total::from(sum));
                 if is {
                     assert_eq!(hidden.first_visible(at..LEN).start, end);
                     assert_eq!(hidden.last_visible(0..at + 1).end, start);

@@ -26,6 +26,13 @@ impl<K: RawKey + ?Sized> Clone for Probe<'_, K> {
     }
 }
 
+impl<K: RawKey + ?Sized> Probe<'_, K> {
+    #[inline]
+    pub fn prefetch_totals(&self) {
+        self.slot.part.file.prefetch_totals(&self.window);
+    }
+}
+
 /// A visible entry, by its part and its position there.
 pub struct Found<'a, K: RawKey + ?Sized>(pub &'a Part<K>, pub usize);
 

@@ -18,11 +18,11 @@ use std::sync::Arc;
 pub use hidden::{Edge, Hidden, Interval};
 pub use lookup::{Found, Probe};
 pub use portion::Portion;
-pub use writer::{Destination, RunWriter, Written};
+pub use writer::{Destination, Older, RunWriter, Written};
 
 use self::route::{Ladder, Router};
 use crate::Result;
-use crate::part::{Part, RawKey};
+use crate::part::{Part, RawKey, Total};
 
 /// A part in its place.
 pub struct Slot<K: RawKey + ?Sized> {
@@ -47,6 +47,8 @@ struct Directory {
     router: Router,
     /// The last position of each part but the last.
     ends: Ladder,
+    /// The stored total before each part, if the parts have totals.
+    totals: Box<[Total]>,
 }
 
 pub struct Run<K: RawKey + ?Sized> {
@@ -95,6 +97,11 @@ impl<K: RawKey + ?Sized> Run<K> {
             ends: slots[1..]
                 .iter()
                 .map(|next| next.start as u64 - 1)
+                .collect(),
+            totals: (slots.iter().map_while(|slot| slot.part.file.summary.totals))
+                .scan(0, |before, own| {
+                    Some(std::mem::replace(before, *before + own.total))
+                })
                 .collect(),
         };
         let mut hidden = Hidden::default();
@@ -159,6 +166,18 @@ impl<K: RawKey + ?Sized> Run<K> {
     #[inline]
     pub fn sum_before(&self, position: usize) -> Result<i64> {
         Ok(self.hidden.visible_sum(position, self.edge(position)?.sum))
+    }
+
+    /// The sum of the visible effects before `position`.
+    #[inline]
+    pub fn total_before(&self, position: usize) -> Result<Total> {
+        self.hidden.visible_total(position, |position| {
+            let index = self.index_at(position);
+            let (slot, before) = (&self.slots[index], self.directory.totals.get(index));
+            let own = slot.part.file.total_before(position - slot.start)?;
+            let lacking = || slot.part.file.damaged("a part before it has no totals");
+            Ok(before.ok_or_else(lacking)? + own)
+        })
     }
 
     #[inline]

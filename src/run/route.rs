@@ -5,6 +5,7 @@
 
 use std::cmp::Ordering;
 
+use crate::bytes::common_prefix;
 use crate::index::count_below;
 use crate::part::RawKey;
 
@@ -49,8 +50,7 @@ impl Router {
     pub fn new<K: RawKey + ?Sized>(bounds: &[&K]) -> Self {
         let prefix = match (K::WIDTH, bounds.first().zip(bounds.last())) {
             (None, Some((first, last))) => {
-                let pairs = first.bytes().iter().zip(last.bytes());
-                &first.bytes()[..pairs.take_while(|(a, b)| a == b).count()]
+                &first.bytes()[..common_prefix(first.bytes(), last.bytes())]
             }
             _ => &[],
         };

@@ -10,14 +10,36 @@ use rankstore_storage::{Folder, OpenFile};
 use crate::Result;
 use crate::part::{
     BATCH, Batch, Chunk, ENTRY_BYTES, Packing, Part, PartSettings, PartWriter, RawKey, Stored,
-    TOMBSTONE, Unnamed, Weight,
+    TOMBSTONE, Total, Unnamed, Weight, amount_of,
 };
 
 /// So many files may be on their way to the disk before a writer waits for the first.
 const UNSYNCED_FILES: usize = 2;
 
-/// The size of the older entry of each key, or 0 if it is not live.
-type Sizes<'a, K> = Box<dyn Fn(&[&K]) -> Result<Batch<u32>> + 'a>;
+/// What a write replaces: the live entry of its key in the older layers. It is all 0 if there is none.
+#[derive(Clone, Copy, Default)]
+pub struct Older {
+    pub size: u32,
+    /// It is 0 too unless it was asked for.
+    pub amount: i64,
+}
+
+impl Older {
+    /// The weight and effect of a put over it, or of a delete if there is no value. `None` if that needs
+    /// no entry.
+    #[inline]
+    pub fn weigh(self, value: Option<&[u8]>) -> Option<(Weight, Total)> {
+        let weight = match value {
+            Some(_) => Weight::from(self.size == 0),
+            None if self.size > 0 => TOMBSTONE,
+            None => return None,
+        };
+        let amount = value.and_then(amount_of).unwrap_or(0);
+        Some((weight, Total::from(amount) - Total::from(self.amount)))
+    }
+}
+
+type Sizes<'a, K> = Box<dyn Fn(&[&K]) -> Result<Batch<Older>> + 'a>;
 
 /// Where new parts go, and what they must know.
 pub struct Destination<'a, K: ?Sized> {
@@ -26,6 +48,7 @@ pub struct Destination<'a, K: ?Sized> {
     pub next_id: &'a AtomicU64,
     pub label: Vec<u8>,
     pub packing: Packing,
+    pub is_summed: bool,
     /// The size at which to end a part, given the size of all before it.
     pub part_bytes: Box<dyn Fn(u64) -> u64 + 'a>,
     /// `None` if no older run can have any of the keys. The parts then need no filter.
@@ -122,6 +145,7 @@ impl<'a, K: RawKey + ?Sized> RunWriter<'a, K> {
                     folder,
                     id,
                     self.to.older.is_some(),
+                    self.to.is_summed,
                     &self.to.packing,
                     self.to.settings,
                 )?))
@@ -134,7 +158,7 @@ impl<'a, K: RawKey + ?Sized> RunWriter<'a, K> {
     fn put(
         &mut self,
         key: &K,
-        weight: Weight,
+        (weight, effect): (Weight, Total),
         put: impl FnOnce(&mut PartWriter<K>) -> Result<()>,
     ) -> Result<usize> {
         let part = self.part()?;
@@ -146,13 +170,20 @@ impl<'a, K: RawKey + ?Sized> RunWriter<'a, K> {
         } else {
             put(part)?;
         }
-        part.push_key(key, weight)?;
+        part.push_key(key, weight, effect)?;
         Ok(position)
     }
 
+    /// Only a summed table keeps the `effect`.
     #[inline]
-    pub fn push(&mut self, key: &K, value: Stored<'_>, weight: Weight) -> Result<()> {
-        let position = self.put(key, weight, |part| part.values.push_stored(value))?;
+    pub fn push(
+        &mut self,
+        key: &K,
+        value: Stored<'_>,
+        weight: Weight,
+        effect: Total,
+    ) -> Result<()> {
+        let position = self.put(key, (weight, effect), |part| part.values.push_stored(value))?;
         if weight < 1 {
             self.replacing.push((key.hold(), position));
             if self.replacing.len() == BATCH {
@@ -162,37 +193,40 @@ impl<'a, K: RawKey + ?Sized> RunWriter<'a, K> {
         Ok(())
     }
 
-    /// Adds a put, or a delete if there is no value, of a key whose older entry has `older` bytes. That
-    /// is 0 if the key is not live.
+    /// Adds a put, or a delete if there is no value.
     #[inline]
-    pub fn push_over(&mut self, key: &K, value: Option<&[u8]>, older: u32) -> Result<()> {
-        let weight = match value {
-            Some(_) => Weight::from(older == 0),
-            None if older > 0 => TOMBSTONE,
-            None => return Ok(()),
+    pub fn push_over(&mut self, key: &K, value: Option<&[u8]>, older: Older) -> Result<()> {
+        let Some(change) = older.weigh(value) else {
+            return Ok(());
         };
-        let position = self.put(key, weight, |part| {
+        let position = self.put(key, change, |part| {
             part.values.push(value.unwrap_or_default())
         })?;
-        if let (1.., Some(part)) = (older, &mut self.open) {
-            part.replaced.add(position, older.into());
+        if let (1.., Some(part)) = (older.size, &mut self.open) {
+            part.replaced.add(position, older.size.into());
         }
         Ok(())
     }
 
-    /// Adds entries as they are, in bulk where their layout allows.
+    /// Adds entries as they are, in bulk where their layout allows. A summed table needs their `effects`.
     #[inline]
-    pub fn push_stretch(&mut self, chunk: &Chunk<'_, K>, range: Range<usize>) -> Result<()> {
+    pub fn push_stretch(
+        &mut self,
+        chunk: &Chunk<'_, K>,
+        range: Range<usize>,
+        effects: &[Total],
+    ) -> Result<()> {
         if let Some(part) = &mut self.open
-            && part.push_plain(chunk, range.clone(), self.most)?
+            && part.push_plain(chunk, range.clone(), effects, self.most)?
         {
             return Ok(());
         }
-        range.into_iter().try_for_each(|index| {
+        range.enumerate().try_for_each(|(at, index)| {
             self.push(
                 K::at(&chunk.keys, index).borrow(),
                 chunk.value(index),
                 chunk.weights.get(index),
+                effects.get(at).copied().unwrap_or(0),
             )
         })
     }
@@ -203,7 +237,7 @@ impl<'a, K: RawKey + ?Sized> RunWriter<'a, K> {
             (&self.to.older, &mut self.open, self.replacing.is_empty())
         {
             let keys: Batch<&K> = self.replacing.iter().map(|(key, _)| key.borrow()).collect();
-            for (&(_, position), size) in
+            for (&(_, position), Older { size, .. }) in
                 self.replacing.iter().zip(older(&keys).unwrap_or_default())
             {
                 part.replaced.add(position, size.into());

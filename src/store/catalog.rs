@@ -30,11 +30,11 @@ pub struct TableState {
 
 impl TableState {
     fn empty(info: Arc<TableInfo>, options: &Options) -> Self {
-        let jumps = options.tombstone_jumps;
+        let (jumps, is_summed) = (options.tombstone_jumps, info.is_summed);
         let version = match info.key_width {
-            Some(4) => u32::wrap(Version::new(Vec::new(), jumps)),
-            Some(_) => u64::wrap(Version::new(Vec::new(), jumps)),
-            None => <[u8]>::wrap(Version::new(Vec::new(), jumps)),
+            Some(4) => u32::wrap(Version::new(Vec::new(), jumps, is_summed)),
+            Some(_) => u64::wrap(Version::new(Vec::new(), jumps, is_summed)),
+            None => <[u8]>::wrap(Version::new(Vec::new(), jumps, is_summed)),
         };
         Self {
             id: info.id,
@@ -143,7 +143,7 @@ impl Catalog {
         let is_upgraded = store == Identity::NONE.id && self.identity.format_1_until > 0;
         let is_same_store = store == self.identity.id || is_upgraded;
         self.named(&info.name).filter(|table| {
-            table.info.key_type == info.key_type && (!is_same_store || table.id == info.id)
+            table.info.is_of_kind_with(info) && (!is_same_store || table.id == info.id)
         })
     }
 

@@ -8,6 +8,8 @@
 //! 3. `state`. The catalog changes only under it, and the log grows only under it, so whoever holds
 //!    it sees the two agree. It is not held across a flush, a merge or a sync.
 //! 4. The catalog's own lock, which is the only one that readers take.
+//!
+//! The watchers' lock is taken with none of these but `turn`.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -25,6 +27,7 @@ use super::recovery::label::Label;
 use super::state::{Counters, Stalls, State};
 use super::turn::TurnLock;
 use super::version::Version;
+use super::watchers::Watchers;
 use super::{Options, TableInfo};
 use crate::Result;
 use crate::part::{Packing, PartSettings, RawKey};
@@ -47,6 +50,7 @@ pub struct Engine {
     pub(super) state: Mutex<State>,
     pub(super) job_ended: Condvar,
     pub(super) workers: Workers,
+    pub(super) watchers: Watchers,
     pub(super) folder_lock: Mutex<Option<Lock>>,
 }
 
@@ -83,10 +87,11 @@ impl Engine {
             label: Label::encode(age, info),
             packing: (self.current.read().table(info.id))
                 .map_or_else(Packing::default, TableState::packing),
+            is_summed: info.is_summed,
             part_bytes,
             older: older
                 .cloned()
-                .map(|older| Box::new(move |keys: &[&K]| older.sizes_below(keys)) as _),
+                .map(|older| Box::new(move |keys: &[&K]| older.entries_below(keys, false)) as _),
             beside: 0,
             is_scratch: false,
         }

@@ -116,6 +116,7 @@ impl Engine {
             state: Mutex::new(state),
             job_ended: Default::default(),
             workers: Default::default(),
+            watchers: Default::default(),
             folder_lock: Mutex::new(Some(lock)),
         });
         if engine.options.threads {
@@ -142,6 +143,7 @@ impl Engine {
             return Ok(());
         };
         self.state.lock().closed = true;
+        self.watchers.end_all();
         self.workers.stop();
         let mut state = self.state.lock();
         while state.running > 0 {

@@ -19,6 +19,7 @@ mod table_info;
 mod tally;
 mod turn;
 mod version;
+mod watchers;
 
 pub use any_version::TableKey;
 pub use options::{Durability, Options};

@@ -52,10 +52,20 @@ impl Engine {
             return Err(Error::NestedWrite);
         }
         self.turn.raw.lock();
+        Ok(self.locked_turn())
+    }
+
+    /// `None` if another has the turn.
+    pub fn try_turn(self: &Arc<Self>) -> Option<Turn> {
+        self.turn.raw.try_lock().then(|| self.locked_turn())
+    }
+
+    #[inline]
+    fn locked_turn(self: &Arc<Self>) -> Turn {
         let engine = Arc::clone(self);
         let turn = Turn { engine };
         turn.bring_here();
-        Ok(turn)
+        turn
     }
 }
 

@@ -19,7 +19,7 @@ fn owned<K>(entry: Option<(K, Value)>) -> Option<(K, Vec<u8>)> {
 }
 
 fn owned_key<K: Sample>(key: K::Ref<'_>) -> K {
-    K::decode(std::borrow::Borrow::borrow(&K::encode(key)))
+    K::from_key(key).unwrap()
 }
 
 fn cloned<K: Clone>(entry: Option<(&K, &Vec<u8>)>) -> Option<(K, Vec<u8>)> {

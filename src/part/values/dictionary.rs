@@ -58,7 +58,7 @@ impl Dictionary {
         let mut pairs = symbols.iter().zip(lengths);
         let is_sound = lengths.is_sorted_by_key(|&len| len.wrapping_sub(2))
             && pairs.all(|(&symbol, &len)| {
-                symbol.len() == len.into() && builder.insert(symbol, len.into())
+                symbol.len() == usize::from(len) && builder.insert(symbol, len.into())
             });
         is_sound.then(|| Compressor::rebuild_from(symbols, lengths))
     }

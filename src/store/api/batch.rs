@@ -5,9 +5,9 @@ use std::fmt;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
-use super::Table;
 use super::encode::{with_point, with_removal};
 use super::handle::Handle;
+use super::{Table, Transaction};
 use crate::store::TableInfo;
 use crate::store::commit::{Staging, Writes};
 use crate::store::op::Write;
@@ -35,10 +35,14 @@ pub struct Batch {
     handle: Arc<Handle>,
     writes: Writes,
     tables: BTreeMap<u64, Arc<TableInfo>>,
+    /// Each with how many writes come before it.
+    deferred: Vec<(usize, Deferred)>,
     /// Why the first write that was refused was refused.
     refusal: Option<Error>,
     durability: Durability,
 }
+
+type Deferred = Box<dyn FnOnce(&mut Transaction<'_>) -> Result<()> + Send + Sync>;
 
 impl Batch {
     pub(super) fn new(handle: Arc<Handle>) -> Self {
@@ -47,6 +51,7 @@ impl Batch {
             handle,
             writes: Writes::default(),
             tables: BTreeMap::new(),
+            deferred: Vec::new(),
             refusal: None,
         }
     }
@@ -54,15 +59,15 @@ impl Batch {
     /// Gives `key` a value.
     #[inline]
     pub fn insert<K: Key>(&mut self, table: &Table<K>, key: K::Ref<'_>, value: impl AsRef<[u8]>) {
-        self.add(table, |id, push| {
-            with_point::<K>(id, key, Some(value.as_ref()), push)
+        self.add(table, |info, push| {
+            with_point::<K>(info, key, Some(value.as_ref()), push)
         });
     }
 
     /// Deletes `key`.
     #[inline]
     pub fn remove<K: Key>(&mut self, table: &Table<K>, key: K::Ref<'_>) {
-        self.add(table, |id, push| with_point::<K>(id, key, None, push));
+        self.add(table, |info, push| with_point::<K>(info, key, None, push));
     }
 
     /// Deletes every key in `range`.
@@ -71,14 +76,23 @@ impl Batch {
         table: &Table<K>,
         range: impl RangeBounds<K::Ref<'k>>,
     ) {
-        self.add(table, |id, push| with_removal::<K>(id, &range, push));
+        self.add(table, |info, push| with_removal::<K>(info, &range, push));
+    }
+
+    /// Adds a step that has to read. It runs during the commit, as a transaction that has the writes
+    /// before it. If it fails, nothing is committed.
+    pub fn defer(
+        &mut self,
+        step: impl FnOnce(&mut Transaction<'_>) -> Result<()> + Send + Sync + 'static,
+    ) {
+        self.deferred.push((self.writes.count, Box::new(step)));
     }
 
     #[inline]
     fn add<K: Key>(
         &mut self,
         table: &Table<K>,
-        encode: impl FnOnce(u64, &mut dyn FnMut(Write<'_>) -> Result<()>) -> Result<()>,
+        encode: impl FnOnce(&TableInfo, &mut dyn FnMut(Write<'_>) -> Result<()>) -> Result<()>,
     ) {
         let info = &table.info;
         let known = (self.tables.entry(info.id)).or_insert_with(|| Arc::clone(info));
@@ -87,7 +101,7 @@ impl Batch {
                 // The table has been renamed between the two handles.
                 return Err(known.missing());
             }
-            encode(info.id, &mut |write| {
+            encode(info, &mut |write| {
                 self.writes.push(write);
                 Ok(())
             })
@@ -97,9 +111,9 @@ impl Batch {
         }
     }
 
-    /// How many writes it holds. A range removal is one.
+    /// How many writes it holds. A range removal is one, and so is a deferred step.
     pub fn len(&self) -> usize {
-        self.writes.count
+        self.writes.count + self.deferred.len()
     }
 
     /// Whether it holds no write.
@@ -119,11 +133,36 @@ impl Batch {
 
     /// Commits the writes. If any was refused, for a key or value that is too long or a table that
     /// is not this database's, this says so and commits none.
-    pub fn commit(self) -> Result<()> {
-        self.refusal.map_or(Ok(()), Err)?;
+    pub fn commit(mut self) -> Result<()> {
+        self.refusal.take().map_or(Ok(()), Err)?;
+        if !self.deferred.is_empty() {
+            return self.commit_in_steps();
+        }
         let staging = Staging::begin(self.handle.turn()?, self.writes);
         (self.tables.values()).try_for_each(|info| staging.catalog()?.ensure_has(info))?;
         staging.commit(self.durability)
+    }
+
+    fn commit_in_steps(self) -> Result<()> {
+        let mut steps = self.deferred.into_iter().peekable();
+        Transaction::run(&self.handle, |tx| {
+            tx.set_durability(self.durability);
+            let mut cursor = Default::default();
+            for written in 0.. {
+                while let Some((_, step)) = steps.next_if(|&(before, _)| before == written) {
+                    step(tx)?;
+                }
+                let Some((_, write)) = self.writes.next(&mut cursor) else {
+                    break;
+                };
+                let work = tx.work();
+                work.staging
+                    .catalog()?
+                    .ensure_has(&self.tables[&write.table])?;
+                work.push(write)?;
+            }
+            Ok(())
+        })
     }
 }
 

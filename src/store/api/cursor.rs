@@ -4,6 +4,7 @@ use std::borrow::{Borrow, Cow};
 use std::fmt;
 use std::sync::Arc;
 
+use crate::key::unknown;
 use crate::store::version::{Version, Walk};
 use crate::{Key, Result};
 
@@ -29,7 +30,7 @@ impl<K: Key> Pinned<K> {
     /// The value of `key`: in place, unless it is [compressed](crate::Table::set_compression).
     #[inline]
     pub fn get(&self, key: K::Ref<'_>) -> Result<Option<Cow<'_, [u8]>>> {
-        self.0.get_in_place(K::encode(key).borrow())
+        self.0.get_in_place(K::to_raw(key).borrow())
     }
 
     /// A cursor that stands before the first key.
@@ -45,8 +46,8 @@ impl<K: Key> Pinned<K> {
 
 /// A place between two keys of a [`Pinned`] table, which moves both ways.
 ///
-/// It is the quickest way to scan. What a step lends lasts until the cursor is used again. After an
-/// error, which means a damaged file, it has passed no entry.
+/// It is the quickest way to scan. What a step lends lasts until the cursor is used again. After
+/// an error it has passed no entry, unless that entry's [key is unknown](crate::Error::UnknownKey).
 pub struct Cursor<'a, K: Key> {
     walk: Walk<'a, K::Raw>,
     /// The last key, if its type is not lent as it is stored.
@@ -59,12 +60,12 @@ impl<K: Key> Cursor<'_, K> {
     /// Stands just before `key`, whether it is there or not.
     #[inline]
     pub fn seek(&mut self, key: K::Ref<'_>) -> Result<()> {
-        self.walk.seek(K::encode(key).borrow(), false)
+        self.walk.seek(K::to_raw(key).borrow(), false)
     }
 
     /// Stands just after `key`, whether it is there or not.
     pub fn seek_after(&mut self, key: K::Ref<'_>) -> Result<()> {
-        self.walk.seek(K::encode(key).borrow(), true)
+        self.walk.seek(K::to_raw(key).borrow(), true)
     }
 
     /// Stands where `index` keys lie before it, or at the end if there are fewer.
@@ -99,7 +100,11 @@ impl<K: Key> Cursor<'_, K> {
     fn step<const BACK: bool>(&mut self) -> Result<Option<(K::Ref<'_>, &[u8])>> {
         let room = &mut self.unpacked;
         let entry = self.walk.step::<BACK, _>(move |value| value.read(room))?;
-        Ok(entry.map(|(key, value)| (K::lend(key, &mut self.decoded), value)))
+        let Some((raw, value)) = entry else {
+            return Ok(None);
+        };
+        let key = K::lend(raw, &mut self.decoded).ok_or_else(|| unknown::<K>(raw))?;
+        Ok(Some((key, value)))
     }
 }
 

@@ -5,9 +5,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::handle::Handle;
+use super::table::Found;
 use super::{Batch, Snapshot, Stats, Table, Transaction};
 use crate::store::backup::{back_up, link_up};
 use crate::store::op::Schema;
+use crate::store::table_info::Kind;
 use crate::store::{Options, TableInfo};
 use crate::{Error, Key, Result};
 
@@ -20,7 +22,7 @@ use crate::{Error, Key, Result};
 /// the database, and a write fails with [`Error::Forked`]. So does a read, and [`tables`](Self::tables)
 /// lists none, if another thread of the parent was changing a table at the moment of the fork.
 #[derive(Clone)]
-pub struct Db(Arc<Handle>);
+pub struct Db(pub(super) Arc<Handle>);
 
 impl Db {
     /// Opens the database in the folder at `path` with the default [`Options`], creating it if the
@@ -36,21 +38,49 @@ impl Db {
     /// Opens the table `name`, creating it if there is none. A name has 1 to 255 bytes.
     #[doc(alias = "open_tree")]
     pub fn table<K: Key>(&self, name: &str) -> Result<Table<K>> {
-        match self.existing_table(name) {
-            Err(Error::NoSuchTable { .. }) if self.0.engine.is_some() => {}
-            opened => return opened,
-        }
-        self.0.write(|turn| {
-            if self.0.current.read().named(name).is_none() {
-                turn.commit(&[turn.creation::<K>(name)?], &[])?;
-            }
-            self.existing_table(name)
-        })
+        (self.find_or_create(name, &Kind::of::<K>(false))).map(Found::keyed_by)
+    }
+
+    /// The same for a *summed* table, which gives the exact [`sum`](crate::View::sum) of any range.
+    ///
+    /// Each of its values starts with an *amount*: the 8 bytes of [`i64::to_le_bytes`]. A shorter value
+    /// is refused. In all else it is a table like any other, and [`table`](Self::table) opens it too.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = rankstore::Db::open(&folder)?;
+    /// let offers = db.summed_table::<u64>("offers")?; // price → shares
+    /// for (price, shares) in [(101, 500_i64), (102, 300), (105, 900)] {
+    ///     offers.insert(price, shares.to_le_bytes())?;
+    /// }
+    /// assert_eq!(offers.sum(..=102)?, 800);
+    /// assert_eq!(offers.select_by_sum(1000)?.unwrap().0, 105);
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn summed_table<K: Key>(&self, name: &str) -> Result<Table<K>> {
+        (self.find_or_create(name, &Kind::of::<K>(true))).map(Found::keyed_by)
     }
 
     /// Opens the table `name`, which must exist.
     pub fn existing_table<K: Key>(&self, name: &str) -> Result<Table<K>> {
-        Table::named(&self.0, &*self.0.current.try_read()?, name)
+        (self.find(name, Some(&Kind::of::<K>(false)))).map(Found::keyed_by)
+    }
+
+    pub(super) fn find(&self, name: &str, kind: Option<&Kind>) -> Result<Found> {
+        Found::in_catalog(&self.0, &*self.0.current.try_read()?, name, kind)
+    }
+
+    pub(super) fn find_or_create(&self, name: &str, kind: &Kind) -> Result<Found> {
+        match self.find(name, Some(kind)) {
+            Err(Error::NoSuchTable { .. }) if self.0.engine.is_some() => {}
+            found => return found,
+        }
+        self.0.write(|turn| {
+            if self.0.current.read().named(name).is_none() {
+                turn.commit(&[turn.creation(name, kind)?], &[])?;
+            }
+            self.find(name, Some(kind))
+        })
     }
 
     /// All tables, by name.
@@ -110,7 +140,13 @@ impl Db {
     /// ```
     #[doc(alias = "begin_write")]
     pub fn begin(&self) -> Result<Transaction<'static>> {
-        Transaction::begin(&self.0, false)
+        Ok(Transaction::begin(&self.0, self.0.turn()?, false))
+    }
+
+    /// The same, but `None` where it would have to wait for another writer, or for its own thread.
+    pub fn try_begin(&self) -> Result<Option<Transaction<'static>>> {
+        let turn = self.0.engine()?.try_turn();
+        Ok(turn.map(|turn| Transaction::begin(&self.0, turn, false)))
     }
 
     /// Runs `body` once, as a serialisable transaction that reads its own writes. They are committed

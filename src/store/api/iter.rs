@@ -4,13 +4,14 @@ use std::fmt;
 use std::iter::FusedIterator;
 use std::sync::Arc;
 
+use crate::key::decoded;
 use crate::store::version::{Scan, Span, Version};
 use crate::{Key, Result, Value};
 
 /// Entries in key order, from a snapshot: later writes do not change it, and it blocks none.
 ///
 /// It runs from both ends and knows its length. `nth`, `skip`, `count` and `last` take O(log n), so
-/// a far page costs what the first does. An error, which means a damaged file, ends it. One that
+/// a far page costs what the first does. An error, such as a damaged file, ends it. One that
 /// `nth` meets is given again as the next item, so that `skip` cannot hide it.
 ///
 /// ```
@@ -124,8 +125,8 @@ macro_rules! iterator {
 }
 
 iterator!(Iter, (K, Value), |key, value| Ok((
-    K::decode(key),
+    decoded(key)?,
     value.to_value()?
 )));
-iterator!(Keys, K, |key, _| Ok(K::decode(key)));
+iterator!(Keys, K, |key, _| decoded(key));
 iterator!(Values, Value, |_, value| value.to_value());

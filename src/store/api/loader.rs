@@ -5,6 +5,7 @@ use std::fmt;
 
 use super::encode::ensure_fits;
 use crate::part::RawKey;
+use crate::store::TableInfo;
 use crate::store::commit::Load;
 use crate::{Error, Key, Result};
 
@@ -14,34 +15,38 @@ use crate::{Error, Key, Result};
 /// [`finish`](Self::finish), which makes all of it durable at once. Dropping the loader, or any
 /// error, loads nothing. Other writers wait until then, and readers do not.
 #[must_use = "nothing is loaded until `finish` is called"]
-pub struct Loader<'t, K: Key>(Option<Load<'t, K::Raw>>);
+pub struct Loader<'t, K: Key> {
+    table: &'t TableInfo,
+    load: Option<Load<'t, K::Raw>>,
+}
 
 fn abandoned() -> Error {
     Error::invalid("the bulk load was abandoned after an earlier error")
 }
 
 impl<'t, K: Key> Loader<'t, K> {
-    pub(super) fn new(load: Load<'t, K::Raw>) -> Self {
-        Self(Some(load))
+    pub(super) fn new(table: &'t TableInfo, load: Load<'t, K::Raw>) -> Self {
+        let load = Some(load);
+        Self { table, load }
     }
 
     /// Adds an entry, whose key is above all before it.
     #[inline]
     pub fn push(&mut self, key: K::Ref<'_>, value: impl AsRef<[u8]>) -> Result<()> {
         let (load, key, value) = (
-            self.0.as_mut().ok_or_else(abandoned)?,
-            K::encode(key),
+            self.load.as_mut().ok_or_else(abandoned)?,
+            K::to_raw(key),
             value.as_ref(),
         );
         let key: &K::Raw = key.borrow();
-        ensure_fits(key.bytes(), value)
+        ensure_fits(self.table, key.bytes(), value)
             .and_then(|()| load.push(key, value))
-            .inspect_err(|_| self.0 = None)
+            .inspect_err(|_| self.load = None)
     }
 
     /// Commits the entries, and returns how many there were.
     pub fn finish(self) -> Result<u64> {
-        self.0.ok_or_else(abandoned)?.finish()
+        self.load.ok_or_else(abandoned)?.finish()
     }
 }
 

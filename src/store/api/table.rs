@@ -6,11 +6,12 @@ use std::sync::Arc;
 
 use super::encode::{with_point, with_removal};
 use super::handle::Handle;
-use super::{Loader, Transaction, View};
+use super::{Db, Loader, Transaction, View};
 use crate::store::catalog::Catalog;
 use crate::store::commit::Load;
+use crate::store::table_info::{Kind, TableInfo};
 use crate::store::turn::Turn;
-use crate::{Error, Key, Result, Value};
+use crate::{Error, Key, Prefix, Result, Value};
 
 /// An ordered map from keys of type `K` to bytes. Its reads are those of [`View`], which it derefs to.
 ///
@@ -41,16 +42,44 @@ pub struct Mismatch {
     pub current: Option<Value>,
 }
 
-impl<K: Key> Table<K> {
-    pub(super) fn named(handle: &Arc<Handle>, catalog: &Catalog, name: &str) -> Result<Self> {
+/// A table that has been looked up by its name.
+pub(super) struct Found {
+    pub info: Arc<TableInfo>,
+    store: u128,
+    handle: Arc<Handle>,
+}
+
+impl Found {
+    /// It fails unless the table is of `kind`, if one is given.
+    pub fn in_catalog(
+        handle: &Arc<Handle>,
+        catalog: &Catalog,
+        name: &str,
+        kind: Option<&Kind>,
+    ) -> Result<Self> {
         let table =
             (catalog.named(name)).ok_or_else(|| Error::NoSuchTable { name: name.into() })?;
-        let (info, store) = (&table.info, catalog.identity.id);
-        info.ensure_key_type::<K>()?;
+        kind.map_or(Ok(()), |kind| table.info.ensure_kind(kind))?;
         Ok(Self {
-            view: View::latest(Arc::clone(info), store, Arc::clone(&handle.current)),
+            info: Arc::clone(&table.info),
+            store: catalog.identity.id,
             handle: Arc::clone(handle),
         })
+    }
+
+    /// `K` is stored as the table's keys are.
+    pub fn keyed_by<K: Key>(self) -> Table<K> {
+        Table {
+            view: View::latest(self.info, self.store, Arc::clone(&self.handle.current)),
+            handle: self.handle,
+        }
+    }
+}
+
+impl<K: Key> Table<K> {
+    /// The database that it is in.
+    pub fn db(&self) -> Db {
+        Db(Arc::clone(&self.handle))
     }
 
     /// Gives `key` a value, and returns the one that it had.
@@ -74,7 +103,7 @@ impl<K: Key> Table<K> {
     }
 
     fn set(&self, turn: &Turn, key: K::Ref<'_>, value: Option<&[u8]>) -> Result<()> {
-        with_point::<K>(self.info.id, key, value, |write| turn.commit_one(write))
+        with_point::<K>(&self.info, key, value, |write| turn.commit_one(write))
     }
 
     /// Gives `key` what `change` makes of its value, with no other write between, and returns that.
@@ -159,10 +188,15 @@ impl<K: Key> Table<K> {
         self.handle.write(|turn| {
             let count = self.count_in(&range)?;
             if count > 0 {
-                with_removal::<K>(self.info.id, &range, |write| turn.commit_one(write))?;
+                with_removal::<K>(&self.info, &range, |write| turn.commit_one(write))?;
             }
             Ok(count)
         })
+    }
+
+    /// The same for the keys that start with `prefix`.
+    pub fn remove_prefix(&self, prefix: impl Prefix<K>) -> Result<u64> {
+        Transaction::run(&self.handle, |tx| tx.remove_prefix(self, prefix))
     }
 
     /// Deletes every entry that `keep` refuses, in one commit of any size, and returns how many there
@@ -208,7 +242,7 @@ impl<K: Key> Table<K> {
 
     /// Starts a bulk load that takes its entries one by one.
     pub fn loader(&self) -> Result<Loader<'_, K>> {
-        Load::begin(self.handle.engine()?, &self.info).map(Loader::new)
+        Load::begin(self.handle.engine()?, &self.info).map(|load| Loader::new(&self.info, load))
     }
 
     /// Whether values are packed when they are written to runs. The default is not to, since a read then

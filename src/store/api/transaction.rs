@@ -9,10 +9,13 @@ use parking_lot::Mutex;
 
 use super::encode::with_removal;
 use super::handle::Handle;
+use super::table::Found;
 use super::work::Work;
 use super::{Mismatch, Table, View};
 use crate::store::op::Schema;
-use crate::{Durability, Error, Key, Result, Value};
+use crate::store::table_info::Kind;
+use crate::store::turn::Turn;
+use crate::{Durability, Error, Key, Prefix, Result, Value};
 
 /// Reads and writes across tables that take effect as one. It comes from
 /// [`Db::begin`](crate::Db::begin) or [`Db::transaction`](crate::Db::transaction).
@@ -36,20 +39,20 @@ impl Transaction<'static> {
         handle: &Arc<Handle>,
         body: impl FnOnce(&mut Transaction<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
-        let mut transaction = Self::begin(handle, true)?;
+        let mut transaction = Self::begin(handle, handle.turn()?, true);
         let result = body(&mut transaction)?;
         transaction.commit()?;
         Ok(result)
     }
 
-    pub(super) fn begin(handle: &Arc<Handle>, is_lent: bool) -> Result<Self> {
-        Ok(Self {
-            work: Mutex::new(Work::begin(handle)?),
+    pub(super) fn begin(handle: &Arc<Handle>, turn: Turn, is_lent: bool) -> Self {
+        Self {
+            work: Mutex::new(Work::begin(handle, turn)),
             durability: handle.options.durability,
             is_lent,
             handle: Arc::clone(handle),
             database: PhantomData,
-        })
+        }
     }
 }
 
@@ -64,7 +67,7 @@ impl Transaction<'_> {
     }
 
     #[inline]
-    fn work(&mut self) -> &mut Work {
+    pub(super) fn work(&mut self) -> &mut Work {
         let work = self.work.get_mut();
         if !self.is_lent {
             work.staging.turn.bring_here();
@@ -167,9 +170,27 @@ impl Transaction<'_> {
         let work = self.work();
         let count = work.view(table)?.count_in(&range)?;
         if count > 0 {
-            with_removal::<K>(table.info.id, &range, |write| work.staging.push(write))?;
+            with_removal::<K>(&table.info, &range, |write| work.staging.push(write))?;
         }
         Ok(count)
+    }
+
+    /// The same for the keys that start with `prefix`.
+    pub fn remove_prefix<K: Key>(
+        &mut self,
+        table: &Table<K>,
+        prefix: impl Prefix<K>,
+    ) -> Result<u64> {
+        // Its own bounds may be no keys, and watchers are told these.
+        let mut keys = self.view(table)?.prefix(prefix)?.iter().keys();
+        let Some(first) = keys.next().transpose()? else {
+            return Ok(0);
+        };
+        let last = keys.next_back().transpose()?;
+        self.remove_range(
+            table,
+            first.as_key()..=last.as_ref().unwrap_or(&first).as_key(),
+        )
     }
 
     /// Deletes every key.
@@ -222,16 +243,29 @@ impl Transaction<'_> {
     /// Opens the table `name`, creating it if there is none. The handle of a new table works in this
     /// transaction, and everywhere once it is committed.
     pub fn table<K: Key>(&mut self, name: &str) -> Result<Table<K>> {
-        let staging = &mut self.work().staging;
-        if staging.catalog()?.named(name).is_none() {
-            staging.alter(staging.turn.creation::<K>(name)?);
-        }
-        self.existing_table(name)
+        (self.find_or_create(name, &Kind::of::<K>(false))).map(Found::keyed_by)
+    }
+
+    /// The same for a [summed table](crate::Db::summed_table).
+    pub fn summed_table<K: Key>(&mut self, name: &str) -> Result<Table<K>> {
+        (self.find_or_create(name, &Kind::of::<K>(true))).map(Found::keyed_by)
     }
 
     /// Opens the table `name`, which must exist in this transaction.
     pub fn existing_table<K: Key>(&self, name: &str) -> Result<Table<K>> {
-        self.read(|work| Table::named(&self.handle, work.staging.catalog()?, name))
+        (self.find(name, &Kind::of::<K>(false))).map(Found::keyed_by)
+    }
+
+    fn find(&self, name: &str, kind: &Kind) -> Result<Found> {
+        self.read(|work| Found::in_catalog(&self.handle, work.staging.catalog()?, name, Some(kind)))
+    }
+
+    pub(super) fn find_or_create(&mut self, name: &str, kind: &Kind) -> Result<Found> {
+        let staging = &mut self.work().staging;
+        if staging.catalog()?.named(name).is_none() {
+            staging.alter(staging.turn.creation(name, kind)?);
+        }
+        self.find(name, kind)
     }
 
     /// See [`Db::rename_table`](crate::Db::rename_table).

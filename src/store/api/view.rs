@@ -5,13 +5,15 @@ use std::fmt;
 use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
-use super::{Iter, Pinned, ReadTrace};
-use crate::part::{BATCH, Batch, RawKey};
+use super::encode::{decoded_entry, with_bounds, with_prefix, with_prefixes};
+use super::slice::quantile_index;
+use super::{Iter, Pinned, ReadTrace, Slice};
+use crate::part::{BATCH, Batch};
 use crate::store::TableInfo;
 use crate::store::catalog::Catalog;
 use crate::store::current::Current;
 use crate::store::version::Version;
-use crate::{Error, Key, Result, Value};
+use crate::{Key, Prefix, Result, Value};
 
 /// A longer `get_many` reads a snapshot, so that it does not hold up the writer.
 const LONGEST_LOCKED_READ: usize = 1024;
@@ -21,8 +23,8 @@ const LONGEST_LOCKED_READ: usize = 1024;
 /// A [`Table`](crate::Table) derefs to a view that always sees the latest commit. A view from a
 /// [`Snapshot`](crate::Snapshot) or a [`Transaction`](crate::Transaction) never changes.
 ///
-/// Every answer is exact. A read fails only if a file is damaged or the table has been dropped or
-/// renamed.
+/// Every answer is exact. A read fails only if a file is damaged, the table has been dropped or
+/// renamed, or a key is [none of its type](crate::Error::UnknownKey).
 pub struct View<K: Key> {
     pub(super) info: Arc<TableInfo>,
     /// The id of the store that it was opened in.
@@ -33,27 +35,6 @@ pub struct View<K: Key> {
 enum Source<K: Key> {
     Latest(Arc<Current>),
     Fixed(Arc<Version<K::Raw>>),
-}
-
-/// Calls `then` with the stored form of a range's bounds.
-#[inline]
-pub(super) fn with_bounds<'k, K: Key, R>(
-    range: &impl RangeBounds<K::Ref<'k>>,
-    then: impl FnOnce(Bound<&K::Raw>, Bound<&K::Raw>) -> R,
-) -> R {
-    let (start, end) = (
-        range.start_bound().map(|&key| K::encode(key)),
-        range.end_bound().map(|&key| K::encode(key)),
-    );
-    then(
-        start.as_ref().map(Borrow::borrow),
-        end.as_ref().map(Borrow::borrow),
-    )
-}
-
-#[inline]
-fn decoded<K: Key>(entry: Option<(<K::Raw as RawKey>::Buf, Value)>) -> Option<(K, Value)> {
-    entry.map(|(key, value)| (K::decode(key.borrow()), value))
 }
 
 impl<K: Key> View<K> {
@@ -96,15 +77,20 @@ impl<K: Key> View<K> {
         &self.info.name
     }
 
+    /// Its name and kind.
+    pub fn info(&self) -> &TableInfo {
+        &self.info
+    }
+
     /// The value of `key`.
     #[inline]
     pub fn get(&self, key: K::Ref<'_>) -> Result<Option<Value>> {
-        self.read(|version| version.get(K::encode(key).borrow()))
+        self.read(|version| version.get(K::to_raw(key).borrow()))
     }
 
     /// Whether `key` has a value. The value is not read.
     pub fn contains_key(&self, key: K::Ref<'_>) -> Result<bool> {
-        self.read(|version| version.contains(K::encode(key).borrow()))
+        self.read(|version| version.contains(K::to_raw(key).borrow()))
     }
 
     /// The value of each key, all from one state of the table. The lookups overlap their cache
@@ -113,7 +99,7 @@ impl<K: Key> View<K> {
         let get_all = |version: &Arc<Version<K::Raw>>| {
             let mut values = Vec::with_capacity(keys.len());
             for keys in keys.chunks(BATCH) {
-                let encoded: Batch<_> = keys.iter().map(|&key| K::encode(key)).collect();
+                let encoded: Batch<_> = keys.iter().map(|&key| K::to_raw(key)).collect();
                 let keys: Batch<&K::Raw> = encoded.iter().map(Borrow::borrow).collect();
                 version.get_batch(&keys, &mut values)?;
             }
@@ -130,8 +116,8 @@ impl<K: Key> View<K> {
     pub fn pred(&self, key: K::Ref<'_>) -> Result<Option<(K, Value)>> {
         self.read(|version| {
             version
-                .seek::<true>(Some(K::encode(key).borrow()))
-                .map(decoded)
+                .seek::<true>(Some(K::to_raw(key).borrow()))
+                .and_then(decoded_entry)
         })
     }
 
@@ -139,46 +125,37 @@ impl<K: Key> View<K> {
     pub fn succ(&self, key: K::Ref<'_>) -> Result<Option<(K, Value)>> {
         self.read(|version| {
             version
-                .seek::<false>(Some(K::encode(key).borrow()))
-                .map(decoded)
+                .seek::<false>(Some(K::to_raw(key).borrow()))
+                .and_then(decoded_entry)
         })
     }
 
     /// The entry with the least key.
     #[doc(alias = "first_key_value")]
     pub fn first(&self) -> Result<Option<(K, Value)>> {
-        self.read(|version| version.seek::<false>(None).map(decoded))
+        self.read(|version| version.seek::<false>(None).and_then(decoded_entry))
     }
 
     /// The entry with the greatest key.
     #[doc(alias = "last_key_value")]
     pub fn last(&self) -> Result<Option<(K, Value)>> {
-        self.read(|version| version.seek::<true>(None).map(decoded))
+        self.read(|version| version.seek::<true>(None).and_then(decoded_entry))
     }
 
     /// How many keys are at most `key`. The least key has rank 1.
     pub fn rank(&self, key: K::Ref<'_>) -> Result<u64> {
-        self.read(|version| version.rank(K::encode(key).borrow()))
+        self.read(|version| version.rank(K::to_raw(key).borrow()))
     }
 
     /// The entry that has exactly `index` smaller keys. The least key has index 0.
     pub fn select(&self, index: u64) -> Result<Option<(K, Value)>> {
-        self.read(|version| version.select(index).map(decoded))
+        self.read(|version| version.select(index).and_then(decoded_entry))
     }
 
     /// The first entry by which at least `share` of the keys have come: the nearest-rank quantile.
     /// The share is from 0 to 1, and 0.5 gives the lower median.
     pub fn quantile(&self, share: f64) -> Result<Option<(K, Value)>> {
-        if !(0.0..=1.0).contains(&share) {
-            return Err(Error::invalid(format!(
-                "a quantile must be from 0 to 1, not {share}"
-            )));
-        }
-        self.read(|version| {
-            // 0.07 × 100 rounds to a little over 7, which must not count as 8.
-            let rank = (share * version.len as f64 * (1.0 - 2.0 * f64::EPSILON)).ceil() as u64;
-            version.select(rank.saturating_sub(1)).map(decoded)
-        })
+        self.read(|version| decoded_entry(version.select(quantile_index(share, version.len)?)?))
     }
 
     /// How many keys lie in `range`, at the price of two lookups. A reversed range is empty.
@@ -190,6 +167,25 @@ impl<K: Key> View<K> {
         with_bounds::<K, _>(range, |start, end| {
             self.read(|version| version.count(start, end))
         })
+    }
+
+    /// The exact sum of the amounts in `range`, for little more than the price of a
+    /// [`count`](Self::count). It fails unless the table is [summed](crate::Db::summed_table).
+    pub fn sum<'k>(&self, range: impl RangeBounds<K::Ref<'k>>) -> Result<i128> {
+        self.info.ensure_summed()?;
+        with_bounds::<K, _>(&range, |start, end| {
+            self.read(|version| version.sum(start, end))
+        })
+    }
+
+    /// The first entry by which the amounts add up to `total` or more, at the price of a
+    /// [`select`](Self::select). `None` if all of them together fall short. A total of 0 or less is
+    /// reached at the first entry.
+    ///
+    /// With negative amounts, the running total can reach `total` more than once. It is then any entry
+    /// that lifts it from below `total` to that or more.
+    pub fn select_by_sum(&self, total: i128) -> Result<Option<(K, Value)>> {
+        self.slice(..)?.select_by_sum(total)
     }
 
     /// How many keys there are, in O(1).
@@ -216,6 +212,33 @@ impl<K: Key> View<K> {
         self.read(|version| Ok(Iter::new(Arc::clone(version), version.span(start, end)?)))
     }
 
+    /// The entries in `range`, for their own median, sum or sample. A reversed range is empty.
+    pub fn slice<'k>(&self, range: impl RangeBounds<K::Ref<'k>>) -> Result<Slice<K>> {
+        with_bounds::<K, _>(&range, |start, end| self.slice_between(start, end))
+    }
+
+    /// The entries whose keys start with `prefix`, such as a tuple's leading parts.
+    pub fn prefix(&self, prefix: impl Prefix<K>) -> Result<Slice<K>> {
+        with_prefix::<K, _>(&prefix, |start, end| self.slice_between(start, end))
+    }
+
+    /// The entries from one prefix to another: `(3,)..=(7,)` has all that start with 3 to 7.
+    pub fn prefixes<P: Prefix<K>>(&self, range: impl RangeBounds<P>) -> Result<Slice<K>> {
+        with_prefixes::<K, _, _>([range.start_bound(), range.end_bound()], |start, end| {
+            self.slice_between(start, end)
+        })
+    }
+
+    fn slice_between(&self, start: Bound<&K::Raw>, end: Bound<&K::Raw>) -> Result<Slice<K>> {
+        self.read(|version| {
+            Ok(Slice {
+                span: version.span(start, end)?,
+                info: Arc::clone(&self.info),
+                version: Arc::clone(version),
+            })
+        })
+    }
+
     /// Keeps the table as it is now, to read keys and values in place. It takes O(1).
     #[inline]
     pub fn pin(&self) -> Result<Pinned<K>> {
@@ -225,7 +248,7 @@ impl<K: Key> View<K> {
     /// The work that a [`get`](Self::get) of `key` does.
     pub fn trace(&self, key: K::Ref<'_>) -> Result<ReadTrace> {
         let (runs_probed, repair_bits) =
-            self.read(|version| version.trace(K::encode(key).borrow()))?;
+            self.read(|version| version.trace(K::to_raw(key).borrow()))?;
         Ok(ReadTrace {
             runs_probed,
             repair_bits,
@@ -233,31 +256,17 @@ impl<K: Key> View<K> {
     }
 }
 
-impl<K: Key<Raw = [u8]>> View<K> {
-    fn starting_with(&self, prefix: &[u8]) -> Result<Iter<K>> {
-        // The least string above all that have the prefix. There is none if it is all 0xFF.
-        let above = prefix
-            .iter()
-            .rposition(|&byte| byte < u8::MAX)
-            .map(|at| [&prefix[..at], &[prefix[at] + 1]].concat());
-        self.between(
-            Bound::Included(prefix),
-            above.as_deref().map_or(Bound::Unbounded, Bound::Excluded),
-        )
-    }
-}
-
 impl View<Vec<u8>> {
     /// The entries whose keys start with `prefix`.
     pub fn scan_prefix(&self, prefix: &[u8]) -> Result<Iter<Vec<u8>>> {
-        self.starting_with(prefix)
+        Ok(self.prefix(prefix)?.iter())
     }
 }
 
 impl View<String> {
     /// The entries whose keys start with `prefix`.
     pub fn scan_prefix(&self, prefix: &str) -> Result<Iter<String>> {
-        self.starting_with(prefix.as_bytes())
+        Ok(self.prefix(prefix)?.iter())
     }
 }
 

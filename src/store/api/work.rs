@@ -11,6 +11,7 @@ use super::{Iter, Table, View};
 use crate::part::RawKey;
 use crate::store::commit::{Staging, Writes};
 use crate::store::op::{Action, Write};
+use crate::store::turn::Turn;
 use crate::{Durability, Key, Result, Value};
 
 pub struct Work {
@@ -30,12 +31,12 @@ struct Pops {
 }
 
 impl Work {
-    pub fn begin(handle: &Handle) -> Result<Self> {
-        Ok(Self {
+    pub fn begin(handle: &Handle, turn: Turn) -> Self {
+        Self {
             pops: BTreeMap::new(),
-            staging: Staging::begin(handle.turn()?, Writes::default()),
+            staging: Staging::begin(turn, Writes::default()),
             identity: handle.identity,
-        })
+        }
     }
 
     pub fn commit(mut self, durability: Durability) -> Result<()> {
@@ -54,6 +55,12 @@ impl Work {
             self.end_pops(table.info.id)?;
         }
         Ok(&mut self.staging)
+    }
+
+    /// Adds a write that was checked against its table before.
+    pub fn push(&mut self, write: Write<'_>) -> Result<()> {
+        self.end_pops(write.table)?;
+        self.staging.push(write)
     }
 
     fn end_pops(&mut self, table: u64) -> Result<()> {
@@ -82,7 +89,7 @@ impl Work {
 
     #[inline]
     pub fn get<K: Key>(&mut self, table: &Table<K>, key: K::Ref<'_>) -> Result<Option<Value>> {
-        (self.staging_for(table)?).get::<K::Raw>(&table.info, K::encode(key).borrow())
+        (self.staging_for(table)?).get::<K::Raw>(&table.info, K::to_raw(key).borrow())
     }
 
     /// It follows a read of `table`.
@@ -93,7 +100,7 @@ impl Work {
         key: K::Ref<'_>,
         value: Option<&[u8]>,
     ) -> Result<()> {
-        with_point::<K>(table.info.id, key, value, |write| self.staging.push(write))
+        with_point::<K>(&table.info, key, value, |write| self.staging.push(write))
     }
 
     pub fn pop<K: Key>(&mut self, table: &Table<K>, from_back: bool) -> Result<Option<(K, Value)>> {
@@ -116,7 +123,7 @@ impl Work {
         match &entry {
             Some(Ok((key, _))) => {
                 let taken = taken[usize::from(from_back)].get_or_insert_default();
-                K::encode(key.as_key()).borrow().bytes().clone_into(taken);
+                K::to_raw(key.as_key()).borrow().bytes().clone_into(taken);
             }
             // It has ended the scan, which would pass for an empty table.
             Some(Err(_)) => self.end_pops(id)?,

@@ -95,12 +95,12 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
 
     fn write_pending(&mut self) -> Result<()> {
         let keys: Batch<&K> = self.pending.iter().map(|(key, _)| key.borrow()).collect();
-        let sizes = (self.older.len > 0)
-            .then(|| self.older.sizes_below(&keys))
-            .transpose()?;
+        let below =
+            (self.older.len > 0).then(|| self.older.entries_below(&keys, self.older.is_summed));
+        let below = below.transpose()?.unwrap_or_default();
         drop(keys);
         for (index, (key, value)) in self.pending.drain(..).enumerate() {
-            let older = sizes.as_ref().map_or(0, |sizes| sizes[index]);
+            let older = below.get(index).copied().unwrap_or_default();
             (self.writer).push_over(key.borrow(), Some(&self.values[value]), older)?;
             self.previous = Some(key);
         }
@@ -117,7 +117,7 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
             let addition = Addition {
                 table: self.table,
                 removals: Vec::new(),
-                run: K::wrap(Version::new(vec![run], false)),
+                run: K::wrap(Version::of_runs(vec![run])),
                 ingested: self.bytes,
                 written,
             };

@@ -13,7 +13,7 @@ use crate::store::TableInfo;
 use crate::store::any_version::{AnyVersion, TableKey, typed};
 use crate::store::catalog::{Catalog, TableState};
 use crate::store::engine::Engine;
-use crate::store::op::{OwnedBounds, Schema};
+use crate::store::op::{Action, OwnedBounds, Schema, Write, borrow_bounds, by_table};
 use crate::store::recovery::manifest::Ending;
 use crate::store::tally::Reason;
 use crate::store::turn::Turn;
@@ -28,6 +28,15 @@ pub struct Addition {
     pub run: AnyVersion,
     pub ingested: u64,
     pub written: u64,
+}
+
+impl Addition {
+    fn removals(&self) -> impl Iterator<Item = Write<'_>> {
+        self.removals.iter().map(|bounds| Write {
+            table: self.table,
+            action: Action::Remove(borrow_bounds(bounds)),
+        })
+    }
 }
 
 impl Turn {
@@ -81,6 +90,12 @@ impl Turn {
                     .inspect_err(|error| engine.folder.halt(error))
             },
         )?;
+        if engine.watchers.has_any() {
+            let removals = by_table(additions.iter().flat_map(Addition::removals));
+            engine.watchers.tell(schema, &removals, |table| {
+                Some(&additions.iter().find(|own| own.table == table)?.run)
+            });
+        }
         engine.reconsider(&mut engine.state.lock());
         engine.work_without_threads();
         Ok(())

@@ -13,8 +13,9 @@ use crate::store::catalog::{Catalog, Changes, TableState};
 use crate::store::memtable::Garbage;
 use crate::store::op::{Commit, OwnedBounds, Schema, Write};
 use crate::store::state::State;
+use crate::store::table_info::Kind;
 use crate::store::turn::Turn;
-use crate::{Error, Key, Result};
+use crate::{Error, Result};
 
 /// The most steps that are applied in place: beside readers, and when there seem to be none.
 const SHORT_COMMIT: usize = 16;
@@ -59,9 +60,9 @@ fn goes_aside(state: &State, steps: usize) -> bool {
 
 impl Turn {
     /// The change that creates a table.
-    pub fn creation<K: Key>(&self, name: &str) -> Result<Schema> {
+    pub fn creation(&self, name: &str, kind: &Kind) -> Result<Schema> {
         let id = self.engine.next_table.fetch_add(1, Relaxed);
-        Ok(Schema::Create(TableInfo::new::<K>(id, name)?.into()))
+        Ok(Schema::Create(TableInfo::new(id, name, kind)?.into()))
     }
 
     #[inline]
@@ -148,6 +149,9 @@ impl Turn {
         let garbage =
             (state.garbage.len() > MAX_GARBAGE).then(|| std::mem::take(&mut state.garbage));
         drop(state);
+        if engine.watchers.has_any() {
+            engine.watchers.tell(schema, writes, |_| None);
+        }
         drop((garbage, aside, outcome));
         engine.work_without_threads();
         Ok(())

@@ -68,7 +68,7 @@ impl<K: TableKey + ?Sized> Site<'_, K> {
     pub fn lay_over_runs(&mut self) -> Result<()> {
         let catalog = self.engine.current.read();
         let table = (catalog.table(self.info.id)).and_then(|table| K::version(&table.version));
-        let mut below = Version::new(table.map_or(Vec::new(), |table| table.runs.clone()), false);
+        let mut below = Version::of_runs(table.map_or(Vec::new(), |table| table.runs.clone()));
         drop(catalog);
         below.remove_ranges(&self.own.removals.ranges)?;
         self.version.memtables.truncate(1);
@@ -77,7 +77,8 @@ impl<K: TableKey + ?Sized> Site<'_, K> {
     }
 
     pub fn spill_memtable(&mut self) -> Result<()> {
-        let memtable = std::mem::replace(&mut self.version.memtables[0], Memtable::new());
+        let empty = Memtable::new(self.info.is_summed);
+        let memtable = std::mem::replace(&mut self.version.memtables[0], empty);
         let Some(last) = memtable.len().checked_sub(1) else {
             return Ok(());
         };

@@ -6,6 +6,7 @@ use std::ops::Bound;
 use rankstore_storage::log::{self, Found, Stretch};
 
 use super::survey::{FoundTable, Survey};
+use crate::part::amount_of;
 use crate::store::TableInfo;
 use crate::store::op::{Action, Commit, Schema, Write};
 use crate::store::recovery::manifest::Manifest;
@@ -95,6 +96,7 @@ impl Survey {
         }
         let fits = |key: &[u8]| table.info.key_width.is_none_or(|width| width == key.len());
         match write.action {
+            Action::Put(_, value) if table.info.is_summed && amount_of(value).is_none() => None,
             Action::Put(key, _) | Action::Delete(key) => fits(key).then_some(true),
             // Stored numbers do not sort as bytes, so the range might take other keys with it.
             Action::Remove(_) if table.info == nameless(write.table) => Some(false),
@@ -114,6 +116,7 @@ fn nameless(id: u64) -> TableInfo {
     TableInfo {
         name: substitute_name(id),
         key_type: <Vec<u8>>::type_name(),
+        is_summed: false,
         id,
         key_width: None,
     }

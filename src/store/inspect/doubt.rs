@@ -6,8 +6,10 @@ use std::borrow::Borrow;
 use std::fmt;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
+use crate::key::dynamic::AnyKey;
 use crate::part::RawKey;
 use crate::store::TableInfo;
+use crate::store::table_info::Kind;
 use crate::{Error, Key, Result, key};
 
 /// What may be wrong with the keys of a [`DoubtfulRange`].
@@ -89,11 +91,11 @@ impl DoubtfulRange {
 
     /// Its start and end. Fails unless `K` is the table's key type.
     pub fn bounds<K: Key>(&self) -> Result<(Bound<K>, Bound<K>)> {
-        self.table.ensure_key_type::<K>()?;
+        self.table.ensure_kind(&Kind::of::<K>(false))?;
         let decode = |key: &[u8]| {
             let raw = K::Raw::parse(&turned::<K::Raw>(key));
-            raw.map(|raw| K::decode(raw.borrow()))
-                .ok_or_else(|| Error::invalid("a key does not have the width of its table"))
+            let misfit = || Error::invalid("a key does not have the width of its table");
+            key::decoded(raw.ok_or_else(misfit)?.borrow())
         };
         let bound = |cut: &Cut, is_end: bool| match cut {
             Cut::Beside { key, after } if *after == is_end => decode(key).map(Included),
@@ -109,7 +111,7 @@ impl fmt::Display for DoubtfulRange {
         if (&self.start, &self.end) == (&Cut::BeforeAll, &Cut::AfterAll) {
             return f.write_str("all keys");
         }
-        let show = |bytes: &[u8]| key::show(&self.table.key_type, bytes);
+        let show = |bytes: &[u8]| AnyKey::stored(&self.table.key_type, bytes);
         if let Cut::Beside { key, after } = &self.start {
             write!(f, "{} {} ", show(key), if *after { "<" } else { "<=" })?;
         }

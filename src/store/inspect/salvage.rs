@@ -12,7 +12,8 @@ use super::commits::substitute_name;
 use super::survey::{FoundTable, Survey};
 use super::walk::walk;
 use super::{Damage, Doubt, DoubtfulRange};
-use crate::part::{Packing, RawKey, Stored, TOMBSTONE};
+use crate::part::{Packing, RawKey, TOMBSTONE};
+use crate::run::Older;
 use crate::store::any_version::typed;
 use crate::store::catalog::Catalog;
 use crate::store::recovery::draft::Draft;
@@ -134,7 +135,9 @@ impl Survey {
         draft.add_table::<K>(&table.info, packing, |writer| {
             gaps = walk::<K>(&table.runs, |entries| match &entries[0] {
                 newest if newest.weight == TOMBSTONE => Ok(()),
-                newest => writer.push(newest.key.borrow(), Stored::Held(&newest.value), 1),
+                newest => {
+                    writer.push_over(newest.key.borrow(), Some(&newest.value), Older::default())
+                }
             })?;
             Ok(())
         })?;

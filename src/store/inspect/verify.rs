@@ -8,7 +8,7 @@ use rankstore_storage::Name;
 use super::Damage;
 use super::survey::{FoundPart, FoundRun, FoundTable, Survey};
 use super::walk::{Entry, walk};
-use crate::part::{RawKey, TOMBSTONE, ValueFiles, check};
+use crate::part::{RawKey, TOMBSTONE, Total, ValueFiles, amount_of, check};
 use crate::store::recovery::label::Label;
 use crate::{Error, Options, Result};
 
@@ -32,8 +32,8 @@ pub struct Verification {
     pub commits: u64,
 }
 
-/// Reads the whole database at `path`: every checksum, key, weight, filter and index, the log and
-/// the manifest. It changes nothing, and a writer may be running. What a crash leaves is no damage.
+/// Reads the whole database at `path`: every checksum, key, weight, total, filter and index, the log
+/// and the manifest. It changes nothing, and a writer may be running. What a crash leaves is no damage.
 ///
 /// Damage is reported, and is not an `Err`. That is for a folder that cannot be read, holds no
 /// database, or holds one of a newer format.
@@ -103,7 +103,13 @@ impl Survey {
         }
         let check_runs = || {
             table.runs.iter().try_for_each(check_order::<K>)?;
-            walk::<K>(&table.runs, check_weights)
+            walk::<K>(&table.runs, |entries| {
+                check_weights(entries)?;
+                match table.info.is_summed {
+                    true => check_effects(entries),
+                    false => Ok(()),
+                }
+            })
         };
         if whole && let Err(error) = check_runs() {
             self.report(error);
@@ -169,6 +175,23 @@ fn check_weights<K: RawKey + ?Sized>(entries: &[Entry<'_, K>]) -> Result<()> {
                 .damaged("a weight disagrees with the older runs"));
         }
         was_live = entry.weight != TOMBSTONE;
+    }
+    Ok(())
+}
+
+/// Each effect must lead from the amount that the older entries give its key to the entry's own.
+fn check_effects<K: RawKey + ?Sized>(entries: &[Entry<'_, K>]) -> Result<()> {
+    let mut amount: Total = 0;
+    for entry in entries.iter().rev() {
+        let (file, position) = (&entry.part.file, entry.position);
+        amount += file.totals(position..position + 1)?.effect(0);
+        let own = match entry.weight {
+            TOMBSTONE => Some(0),
+            _ => amount_of(&entry.value),
+        };
+        if own.map(Total::from) != Some(amount) {
+            return Err(file.damaged("its totals disagree with the amounts"));
+        }
     }
     Ok(())
 }

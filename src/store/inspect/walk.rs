@@ -17,6 +17,7 @@ const READ_AHEAD: usize = 1 << 12;
 
 pub struct Entry<'a, K: RawKey + ?Sized> {
     pub part: &'a FoundPart,
+    pub position: usize,
     pub key: K::Held,
     pub value: Value,
     pub weight: Weight,
@@ -142,6 +143,7 @@ impl<'a, K: RawKey + ?Sized> Cursor<'a, K> {
         }
         Ok(Entry {
             part,
+            position,
             key,
             value: chunk.value(0).to_value()?,
             weight: chunk.weights.get(0),

@@ -5,6 +5,7 @@
 mod filter;
 mod keys;
 mod node;
+mod totals;
 
 use std::borrow::Borrow;
 use std::ops::Range;
@@ -16,7 +17,7 @@ use self::filter::SharedFilter;
 use self::node::{Leaf, Link, Node};
 use crate::Value;
 use crate::index::prefetch;
-use crate::part::{Chunk, Place, RawKey, TOMBSTONE, Weight, Weights};
+use crate::part::{Chunk, Place, RawKey, TOMBSTONE, Total, Totals, Weight, Weights};
 
 /// What an entry is taken to cost in memory, beside its key and value.
 pub const ENTRY_OVERHEAD: usize = 48;
@@ -58,10 +59,10 @@ impl<K: RawKey + ?Sized> Clone for Memtable<K> {
 }
 
 impl<K: RawKey + ?Sized> Memtable<K> {
-    pub fn new() -> Self {
+    pub fn new(is_summed: bool) -> Self {
         let filter = SharedFilter::with_capacity(FIRST_FILTER_CAPACITY);
         Self {
-            root: Arc::new(Node::empty()),
+            root: Arc::new(Node::empty(is_summed)),
             filter,
             len: 0,
             weight: 0,
@@ -149,6 +150,31 @@ impl<K: RawKey + ?Sized> Memtable<K> {
         (sum + leaf.sum_before(position - start)).into()
     }
 
+    /// The sum of the effects before `position`.
+    #[inline]
+    pub fn total_before(&self, mut position: usize) -> Total {
+        let (mut node, mut total) = (&*self.root, 0);
+        while let Some(totals) = node.totals() {
+            let Node::Inner(inner) = node else {
+                return total + totals.before()[position];
+            };
+            let child = inner.child_at(position);
+            position -= inner.before(child).entries as usize;
+            (node, total) = (&inner.children[child], total + totals.before()[child]);
+        }
+        total
+    }
+
+    /// The positions of the leaf that has `position`, and its own totals. The table is summed.
+    pub fn totals_around(&self, position: usize) -> (Range<usize>, Totals<'_>) {
+        let (leaf, start, _) = self.leaf_at(position);
+        let totals = leaf.totals.as_ref().map(|totals| totals.before());
+        (
+            start..start + leaf.keys.len(),
+            Totals::Held(totals.unwrap_or_default()),
+        )
+    }
+
     pub fn key(&self, position: usize) -> &K {
         let (leaf, start, _) = self.leaf_at(position);
         leaf.keys[position - start].borrow()
@@ -189,10 +215,20 @@ impl<K: RawKey + ?Sized> Memtable<K> {
                 }
             }
         }
+        if self.root.totals().is_some() {
+            let totals = descents.iter().filter_map(|(_, leaf)| leaf.totals());
+            totals.for_each(|totals| prefetch(std::slice::from_ref(totals)));
+        }
     }
 
     /// Adds or replaces an entry, for the commit at `log_position`.
-    pub fn put(&mut self, key: K::Held, value: Value, weight: Weight, log_position: u64) {
+    pub fn put(
+        &mut self,
+        key: K::Held,
+        value: Value,
+        &(weight, ref effect): &(Weight, Total),
+        log_position: u64,
+    ) {
         if self.len == 0 {
             self.since = log_position;
         }
@@ -200,7 +236,7 @@ impl<K: RawKey + ?Sized> Memtable<K> {
             self.grow_filter();
         }
         self.filter.add(key.borrow().filter_hash());
-        let (change, split) = Arc::make_mut(&mut self.root).put(key, value, weight);
+        let (change, split) = Arc::make_mut(&mut self.root).put(key, value, weight, effect);
         if let Some(split) = split {
             self.root = Arc::new(Node::over(self.root.clone(), split));
         }
@@ -232,7 +268,8 @@ impl<K: RawKey + ?Sized> Memtable<K> {
             .min(self.frees as f64) as u64;
         let mut subtrees = Vec::new();
         if positions.len() == self.len {
-            subtrees.push(std::mem::replace(&mut self.root, Arc::new(Node::empty())));
+            let empty = Node::empty(self.root.totals().is_some());
+            subtrees.push(std::mem::replace(&mut self.root, Arc::new(empty)));
             self.weight = 0;
         } else {
             self.weight -= i64::from(

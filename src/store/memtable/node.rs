@@ -3,6 +3,7 @@
 //! - All leaves have one depth. Only the root may be empty; nodes are not rebalanced, since a
 //!   memtable's depth is bounded by the writes that fill it.
 //! - Child `i` holds keys above bound `i - 1`, and up to bound `i`. The last child has no bound.
+//! - Either all nodes have totals, as in a summed table, or none has.
 //! - A node is changed in place unless a snapshot shares it.
 
 use std::borrow::Borrow;
@@ -12,8 +13,9 @@ use arrayvec::ArrayVec;
 use triomphe::Arc;
 
 use super::keys::{FANOUT, NodeKeys};
+use super::totals::Running;
 use crate::Value;
-use crate::part::{Place, RawKey, Weight};
+use crate::part::{Place, RawKey, Total, Weight};
 
 const HALF: usize = FANOUT / 2;
 
@@ -21,7 +23,7 @@ pub type Link<K> = Arc<Node<K>>;
 
 /// How many entries a subtree has, and their weight; or a change to those.
 #[derive(Clone, Copy, Default)]
-pub struct Totals {
+pub struct Counts {
     pub entries: i32,
     pub weight: i32,
 }
@@ -37,13 +39,15 @@ pub struct Leaf<K: RawKey + ?Sized> {
     pub keys: NodeKeys<K>,
     pub weights: ArrayVec<Weight, FANOUT>,
     pub values: ArrayVec<Value, FANOUT>,
+    pub totals: Option<Box<Running>>,
 }
 
 pub struct Inner<K: RawKey + ?Sized> {
     pub bounds: NodeKeys<K>,
     pub children: ArrayVec<Link<K>, FANOUT>,
-    /// The totals of each child and all before it.
-    through: ArrayVec<Totals, FANOUT>,
+    /// The counts of each child and all before it.
+    through: ArrayVec<Counts, FANOUT>,
+    pub totals: Option<Box<Running>>,
 }
 
 /// The upper part of a node that was split, and the bound of the lower part.
@@ -59,25 +63,29 @@ impl<K: RawKey + ?Sized> Clone for Node<K> {
                 keys,
                 weights,
                 values,
+                totals,
             }) => Self::Leaf(Leaf {
                 keys: keys.clone(),
                 weights: weights.clone(),
                 values: values.clone(),
+                totals: totals.clone(),
             }),
             Self::Inner(Inner {
                 bounds,
                 children,
                 through,
+                totals,
             }) => Self::Inner(Inner {
                 bounds: bounds.clone(),
                 children: children.clone(),
                 through: through.clone(),
+                totals: totals.clone(),
             }),
         }
     }
 }
 
-impl Totals {
+impl Counts {
     fn of(weights: &[Weight]) -> Self {
         Self {
             entries: weights.len() as i32,
@@ -101,62 +109,82 @@ impl Totals {
 }
 
 impl<K: RawKey + ?Sized> Node<K> {
-    pub fn empty() -> Self {
+    pub fn empty(is_summed: bool) -> Self {
         Self::Leaf(Leaf {
             keys: NodeKeys::new(),
             weights: ArrayVec::new(),
             values: ArrayVec::new(),
+            totals: is_summed.then(|| Running::over(&[])),
         })
     }
 
     /// A new root over the two parts of the old one.
     pub fn over(lower: Link<K>, split: Split<K>) -> Self {
-        let (below, mut bounds) = (lower.totals(), NodeKeys::new());
+        let (below, mut bounds) = (lower.counts(), NodeKeys::new());
         bounds.insert(0, split.bound);
         Self::Inner(Inner {
-            through: [below, below.plus(split.upper.totals())]
+            through: [below, below.plus(split.upper.counts())]
                 .into_iter()
                 .collect(),
             bounds,
+            totals: (lower.totals()).map(|own| Running::over(&[own.all(), split.upper.total()])),
             children: [lower, split.upper].into_iter().collect(),
         })
     }
 
-    pub fn totals(&self) -> Totals {
+    pub fn counts(&self) -> Counts {
         match self {
-            Self::Leaf(leaf) => Totals::of(&leaf.weights),
+            Self::Leaf(leaf) => Counts::of(&leaf.weights),
             Self::Inner(inner) => inner.before(inner.children.len()),
         }
     }
 
-    /// Adds or replaces an entry, and returns the change to the totals.
+    #[inline]
+    pub fn totals(&self) -> Option<&Running> {
+        match self {
+            Self::Leaf(Leaf { totals, .. }) | Self::Inner(Inner { totals, .. }) => {
+                totals.as_deref()
+            }
+        }
+    }
+
+    #[inline]
+    fn total(&self) -> Total {
+        self.totals().map_or(0, Running::all)
+    }
+
+    /// Adds or replaces an entry, and returns the change to the counts.
     pub fn put(
         &mut self,
         key: K::Held,
         value: Value,
         weight: Weight,
-    ) -> (Totals, Option<Split<K>>) {
+        effect: &Total,
+    ) -> (Counts, Option<Split<K>>) {
         match self {
             Self::Leaf(leaf) => (
-                leaf.put(key, value, weight),
+                leaf.put(key, value, weight, effect),
                 leaf.values.is_full().then(|| leaf.split()),
             ),
             Self::Inner(inner) => (
-                inner.put(key, value, weight),
+                inner.put(key, value, weight, effect),
                 inner.children.is_full().then(|| inner.split()),
             ),
         }
     }
 
-    /// Removes the entries at some positions, but not at all, and returns their totals. Whole
+    /// Removes the entries at some positions, but not at all, and returns their counts. Whole
     /// subtrees go to `garbage`, so the time does not depend on how many entries they hold.
-    pub fn cut(&mut self, positions: Range<usize>, garbage: &mut Vec<Link<K>>) -> Totals {
+    pub fn cut(&mut self, positions: Range<usize>, garbage: &mut Vec<Link<K>>) -> Counts {
         match self {
             Self::Leaf(leaf) => {
-                let removed = Totals::of(&leaf.weights[positions.clone()]);
+                let removed = Counts::of(&leaf.weights[positions.clone()]);
                 leaf.keys.remove(positions.clone());
                 leaf.weights.drain(positions.clone());
-                leaf.values.drain(positions);
+                leaf.values.drain(positions.clone());
+                if let Some(totals) = &mut leaf.totals {
+                    totals.remove(positions);
+                }
                 removed
             }
             Self::Inner(inner) => inner.cut(positions, garbage),
@@ -168,18 +196,23 @@ impl<K: RawKey + ?Sized> Leaf<K> {
     /// The weight of the first `count` entries.
     #[inline]
     pub fn sum_before(&self, count: usize) -> i32 {
-        Totals::of(&self.weights[..count]).weight
+        Counts::of(&self.weights[..count]).weight
     }
 
-    fn put(&mut self, key: K::Held, value: Value, weight: Weight) -> Totals {
+    fn put(&mut self, key: K::Held, value: Value, weight: Weight, effect: &Total) -> Counts {
         let Place {
             position: at,
             found,
         } = self.keys.place(key.borrow());
+        match &mut self.totals {
+            None => {}
+            Some(totals) if found => totals.set(at, *effect),
+            Some(totals) => totals.insert(at, *effect),
+        }
         if found {
             self.values[at] = value;
             let old = std::mem::replace(&mut self.weights[at], weight);
-            return Totals {
+            return Counts {
                 entries: 0,
                 weight: (weight - old).into(),
             };
@@ -187,7 +220,7 @@ impl<K: RawKey + ?Sized> Leaf<K> {
         self.keys.insert(at, key);
         self.weights.insert(at, weight);
         self.values.insert(at, value);
-        Totals {
+        Counts {
             entries: 1,
             weight: weight.into(),
         }
@@ -198,6 +231,7 @@ impl<K: RawKey + ?Sized> Leaf<K> {
             keys: self.keys.split_off(HALF),
             weights: self.weights.drain(HALF..).collect(),
             values: self.values.drain(HALF..).collect(),
+            totals: self.totals.as_mut().map(|totals| totals.split_off(HALF)),
         });
         Split {
             bound: self.keys[HALF - 1].clone(),
@@ -207,9 +241,9 @@ impl<K: RawKey + ?Sized> Leaf<K> {
 }
 
 impl<K: RawKey + ?Sized> Inner<K> {
-    /// The totals of the children before `child`.
+    /// The counts of the children before `child`.
     #[inline]
-    pub fn before(&self, child: usize) -> Totals {
+    pub fn before(&self, child: usize) -> Counts {
         self.through[..child].last().copied().unwrap_or_default()
     }
 
@@ -225,19 +259,24 @@ impl<K: RawKey + ?Sized> Inner<K> {
         let bounded = &self.through[..self.bounds.len()];
         bounded
             .iter()
-            .map(|totals| u32::from(totals.entries <= position as i32))
+            .map(|counts| u32::from(counts.entries <= position as i32))
             .sum::<u32>() as usize
     }
 
-    fn put(&mut self, key: K::Held, value: Value, weight: Weight) -> Totals {
+    fn put(&mut self, key: K::Held, value: Value, weight: Weight, effect: &Total) -> Counts {
         let child = self.child_for(key.borrow());
-        let (change, split) = Arc::make_mut(&mut self.children[child]).put(key, value, weight);
+        let (change, split) =
+            Arc::make_mut(&mut self.children[child]).put(key, value, weight, effect);
+        if let Some(totals) = &mut self.totals {
+            totals.set(child, self.children[child].total());
+            (split.iter()).for_each(|split| totals.insert(child + 1, split.upper.total()));
+        }
         self.through[child..]
             .iter_mut()
-            .for_each(|totals| *totals = totals.plus(change));
+            .for_each(|counts| *counts = counts.plus(change));
         if let Some(split) = split {
             self.through
-                .insert(child, self.through[child].minus(split.upper.totals()));
+                .insert(child, self.through[child].minus(split.upper.counts()));
             self.bounds.insert(child, split.bound);
             self.children.insert(child + 1, split.upper);
         }
@@ -249,10 +288,11 @@ impl<K: RawKey + ?Sized> Inner<K> {
         let upper = Node::Inner(Self {
             bounds: self.bounds.split_off(HALF),
             children: self.children.drain(HALF..).collect(),
+            totals: self.totals.as_mut().map(|totals| totals.split_off(HALF)),
             through: self
                 .through
                 .drain(HALF..)
-                .map(|totals| totals.minus(below))
+                .map(|counts| counts.minus(below))
                 .collect(),
         });
         let bound = self.bounds[HALF - 1].clone();
@@ -263,8 +303,8 @@ impl<K: RawKey + ?Sized> Inner<K> {
         }
     }
 
-    fn cut(&mut self, positions: Range<usize>, garbage: &mut Vec<Link<K>>) -> Totals {
-        let (mut removed, mut before) = (Totals::default(), Totals::default());
+    fn cut(&mut self, positions: Range<usize>, garbage: &mut Vec<Link<K>>) -> Counts {
+        let (mut removed, mut before) = (Counts::default(), Counts::default());
         let mut whole = 0..0;
         for child in 0..self.children.len() {
             let through = self.through[child];
@@ -276,6 +316,9 @@ impl<K: RawKey + ?Sized> Inner<K> {
                 removed = removed.plus(through.minus(before));
             } else if !part.is_empty() {
                 removed = removed.plus(Arc::make_mut(&mut self.children[child]).cut(part, garbage));
+                if let Some(totals) = &mut self.totals {
+                    totals.set(child, self.children[child].total());
+                }
             }
             self.through[child] = through.minus(removed);
             before = through;
@@ -284,6 +327,9 @@ impl<K: RawKey + ?Sized> Inner<K> {
         let shift = usize::from(whole.end == self.children.len());
         self.bounds.remove(whole.start - shift..whole.end - shift);
         self.through.drain(whole.clone());
+        if let Some(totals) = &mut self.totals {
+            totals.remove(whole.clone());
+        }
         garbage.extend(self.children.drain(whole));
         removed
     }

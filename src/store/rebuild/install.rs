@@ -15,7 +15,7 @@ use crate::store::version::Version;
 /// A job's new parts as a run, less the ranges that were removed while it worked.
 pub fn output<K: RawKey + ?Sized>(parts: Vec<Part<K>>, claim: &Claim) -> Result<Option<Run<K>>> {
     let run = Run::new(claim.id, parts.into_iter().map(Portion::from).collect());
-    let mut output = Version::new(Vec::from_iter(run), false);
+    let mut output = Version::of_runs(Vec::from_iter(run));
     output.remove_ranges(&claim.removals.ranges)?;
     Ok(output.runs.pop())
 }

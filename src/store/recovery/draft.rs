@@ -54,7 +54,7 @@ impl Draft {
         packing: Packing,
         fill: impl FnOnce(&mut RunWriter<'_, K>) -> Result<()>,
     ) -> Result<()> {
-        self.add_over(info, packing, &Version::new(Vec::new(), false), fill)
+        self.add_over(info, packing, &Version::of_runs(Vec::new()), fill)
     }
 
     /// Keeps new parts' ids and ages above `id`.
@@ -102,9 +102,10 @@ impl Draft {
             next_id: &next_id,
             label: Label::encode(self.manifest.next_part, info),
             packing,
+            is_summed: info.is_summed,
             part_bytes: Box::new(|before| self.rules.part_bytes(before)),
             older: (!older.runs.is_empty())
-                .then(|| Box::new(|keys: &[&K]| older.sizes_below(keys)) as _),
+                .then(|| Box::new(|keys: &[&K]| older.entries_below(keys, false)) as _),
             beside: 0,
             is_scratch: false,
         });

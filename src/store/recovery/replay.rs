@@ -283,7 +283,7 @@ impl<'a> Replay<'a> {
             }
             typed!(&mut table.version, version => {
                 let runs = open_runs(&record.runs, earlier, folders, &settings)?;
-                *version = Arc::new(Version::new(runs, options.tombstone_jumps));
+                *version = Arc::new(Version::new(runs, options.tombstone_jumps, record.info.is_summed));
             });
             tables_from.insert(table.id, record.flush_point);
         }

@@ -1,6 +1,6 @@
 //! Writing to a table, in two steps: all that can fail, and then all that changes it.
 //!
-//! A write's weight depends only on whether its key is live below the memtable, since it replaces
+//! A write's weight and effect depend only on its key's entry below the memtable, since it replaces
 //! the memtable's own entry. So a whole commit is prepared with batched lookups before it is logged,
 //! and once it is logged, applying it cannot fail.
 
@@ -11,8 +11,8 @@ use std::ops::{Bound, Range, RangeBounds};
 use smallvec::SmallVec;
 
 use super::{Version, Windows};
-use crate::part::{BATCH, Batch, RawKey, TOMBSTONE, Weight};
-use crate::run::Interval;
+use crate::part::{BATCH, Batch, RawKey, amount_of};
+use crate::run::{Interval, Older};
 use crate::store::memtable::{ENTRY_OVERHEAD, Garbage, Memtable, WARM_KEYS};
 use crate::store::op::{Action, ByteBounds, OwnedBounds, borrow_bounds};
 use crate::value::Pool;
@@ -65,8 +65,8 @@ enum Step<K: RawKey + ?Sized> {
     Point {
         key: K::Held,
         value: Option<Value>,
-        /// The size of the key's live entry below the memtable, or 0 if it has none.
-        below: u32,
+        /// The key's entry below the memtable.
+        below: Older,
     },
     Removal(Box<Removal<K>>),
     /// A small range removal: this empties the range in the memtable, and deletes follow.
@@ -134,13 +134,16 @@ impl<K: RawKey + ?Sized> Version<K> {
         let point = |key: K::Held, value: Option<Value>| Step::Point {
             key,
             value,
-            below: 0,
+            below: Older::default(),
         };
         let points = actions.clone().filter_map(Action::point);
         let mut pool = Pool::new(points.flat_map(|(key, value)| [key, value.unwrap_or_default()]));
         for action in actions {
             let mut held = |key: &[u8]| K::parse_by(key, |key| pool.take(key)).ok_or_else(misfit);
             match action {
+                Action::Put(_, value) if self.is_summed && amount_of(value).is_none() => {
+                    return Err(Error::invalid("a value of a summed table has no amount"));
+                }
                 Action::Put(key, value) => steps.push(point(held(key)?, Some(pool.take(value)))),
                 Action::Delete(key) => steps.push(point(held(key)?, None)),
                 Action::Remove(bounds) => {
@@ -171,11 +174,13 @@ impl<K: RawKey + ?Sized> Version<K> {
     }
 
     fn look_below(&self, steps: &mut [Step<K>]) -> Result<()> {
-        let sizes = self.sizes_below(&steps.iter().filter_map(Step::key).collect::<Batch<&K>>())?;
-        let mut sizes = sizes.iter();
+        let keys: Batch<&K> = steps.iter().filter_map(Step::key).collect();
+        let entries = self.entries_below(&keys, self.is_summed)?;
+        drop(keys);
+        let mut entries = entries.iter();
         for step in steps {
             if let Step::Point { below, .. } = step {
-                *below = sizes.next().copied().unwrap_or(0);
+                *below = entries.next().copied().unwrap_or_default();
             }
         }
         Ok(())
@@ -284,14 +289,13 @@ impl<K: RawKey + ?Sized> Version<K> {
             }
             Step::Point { key, value, below } => {
                 let len = memtable.len();
-                match value {
-                    Some(value) => memtable.put(key, value, Weight::from(below == 0), log_position),
-                    None if below > 0 => {
-                        memtable.put(key, Value::default(), TOMBSTONE, log_position)
+                match below.weigh(value.as_deref()) {
+                    Some(change) => {
+                        memtable.put(key, value.unwrap_or_default(), &change, log_position)
                     }
                     None => forget(memtable, key.borrow(), garbage),
                 }
-                memtable.frees += u64::from(below) * u64::from(memtable.len() > len);
+                memtable.frees += u64::from(below.size) * u64::from(memtable.len() > len);
             }
             Step::Cut(bounds) => cut(memtable, &bounds, garbage),
         }
@@ -328,10 +332,14 @@ fn forget_removed<K: RawKey + ?Sized>(steps: &mut [Step<K>]) {
     let Some(first_removal) = steps.iter().position(|step| step.key().is_none()) else {
         return;
     };
-    let mut later = BTreeMap::<&K, Vec<&mut u32>>::new();
+    let mut later = BTreeMap::<&K, Vec<&mut Older>>::new();
     for step in steps[first_removal..].iter_mut().rev() {
         match step {
-            Step::Point { below: 0, .. } | Step::Cut(_) => {}
+            Step::Point {
+                below: Older { size: 0, .. },
+                ..
+            }
+            | Step::Cut(_) => {}
             Step::Point { key, below, .. } => later.entry((*key).borrow()).or_default().push(below),
             Step::Removal(removal) => {
                 let bounds = removal.bounds.borrowed();
@@ -342,7 +350,7 @@ fn forget_removed<K: RawKey + ?Sized>(steps: &mut [Step<K>]) {
                         .remove(key)
                         .into_iter()
                         .flatten()
-                        .for_each(|below| *below = 0);
+                        .for_each(|below| *below = Older::default());
                 }
             }
         }

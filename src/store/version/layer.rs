@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::part::{Chunk, RawKey, TOMBSTONE};
+use crate::part::{Chunk, RawKey, TOMBSTONE, Total, Totals};
 use crate::run::{Found, Run};
 use crate::store::memtable::Memtable;
 use crate::{Result, Value};
@@ -39,6 +39,27 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
         match self {
             Self::Memtable(memtable) => Ok(memtable.sum_before(position)),
             Self::Run(run) => run.sum_before(position),
+        }
+    }
+
+    /// The sum of the visible effects before `position`.
+    #[inline]
+    pub fn total_before(self, position: usize) -> Result<Total> {
+        match self {
+            Self::Memtable(memtable) => Ok(memtable.total_before(position)),
+            Self::Run(run) => run.total_before(position),
+        }
+    }
+
+    /// Some positions, of which `position` is one, and totals whose differences are their effects.
+    pub fn totals_around(self, position: usize) -> Result<(Range<usize>, Totals<'a>)> {
+        match self {
+            Self::Memtable(memtable) => Ok(memtable.totals_around(position)),
+            Self::Run(run) => {
+                let slot = run.slot_at(position);
+                let own = slot.clip(&(position..position + slot.part.file.chunk_len));
+                Ok((position..position + own.len(), slot.part.file.totals(own)?))
+            }
         }
     }
 

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use super::hints::FILTER_BYTES;
 use super::{PerLayer, Version};
-use crate::part::{BATCH, Batch, ENTRY_BYTES, RawKey, Stored, repair_bits};
-use crate::run::{Found, Probe, Run, Slot};
+use crate::part::{BATCH, Batch, ENTRY_BYTES, RawKey, Stored, amount_of, repair_bits};
+use crate::run::{Found, Older, Probe, Run, Slot};
 use crate::{Error, Result, Value};
 
 /// Where the value of a live key is.
@@ -29,14 +29,20 @@ impl<'a, K: RawKey + ?Sized> Hit<'a, K> {
         self.stored()?.to_value()
     }
 
-    /// The size of the entry, whose key is `key`. It is never 0.
+    /// The entry, whose key is `key`, as a write over it sees it.
     #[inline]
-    fn size(&self, key: &K) -> u32 {
+    fn as_older(&self, key: &K, with_amount: bool) -> Result<Older> {
         let size = match *self {
             Self::Held(value) => (key.bytes().len() + value.len() + ENTRY_BYTES) as u64,
             Self::Stored(Found(part, position)) => part.file.bytes_between(position..position + 1),
         };
-        size.try_into().unwrap_or(u32::MAX)
+        Ok(Older {
+            size: size.try_into().unwrap_or(u32::MAX),
+            amount: match with_amount {
+                true => amount_of(&self.stored()?.to_cow()?).unwrap_or(0),
+                false => 0,
+            },
+        })
     }
 }
 
@@ -144,23 +150,21 @@ impl<K: RawKey + ?Sized> Version<K> {
         })
     }
 
-    /// The size of the live entry of each of up to [`BATCH`] keys, or 0 if there is none, in the
-    /// layers that are older than the memtable that takes the writes.
-    pub fn sizes_below(&self, keys: &[&K]) -> Result<Batch<u32>> {
-        let mut sizes: Batch<u32> = keys.iter().map(|_| 0).collect();
+    /// The live entry of each of up to [`BATCH`] keys, in the layers that are older than the memtable
+    /// that takes the writes.
+    pub fn entries_below(&self, keys: &[&K], with_amounts: bool) -> Result<Batch<Older>> {
+        let mut entries: Batch<Older> = keys.iter().map(|_| Older::default()).collect();
+        let mut live = |index: usize, hit: Hit<'_, K>| {
+            (hit.as_older(keys[index], with_amounts)).map(|older| entries[index] = older)
+        };
         let first = self.memtables.len().min(1);
         match keys {
             [key] => {
-                sizes[0] = self
-                    .find(key, first, false, |_| ())?
-                    .map_or(0, |hit| hit.size(key))
+                (self.find(key, first, with_amounts, |_| ())?).map_or(Ok(()), |hit| live(0, hit))
             }
-            _ => self.find_batch(keys, first, false, |index, hit| {
-                sizes[index] = hit.size(keys[index]);
-                Ok(())
-            })?,
-        }
-        Ok(sizes)
+            _ => self.find_batch(keys, first, with_amounts, live),
+        }?;
+        Ok(entries)
     }
 
     /// Tells `live` of each live key, from the memtable `first` down. Each stage runs over all the

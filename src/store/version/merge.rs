@@ -1,8 +1,9 @@
 //! Merging layers into one run. A key that several hold comes once, with its newest entry and the
-//! sum of its weights.
+//! sums of its weights and effects.
 
 use super::lane::{LONG_CHUNK, Lane};
 use super::lanes::Lanes;
+use super::sums::Effects;
 use super::{Version, Windows};
 use crate::Result;
 use crate::part::{RawKey, TOMBSTONE};
@@ -18,12 +19,20 @@ impl<K: RawKey + ?Sized> Version<K> {
     ) -> Result<bool> {
         let mut lanes = Lanes::new(self, windows);
         lanes.open::<false>(LONG_CHUNK, false)?;
+        let (mut effects, mut stretch) = (self.is_summed.then(|| Effects::new(self)), Vec::new());
         while let Some(lane) = lanes.first() {
             if cancelled() {
                 return Ok(false);
             }
             if let Some(count) = lane.stretch_before(lanes.after(lane).map(Lane::head)) {
-                writer.push_stretch(&lane.chunk, lane.left.start..lane.left.start + count)?;
+                if let Some(effects) = &mut effects {
+                    stretch.clear();
+                    for position in (lanes.position(lane)..).take(count) {
+                        stretch.push(effects.of(lane.layer, position)?);
+                    }
+                }
+                let indexes = lane.left.start..lane.left.start + count;
+                writer.push_stretch(&lane.chunk, indexes, &stretch)?;
                 lanes.pass::<false>(count)?;
                 continue;
             }
@@ -35,7 +44,13 @@ impl<K: RawKey + ?Sized> Version<K> {
             };
             // A tombstone that has met its put has nothing older left to cancel.
             if newest != TOMBSTONE || sum != 0 {
-                writer.push(lane.head(), lane.value::<false>(), sum)?;
+                let mut effect = 0;
+                if let Some(effects) = &mut effects {
+                    for lane in lanes.leaders() {
+                        effect += effects.of(lane.layer, lanes.position(lane))?;
+                    }
+                }
+                writer.push(lane.head(), lane.value::<false>(), sum, effect)?;
             }
             lanes.pass::<false>(1)?;
         }

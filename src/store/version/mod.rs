@@ -14,6 +14,7 @@ mod order;
 mod scan;
 mod seek;
 mod select;
+mod sums;
 mod walk;
 
 use std::ops::Range;
@@ -46,6 +47,8 @@ pub struct Version<K: RawKey + ?Sized> {
     pub len: u64,
     /// Whether reads may jump over dead entries.
     pub may_jump: bool,
+    /// Whether its layers have totals.
+    pub is_summed: bool,
     pub hints: Arc<Hints>,
 }
 
@@ -54,25 +57,30 @@ impl<K: RawKey + ?Sized> Clone for Version<K> {
         Self {
             memtables: self.memtables.clone(),
             runs: self.runs.clone(),
-            len: self.len,
-            may_jump: self.may_jump,
             hints: Arc::clone(&self.hints),
+            ..*self
         }
     }
 }
 
 impl<K: RawKey + ?Sized> Version<K> {
     /// A table that holds these runs, and an empty memtable.
-    pub fn new(runs: Vec<Run<K>>, may_jump: bool) -> Self {
+    pub fn new(runs: Vec<Run<K>>, may_jump: bool, is_summed: bool) -> Self {
         let mut version = Self {
-            memtables: vec![Memtable::new()],
+            memtables: vec![Memtable::new(is_summed)],
             runs,
             len: 0,
             may_jump,
+            is_summed,
             hints: Arc::default(),
         };
         version.recount();
         version
+    }
+
+    /// Runs alone, whose keys are to be looked up or removed.
+    pub fn of_runs(runs: Vec<Run<K>>) -> Self {
+        Self::new(runs, false, false)
     }
 
     /// Some neighbouring layers alone, to be merged or looked up in. They know no ranks.
@@ -82,6 +90,7 @@ impl<K: RawKey + ?Sized> Version<K> {
             runs: self.runs[runs].to_vec(),
             len: 0,
             may_jump: false,
+            is_summed: self.is_summed,
             hints: Arc::default(),
         }
     }
@@ -119,6 +128,6 @@ impl<K: RawKey + ?Sized> Version<K> {
         if self.memtables[0].len() == 0 {
             self.memtables.remove(0);
         }
-        self.memtables.insert(0, Memtable::new());
+        self.memtables.insert(0, Memtable::new(self.is_summed));
     }
 }

@@ -17,8 +17,8 @@ pub struct Span {
 }
 
 /// Which side of a key a position lies on.
-#[derive(Clone, Copy)]
-enum Side {
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Side {
     Before,
     After,
 }
@@ -26,7 +26,7 @@ enum Side {
 impl Side {
     /// The key of a range's start or end, and the side of it that the range starts or ends on.
     #[inline]
-    fn of_bound<K: ?Sized>(bound: Bound<&K>, is_end: bool) -> Option<(&K, Self)> {
+    pub fn of_bound<K: ?Sized>(bound: Bound<&K>, is_end: bool) -> Option<(&K, Self)> {
         match (bound, is_end) {
             (Bound::Included(key), false) | (Bound::Excluded(key), true) => {
                 Some((key, Self::Before))
@@ -39,7 +39,7 @@ impl Side {
     }
 
     #[inline]
-    fn of(self, place: Place) -> usize {
+    pub fn of(self, place: Place) -> usize {
         match self {
             Self::Before => place.position,
             Self::After => place.after(),
@@ -50,7 +50,7 @@ impl Side {
 impl<K: RawKey + ?Sized> Version<K> {
     /// Sets every run's window on its way, before any is searched.
     #[inline(always)]
-    fn predict<'a>(
+    pub(super) fn predict<'a>(
         &'a self,
         key: &K,
         with_values: bool,

@@ -1,4 +1,4 @@
-//! From a rank to its live entry.
+//! From a rank, or a running total, to its live entry.
 
 use std::borrow::Borrow;
 use std::ops::Range;
@@ -16,11 +16,42 @@ const POOR_ROUNDS: u32 = 2;
 /// Each further poor round steps this much farther from the near end, up to a bisection.
 const GALLOP: f64 = 16.0;
 
-/// The position in `window` to try next for `rank`, which lies in `ranks`.
-fn aim(window: Range<usize>, ranks: &Range<u64>, rank: u64, poor_rounds: u32) -> usize {
-    let share = ((rank - ranks.start) as f64 + 0.5) / (ranks.end - ranks.start) as f64;
+/// What is added up along the keys: a count of the live ones, or their amounts.
+pub(super) trait Measure: Copy + Ord {
+    /// Its value before these positions, one in each layer.
+    fn before<K: RawKey + ?Sized>(
+        version: &Version<K>,
+        positions: impl Iterator<Item = usize>,
+    ) -> Result<Self>;
+
+    /// By how much it exceeds `lower`.
+    fn above(self, lower: Self) -> f64;
+}
+
+impl Measure for u64 {
+    #[inline]
+    fn before<K: RawKey + ?Sized>(
+        version: &Version<K>,
+        positions: impl Iterator<Item = usize>,
+    ) -> Result<Self> {
+        version.live_before(positions)
+    }
+
+    #[inline]
+    fn above(self, lower: Self) -> f64 {
+        (self - lower) as i64 as f64
+    }
+}
+
+/// The position in `window` to try next for `point`, which lies in `bounds`.
+fn aim<M: Measure>(window: Range<usize>, bounds: &Range<M>, point: M, poor_rounds: u32) -> usize {
+    let share = (point.above(bounds.start) + 0.5) / bounds.end.above(bounds.start);
     let reach = GALLOP.powi((poor_rounds + 1).saturating_sub(POOR_ROUNDS) as i32);
-    let distance = ((share.min(1.0 - share) * reach).min(0.5) * window.len() as f64) as usize;
+    // Where one amount outweighs all others, the share may be 1 or next to nothing.
+    let near = share
+        .min(1.0 - share)
+        .max(0.5 / window.len() as f64 / GALLOP);
+    let distance = ((near * reach).min(0.5) * window.len() as f64) as usize;
     if share < 0.5 {
         window.start + distance
     } else {
@@ -64,49 +95,60 @@ fn last_tombstone<const BACK: bool, K: RawKey + ?Sized>(
 
 impl<K: RawKey + ?Sized> Version<K> {
     /// The place in each layer of the live key that has `rank` smaller ones. It lies in `span`.
+    #[inline]
+    pub(super) fn places_of_rank(&self, span: Span, rank: u64) -> Result<PerLayer<Place>> {
+        self.places_of(span.windows, span.ranks, rank)
+    }
+
+    /// The place in each layer of a key at which a measure rises past `point`. That lies in `bounds`,
+    /// the measure's values at the two ends of `windows`.
     ///
-    /// Each round ranks a pivot from the widest window and shrinks all windows to one side of it.
-    /// The rank function steps only at live keys, so the search ends on one.
-    pub(super) fn places_of_rank(&self, mut span: Span, rank: u64) -> Result<PerLayer<Place>> {
+    /// Each round measures up to a pivot from the widest window, and shrinks all windows to one side of
+    /// it. The measure changes only at live keys, so the search ends on one.
+    pub(super) fn places_of<M: Measure>(
+        &self,
+        mut windows: Windows,
+        mut bounds: Range<M>,
+        point: M,
+    ) -> Result<PerLayer<Place>> {
         let mut poor_rounds = 0;
-        let mut least_error = (rank - span.ranks.start + 1).min(span.ranks.end - rank);
+        let mut least_error = (point.above(bounds.start) + 1.0).min(bounds.end.above(point));
         let mut tombstones_tried = false;
-        while let Some((widest, window)) = self.widest(&mut span.windows) {
+        while let Some((widest, window)) = self.widest(&mut windows) {
             let mut pivot = None;
-            if poor_rounds > 0 && !std::mem::replace(&mut tombstones_tried, true) {
-                pivot = self.past_tombstones(&span, rank)?;
+            if poor_rounds > 0
+                && !std::mem::replace(&mut tombstones_tried, true)
+                && (point == bounds.start || bounds.end.above(point) == 1.0)
+            {
+                pivot = self.past_tombstones(&windows, point != bounds.start)?;
             }
             let (layer, position) = pivot.unwrap_or_else(|| {
                 // A hidden key may be out of order. The window's last entry is visible.
-                let aim = aim(window.clone(), &span.ranks, rank, poor_rounds);
+                let aim = aim(window.clone(), &bounds, point, poor_rounds);
                 (
                     widest,
                     self.layer(widest).visible::<false>(aim..window.end).start,
                 )
             });
-            let places = self.places_of_pivot(&span.windows, layer, position)?;
-            let below = self.live_before(places.iter().map(|place| place.position))?;
-            let error = if below > rank {
-                span.ranks.end = below;
-                span.windows
-                    .iter_mut()
-                    .zip(&places)
+            let places = self.places_of_pivot(&windows, layer, position)?;
+            let below = M::before(self, places.iter().map(|place| place.position))?;
+            let error = if below > point {
+                bounds.end = below;
+                (windows.iter_mut().zip(&places))
                     .for_each(|(window, place)| window.end = place.position);
-                below - rank
+                below.above(point)
             } else {
-                let through = self.live_before(places.iter().map(|place| place.after()))?;
-                if through > rank {
+                let through = M::before(self, places.iter().map(|place| place.after()))?;
+                if through > point {
                     return Ok(places);
                 }
-                span.ranks.start = through;
-                span.windows
-                    .iter_mut()
-                    .zip(&places)
+                bounds.start = through;
+                (windows.iter_mut().zip(&places))
                     .for_each(|(window, place)| window.start = place.after());
-                rank - through + 1
+                point.above(through) + 1.0
             };
             poor_rounds = match pivot {
-                None if error > least_error / 2 => poor_rounds + 1,
+                None if error > least_error / 2.0 => poor_rounds + 1,
                 _ => 0,
             };
             least_error = least_error.min(error);
@@ -114,15 +156,12 @@ impl<K: RawKey + ?Sized> Version<K> {
         Err(self.inconsistent())
     }
 
-    /// For the first or last rank of a span: the layer and position of the farthest tombstone that
-    /// only tombstones lead up to. Keys are often deleted in a row, and then the answer is next.
-    fn past_tombstones(&self, span: &Span, rank: u64) -> Result<Option<(usize, usize)>> {
-        let back = rank != span.ranks.start;
-        if back && rank != span.ranks.end - 1 {
-            return Ok(None);
-        }
+    /// For the first key of `windows`, or the last if `back`: the layer and position of the farthest
+    /// tombstone that only tombstones lead up to. Keys are often deleted in a row, and then the answer
+    /// is next.
+    fn past_tombstones(&self, windows: &Windows, back: bool) -> Result<Option<(usize, usize)>> {
         let mut farthest: Option<(K::Buf, usize, usize)> = None;
-        for (index, (layer, window)) in self.layers().zip(&span.windows).enumerate() {
+        for (index, (layer, window)) in self.layers().zip(windows).enumerate() {
             let last = if back {
                 last_tombstone::<true, K>(layer, window)?
             } else {
@@ -189,10 +228,15 @@ impl<K: RawKey + ?Sized> Version<K> {
         )
     }
 
-    pub(super) fn select_in(&self, span: Span, rank: u64) -> Result<Entry<K>> {
-        let places = self.places_of_rank(span, rank)?;
+    pub fn select_in(&self, span: Span, rank: u64) -> Result<Entry<K>> {
+        self.entry_at(&self.places_of_rank(span, rank)?)
+    }
+
+    /// The entry of the live key that has these places.
+    #[inline]
+    pub(super) fn entry_at(&self, places: &[Place]) -> Result<Entry<K>> {
         let newest = self.layers().zip(places).find(|(_, place)| place.found);
-        let (layer, Place { position, .. }) = newest.ok_or_else(|| self.inconsistent())?;
+        let (layer, &Place { position, .. }) = newest.ok_or_else(|| self.inconsistent())?;
         Ok((
             layer.key(position)?,
             layer.value(position)?.ok_or_else(|| self.inconsistent())?,

@@ -42,6 +42,13 @@ impl Section {
         self.len == 0
     }
 
+    /// Parts it from its last `len` bytes, if it has so many.
+    pub fn split_off(&mut self, len: usize) -> Option<Self> {
+        self.len = self.len.checked_sub(len)?;
+        let offset = self.offset + self.len;
+        Some(Self { offset, len })
+    }
+
     /// The part of `range` that the section has, as offsets in the file.
     #[inline]
     fn clamp(self, range: Range<usize>) -> Range<usize> {

@@ -1,0 +1,328 @@
+//! A table whose entries expire, and its writes. It is a [pair](super::pair) of tables whose places are
+//! the deadlines.
+
+mod deadline;
+mod view;
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+pub use view::{ExpiringView, Unexpired};
+
+use self::deadline::{AfterDeadline, NEVER, deadline_in, nanos, time_of};
+use self::view::unexpired;
+use super::codec::encode;
+use super::pair::Pair;
+use super::{Batched, Codec, DEADLINES_SUFFIX, Moment, Within};
+use crate::{Batch, Db, Durability, Key, Result, Table, Transaction, Value};
+
+/// A write deletes up to so many expired entries, which is more than it adds.
+const PURGED_BY_A_WRITE: usize = 64;
+
+/// A table whose entries have deadlines. From its deadline on, an entry is neither returned nor counted.
+///
+/// No thread runs for it. Expired entries are deleted a few at a time by its own writes, and all at once
+/// by [`view`](Self::view) and [`purge`](Self::purge). One that is not yet deleted is back if the clock
+/// is set back. Clones are cheap.
+///
+/// ```
+/// use std::time::{Duration, SystemTime};
+/// use rankstore::collections::Expiring;
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let db = rankstore::Db::open(&folder)?;
+/// let sessions = Expiring::<u64, String>::open(&db, "sessions")?;
+/// sessions.insert_for(7, "ada", Duration::from_secs(60))?;
+/// assert_eq!(sessions.get(7)?.unwrap(), "ada");
+///
+/// let later = sessions.with_clock(|| SystemTime::now() + Duration::from_secs(61));
+/// assert_eq!((later.get(7)?, later.view()?.len()?), (None, 0));
+/// # Ok::<_, Box<dyn std::error::Error>>(())
+/// ```
+pub struct Expiring<K: Key, V: Codec> {
+    tables: Arc<Pair<K, u64>>,
+    clock: Arc<dyn Fn() -> SystemTime + Send + Sync>,
+    codec: PhantomData<fn() -> V>,
+}
+
+impl<K: Key, V: Codec> Expiring<K, V> {
+    /// Opens the collection `name`, creating it if there is none. It is two tables: `name` and
+    /// `name/deadlines`.
+    pub fn open(db: &Db, name: &str) -> Result<Self> {
+        Ok(Self {
+            tables: Arc::new(Pair::open(db, name, DEADLINES_SUFFIX)?),
+            clock: Arc::new(SystemTime::now),
+            codec: PhantomData,
+        })
+    }
+
+    /// The same collection by another clock, as a test needs.
+    pub fn with_clock(&self, clock: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
+        Self {
+            clock: Arc::new(clock),
+            ..self.clone()
+        }
+    }
+
+    /// The table of its entries, to watch or to compress. It still has those that have expired and are not
+    /// yet deleted, and each value follows 8 bytes of deadline. Only the collection may write to it.
+    pub fn table(&self) -> &Table<K> {
+        &self.tables.entries
+    }
+
+    fn now(&self) -> u64 {
+        nanos((self.clock)()).min(NEVER - 1)
+    }
+
+    fn after(&self, lifetime: Duration) -> Option<SystemTime> {
+        (self.clock)().checked_add(lifetime)
+    }
+
+    /// The value of `key`.
+    pub fn get(&self, key: K::Ref<'_>) -> Result<Option<V::Out>> {
+        unexpired::<K, V>(self.table().name(), key, self.table().get(key)?, self.now())
+    }
+
+    /// The deadline of `key`: `Some(None)` if it has a value that never expires.
+    pub fn deadline(&self, key: K::Ref<'_>) -> Result<Option<Option<SystemTime>>> {
+        let deadline = self.deadline_of(key, self.table().get(key)?.as_ref())?;
+        Ok(deadline
+            .filter(|&deadline| deadline > self.now())
+            .map(time_of))
+    }
+
+    fn deadline_of(&self, key: K::Ref<'_>, stored: Option<&Value>) -> Result<Option<u64>> {
+        (stored.map(|stored| deadline_in::<K>(self.table().name(), key, stored))).transpose()
+    }
+
+    /// Its ordered reads, as it is now.
+    ///
+    /// It first deletes what has expired, unless it would have to wait for another writer or cannot write.
+    /// Each expired entry that is left costs it one `rank`, and its reads nothing.
+    pub fn view(&self) -> Result<ExpiringView<K, V>> {
+        let db = &self.tables.db;
+        if self.has_expired()?
+            && let Ok(Some(mut tx)) = db.try_begin()
+        {
+            tx.set_durability(Durability::Background);
+            if let Err(error) = self.within(&mut tx).purge().and_then(|_| tx.commit()) {
+                log::warn!("expired entries were not deleted: {error}");
+            }
+        }
+        self.at(&db.snapshot())
+    }
+
+    /// Its reads in a snapshot or a transaction, by the clock's present time.
+    pub fn at(&self, moment: &impl Moment) -> Result<ExpiringView<K, V>> {
+        let (entries, deadlines) = self.tables.at(moment)?;
+        ExpiringView::new(entries, &deadlines, self.now())
+    }
+
+    /// Its writes in a transaction.
+    pub fn within<'a, 'db>(&'a self, tx: &'a mut Transaction<'db>) -> Within<'a, 'db, Self> {
+        let collection = self;
+        Within { collection, tx }
+    }
+
+    /// Its writes in a batch.
+    pub fn batched<'a>(&'a self, batch: &'a mut Batch) -> Batched<'a, Self> {
+        let collection = self;
+        Batched { collection, batch }
+    }
+
+    fn has_expired(&self) -> Result<bool> {
+        let first = self.tables.order.first()?;
+        Ok(first.is_some_and(|((deadline, _), _)| deadline <= self.now()))
+    }
+
+    fn write<T>(&self, write: impl FnOnce(Within<'_, '_, Self>) -> Result<T>) -> Result<T> {
+        self.tables.db.transaction(|tx| {
+            if self.has_expired()? {
+                self.within(tx).purge_some(PURGED_BY_A_WRITE)?;
+            }
+            write(self.within(tx))
+        })
+    }
+
+    fn encode(
+        &self,
+        key: K::Ref<'_>,
+        value: &V::In,
+        deadline: Option<SystemTime>,
+    ) -> Result<Vec<u8>> {
+        let deadline = deadline.map_or(NEVER, nanos).to_le_bytes().into();
+        encode::<K, AfterDeadline<V>>(self.table().name(), key, value, deadline)
+    }
+
+    /// Gives `key` a value until `deadline`, or for good with `None`. Says whether it had one.
+    pub fn insert(
+        &self,
+        key: K::Ref<'_>,
+        value: &V::In,
+        deadline: impl Into<Option<SystemTime>>,
+    ) -> Result<bool> {
+        self.write(|mut table| table.insert(key, value, deadline))
+    }
+
+    /// The same, for a `lifetime` from now.
+    pub fn insert_for(&self, key: K::Ref<'_>, value: &V::In, lifetime: Duration) -> Result<bool> {
+        self.insert(key, value, self.after(lifetime))
+    }
+
+    /// Gives the value of `key` another deadline, and says whether it has a value.
+    pub fn set_deadline(
+        &self,
+        key: K::Ref<'_>,
+        deadline: impl Into<Option<SystemTime>>,
+    ) -> Result<bool> {
+        self.write(|mut table| table.set_deadline(key, deadline))
+    }
+
+    /// Deletes `key`, and says whether it had a value.
+    pub fn remove(&self, key: K::Ref<'_>) -> Result<bool> {
+        self.write(|mut table| table.remove(key))
+    }
+
+    /// Deletes all that has expired, and returns how many entries that was.
+    pub fn purge(&self) -> Result<u64> {
+        self.tables.db.transaction(|tx| self.within(tx).purge())
+    }
+
+    /// Deletes every entry.
+    pub fn clear(&self) -> Result<()> {
+        self.tables.db.transaction(|tx| self.within(tx).clear())
+    }
+
+    /// [Compacts](Table::compact) both its tables.
+    pub fn compact(&self) -> Result<()> {
+        self.tables.compact()
+    }
+}
+
+/// These delete no expired entries but by [`purge`](Self::purge).
+impl<K: Key, V: Codec> Within<'_, '_, Expiring<K, V>> {
+    /// The value of `key`.
+    pub fn get(&self, key: K::Ref<'_>) -> Result<Option<V::Out>> {
+        let (table, now) = (self.collection.table(), self.collection.now());
+        unexpired::<K, V>(table.name(), key, self.tx.get(table, key)?, now)
+    }
+
+    /// Stores a deadline and a value, or deletes the key. Says whether it had an unexpired value.
+    fn put(&mut self, key: K::Ref<'_>, stored: Option<&[u8]>) -> Result<bool> {
+        let (own, table) = (self.collection, self.collection.table());
+        let old = own.deadline_of(key, self.tx.get(table, key)?.as_ref())?;
+        let new = stored.map(|stored| deadline_in::<K>(table.name(), key, stored));
+        own.tables
+            .put(self.tx, key, old, new.transpose()?.zip(stored))?;
+        Ok(old.is_some_and(|old| old > own.now()))
+    }
+
+    /// See [`Expiring::insert`].
+    pub fn insert(
+        &mut self,
+        key: K::Ref<'_>,
+        value: &V::In,
+        deadline: impl Into<Option<SystemTime>>,
+    ) -> Result<bool> {
+        self.put(
+            key,
+            Some(&self.collection.encode(key, value, deadline.into())?),
+        )
+    }
+
+    /// See [`Expiring::insert_for`].
+    pub fn insert_for(
+        &mut self,
+        key: K::Ref<'_>,
+        value: &V::In,
+        lifetime: Duration,
+    ) -> Result<bool> {
+        self.insert(key, value, self.collection.after(lifetime))
+    }
+
+    /// See [`Expiring::set_deadline`].
+    pub fn set_deadline(
+        &mut self,
+        key: K::Ref<'_>,
+        deadline: impl Into<Option<SystemTime>>,
+    ) -> Result<bool> {
+        let (table, now) = (self.collection.table(), self.collection.now());
+        let value = unexpired::<K, Vec<u8>>(table.name(), key, self.tx.get(table, key)?, now)?;
+        let Some(value) = value else {
+            return Ok(false);
+        };
+        let deadline = deadline.into().map_or(NEVER, nanos).to_le_bytes();
+        (self.put(key, Some(&[&deadline[..], &value].concat()))).map(|_| true)
+    }
+
+    /// See [`Expiring::remove`].
+    pub fn remove(&mut self, key: K::Ref<'_>) -> Result<bool> {
+        self.put(key, None)
+    }
+
+    /// See [`Expiring::purge`].
+    pub fn purge(&mut self) -> Result<u64> {
+        self.purge_some(usize::MAX)
+    }
+
+    fn purge_some(&mut self, most: usize) -> Result<u64> {
+        let (tables, now) = (&self.collection.tables, self.collection.now());
+        let expired = self.tx.view(&tables.order)?.prefixes(..=(now,))?;
+        tables.remove_all(self.tx, expired.iter().keys().take(most))
+    }
+
+    /// See [`Expiring::clear`].
+    pub fn clear(&mut self) -> Result<()> {
+        self.collection.tables.clear(self.tx)
+    }
+}
+
+/// These have to read, which they do during the commit.
+impl<K: Key, V: Codec> Batched<'_, Expiring<K, V>> {
+    fn defer(&mut self, key: K::Ref<'_>, stored: Result<Option<Vec<u8>>>) {
+        let (table, key) = (self.collection.clone(), K::from_key(key));
+        (self.batch)
+            .defer(move |tx| (table.within(tx).put(key?.as_key(), stored?.as_deref())).map(drop));
+    }
+
+    /// Gives `key` a value until `deadline`, or for good with `None`.
+    pub fn insert(
+        &mut self,
+        key: K::Ref<'_>,
+        value: &V::In,
+        deadline: impl Into<Option<SystemTime>>,
+    ) {
+        let stored = self.collection.encode(key, value, deadline.into());
+        self.defer(key, stored.map(Some));
+    }
+
+    /// The same, for a `lifetime` from this call.
+    pub fn insert_for(&mut self, key: K::Ref<'_>, value: &V::In, lifetime: Duration) {
+        self.insert(key, value, self.collection.after(lifetime));
+    }
+
+    /// Deletes `key`.
+    pub fn remove(&mut self, key: K::Ref<'_>) {
+        self.defer(key, Ok(None));
+    }
+}
+
+impl<K: Key, V: Codec> Clone for Expiring<K, V> {
+    fn clone(&self) -> Self {
+        Self {
+            tables: Arc::clone(&self.tables),
+            clock: Arc::clone(&self.clock),
+            codec: PhantomData,
+        }
+    }
+}
+
+impl<K: Key, V: Codec> fmt::Debug for Expiring<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Expiring")
+            .field(&self.table().name())
+            .finish()
+    }
+}

@@ -1,0 +1,197 @@
+//! The reads of a sorted set.
+
+use std::fmt;
+use std::ops::{Bound, Range, RangeBounds};
+use std::sync::Arc;
+
+use super::Score;
+use crate::collections::Entries;
+use crate::collections::codec::decode;
+use crate::collections::pair::Pair;
+use crate::{Iter, Key, Result, Slice, View};
+
+/// The reads of a [`SortedSet`](super::SortedSet), in ascending order of score unless it is
+/// [`descending`](Self::descending). Members with one score are in their own order.
+///
+/// A member's *rank* is how many come before it, so the first has rank 0, as in Redis.
+pub struct SetView<M: Key, S: Score = f64> {
+    pub(super) tables: Arc<Pair<M, S>>,
+    /// With none, each read sees the latest commit.
+    pub(super) fixed: Option<(View<M>, View<(S, M)>)>,
+    pub(super) is_descending: bool,
+}
+
+/// Ranks as positions for an iterator.
+pub(super) fn positions(ranks: &impl RangeBounds<u64>) -> Range<usize> {
+    let position = |rank: u64| usize::try_from(rank).unwrap_or(usize::MAX);
+    let edge = |bound: Bound<&u64>, is_end: bool| match bound {
+        Bound::Included(&rank) => Some(position(rank).saturating_add(is_end.into())),
+        Bound::Excluded(&rank) => Some(position(rank).saturating_add((!is_end).into())),
+        Bound::Unbounded => None,
+    };
+    let start = edge(ranks.start_bound(), false).unwrap_or(0);
+    start..edge(ranks.end_bound(), true).unwrap_or(usize::MAX)
+}
+
+/// The part of a set's order whose scores lie in `scores`.
+pub(super) fn scoring<M: Key, S: Score>(
+    order: &View<(S, M)>,
+    scores: &impl RangeBounds<S>,
+) -> Result<Slice<(S, M)>> {
+    let prefix = |bound: Bound<&S>| match bound {
+        Bound::Included(score) => score.checked().map(|score| Bound::Included((score,))),
+        Bound::Excluded(score) => score.checked().map(|score| Bound::Excluded((score,))),
+        Bound::Unbounded => Ok(Bound::Unbounded),
+    };
+    order.prefixes::<(S,)>((prefix(scores.start_bound())?, prefix(scores.end_bound())?))
+}
+
+#[inline]
+fn score_in<M: Key, S: Score>(scores: &View<M>, member: M::Ref<'_>) -> Result<Option<S>> {
+    let score = scores.get(member)?;
+    (score.map(|score| decode::<M, S>(scores.name(), member, &score))).transpose()
+}
+
+impl<M: Key, S: Score> SetView<M, S> {
+    #[inline]
+    fn scores(&self) -> &View<M> {
+        (self.fixed.as_ref()).map_or(&self.tables.entries, |(scores, _)| scores)
+    }
+
+    #[inline]
+    fn order(&self) -> &View<(S, M)> {
+        (self.fixed.as_ref()).map_or(&self.tables.order, |(_, order)| order)
+    }
+
+    /// Gives `read` the rank of `member`, and the order that it has that rank in.
+    #[inline]
+    fn ranked<T>(
+        &self,
+        member: M::Ref<'_>,
+        read: impl FnOnce(u64, &View<(S, M)>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let now;
+        let (scores, order) = match &self.fixed {
+            Some(fixed) => fixed,
+            None => {
+                now = self.tables.at(&self.tables.db.snapshot())?;
+                &now
+            }
+        };
+        let Some(score) = score_in::<M, S>(scores, member)? else {
+            return Ok(None);
+        };
+        let through = order.rank((score, member))?;
+        let rank = match self.is_descending {
+            true => order.len()?.saturating_sub(through),
+            false => through.saturating_sub(1),
+        };
+        read(rank, order).map(Some)
+    }
+
+    fn members(&self, stored: Iter<(S, M)>) -> Entries<(S, M), (M, S)> {
+        Entries {
+            stored,
+            table: Arc::default(),
+            decode: |_, ((score, member), _)| Ok((member, score)),
+            is_descending: self.is_descending,
+        }
+    }
+
+    /// The same reads from the highest score down, as a leaderboard shows them.
+    pub fn descending(&self) -> Self {
+        Self {
+            is_descending: true,
+            ..self.clone()
+        }
+    }
+
+    /// How many members there are.
+    #[doc(alias = "ZCARD")]
+    pub fn len(&self) -> Result<u64> {
+        self.scores().len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> Result<bool> {
+        self.scores().is_empty()
+    }
+
+    /// The score of `member`.
+    #[doc(alias = "ZSCORE")]
+    #[inline]
+    pub fn score(&self, member: M::Ref<'_>) -> Result<Option<S>> {
+        score_in(self.scores(), member)
+    }
+
+    /// How many members come before `member`.
+    #[doc(alias("ZRANK", "ZREVRANK"))]
+    pub fn rank(&self, member: M::Ref<'_>) -> Result<Option<u64>> {
+        self.ranked(member, |rank, _| Ok(rank))
+    }
+
+    /// The members that have these ranks, with their scores. Any page costs what the first does.
+    #[doc(alias("ZRANGE", "ZREVRANGE"))]
+    pub fn page(&self, ranks: impl RangeBounds<u64>) -> Result<Vec<(M, S)>> {
+        self.page_of(self.order(), positions(&ranks))
+    }
+
+    fn page_of(&self, order: &View<(S, M)>, page: Range<usize>) -> Result<Vec<(M, S)>> {
+        let mut members = self.members(order.iter()?);
+        let mut taken =
+            Vec::with_capacity(page.len().min(members.len().saturating_sub(page.start)));
+        let mut skipped = page.start;
+        while taken.len() < page.len()
+            && let Some(member) = members.nth(std::mem::take(&mut skipped))
+        {
+            taken.push(member?);
+        }
+        Ok(taken)
+    }
+
+    /// The page around `member`, with up to `each_side` others before it and after it; and the rank at
+    /// which that starts.
+    pub fn neighbours(
+        &self,
+        member: M::Ref<'_>,
+        each_side: u64,
+    ) -> Result<Option<(u64, Vec<(M, S)>)>> {
+        self.ranked(member, |rank, order| {
+            let ranks = rank.saturating_sub(each_side)..=rank.saturating_add(each_side);
+            Ok((*ranks.start(), self.page_of(order, positions(&ranks))?))
+        })
+    }
+
+    /// How many members have a score in `scores`.
+    #[doc(alias = "ZCOUNT")]
+    pub fn count(&self, scores: impl RangeBounds<S>) -> Result<u64> {
+        Ok(scoring(self.order(), &scores)?.len())
+    }
+
+    /// All members, with their scores.
+    pub fn iter(&self) -> Result<Entries<(S, M), (M, S)>> {
+        Ok(self.members(self.order().iter()?))
+    }
+
+    /// The members whose score is in `scores`, which runs from low to high in either order.
+    #[doc(alias = "ZRANGEBYSCORE")]
+    pub fn range(&self, scores: impl RangeBounds<S>) -> Result<Entries<(S, M), (M, S)>> {
+        Ok(self.members(scoring(self.order(), &scores)?.iter()))
+    }
+}
+
+impl<M: Key, S: Score> Clone for SetView<M, S> {
+    fn clone(&self) -> Self {
+        Self {
+            tables: Arc::clone(&self.tables),
+            fixed: self.fixed.clone(),
+            ..*self
+        }
+    }
+}
+
+impl<M: Key, S: Score> fmt::Debug for SetView<M, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("SetView").field(self.scores()).finish()
+    }
+}

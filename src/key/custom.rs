@@ -1,0 +1,92 @@
+//! The application's own types as keys.
+
+use std::borrow::Borrow;
+
+use super::packing::Packed;
+use super::sealed::Sealed;
+use super::{Key, Prefix};
+
+/// Makes a type a [`Key`], by a mapping to one that is. It is passed by reference.
+///
+/// It sorts, and is stored and named, as its base. So the same table opens with either type.
+///
+/// ```
+/// #[derive(Debug, PartialEq)]
+/// struct Seat {
+///     hall: String,
+///     number: u16,
+/// }
+///
+/// impl rankstore::CustomKey for Seat {
+///     type Base = (String, u16);
+///
+///     fn to_base(&self) -> (&str, u16) {
+///         (&self.hall, self.number)
+///     }
+///
+///     fn from_base((hall, number): (String, u16)) -> Option<Self> {
+///         Some(Self { hall, number })
+///     }
+/// }
+///
+/// # let folder = tempfile::tempdir()?;
+/// let sold = rankstore::Db::open(&folder)?.table::<Seat>("sold")?;
+/// let seat = Seat { hall: "east".into(), number: 12 };
+/// sold.insert(&seat, "ada")?;
+/// assert_eq!(sold.prefix(("east",))?.first()?.unwrap().0, seat);
+/// # Ok::<_, Box<dyn std::error::Error>>(())
+/// ```
+pub trait CustomKey: Sized + Send + Sync + 'static {
+    /// The key type that it is stored as.
+    type Base: Key;
+
+    /// Keys that differ must have bases that differ.
+    fn to_base(&self) -> <Self::Base as Key>::Ref<'_>;
+
+    /// The reverse. `None` makes the read fail with [`Error::UnknownKey`](crate::Error::UnknownKey),
+    /// as it should for a variant that only a later version of the program knows.
+    fn from_base(base: Self::Base) -> Option<Self>;
+}
+
+impl<K: CustomKey> Sealed for K {}
+
+impl<K: CustomKey> Key for K {
+    type Ref<'a> = &'a Self;
+    type Raw = <K::Base as Key>::Raw;
+    type Width = <K::Base as Key>::Width;
+
+    #[inline]
+    fn as_key(&self) -> &Self {
+        self
+    }
+
+    fn type_name() -> String {
+        K::Base::type_name()
+    }
+
+    #[inline]
+    fn pack_into(key: &Self, out: &mut Packed) {
+        K::Base::pack_into(key.to_base(), out);
+    }
+
+    #[inline]
+    fn unpack_from(bytes: &mut &[u8]) -> Option<Self> {
+        Self::from_base(K::Base::unpack_from(bytes)?)
+    }
+
+    #[inline]
+    fn to_raw(key: Self::Ref<'_>) -> impl Borrow<Self::Raw> {
+        K::Base::to_raw(key.to_base())
+    }
+
+    #[inline]
+    fn from_raw(raw: &Self::Raw) -> Option<Self> {
+        Self::from_base(K::Base::from_raw(raw)?)
+    }
+}
+
+impl<K: CustomKey, P: Prefix<K::Base>> Prefix<K> for P {
+    fn packed(&self) -> Packed {
+        Prefix::<K::Base>::packed(self)
+    }
+}

@@ -1,0 +1,109 @@
+//! Sums of amounts, in a summed table.
+//!
+//! For every key, the visible effects of its entries add up to its amount if it is live, and to 0 if
+//! it is not. So a sum of amounts is a sum over the layers, as a count is.
+
+use std::ops::{Bound, Range};
+
+use super::order::Side;
+use super::select::{Entry, Measure};
+use super::{PerLayer, Version, Windows};
+use crate::Result;
+use crate::part::{RawKey, Total, Totals};
+use crate::run::Probe;
+
+impl Measure for Total {
+    #[inline]
+    fn before<K: RawKey + ?Sized>(
+        version: &Version<K>,
+        positions: impl Iterator<Item = usize>,
+    ) -> Result<Self> {
+        let layers = version.layers().zip(positions);
+        layers
+            .map(|(layer, position)| layer.total_before(position))
+            .sum()
+    }
+
+    #[inline]
+    fn above(self, lower: Self) -> f64 {
+        (self - lower) as f64
+    }
+}
+
+impl<K: RawKey + ?Sized> Version<K> {
+    /// The sum of the amounts in a range. The lookups of its two ends overlap.
+    pub fn sum(&self, start: Bound<&K>, end: Bound<&K>) -> Result<Total> {
+        let (start, end) = (Side::of_bound(start, false), Side::of_bound(end, true));
+        if start.zip(end).is_some_and(|(start, end)| start >= end) {
+            return Ok(0);
+        }
+        let mut probes = PerLayer::new();
+        for (key, _) in start.into_iter().chain(end) {
+            self.predict(key, false, &mut probes)?;
+        }
+        probes.iter().for_each(Probe::prefetch_totals);
+        let first = start.map_or(Ok(0), |(key, side)| self.total_up_to(key, side, &probes))?;
+        let last = match end {
+            Some((key, side)) => {
+                self.total_up_to(key, side, &probes[probes.len() - self.runs.len()..])?
+            }
+            None => Total::before(self, self.layers().map(|layer| layer.len()))?,
+        };
+        Ok(last - first)
+    }
+
+    #[inline]
+    fn total_up_to(&self, key: &K, side: Side, probes: &[Probe<'_, K>]) -> Result<Total> {
+        let mut total = 0;
+        for memtable in &self.memtables {
+            total += memtable.total_before(side.of(memtable.place(key)));
+        }
+        for (run, probe) in self.runs.iter().zip(probes) {
+            total += run.total_before(side.of(run.place(key, probe.clone())?))?;
+        }
+        Ok(total)
+    }
+
+    /// The totals at the two ends of a key range.
+    pub fn totals_around(&self, windows: &Windows) -> Result<Range<Total>> {
+        let start = Total::before(self, windows.iter().map(|window| window.start))?;
+        Ok(start..Total::before(self, windows.iter().map(|window| window.end))?)
+    }
+
+    /// An entry of a key range by which its amounts come to `sum`, which is above 0, and before which
+    /// they do not. `None` if all of them together do not.
+    pub fn select_by_sum(&self, windows: Windows, sum: Total) -> Result<Option<Entry<K>>> {
+        let totals = self.totals_around(&windows)?;
+        if sum > totals.end - totals.start {
+            return Ok(None);
+        }
+        let point = totals.start + sum - 1;
+        (self.entry_at(&self.places_of(windows, totals, point)?)).map(Some)
+    }
+}
+
+/// Reads entries' effects for a merge, which asks for each layer's in ascending order.
+pub(super) struct Effects<'a, K: RawKey + ?Sized> {
+    version: &'a Version<K>,
+    /// The stretch of each layer that was read last.
+    stretches: PerLayer<(Range<usize>, Totals<'a>)>,
+}
+
+impl<'a, K: RawKey + ?Sized> Effects<'a, K> {
+    pub fn new(version: &'a Version<K>) -> Self {
+        let stretches = version.layers().map(|_| (0..0, Totals::Held(&[])));
+        Self {
+            version,
+            stretches: stretches.collect(),
+        }
+    }
+
+    #[inline]
+    pub fn of(&mut self, layer: usize, position: usize) -> Result<Total> {
+        let (positions, totals) = &mut self.stretches[layer];
+        if !positions.contains(&position) {
+            (*positions, *totals) = self.version.layer(layer).totals_around(position)?;
+        }
+        Ok(totals.effect(position - positions.start))
+    }
+}
