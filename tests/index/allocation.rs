@@ -129,7 +129,7 @@ fn the_report_adds_up_from_the_leaves() {
         report.program_bytes,
     ];
     assert!(!parts.contains(&0));
-    assert_eq!(report.bytes, parts.iter().sum());
+    assert_eq!(report.bytes, parts.iter().sum::<usize>());
 }
 
 #[test]
