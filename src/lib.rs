@@ -5,17 +5,17 @@
 //! ```
 //! # let folder = tempfile::tempdir()?;
 //! let db = rankstore::Db::open(&folder)?;
-//! let scores = db.table::<u64>("scores")?;
-//! for (score, player) in [(120, "ada"), (340, "bo"), (560, "cy"), (780, "di")] {
-//!     scores.insert(score, player)?;
+//! let events = db.table::<u64>("events")?;
+//! for (year, event) in [(1492, "landfall"), (1687, "gravity"), (1859, "evolution"), (1969, "moon")] {
+//!     events.insert(year, event)?;
 //! }
-//! scores.remove(560)?;
+//! events.remove(1859)?;
 //!
-//! assert_eq!(scores.get(340)?.unwrap(), "bo");
-//! assert_eq!(scores.pred(600)?.unwrap().0, 340); // the greatest key ≤ 600
-//! assert_eq!(scores.rank(340)?, 2);              // how many keys are ≤ 340
-//! assert_eq!(scores.select(2)?.unwrap().0, 780); // the key with two smaller ones
-//! assert_eq!(scores.count(100..400)?, 2);
+//! assert_eq!(events.get(1687)?.unwrap(), "gravity");
+//! assert_eq!(events.pred(1900)?.unwrap().0, 1687); // the greatest key ≤ 1900
+//! assert_eq!(events.rank(1687)?, 2);               // how many keys are ≤ 1687
+//! assert_eq!(events.select(2)?.unwrap().0, 1969);  // the key with two smaller ones
+//! assert_eq!(events.count(1400..1700)?, 2);
 //! # Ok::<_, Box<dyn std::error::Error>>(())
 //! ```
 //!
@@ -62,6 +62,16 @@
 //! assert_eq!(before.view(&stock)?.get("apples")?.unwrap(), [3]);
 //! # Ok::<_, Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! # Built on those
+//!
+//! | For | See |
+//! |---|---|
+//! | Typed values, sorted sets and entries that expire | [`collections`] |
+//! | Keys of your own types | [`CustomKey`] |
+//! | The exact sum of a range | [`Db::summed_table`] |
+//! | The median of a range, or a sample | [`Slice`] |
+//! | Hearing of commits | [`Table::watch`] |
 //!
 //! # Durability
 //!

@@ -6,43 +6,62 @@
 use std::error::Error;
 use std::net::Ipv4Addr;
 
-use rankstore::{Db, Table};
+use rankstore::Db;
+use rankstore::collections::{Codec, CodecError, TypedTable};
 
 /// The first and last address of each block, from the ranges set aside for documentation.
-const BLOCKS: [(&str, &str, &str); 4] = [
-    ("192.0.2.0", "192.0.2.127", "NZ"),
-    ("192.0.2.128", "192.0.2.255", "PT"),
-    ("198.51.100.0", "198.51.100.255", "KE"),
-    ("203.0.113.0", "203.0.113.63", "JP"),
+const BLOCKS: [([u8; 4], [u8; 4], &str); 4] = [
+    ([192, 0, 2, 0], [192, 0, 2, 127], "NZ"),
+    ([192, 0, 2, 128], [192, 0, 2, 255], "PT"),
+    ([198, 51, 100, 0], [198, 51, 100, 255], "KE"),
+    ([203, 0, 113, 0], [203, 0, 113, 63], "JP"),
 ];
 
-/// A value is the block's last address, and then its country.
-fn country(blocks: &Table<u32>, address: Ipv4Addr) -> rankstore::Result<Option<String>> {
-    let Some((_, value)) = blocks.pred(address.to_bits())? else {
-        return Ok(None);
-    };
+struct Block {
+    last: Ipv4Addr,
+    country: String,
+}
+
+/// With the feature `serde`, the codec `Json<Block>` would do instead.
+impl Codec for Block {
+    type In = Self;
+    type Out = Self;
+
+    fn encode(block: &Self, out: &mut Vec<u8>) -> Result<(), CodecError> {
+        out.extend(block.last.octets());
+        String::encode(&block.country, out)
+    }
+
+    fn decode(bytes: &[u8]) -> Result<Self, CodecError> {
+        let (&last, country) = bytes.split_first_chunk().ok_or("it has no address")?;
+        Ok(Self {
+            last: Ipv4Addr::from(last),
+            country: String::decode(country)?,
+        })
+    }
+}
+
+fn country(
+    blocks: &TypedTable<Ipv4Addr, Block>,
+    address: Ipv4Addr,
+) -> rankstore::Result<Option<String>> {
     // Blocks have gaps between them, so the nearest one may end below the address.
-    let inside = value
-        .split_first_chunk()
-        .filter(|(last, _)| address <= Ipv4Addr::from(**last));
-    Ok(inside.map(|(_, country)| String::from_utf8_lossy(country).into()))
+    let inside = blocks
+        .pred(address)?
+        .filter(|(_, block)| address <= block.last);
+    Ok(inside.map(|(_, block)| block.country))
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
     let folder = tempfile::tempdir()?;
     let db = Db::open(folder.path())?;
-    let blocks = db.table::<u32>("blocks")?;
+    let blocks = TypedTable::<Ipv4Addr, Block>::open(&db, "blocks")?;
 
     // Sorted input goes straight into a run, however much of it there is.
-    let mut loader = blocks.loader()?;
-    for (first, last, country) in BLOCKS {
-        let (first, last): (Ipv4Addr, Ipv4Addr) = (first.parse()?, last.parse()?);
-        loader.push(
-            first.to_bits(),
-            [&last.octets(), country.as_bytes()].concat(),
-        )?;
-    }
-    loader.finish()?;
+    blocks.bulk_load(BLOCKS.map(|(first, last, country)| {
+        let (last, country) = (last.into(), country.into());
+        (Ipv4Addr::from(first), Block { last, country })
+    }))?;
 
     let cases = [
         ("192.0.2.0", Some("NZ")),

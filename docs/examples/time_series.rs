@@ -1,51 +1,55 @@
-//! A time series: counts of events per window, and expiry of old ones.
+//! Meter readings: each meter's count and total for any stretch of time, and the removal of old ones.
 //!
-//! `count` and `remove_range` cost the same for ten events as for ten million, so there are no
+//! `count`, `sum` and `remove_range` cost the same for ten readings as for ten million, so there are no
 //! counters to keep up and no slow sweep.
 
 use std::error::Error;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use rankstore::{Db, Table};
+use rankstore::Db;
+use rankstore::collections::TypedTable;
 
-const MINUTE: u64 = 60_000;
-const HOUR: u64 = 60 * MINUTE;
-
-/// The number of events in each of the first `windows` hours.
-fn hourly(events: &Table<u64>, windows: u64) -> rankstore::Result<Vec<u64>> {
-    (0..windows)
-        .map(|hour| events.count(hour * HOUR..(hour + 1) * HOUR))
-        .collect()
+fn minute(number: u64) -> SystemTime {
+    UNIX_EPOCH + Duration::from_secs(60 * number)
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
     let folder = tempfile::tempdir()?;
     let db = Db::open(folder.path())?;
-    // Keys are milliseconds. Where two events may share one, key them by `(u64, u32)` instead.
-    let events = db.table::<u64>("events")?;
+    // From a meter and a time to watt-hours.
+    let used = TypedTable::<(String, SystemTime), i64>::new(db.summed_table("used")?);
 
-    // An event a second in the first hour, two in the second, four in the third, eight in the last.
-    for hour in 0..4 {
-        let mut batch = db.batch();
-        for time in (hour * HOUR..(hour + 1) * HOUR).step_by(1_000 >> hour) {
-            batch.insert(&events, time, format!("reading at {time}"));
+    let mut batch = db.batch();
+    for number in 0..24 * 60 {
+        used.batched(&mut batch)
+            .insert(("fridge", minute(number)), &2);
+        if (18 * 60..19 * 60).contains(&number) {
+            used.batched(&mut batch)
+                .insert(("oven", minute(number)), &40);
         }
-        batch.commit()?;
     }
-    let counts = hourly(&events, 4)?;
-    println!("events in each hour: {counts:?}");
-    assert_eq!(counts, [3_600, 7_200, 14_400, 28_800]);
+    batch.commit()?;
 
-    let latest = events.pred(10 * MINUTE + 999)?.map(|(time, _)| time);
-    println!("the last event by 00:10:00.999 came at {latest:?} ms");
-    assert_eq!(latest, Some(10 * MINUTE));
+    let oven = used.prefix(("oven",))?;
+    println!(
+        "the oven used {} Wh in {} readings",
+        oven.sum()?,
+        oven.len()
+    );
+    assert_eq!((oven.sum()?, oven.len()), (2_400, 60));
 
-    // Keep two and a half hours.
-    let cutoff = 4 * HOUR - 150 * MINUTE;
-    let expired = events.remove_range(..cutoff)?;
-    let counts = hourly(&events, 4)?;
-    println!("after {expired} expired: {counts:?}");
-    assert_eq!((expired, counts), (7_200, vec![0, 3_600, 14_400, 28_800]));
-    assert_eq!(events.first()?.map(|(time, _)| time), Some(cutoff));
+    let reached = oven.select_by_sum(1_000)?.map(|((_, time), _)| time);
+    println!("it had used 1 kWh at {reached:?}");
+    assert_eq!(reached, Some(minute(18 * 60 + 24)));
+
+    let morning = ("fridge", minute(0))..("fridge", minute(12 * 60));
+    assert_eq!(used.sum(morning.clone())?, 1_440);
+    let removed = used.table().remove_range(morning)?;
+    println!(
+        "without {removed} old readings, {} Wh are left",
+        used.sum(..)?
+    );
+    assert_eq!((removed, used.sum(..)?), (720, 3_840));
     Ok(())
 }
 

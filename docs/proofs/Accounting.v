@@ -105,56 +105,81 @@ Module Certificate.
   End Leaf.
 End Certificate.
 
-(* Weights sum to the live count over any set of keys, and a merge keeps that true. *)
+(* Over any set of keys, weights sum to the live count and effects to the sum of the live amounts.
+   A merge keeps that true. *)
 Module Weights.
   Open Scope Z_scope.
 
-  (* An entry is a put or a tombstone. Runs are listed newest first, the memtable among them. *)
-  Record entry := { is_put : bool; weight : Z }.
+  (* A put has an amount, and a tombstone has none. Runs are listed newest first, the memtable among
+     them. A table that is not summed is one whose amounts are all 0. *)
+  Record entry := { amount : option Z; weight : Z; effect : Z }.
   Definition run := nat -> option entry.
 
+  (* The amount of a key, if it is live. *)
   Fixpoint live (runs : list run) (k : nat) :=
     match runs with
-    | [] => false
-    | r :: older => match r k with Some e => is_put e | None => live older k end
+    | [] => None
+    | r :: older => match r k with Some e => amount e | None => live older k end
     end.
 
-  (* Each entry carries its effect on the count of live keys, given everything older. *)
+  Definition counted (held : option Z) := match held with Some _ => 1 | None => 0 end.
+  Definition worth (held : option Z) := match held with Some a => a | None => 0 end.
+
+  (* Each entry carries what it does to the count and to the sum, given everything older. *)
+  Definition follows (e : entry) (held : option Z) :=
+    weight e = counted (amount e) - counted held /\ effect e = worth (amount e) - worth held.
+
   Fixpoint sound (runs : list run) (k : nat) :=
     match runs with
     | [] => True
     | r :: older =>
-        sound older k /\
-        match r k with
-        | Some e => weight e = Z.b2z (is_put e) - Z.b2z (live older k)
-        | None => True
-        end
+        sound older k /\ match r k with Some e => follows e (live older k) | None => True end
     end.
 
   Fixpoint sum {A} (f : A -> Z) (items : list A) :=
     match items with [] => 0 | x :: rest => f x + sum f rest end.
 
-  Definition weight_at (r : run) k := match r k with Some e => weight e | None => 0 end.
+  (* One field of the entries that some keys have, summed over the runs. *)
+  Definition stored_in (field : entry -> Z) (r : run) k :=
+    match r k with Some e => field e | None => 0 end.
+  Definition total field (runs : list run) keys := sum (fun r => sum (stored_in field r) keys) runs.
+
+  Lemma totals_telescope : forall field measure runs keys,
+    measure None = 0 ->
+    (forall e held, follows e held -> field e = measure (amount e) - measure held) ->
+    (forall k, sound runs k) ->
+    total field runs keys = sum (fun k => measure (live runs k)) keys.
+  Proof.
+    intros field measure runs keys absent change. unfold total.
+    induction runs as [| r older IH]; intros all_sound.
+    - induction keys; simpl in *; lia.
+    - cbn [sum]. rewrite IH by apply all_sound. clear IH.
+      induction keys as [| k keys IH]; [reflexivity |].
+      destruct (all_sound k) as [_ own]. cbn [sum]. rewrite <- IH. unfold stored_in at 1.
+      simpl. destruct (r k); [apply change in own |]; lia.
+  Qed.
 
   (* With the keys up to q, this is rank(q); with all keys, it is len. *)
   Theorem weights_sum_to_the_live_count : forall runs keys,
-    (forall k, sound runs k) ->
-    sum (fun r => sum (weight_at r) keys) runs = sum (fun k => Z.b2z (live runs k)) keys.
-  Proof.
-    induction runs as [| r older IH]; intros keys all_sound.
-    - induction keys; auto.
-    - cbn [sum]. rewrite IH by apply all_sound. clear IH.
-      induction keys as [| k keys IH]; [reflexivity |].
-      destruct (all_sound k) as [_ effect]. cbn [sum]. rewrite <- IH. unfold weight_at at 1.
-      simpl. destruct (r k); lia.
-  Qed.
+    (forall k, sound runs k) -> total weight runs keys = sum (fun k => counted (live runs k)) keys.
+  Proof. intros runs keys. apply totals_telescope; [reflexivity | now intros e held []]. Qed.
 
-  (* The newer entry stays, with both weights. A tombstone whose sum is 0 vanishes. *)
+  (* With the keys of a range, this is sum(range). *)
+  Theorem effects_sum_to_the_live_amounts : forall runs keys,
+    (forall k, sound runs k) -> total effect runs keys = sum (fun k => worth (live runs k)) keys.
+  Proof. intros runs keys. apply totals_telescope; [reflexivity | now intros e held []]. Qed.
+
+  (* What a merge makes of a key's newest entry, given the sums of its weights and effects. A tombstone
+     whose weight is 0 vanishes, whatever its effect. *)
+  Definition merged (newest : entry) (w x : Z) :=
+    match amount newest, w with
+    | None, 0 => None
+    | held, _ => Some {| amount := held; weight := w; effect := x |}
+    end.
+
   Definition merge (newer older : run) : run := fun k =>
     match newer k, older k with
-    | Some a, Some b =>
-        let w := weight a + weight b in
-        if negb (is_put a) && (w =? 0) then None else Some {| is_put := is_put a; weight := w |}
+    | Some a, Some b => merged a (weight a + weight b) (effect a + effect b)
     | Some e, None | None, Some e => Some e
     | None, None => None
     end.
@@ -165,10 +190,11 @@ Module Weights.
     sound before k -> sound after k /\ live after k = live before k.
   Proof.
     induction above as [| r above IH]; intros newer older below k; simpl.
-    - unfold merge. intros [[rest of_older] of_newer].
-      destruct (newer k) as [[a wa] |], (older k) as [[b wb] |]; simpl in *; auto.
-      subst. destruct a, b, (live below k); simpl; auto.
-    - intros [rest effect]. destruct (IH _ _ _ _ rest) as [still_sound ->]. auto.
+    - unfold merge, merged, follows. intros [[rest of_older] of_newer].
+      destruct (newer k) as [[a wa xa] |], (older k) as [[b wb xb] |]; simpl in *; auto.
+      destruct of_older as [-> ->], of_newer as [-> ->].
+      destruct a, b, (live below k); simpl; repeat split; auto; lia.
+    - intros [rest own]. destruct (IH _ _ _ _ rest) as [still_sound ->]. auto.
   Qed.
 End Weights.
 
@@ -181,12 +207,12 @@ Module Steps.
   Definition listed (found : option entry) := match found with Some e => [e] | None => [] end.
   Definition history (runs : list run) k := flat_map (fun r : run => listed (r k)) runs.
 
-  Definition ends_live (h : list entry) := match h with [] => false | e :: _ => is_put e end.
+  Definition ends_live (h : list entry) := match h with [] => None | e :: _ => amount e end.
 
   Fixpoint adds_up (h : list entry) :=
     match h with
     | [] => True
-    | e :: older => adds_up older /\ weight e = Z.b2z (is_put e) - Z.b2z (ends_live older)
+    | e :: older => adds_up older /\ follows e (ends_live older)
     end.
 
   Lemma history_cons : forall r runs k, history (r :: runs) k = listed (r k) ++ history runs k.
@@ -204,7 +230,7 @@ Module Steps.
     rewrite IH, live_by_history. destruct (r k); simpl; tauto.
   Qed.
 
-  (* What a rebuilding step owes each key: true weights, and the same answer. *)
+  (* What a rebuilding step owes each key: true weights and effects, and the same answer. *)
   Definition keeps (before after : list run) k :=
     sound before k -> sound after k /\ live after k = live before k.
 
@@ -215,13 +241,15 @@ Module Steps.
     rewrite !sound_by_history, !live_by_history, same. auto.
   Qed.
 
-  Theorem a_step_that_keeps_every_key_keeps_every_rank : forall before after keys,
+  Theorem a_step_that_keeps_every_key_keeps_every_rank_and_sum : forall before after keys,
     (forall k, sound before k) -> (forall k, keeps before after k) ->
-    sum (fun r => sum (weight_at r) keys) after = sum (fun r => sum (weight_at r) keys) before.
+    total weight after keys = total weight before keys /\
+    total effect after keys = total effect before keys.
   Proof.
     intros before after keys was_sound kept.
-    rewrite !weights_sum_to_the_live_count; auto; [| intros k; apply kept, was_sound].
-    induction keys as [| k keys IH]; simpl; [reflexivity |].
+    assert (is_sound : forall k, sound after k) by (intros k; apply kept, was_sound).
+    rewrite !weights_sum_to_the_live_count, !effects_sum_to_the_live_amounts by assumption.
+    induction keys as [| k keys IH]; simpl; [auto |].
     destruct (kept k (was_sound k)) as [_ ->]. lia.
   Qed.
 
@@ -240,22 +268,19 @@ Module Steps.
       destruct (has i k); reflexivity.
   Qed.
 
-  (* A merge of any number of runs: the newest entry stays, with the sum of all the weights. *)
+  (* A merge of any number of runs: the newest entry stays, with the sums of all of them. *)
   Definition collapse (h : list entry) :=
-    match h with
-    | [] => None
-    | e :: _ =>
-        if negb (is_put e) && (sum weight h =? 0) then None
-        else Some {| is_put := is_put e; weight := sum weight h |}
-    end.
+    match h with [] => None | e :: _ => merged e (sum weight h) (sum effect h) end.
   Definition merge_all (runs : list run) : run := fun k => collapse (history runs k).
 
-  Lemma weights_telescope : forall h below, adds_up (h ++ below) ->
-    adds_up below /\ sum weight h = Z.b2z (ends_live (h ++ below)) - Z.b2z (ends_live below).
+  Lemma histories_telescope : forall h below, adds_up (h ++ below) ->
+    adds_up below /\
+    sum weight h = counted (ends_live (h ++ below)) - counted (ends_live below) /\
+    sum effect h = worth (ends_live (h ++ below)) - worth (ends_live below).
   Proof.
     induction h as [| e h IH]; intros below; simpl.
     - split; [assumption | lia].
-    - intros [rest effect]. destruct (IH _ rest). split; [assumption | lia].
+    - intros [rest []]. destruct (IH _ rest). split; [assumption | lia].
   Qed.
 
   Lemma collapse_keeps : forall above h below,
@@ -264,21 +289,21 @@ Module Steps.
     adds_up before -> adds_up after /\ ends_live after = ends_live before.
   Proof.
     induction above as [| e above IH]; intros h below; simpl.
-    - intros all. destruct (weights_telescope _ _ all) as [rest total].
-      destruct h as [| e h]; [auto |]. unfold collapse. rewrite total. simpl.
-      destruct (is_put e), (ends_live below) eqn:was; simpl; rewrite ?was; auto.
-    - intros [rest effect]. destruct (IH _ _ rest) as [still ->]. auto.
+    - intros all. destruct (histories_telescope _ _ all) as (rest & weights & effects).
+      destruct h as [| e h]; [auto |]. unfold collapse, merged. rewrite weights, effects. simpl.
+      destruct (amount e), (ends_live below) eqn:was; simpl; unfold follows; rewrite ?was; auto.
+    - intros [rest own]. destruct (IH _ _ rest) as [still ->]. auto.
   Qed.
 
   (* Every entry of the interval leaves some neighbouring runs. Any one of them takes the result. *)
   Theorem a_merge_of_one_interval_keeps_answers_and_weights :
     forall i above newer target older below k,
-    let merged := merge_all (newer ++ target :: older) in
+    let result := merge_all (newer ++ target :: older) in
     keeps (above ++ (newer ++ target :: older) ++ below)
-          (above ++ (map (without i) newer ++ patched i merged target :: map (without i) older)
+          (above ++ (map (without i) newer ++ patched i result target :: map (without i) older)
                  ++ below) k.
   Proof.
-    intros i above newer target older below k merged. destruct (has i k) eqn:inside.
+    intros i above newer target older below k result. destruct (has i k) eqn:inside.
     - unfold keeps. rewrite !sound_by_history, !live_by_history.
       rewrite !(history_app above), !(history_app _ below).
       rewrite (history_app (map _ _)), history_cons, !history_without.
@@ -289,7 +314,7 @@ Module Steps.
 
   Theorem a_removal_from_every_run_keeps_weights : forall i runs k,
     let after := map (without i) runs in
-    sound runs k -> sound after k /\ live after k = negb (has i k) && live runs k.
+    sound runs k -> sound after k /\ live after k = if has i k then None else live runs k.
   Proof.
     intros i runs k. simpl. rewrite !sound_by_history, !live_by_history, history_without.
     destruct (has i k); simpl; auto.
@@ -304,17 +329,17 @@ Module Steps.
   Qed.
 
   (* Neither condition can go. One key is put, deleted and put again. *)
-  Definition put : run := fun _ => Some {| is_put := true; weight := 1 |}.
-  Definition tombstone : run := fun _ => Some {| is_put := false; weight := -1 |}.
+  Definition put : run := fun _ => Some {| amount := Some 5; weight := 1; effect := 5 |}.
+  Definition tombstone : run := fun _ => Some {| amount := None; weight := -1; effect := -5 |}.
 
   Theorem a_merge_may_not_skip_a_run :
     ~ keeps [put; tombstone; put] [tombstone; merge_all [put; put]] 0%nat.
-  Proof. unfold keeps. simpl. intuition discriminate. Qed.
+  Proof. unfold keeps. simpl. unfold follows. simpl. intuition discriminate. Qed.
 
   Theorem a_removal_may_not_skip_a_run :
     sound [tombstone; put] 0%nat /\
     ~ sound [tombstone; without {| low := 0; high := 1 |} put] 0%nat.
-  Proof. simpl. intuition discriminate. Qed.
+  Proof. simpl. unfold follows. simpl. intuition discriminate. Qed.
 End Steps.
 
 (* A run is a list of parts. A move and a range removal change those lists, and no stored entry. *)
@@ -407,7 +432,7 @@ Module Parts.
   Theorem a_range_removal_deletes_its_keys_and_keeps_weights : forall i runs k,
     let before := map as_run runs in
     let after := map as_run (map (remove i) runs) in
-    sound before k -> sound after k /\ live after k = negb (has i k) && live before k.
+    sound before k -> sound after k /\ live after k = if has i k then None else live before k.
   Proof.
     intros i runs k before after was_sound.
     assert (same : history after k = history (map (without i) before) k).
@@ -425,8 +450,9 @@ Print Assumptions Interface.a_repair_program_answers_inside_its_window.
 Print Assumptions Interface.directories_and_programs_cost_no_atoms.
 Print Assumptions Certificate.certified_everywhere.
 Print Assumptions Weights.weights_sum_to_the_live_count.
+Print Assumptions Weights.effects_sum_to_the_live_amounts.
 Print Assumptions Weights.a_merge_at_any_level_keeps_answers_and_weights.
-Print Assumptions Steps.a_step_that_keeps_every_key_keeps_every_rank.
+Print Assumptions Steps.a_step_that_keeps_every_key_keeps_every_rank_and_sum.
 Print Assumptions Steps.a_merge_of_one_interval_keeps_answers_and_weights.
 Print Assumptions Steps.a_removal_from_every_run_keeps_weights.
 Print Assumptions Steps.a_removal_commutes_with_a_merge.

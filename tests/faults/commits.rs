@@ -143,7 +143,7 @@ fn a_call_that_only_read_an_unsynced_write_waits_for_it() {
         let disk = Disk::empty();
         let (db, table) = open(&disk, Durability::EveryCommit);
         commit_with(&db, &table, 1, Durability::Background);
-        assert_eq!(durable_keys(&disk), []);
+        assert!(durable_keys(&disk).is_empty());
         call(&db, &table);
         assert_eq!(durable_keys(&disk), [1]);
     }

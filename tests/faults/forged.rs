@@ -138,6 +138,36 @@ fn verify_sees_through_right_checksums() {
     }
 }
 
+#[test]
+fn verify_checks_totals_against_amounts() {
+    let disk = Disk::empty();
+    let db = disk.options().open(DB).unwrap();
+    let table = db.summed_table::<u32>("t").unwrap();
+    (table.bulk_load((1..4).map(|key| (key, i64::from(key).to_le_bytes())))).unwrap();
+    for (at, expected) in [
+        (1, "disagree with the amounts"),
+        (3, "do not end at that of the whole"),
+    ] {
+        let disk = disk.after_kill();
+        forge_section(&disk, 0, WEIGHTS, |totals| {
+            assert_eq!(totals[..5], [0, 1, 3, 6, 0]);
+            totals[at] += 1;
+        });
+        assert!(complaints(&disk).contains(expected));
+        // It goes by the amounts alone.
+        disk.options()
+            .salvage(Path::new(DB), Path::new("/saved"))
+            .unwrap();
+        let saved = disk
+            .options()
+            .open("/saved")
+            .unwrap()
+            .table::<u32>("t")
+            .unwrap();
+        assert_eq!((saved.sum(..2).unwrap(), saved.sum(..).unwrap()), (1, 6));
+    }
+}
+
 /// Found by fuzzing: the tombstone outlived each rebuild, and set off the next.
 #[test]
 fn a_tombstone_over_nothing_fails_a_rebuild_and_does_not_repeat_it() {

@@ -8,6 +8,7 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
+use rankstore::dynamic::AnyTable;
 use rankstore::{Db, Key, Result, Table};
 
 use crate::disk::Disk;
@@ -57,11 +58,11 @@ static ORIGINAL: LazyLock<Disk> = LazyLock::new(|| {
     disk.after_kill()
 });
 
-/// One compressed table, with values in every form and value files that several parts share.
+/// One summed and compressed table, with values in every form and value files that several parts share.
 static PACKED: LazyLock<Disk> = LazyLock::new(|| {
     let disk = Disk::empty();
     let db = disk.options().memtable_bytes(1024).open(DB).unwrap();
-    let table = db.table::<String>("text").unwrap();
+    let table = db.summed_table::<String>("text").unwrap();
     table.set_compression(true).unwrap();
     let noise = |at: u32| xxhash_rust::xxh3::xxh3_128(&at.to_le_bytes()).to_string();
     for at in (0..96).map(|at| at * 29 % 96) {
@@ -279,16 +280,12 @@ fn exercise(disk: &Disk, index_is_trusted: bool) {
         Ok(db) => {
             for table in db.tables() {
                 let name = &table.name;
-                let agreed = match &*table.key_type {
-                    "u32" => db.table::<u32>(name).map(|table| use_table(&table)),
-                    "u64" => db.table::<u64>(name).map(|table| use_table(&table)),
-                    _ => db.table::<String>(name).map(|table| use_table(&table)),
+                let agreed = match AnyTable::existing(&db, name).unwrap() {
+                    AnyTable::U32(table) => use_table(&table),
+                    AnyTable::U64(table) => use_table(&table),
+                    AnyTable::Bytes(table) => use_table(&table),
                 };
-                // The key type's name may be forged too, and the table is then refused.
-                assert!(
-                    !sound || agreed.as_ref().map_or(true, |all| matches!(all, Ok(true))),
-                    "{name}: {agreed:?}"
-                );
+                assert!(!sound || matches!(agreed, Ok(true)), "{name}: {agreed:?}");
             }
             assert!(db.stats().is_ok() || !sound);
         }
@@ -319,10 +316,18 @@ fn use_table<K: Key + PartialEq>(table: &Table<K>) -> Result<bool> {
             .map(|iter| iter.rev().flatten().count() == entries.len()),
         walk(table).map(|counts| counts == [entries.len(); 2]),
     ];
-    // Forged text that is not UTF-8 comes back as other text, which is no key of the table.
-    let is_exact =
-        |key: &K| K::type_name() != "str" || table.contains_key(key.as_key()).unwrap_or(true);
-    let exact = entries.iter().all(|(key, _)| is_exact(key));
+    if table.info().is_summed {
+        let amounts = entries.iter().filter_map(|(_, value)| value.first_chunk());
+        let sum = amounts
+            .map(|&amount| i128::from(i64::from_le_bytes(amount)))
+            .sum();
+        checks.push(table.sum(..).map(|found| found == sum));
+        checks.push(
+            table
+                .select_by_sum(sum / 2)
+                .map(|found| found.is_some() != entries.is_empty()),
+        );
+    }
     for (rank, entry) in (0..).zip(&entries).step_by(5) {
         let (key, is_entry) = (entry.0.as_key(), |found: Option<_>| {
             found.as_ref() == Some(entry)
@@ -352,8 +357,7 @@ fn use_table<K: Key + PartialEq>(table: &Table<K>) -> Result<bool> {
                 .and_then(|()| Ok(table.len()? + 2 == entries.len() as u64)),
         );
     }
-    let agreed = checks
+    checks
         .into_iter()
-        .try_fold(true, |all, check| check.map(|ok| all && ok))?;
-    Ok(agreed || !exact)
+        .try_fold(true, |all, check| check.map(|ok| all && ok))
 }

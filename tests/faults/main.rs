@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod collections;
 mod commits;
 mod contents;
 mod crashes;

@@ -1,10 +1,19 @@
 //! Each key type keeps its order and comes back as it went in.
 
+use std::cmp::Reverse;
 use std::fmt::Debug;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::time::{Duration, UNIX_EPOCH};
 
-use rankstore::Key;
+use rankstore::dynamic::{AnyKey, AnyTable, KeyType, StoredKey};
+use rankstore::{CustomKey, Error, Key, Table};
+use uuid::Uuid;
 
 use crate::{keys_of, manual, open};
+
+fn stored_keys<K: StoredKey>(table: &Table<K>) -> Vec<Vec<u8>> {
+    keys_of(table).into_iter().map(K::into_bytes).collect()
+}
 
 fn check<K: Key + Debug>(name: &str, ascending: &[K]) {
     let (_folder, db, table) = open::<K>(manual());
@@ -18,6 +27,19 @@ fn check<K: Key + Debug>(name: &str, ascending: &[K]) {
     assert_eq!(format!("{:?}", keys_of(&table)), format!("{ascending:?}"));
     for (index, key) in ascending.iter().enumerate() {
         assert_eq!(table.rank(key.as_key()).unwrap(), index as u64 + 1);
+    }
+
+    let key_type: KeyType = name.parse().unwrap();
+    let stored = match AnyTable::open(&db, "t", &key_type, false).unwrap() {
+        AnyTable::U32(table) => stored_keys(&table),
+        AnyTable::U64(table) => stored_keys(&table),
+        AnyTable::Bytes(table) => stored_keys(&table),
+    };
+    for (bytes, key) in stored.iter().zip(ascending) {
+        assert_eq!(
+            &key_type.encode(&AnyKey::of::<K>(key.as_key())).unwrap(),
+            bytes
+        );
     }
 }
 
@@ -80,4 +102,169 @@ fn strings_and_tuples() {
         "(bytes, u8)",
         &pairs.map(|(bytes, number)| (bytes.to_vec(), number)),
     );
+}
+
+#[test]
+fn standard_types() {
+    check("bool", &[false, true]);
+    check(
+        "f32",
+        &[
+            -f32::NAN,
+            f32::MIN,
+            -0.0,
+            0.0,
+            1e-45,
+            f32::INFINITY,
+            f32::NAN,
+        ],
+    );
+    check(
+        "[u8; 3]",
+        &[[0_u8, 0, 0], [0, 0, 255], [0, 1, 0], [255, 0, 0]],
+    );
+    check("uuid", &[0, 255, 1 << 64, u128::MAX].map(Uuid::from_u128));
+    check(
+        "ipv4",
+        &["9.0.0.1", "10.0.0.1"].map(|text| text.parse::<Ipv4Addr>().unwrap()),
+    );
+    check(
+        "ipv6",
+        &["::", "9::", "10::"].map(|text| text.parse::<Ipv6Addr>().unwrap()),
+    );
+    let addresses = [
+        "9.0.0.1",
+        "255.255.255.255",
+        "::",
+        "::ffff:9.0.0.1",
+        "2001:db8::1",
+    ];
+    check("ip", &addresses.map(|text| text.parse::<IpAddr>().unwrap()));
+    let [tick, more, age] = [100, 1_000_000_100, 1 << 63].map(Duration::from_nanos);
+    let (before, after) = (|time| UNIX_EPOCH - time, |time| UNIX_EPOCH + time);
+    let times = [
+        before(more),
+        before(tick),
+        UNIX_EPOCH,
+        after(tick),
+        after(more),
+    ];
+    check(
+        "time",
+        &[&times[..], &[after(age - Duration::from_nanos(8))]].concat(),
+    );
+}
+
+#[test]
+fn descending_keys_and_long_tuples() {
+    check("reverse(i8)", &[i8::MAX, 0, -1, i8::MIN].map(Reverse));
+    check(
+        "reverse(str)",
+        &["b", "a\0", "a", "\0", ""].map(|text| Reverse(text.to_owned())),
+    );
+    check(
+        "(reverse(u32), bool)",
+        &[
+            (Reverse(9_u32), true),
+            (Reverse(2), false),
+            (Reverse(2), true),
+        ],
+    );
+    let nested = [(1_u8, "ab", 0_u64), (1, "a", 0), (1, "a", 1), (0, "z", 0)];
+    check(
+        "(reverse((u8, str)), u64)",
+        &nested.map(|(a, b, c)| (Reverse((a, b.to_owned())), c)),
+    );
+    check(
+        "(u8, u8, u8, u8, u8, u8, bytes, i64)",
+        &[(0, -1), (0, 0), (1, -1)].map(|(len, last): (_, i64)| {
+            (1_u8, 2_u8, 3_u8, 4_u8, 5_u8, 6_u8, vec![0_u8; len], last)
+        }),
+    );
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Suit {
+    Clubs,
+    Hearts,
+}
+
+impl CustomKey for Suit {
+    type Base = u8;
+
+    fn to_base(&self) -> u8 {
+        *self as u8
+    }
+
+    fn from_base(base: u8) -> Option<Self> {
+        [Self::Clubs, Self::Hearts].get(usize::from(base)).copied()
+    }
+}
+
+#[test]
+fn a_custom_key_is_stored_as_its_base() {
+    check("u8", &[Suit::Clubs, Suit::Hearts]);
+    check("(u8, u8)", &[(Suit::Clubs, 9_u8), (Suit::Hearts, 2)]);
+
+    let (_folder, db, suits) = open::<Suit>(manual());
+    suits.insert(&Suit::Hearts, "").unwrap();
+    db.table::<u8>("t").unwrap().insert(7, "").unwrap();
+    let pinned = suits.pin().unwrap();
+    let mut cursor = pinned.cursor();
+    assert_eq!(cursor.next().unwrap().unwrap().0, &Suit::Hearts);
+    for error in [
+        cursor.next().unwrap_err(),
+        suits.last().unwrap_err(),
+        suits.pop_last().unwrap_err(),
+        suits.iter().unwrap().nth(1).unwrap().unwrap_err(),
+    ] {
+        assert!(matches!(error, Error::UnknownKey { .. }));
+        assert_eq!(
+            error.to_string(),
+            "the stored key 7 is no store::keys::Suit"
+        );
+    }
+    assert_eq!(suits.len().unwrap(), 2);
+}
+
+#[test]
+fn what_is_no_key_type_or_no_key_is_refused() {
+    let deep = "reverse(".repeat(100_000);
+    for name in [
+        "",
+        "u7",
+        "u8x",
+        "(u8)",
+        "(u8, u8",
+        "[u8; 65536]",
+        "[u8; -1]",
+        &deep,
+    ] {
+        assert!(name.parse::<KeyType>().is_err());
+    }
+    let (_folder, db, _) = open::<u8>(manual());
+    assert!(AnyTable::open(&db, "one", &KeyType::Tuple(vec![KeyType::U8]), false).is_err());
+    assert!(AnyTable::open(&db, "t", &KeyType::U16, false).is_err());
+
+    let refusal = |name: &str, key: AnyKey| {
+        name.parse::<KeyType>()
+            .unwrap()
+            .encode(&key)
+            .unwrap_err()
+            .to_string()
+    };
+    assert_eq!(
+        refusal("u8", AnyKey::Signed(256)),
+        "256 is no key of type u8"
+    );
+    assert_eq!(
+        refusal("[u8;2]", AnyKey::Bytes(b"\x1b".into())),
+        r#""\x1b" is no key of type [u8; 2]"#
+    );
+    let pair = AnyKey::of::<(String, f64)>(("a\n", 1.0));
+    assert_eq!(
+        refusal("(str,f64,u8)", pair),
+        r#"("a\n", 1.0) is no key of type (str, f64, u8)"#
+    );
+    assert_eq!(KeyType::Str.decode(b"\xff"), None);
 }

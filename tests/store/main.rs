@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod collections;
 mod compression;
 mod concurrency;
 mod costs;
@@ -13,8 +14,11 @@ mod rebuilding;
 mod samples;
 mod semantics;
 mod sled_oracle;
+mod slices;
 mod string_keys;
+mod sums;
 mod transactions;
+mod watching;
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;

@@ -201,3 +201,38 @@ fn ascending_keys_in_a_large_transaction_are_written_once() {
         "{stats:?}"
     );
 }
+
+#[test]
+fn a_batchs_deferred_steps_run_in_order_and_can_fail_it() {
+    let (_folder, db, table) = open::<u64>(crate::manual());
+    let batch_with = |last: fn() -> rankstore::Result<()>| {
+        let (mut batch, own) = (db.batch(), table.clone());
+        batch.insert(&table, 1, "first");
+        batch.defer(move |tx| {
+            let (key, value) = tx.pop_last(&own)?.unwrap();
+            tx.insert(&own, key + 10, value).map(drop)?;
+            tx.pop_first(&own).map(drop)
+        });
+        batch.insert(&table, 2, "second");
+        batch.defer(move |_| last());
+        assert_eq!(batch.len(), 4);
+        batch.commit()
+    };
+    assert!(matches!(
+        batch_with(|| Err(Error::Closed)),
+        Err(Error::Closed)
+    ));
+    assert_eq!(table.len().unwrap(), 0);
+    batch_with(|| Ok(())).unwrap();
+    assert_eq!(crate::keys_of(&table), [2]);
+}
+
+#[test]
+fn try_begin_never_waits() {
+    let (_folder, db, _) = open::<u64>(crate::manual());
+    let tx = db.try_begin().unwrap().unwrap();
+    assert!(db.try_begin().unwrap().is_none());
+    std::thread::scope(|scope| drop(scope.spawn(|| assert!(db.try_begin().unwrap().is_none()))));
+    tx.abort();
+    assert!(db.try_begin().unwrap().is_some());
+}

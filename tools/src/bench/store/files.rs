@@ -12,6 +12,8 @@ use crate::bench::engine::{self, Key, Kind, Query, Store};
 
 const REOPENINGS: usize = 3;
 const PAGE_BYTES: f64 = 4096.0;
+/// Fewer keys than a file of small entries has.
+const COLD_STRETCH: usize = 1 << 17;
 /// Telling a few percent apart takes many short rounds.
 const SAMPLING_ROUNDS_PER_ROUND: u32 = 40;
 
@@ -63,17 +65,22 @@ impl<K: Key> Bench<'_, K> {
         Ok(())
     }
 
-    /// Reads of the lowest keys bring in whatever all reads share, such as indexes and hashed
-    /// filters. The counted reads then go to the other keys, too few to meet on a page.
+    /// Reads of the lowest keys of each stretch bring in whatever all reads of a file share, such as its
+    /// index and its hashed filter. The counted reads then go to the other keys, too few to meet on a page.
     fn count_cold_pages(&mut self, store: &mut Store<K>) -> Result<()> {
-        let (warm, cold) = self.entries.split_at(self.entries.len() / 32);
-        let count = (cold.len() / 10_000).clamp(1, 2000);
-        let questions = Questions::draw(Operation::Get, cold, &self.values, count, &mut self.rng);
+        let stretches = (self.entries.chunks(COLD_STRETCH)).map(|all| all.split_at(all.len() / 32));
+        let cold = stretches.clone().flat_map(|(_, cold)| cold).step_by(100);
+        let (warm, cold) = (
+            stretches.flat_map(|(warm, _)| warm),
+            Vec::from_iter(cold.cloned()),
+        );
+        let count = (cold.len() / 100).clamp(1, 2000);
+        let questions = Questions::draw(Operation::Get, &cold, &self.values, count, &mut self.rng);
         engine::evict(store.folder())?;
         store.open()?;
         let figure = self.results.figure(store, "get-cold");
         store.engine.read(&mut |reader| {
-            for (key, value) in warm {
+            for (key, value) in warm.clone() {
                 figure.check(reader.answer(&Query::Get(key.clone()))? == self.values.word(*value));
             }
             Ok(())

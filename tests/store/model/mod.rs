@@ -1,177 +1,20 @@
 //! Every operation against a `BTreeMap`, with memtables so small that runs change all the time.
 
-use std::collections::{BTreeMap, VecDeque};
-use std::ops::{Bound, RangeBounds};
-use std::sync::mpsc;
+mod reads;
+
+use std::ops::{Bound, RangeBounds, RangeInclusive};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
-use rankstore::{Db, Error, Options, Table, Transaction, Value, View};
+use rankstore::watch::{Change, Notice, Watcher};
+use rankstore::{Db, Error, Options, Table, Transaction, View};
 use tempfile::TempDir;
 
+use self::reads::{Model, check_reads, owned};
 use crate::samples::{self, Bounds, Sample, borrowed};
 use crate::{files_of, scratch};
-
-type Model<K> = BTreeMap<K, Vec<u8>>;
-
-fn owned<K>(entry: Option<(K, Value)>) -> Option<(K, Vec<u8>)> {
-    entry.map(|(key, value)| (key, value.into()))
-}
-
-fn owned_key<K: Sample>(key: K::Ref<'_>) -> K {
-    K::from_key(key).unwrap()
-}
-
-fn cloned<K: Clone>(entry: Option<(&K, &Vec<u8>)>) -> Option<(K, Vec<u8>)> {
-    entry.map(|(key, value)| (key.clone(), value.clone()))
-}
-
-fn check_reads<K: Sample>(view: &View<K>, model: &Model<K>, rng: &mut StdRng, universe: u32) {
-    assert_eq!(view.len().unwrap(), model.len() as u64);
-    assert_eq!(
-        owned(view.first().unwrap()),
-        cloned(model.first_key_value())
-    );
-    assert_eq!(owned(view.last().unwrap()), cloned(model.last_key_value()));
-    assert_eq!(
-        owned(view.quantile(0.5).unwrap()),
-        cloned(model.iter().nth(model.len().saturating_sub(1) / 2))
-    );
-    for _ in 0..4 {
-        let (key, index) = (K::random(rng, universe), rng.random_range(0..=model.len()));
-        assert_eq!(
-            view.get(key.as_key()).unwrap().as_deref(),
-            model.get(&key).map(Vec::as_slice)
-        );
-        assert_eq!(
-            view.contains_key(key.as_key()).unwrap(),
-            model.contains_key(&key)
-        );
-        assert_eq!(
-            owned(view.pred(key.as_key()).unwrap()),
-            cloned(model.range(..=&key).next_back())
-        );
-        assert_eq!(
-            owned(view.succ(key.as_key()).unwrap()),
-            cloned(model.range(&key..).next())
-        );
-        assert_eq!(
-            view.rank(key.as_key()).unwrap(),
-            model.range(..=&key).count() as u64
-        );
-        assert_eq!(
-            owned(view.select(index as u64).unwrap()),
-            cloned(model.iter().nth(index))
-        );
-    }
-    let keys: Vec<K> = (0..rng.random_range(0..100))
-        .map(|_| K::random(rng, universe))
-        .collect();
-    let values = view
-        .get_many(&keys.iter().map(K::as_key).collect::<Vec<_>>())
-        .unwrap();
-    assert!(
-        values
-            .iter()
-            .map(|value| value.as_deref())
-            .eq(keys.iter().map(|key| model.get(key).map(Vec::as_slice)))
-    );
-    check_range(view, model, rng, universe);
-    check_cursor(view, model, rng, universe);
-}
-
-fn check_cursor<K: Sample>(view: &View<K>, model: &Model<K>, rng: &mut StdRng, universe: u32) {
-    let (pinned, entries) = (view.pin().unwrap(), Vec::from_iter(model));
-    let (mut cursor, mut index) = (pinned.cursor(), 0);
-    for _ in 0..6 {
-        let (is_back, key) = (rng.random(), K::random(rng, universe));
-        for _ in 0..[1, 5, 200][rng.random_range(0..3)] {
-            let (entry, at) = match is_back {
-                true => (cursor.prev().unwrap(), usize::checked_sub(index, 1)),
-                false => (
-                    cursor.next().unwrap(),
-                    (index < entries.len()).then_some(index),
-                ),
-            };
-            assert_eq!(entry.is_some(), at.is_some());
-            if let Some(((key, value), at)) = entry.zip(at) {
-                assert_eq!(
-                    (&owned_key::<K>(key), value),
-                    (entries[at].0, &entries[at].1[..])
-                );
-                index = at + usize::from(!is_back);
-            }
-        }
-        assert_eq!(cursor.index().unwrap(), index as u64);
-        assert_eq!(
-            pinned.get(key.as_key()).unwrap().as_deref(),
-            model.get(&key).map(Vec::as_slice)
-        );
-        let place = rng.random_range(0..entries.len() + 2);
-        index = match rng.random_range(0..7) {
-            0 => cursor
-                .seek(key.as_key())
-                .map(|()| model.range(..&key).count()),
-            1 => cursor
-                .seek_after(key.as_key())
-                .map(|()| model.range(..=&key).count()),
-            2 => cursor
-                .seek_index(place as u64)
-                .map(|()| place.min(entries.len())),
-            3 => cursor.seek_end().map(|()| entries.len()),
-            _ => Ok(index),
-        }
-        .unwrap();
-    }
-}
-
-fn check_range<K: Sample>(view: &View<K>, model: &Model<K>, rng: &mut StdRng, universe: u32) {
-    let bounds = samples::bounds::<K>(rng, universe);
-    let expected: VecDeque<_> = model
-        .iter()
-        .filter(|(key, _)| bounds.contains(*key))
-        .collect();
-    assert_eq!(
-        view.count(borrowed(&bounds)).unwrap(),
-        expected.len() as u64
-    );
-    let begun = || {
-        let mut entries = view.range(borrowed(&bounds)).unwrap();
-        entries.next();
-        entries
-    };
-    let (keys, values) = (begun().keys().take(40), begun().values().rev().take(40));
-    let rest = expected.iter().skip(1);
-    assert!(
-        keys.map(Result::unwrap)
-            .eq(rest.clone().take(40).map(|entry| entry.0.clone()))
-    );
-    assert!(
-        values
-            .map(Result::unwrap)
-            .eq(rest.rev().take(40).map(|entry| entry.1))
-    );
-    let (mut actual, mut expected) = (view.range(borrowed(&bounds)).unwrap(), expected.into_iter());
-    let (back_share, skip_share) = (rng.random_range(0..3), rng.random_range(0..2));
-    loop {
-        assert_eq!(actual.len(), expected.len());
-        let skip = if rng.random_ratio(skip_share, 8) {
-            rng.random_range(0..60)
-        } else {
-            0
-        };
-        let (entry, wanted) = match (rng.random_ratio(back_share, 2), skip) {
-            (false, 0) => (actual.next(), expected.next()),
-            (true, 0) => (actual.next_back(), expected.next_back()),
-            (false, _) => (actual.nth(skip), expected.nth(skip)),
-            (true, _) => (actual.nth_back(skip), expected.nth_back(skip)),
-        };
-        assert_eq!(owned(entry.transpose().unwrap()), cloned(wanted));
-        if wanted.is_none() {
-            return assert!(actual.next().is_none() && actual.next_back().is_none());
-        }
-    }
-}
 
 enum Write<K> {
     Put(K, Vec<u8>),
@@ -189,6 +32,48 @@ impl<K: Sample> Write<K> {
     }
 }
 
+/// A copy of one range of a table, kept up to date by a watcher alone.
+struct Mirror<K: Sample> {
+    watcher: Watcher<K>,
+    bounds: Bounds<K>,
+    entries: Model<K>,
+}
+
+impl<K: Sample> Mirror<K> {
+    fn new(table: &Table<K>, model: &Model<K>, bounds: Bounds<K>) -> Self {
+        let mut entries = model.clone();
+        entries.retain(|key, _| bounds.contains(key));
+        Self {
+            watcher: table.watch(borrowed(&bounds), 1000).unwrap(),
+            bounds,
+            entries,
+        }
+    }
+
+    /// Says whether the watcher goes on.
+    fn check(&mut self, model: &Model<K>) -> bool {
+        let ending = loop {
+            let changes = match self.watcher.next_timeout(Duration::ZERO) {
+                Ok(Notice::Commit(changes)) => Vec::from_iter(changes),
+                Ok(Notice::FellBehind) => panic!("no step makes so many commits"),
+                Err(ending) => break ending,
+            };
+            assert!(!changes.is_empty());
+            for change in changes {
+                let write = match change.unwrap() {
+                    Change::Insert(key, value) => Write::Put(key, value.into()),
+                    Change::Remove(key) => Write::Delete(key),
+                    Change::RemoveRange(start, end) => Write::Remove((start, end)),
+                };
+                write.apply(&mut self.entries);
+            }
+        };
+        let expected = model.iter().filter(|(key, _)| self.bounds.contains(*key));
+        assert!(self.entries.iter().eq(expected));
+        ending == RecvTimeoutError::Timeout
+    }
+}
+
 /// Two tables, and what they should hold.
 struct Trial<K: Sample> {
     db: Db,
@@ -199,6 +84,8 @@ struct Trial<K: Sample> {
     rng: StdRng,
     universe: u32,
     width: Option<usize>,
+    /// The first table is summed, if there are any.
+    amounts: Option<RangeInclusive<i64>>,
     options: Options,
     folder: TempDir,
 }
@@ -222,7 +109,13 @@ impl<K: Sample> Trial<K> {
             [60, 700, 4000][rng.random_range(0..3)],
             [None, Some(0), Some(8)][rng.random_range(0..3)],
         );
+        let amounts = [0..=3, -5..=1000, 0..=i64::MAX, i64::MIN..=i64::MAX];
+        let amounts = (seed % 12 >= 6).then(|| amounts[seed as usize % 4].clone());
+        if amounts.is_some() {
+            db.summed_table::<K>("0").unwrap();
+        }
         Self {
+            amounts,
             tables: open_tables(&db),
             reader: Options::new().read_only(true).open(&folder).unwrap(),
             models: Default::default(),
@@ -240,7 +133,10 @@ impl<K: Sample> Trial<K> {
     }
 
     fn value(&mut self) -> Vec<u8> {
-        samples::value(&mut self.rng, self.width)
+        let amount = (self.amounts.clone()).map(|amounts| self.rng.random_range(amounts));
+        let mut value = Vec::from_iter(amount.into_iter().flat_map(i64::to_le_bytes));
+        value.extend(samples::value(&mut self.rng, self.width));
+        value
     }
 
     /// A few live keys in a row, so that removals seldom empty the table.
@@ -488,6 +384,7 @@ impl<K: Sample> Trial<K> {
             76 => {
                 let copy = scratch();
                 self.db.backup(&copy).unwrap();
+                assert_eq!(rankstore::verify(&copy).unwrap().damage, []);
                 self.check_copy(&Db::open(&copy).unwrap());
             }
             78 => {
@@ -569,8 +466,16 @@ fn run<K: Sample>() {
                 (0..5).for_each(|_| check_reads(&view, &model, &mut rng, universe));
             }
         });
+        let mut mirror = None;
         for step in 0..500 {
+            let watching = mirror.get_or_insert_with(|| {
+                let bounds = samples::bounds(&mut trial.rng, universe);
+                Mirror::new(&trial.tables[0], &trial.models[0], bounds)
+            });
             trial.step();
+            if !watching.check(&trial.models[0]) {
+                mirror = None;
+            }
             if step % 20 == 0 {
                 (reached.iter_mut().zip(trial.work()))
                     .for_each(|(reached, work)| *reached |= work > 0);

@@ -1,0 +1,151 @@
+//! Expiry against a map, by a clock that the test moves.
+
+use std::collections::BTreeMap;
+use std::ops::RangeBounds;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
+use rankstore::collections::{Expiring, ExpiringView};
+use rankstore::{Db, Options};
+
+use super::{assert_same, churning};
+use crate::samples::{Sample, bounds};
+
+const KEYS: u32 = 200;
+
+/// Each value with its deadline, in seconds.
+type Model = BTreeMap<u32, (u64, u64)>;
+
+fn time(seconds: u64) -> SystemTime {
+    UNIX_EPOCH + Duration::from_secs(seconds)
+}
+
+fn open(db: &Db, clock: &Arc<AtomicU64>) -> Expiring<u32, u64> {
+    let clock = Arc::clone(clock);
+    (Expiring::open(db, "e").unwrap()).with_clock(move || time(clock.load(Relaxed)))
+}
+
+fn check(view: &ExpiringView<u32, u64>, model: &Model, rng: &mut StdRng) {
+    let (key, index) = (u32::random(rng, KEYS), rng.random_range(0..=model.len()));
+    let mut entries = Vec::from_iter(model.iter().map(|(&key, &(value, _))| (key, value)));
+    assert_eq!(view.len().unwrap(), model.len() as u64);
+    assert_eq!(view.get(key).unwrap(), model.get(&key).map(|entry| entry.0));
+    assert_eq!(view.rank(key).unwrap(), model.range(..=key).count() as u64);
+    assert_eq!(
+        view.select(index as u64).unwrap().as_ref(),
+        entries.get(index)
+    );
+    let range = bounds::<u32>(rng, KEYS);
+    entries.retain(|entry| range.contains(&entry.0));
+    assert_eq!(view.count(range).unwrap(), entries.len() as u64);
+    assert_same(view.range(range).unwrap(), entries, rng);
+}
+
+#[test]
+fn what_has_expired_is_neither_returned_nor_counted() {
+    let ((folder, db), clock) = (churning(), Arc::new(AtomicU64::new(1000)));
+    let table = open(&db, &clock);
+    let reader = Options::new().read_only(true).open(&folder).unwrap();
+    let followed = open(&reader, &clock);
+    let (mut rng, mut model, mut most_left) = (StdRng::seed_from_u64(1), Model::new(), 0);
+    for value in 0..1500 {
+        let (key, now) = (u32::random(&mut rng, KEYS), clock.load(Relaxed));
+        let deadline = now - 2 + rng.random_range(0..100);
+        match rng.random_range(0..12) {
+            0 => assert_eq!(table.remove(key).unwrap(), model.remove(&key).is_some()),
+            1 => {
+                assert_eq!(
+                    table.set_deadline(key, time(deadline)).unwrap(),
+                    model.contains_key(&key)
+                );
+                model.entry(key).and_modify(|entry| entry.1 = deadline);
+            }
+            2 => assert_eq!(
+                table.insert(key, &value, None).unwrap(),
+                model.insert(key, (value, u64::MAX)).is_some()
+            ),
+            3 => {
+                let mut batch = db.batch();
+                table.batched(&mut batch).remove(key);
+                model.remove(&key);
+                for key in (0..30).map(|_| u32::random(&mut rng, KEYS)) {
+                    table
+                        .batched(&mut batch)
+                        .insert_for(key, &value, Duration::from_secs(9));
+                    model.insert(key, (value, now + 9));
+                }
+                batch.commit().unwrap();
+            }
+            4 => {
+                let mut tx = db.begin().unwrap();
+                table
+                    .within(&mut tx)
+                    .insert(key, &value, time(now + 1))
+                    .unwrap();
+                assert_eq!(table.within(&mut tx).get(key).unwrap(), Some(value));
+                check(&table.view().unwrap(), &model, &mut rng);
+                model.insert(key, (value, now + 1));
+                check(&table.at(&tx).unwrap(), &model, &mut rng);
+                tx.commit().unwrap();
+            }
+            5..8 => _ = clock.fetch_add(rng.random_range(0..12), Relaxed),
+            _ => assert_eq!(
+                table.insert(key, &value, time(deadline)).unwrap(),
+                model.insert(key, (value, deadline)).is_some()
+            ),
+        }
+        model.retain(|_, entry| entry.1 > clock.load(Relaxed));
+        let entry = model.get(&key);
+        assert_eq!(table.get(key).unwrap(), entry.map(|entry| entry.0));
+        let deadline = entry.map(|entry| (entry.1 < u64::MAX).then(|| time(entry.1)));
+        assert_eq!(table.deadline(key).unwrap(), deadline);
+        check(&table.at(&db.snapshot()).unwrap(), &model, &mut rng);
+        most_left = most_left.max(table.table().len().unwrap() - model.len() as u64);
+        if value % 10 == 0 {
+            reader.refresh().unwrap();
+            check(&followed.view().unwrap(), &model, &mut rng);
+            check(&table.view().unwrap(), &model, &mut rng);
+            assert_eq!(table.table().len().unwrap(), model.len() as u64);
+        }
+    }
+    assert!(most_left > 30);
+}
+
+#[test]
+fn writes_alone_keep_up_with_what_expires() {
+    let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
+    let table = open(&db, &clock);
+    for key in 0..1000 {
+        clock.store(key.into(), Relaxed);
+        table.insert_for(key, &0, Duration::from_secs(100)).unwrap();
+    }
+    assert_eq!(table.table().len().unwrap(), 100);
+    let view = table.view().unwrap();
+    clock.store(1050, Relaxed);
+    assert_eq!((table.purge().unwrap(), table.purge().unwrap()), (51, 0));
+    assert_eq!(
+        (view.len().unwrap(), view.get(900).unwrap()),
+        (100, Some(0))
+    );
+}
+
+#[test]
+fn deadlines_out_of_range_are_past_or_never() {
+    let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
+    let table = open(&db, &clock);
+    table
+        .insert(1, &0, UNIX_EPOCH - Duration::from_secs(1))
+        .unwrap();
+    table.insert_for(2, &0, Duration::MAX).unwrap();
+    table.insert(3, &0, time(1 << 35)).unwrap();
+    clock.store(1 << 36, Relaxed);
+    assert_eq!(
+        [1, 2, 3].map(|key| table.deadline(key).unwrap()),
+        [None, Some(None), Some(None)]
+    );
+    table.clear().unwrap();
+    assert!(table.view().unwrap().is_empty().unwrap());
+}

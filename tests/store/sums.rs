@@ -1,0 +1,120 @@
+//! Summed tables, beyond what the model test covers.
+
+use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
+use rankstore::{Db, Options, Table};
+use tempfile::TempDir;
+
+use crate::{disk_use, manual, scratch};
+
+fn open(options: Options) -> (TempDir, Db, Table<u64>) {
+    let folder = scratch();
+    let db = options.open(&folder).unwrap();
+    let table = db.summed_table("t").unwrap();
+    (folder, db, table)
+}
+
+#[test]
+fn a_value_with_no_amount_is_refused_by_every_write() {
+    let (_folder, db, table) = open(manual());
+    let mut batch = db.batch();
+    batch.insert(&table, 1, [0; 8]);
+    batch.insert(&table, 2, [0; 7]);
+    for error in [
+        batch.commit().unwrap_err(),
+        table.insert(1, [0; 7]).unwrap_err(),
+        table.bulk_load([(1, [0; 7])]).unwrap_err(),
+        (db.transaction(|tx| tx.insert(&table, 1, [0; 7]))).unwrap_err(),
+    ] {
+        assert!(
+            error
+                .to_string()
+                .ends_with("an amount of 8 bytes, and this one has 7")
+        );
+    }
+    assert_eq!(table.len().unwrap(), 0);
+}
+
+#[test]
+fn only_a_table_that_was_created_summed_has_sums() {
+    let (folder, db, _) = open(manual());
+    db.table::<u64>("plain").unwrap();
+    db.close().unwrap();
+    let db = Db::open(&folder).unwrap();
+    assert_eq!(db.table::<u64>("t").unwrap().sum(..).unwrap(), 0);
+    let error = db.summed_table::<u64>("plain").unwrap_err();
+    assert!(error.to_string().starts_with("table \"plain\" has no sums"));
+}
+
+/// The totals of one part grow from one byte to ten, and come back to nothing.
+#[test]
+fn sums_pass_64_bits() {
+    let (folder, _db, table) = open(manual());
+    let amount = |key: u64| match key / 1000 {
+        0 => 0,
+        1 => 1 << (key % 1000 / 16),
+        2 => i64::MAX,
+        _ => i64::MIN,
+    };
+    (table.bulk_load((0..5000).map(|key| (key, amount(key).to_le_bytes())))).unwrap();
+    let mut total = 0;
+    for key in 0..5000 {
+        total += i128::from(amount(key));
+        assert_eq!(table.sum(..=key).unwrap(), total);
+    }
+    table.insert(2000, i64::MIN.to_le_bytes()).unwrap();
+    table.flush().unwrap();
+    assert_eq!(table.sum(2000..2002).unwrap(), -1);
+    assert_eq!(rankstore::verify(&folder).unwrap().damage, []);
+}
+
+#[test]
+fn the_first_key_that_reaches_a_total_is_found_however_skewed_the_amounts() {
+    let (_folder, _db, table) = open(manual());
+    let mut rng = StdRng::seed_from_u64(1);
+    let amounts = Vec::from_iter((0..20_000).map(|_| match rng.random_range(0..2000) {
+        0 => i64::MAX,
+        1..20 => 1,
+        _ => 0,
+    }));
+    (table.bulk_load((0..).zip(amounts.iter().map(|amount| amount.to_le_bytes())))).unwrap();
+    let key_at = |total| table.select_by_sum(total).unwrap().map(|entry| entry.0);
+    let mut total = 0;
+    for (key, &amount) in (0..).zip(&amounts).filter(|(_, amount)| **amount > 0) {
+        assert_eq!(key_at(total + 1), Some(key));
+        total += i128::from(amount);
+        assert_eq!(key_at(total), Some(key));
+    }
+    assert_eq!(
+        [total + 1, i128::MAX, 0, i128::MIN].map(key_at),
+        [None, None, Some(0), Some(0)]
+    );
+}
+
+#[test]
+fn sums_follow_thousands_of_range_removals() {
+    let (_folder, _db, table) = open(manual());
+    (table.bulk_load((0..100_000_u64).map(|key| (key, key.to_le_bytes())))).unwrap();
+    let mut live = vec![true; 100_000];
+    for start in (0..2000).map(|at| at * 997 % 2000 * 50) {
+        table.remove_range(start..start + 20).unwrap();
+        live[start as usize..][..20].fill(false);
+        if start % 700 == 0 {
+            let end = start * 31 % 100_000;
+            let expected = (0..end).filter(|&key| live[key as usize]).sum::<u64>();
+            assert_eq!(table.sum(..end).unwrap(), expected.into());
+        }
+    }
+}
+
+#[test]
+fn totals_take_as_many_bytes_as_they_need() {
+    let size = |table: fn(&Db) -> Table<u64>| {
+        let folder = scratch();
+        let table = table(&manual().open(&folder).unwrap());
+        (table.bulk_load((0..100_000).map(|key| (key, 80_i64.to_le_bytes())))).unwrap();
+        disk_use(&folder)
+    };
+    let more = size(|db| db.summed_table("t").unwrap()) - size(|db| db.table("t").unwrap());
+    assert_eq!(more / 1000, 300);
+}

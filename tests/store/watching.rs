@@ -1,0 +1,127 @@
+//! Watchers, beyond what the model test covers.
+
+use std::ops::Bound::{Excluded, Included};
+use std::sync::mpsc::RecvTimeoutError::{self, Disconnected, Timeout};
+use std::thread;
+use std::time::Duration;
+
+use rankstore::watch::{Change, Notice, Watcher};
+use rankstore::{Error, Key, Options};
+
+use crate::{manual, open};
+
+/// The commits that wait, with `None` where it fell behind; and why there are no more.
+fn drain<K: Key>(watcher: &mut Watcher<K>) -> (Vec<Option<Vec<Change<K>>>>, RecvTimeoutError) {
+    let mut commits = Vec::new();
+    loop {
+        commits.push(match watcher.next_timeout(Duration::ZERO) {
+            Ok(Notice::Commit(changes)) => Some(changes.map(Result::unwrap).collect()),
+            Ok(Notice::FellBehind) => None,
+            Err(ending) => return (commits, ending),
+        });
+    }
+}
+
+fn put<K>(key: K) -> Change<K> {
+    Change::Insert(key, Default::default())
+}
+
+#[test]
+fn a_commit_comes_whole_and_only_if_it_touches_the_range() {
+    let (_folder, db, table) = open::<u32>(manual());
+    let (other, mut watcher) = (
+        db.table::<u32>("other").unwrap(),
+        table.watch(256..512, 8).unwrap(),
+    );
+    table.insert(1, "").unwrap();
+    table.remove_range(..256).unwrap();
+    db.begin().unwrap().insert(&table, 300, "").unwrap();
+    let mut batch = db.batch();
+    for key in [300, 512, 256] {
+        batch.insert(&table, key, "");
+        batch.insert(&other, key + 1, "");
+    }
+    batch.remove_range(&table, 0..257);
+    batch.commit().unwrap();
+    let commit = vec![
+        put(300),
+        put(256),
+        Change::RemoveRange(Included(0), Excluded(257)),
+    ];
+    assert_eq!(drain(&mut watcher), (vec![Some(commit)], Timeout));
+}
+
+#[test]
+fn a_slow_watcher_is_told_once_where_it_fell_behind() {
+    let (_folder, _db, table) = open::<(u8, u64)>(manual());
+    let mut watcher = table.watch_prefix((1,), 2).unwrap();
+    (0..100).for_each(|at| drop(table.insert((1, at), "").unwrap()));
+    let expected = vec![Some(vec![put((1, 0))]), Some(vec![put((1, 1))]), None];
+    assert_eq!(drain(&mut watcher), (expected, Timeout));
+    table.remove_prefix((1,)).unwrap();
+    let removal = Change::RemoveRange(Included((1, 0)), Included((1, 99)));
+    assert_eq!(drain(&mut watcher).0, [Some(vec![removal])]);
+}
+
+#[test]
+fn a_read_after_falling_behind_misses_nothing() {
+    let (_folder, db, table) = open::<u64>(Options::new());
+    let (watcher, writer) = (table.watch(.., 3).unwrap(), table.clone());
+    let writer = thread::spawn(move || {
+        (0..20_000).for_each(|key| drop(writer.insert(key, "").unwrap()));
+        db.close().unwrap();
+    });
+    let mut known = 0;
+    for notice in watcher {
+        match notice {
+            Notice::FellBehind => known = table.len().unwrap(),
+            Notice::Commit(mut changes) => {
+                let Change::Insert(key, _) = changes.next().unwrap().unwrap() else {
+                    panic!("nothing is removed")
+                };
+                assert!(key <= known && table.contains_key(key).unwrap());
+                known = known.max(key + 1);
+            }
+        }
+    }
+    writer.join().unwrap();
+    assert_eq!(known, 20_000);
+}
+
+#[test]
+fn a_load_is_read_from_its_files_even_after_they_are_replaced() {
+    let (_folder, db, table) = open::<u64>(manual());
+    let mut watcher = table.watch(10..13, 8).unwrap();
+    table.bulk_load((0..100).map(|key| (key, ""))).unwrap();
+    table.bulk_load((50..60).map(|key| (key, ""))).unwrap();
+    db.drop_table("t").unwrap();
+    db.settle().unwrap();
+    assert_eq!(
+        drain(&mut watcher),
+        (vec![Some(vec![put(10), put(11), put(12)])], Disconnected)
+    );
+}
+
+#[test]
+fn it_ends_with_its_table_or_its_database() {
+    let (folder, db, table) = open::<u64>(manual());
+    let mut watcher = table.watch(.., usize::MAX).unwrap();
+    assert!(table.watch(.., 0).is_err());
+    db.rename_table("t", "u").unwrap();
+    assert!(watcher.next().is_none());
+    assert!(matches!(table.watch(.., 1), Err(Error::NoSuchTable { .. })));
+
+    let mut watcher = db.table::<u64>("u").unwrap().watch(.., 1).unwrap();
+    drop((db, table));
+    assert!(watcher.next().is_none());
+
+    let reader = manual().read_only(true).open(&folder).unwrap();
+    assert!(matches!(
+        reader.table::<u64>("u").unwrap().watch(.., 1),
+        Err(Error::ReadOnly)
+    ));
+    let db = manual().open(&folder).unwrap();
+    let table = db.table::<u64>("u").unwrap();
+    db.close().unwrap();
+    assert!(matches!(table.watch(.., 1), Err(Error::Closed)));
+}
