@@ -81,11 +81,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     );
 
     let nearby = board.scores.descending().neighbours(7, 1)?;
-    println!("around player 7, from this rank on: {nearby:?}");
-    assert_eq!(
-        nearby,
-        Some((1, vec![(9_999, 99_990), (7, 99_990), (9_998, 99_980)]))
-    );
+    let nearby = nearby.ok_or("player 7 has no score")?.members;
+    println!("around player 7 are {nearby:?}");
+    assert_eq!(nearby, [(9_999, 99_990), (7, 99_990), (9_998, 99_980)]);
     Ok(())
 }
 

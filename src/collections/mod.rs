@@ -28,8 +28,8 @@ pub use codec::Json;
 pub use codec::{Codec, CodecError};
 pub use entries::Entries;
 pub use expiry::{Expiring, ExpiringView, Unexpired};
-pub use pair::{DEADLINES_SUFFIX, ORDER_SUFFIX, drop_collection, rename_collection};
-pub use sorted_set::{Score, SetView, SortedSet};
+pub use pair::{DEADLINES_SUFFIX, ORDER_SUFFIX, companion, drop_collection, rename_collection};
+pub use sorted_set::{Neighbours, Score, SetView, SortedSet};
 pub use typed::{TypedSlice, TypedTable, TypedView};
 
 use crate::{Batch, Key, Result, Snapshot, Table, Transaction, View};

@@ -4,7 +4,7 @@
 //! value. Every write changes both in one commit.
 
 use super::Moment;
-use crate::{Db, Error, Key, Result, Table, Transaction, View};
+use crate::{Db, Error, Key, Result, Table, TableInfo, Transaction, View};
 
 /// A sorted set's order is in the table that has its name, and then this.
 pub const ORDER_SUFFIX: &str = "/order";
@@ -12,26 +12,39 @@ pub const ORDER_SUFFIX: &str = "/order";
 /// The deadlines of an [`Expiring`](super::Expiring) table are in the one that has its name, and then this.
 pub const DEADLINES_SUFFIX: &str = "/deadlines";
 
-/// Deletes the table `name` and its companion, if it has one. Says whether there was either.
-pub fn drop_collection(tx: &mut Transaction<'_>, name: &str) -> Result<bool> {
-    let mut has_dropped = false;
-    for suffix in ["", ORDER_SUFFIX, DEADLINES_SUFFIX] {
-        has_dropped |= tx.drop_table(&format!("{name}{suffix}"))?;
-    }
-    Ok(has_dropped)
+/// The other table of the collection `name`, if it is one. It has the name with a suffix, and its keys are
+/// pairs of a number and a key of `name`.
+pub fn companion<'a>(tables: &'a [TableInfo], name: &str) -> Option<&'a TableInfo> {
+    let own = &tables.iter().find(|table| table.name == name)?.key_type;
+    tables.iter().find(|table| {
+        let places: &[&str] = match table.name.strip_prefix(name) {
+            Some(ORDER_SUFFIX) => &["f64", "i64", "u64"],
+            Some(DEADLINES_SUFFIX) => &["u64"],
+            _ => &[],
+        };
+        (places.iter()).any(|place| table.key_type == format!("({place}, {own})"))
+    })
 }
 
-/// Renames the table `from` and its companion, if it has one. After an error, abort the transaction.
-pub fn rename_collection(tx: &mut Transaction<'_>, from: &str, to: &str) -> Result<()> {
-    tx.rename_table(from, to)?;
-    for suffix in [ORDER_SUFFIX, DEADLINES_SUFFIX] {
-        match tx.rename_table(&format!("{from}{suffix}"), &format!("{to}{suffix}")) {
-            Err(Error::NoSuchTable { .. }) => {}
-            renamed => renamed?,
-        }
+/// Deletes the table `name` and its [`companion`], and says whether there was such a table.
+pub fn drop_collection(tx: &mut Transaction<'_>, name: &str) -> Result<bool> {
+    if let Some(other) = companion(&tx.tables()?, name) {
+        tx.drop_table(&other.name)?;
     }
-    Ok(())
+    tx.drop_table(name)
 }
+
+/// Renames the table `from` and its [`companion`]. After an error, abort the transaction.
+pub fn rename_collection(tx: &mut Transaction<'_>, from: &str, to: &str) -> Result<()> {
+    let tables = tx.tables()?;
+    tx.rename_table(from, to)?;
+    companion(&tables, from).map_or(Ok(()), |other| {
+        tx.rename_table(&other.name, &format!("{to}{}", &other.name[from.len()..]))
+    })
+}
+
+/// The entries and their order, in one state.
+pub(super) type Views<K, P> = (View<K>, View<(P, K)>);
 
 #[derive(Debug)]
 pub(super) struct Pair<K: Key, P: Key> {
@@ -41,38 +54,54 @@ pub(super) struct Pair<K: Key, P: Key> {
 }
 
 impl<K: Key, P: Key> Pair<K, P> {
-    /// Creates the tables that are missing.
-    pub fn open(db: &Db, name: &str, suffix: &str) -> Result<Self> {
-        let (db, companion) = (db.clone(), format!("{name}{suffix}"));
-        let missing = match (db.existing_table(name)).and_then(|entries| {
-            let order = db.existing_table(&companion)?;
-            Self::checked(&db, entries, order, &db.snapshot())
-        }) {
-            Err(missing @ Error::NoSuchTable { .. }) => missing,
-            opened => return opened,
-        };
-        let created =
-            db.transaction(|tx| Self::checked(&db, tx.table(name)?, tx.table(&companion)?, tx));
-        created.map_err(|error| match error {
-            Error::ReadOnly => missing,
-            other => other,
-        })
+    fn new(entries: Table<K>, order: Table<(P, K)>) -> Self {
+        let db = entries.db();
+        Self { db, entries, order }
     }
 
-    fn checked(
-        db: &Db,
-        entries: Table<K>,
-        order: Table<(P, K)>,
-        now: &impl Moment,
-    ) -> Result<Self> {
-        let db = db.clone();
-        let pair = Self { db, entries, order };
-        let (entries, order) = pair.at(now)?;
+    /// Creates the tables that are missing.
+    pub fn open(db: &Db, name: &str, suffix: &str) -> Result<Self> {
+        let existing = (db.existing_table(name)).and_then(|entries| {
+            Ok(Self::new(
+                entries,
+                db.existing_table(&format!("{name}{suffix}"))?,
+            ))
+        });
+        match existing {
+            Err(missing @ Error::NoSuchTable { .. }) => (db
+                .transaction(|tx| Self::open_in(tx, name, suffix)))
+            .map_err(|error| match error {
+                Error::ReadOnly => missing,
+                other => other,
+            }),
+            existing => existing?.checked(&db.snapshot()),
+        }
+    }
+
+    pub fn open_in(tx: &mut Transaction<'_>, name: &str, suffix: &str) -> Result<Self> {
+        Self::tables_in(tx, name, suffix)?.checked(tx)
+    }
+
+    fn tables_in(tx: &mut Transaction<'_>, name: &str, suffix: &str) -> Result<Self> {
+        let own = format!("{name}{suffix}");
+        if let Some(other) = companion(&tx.tables()?, name).filter(|other| other.name != own) {
+            let reason = format!(
+                "{name:?} is another kind of collection, with the table {:?}",
+                other.name
+            );
+            return Err(Error::InvalidArgument { reason });
+        }
+        Ok(Self::new(tx.table(name)?, tx.table(&own)?))
+    }
+
+    fn checked(self, now: &impl Moment) -> Result<Self> {
+        let (entries, order) = self.at(now)?;
         match (entries.len()?, order.len()?) {
-            (own, other) if own == other => Ok(pair),
+            (own, other) if own == other => Ok(self),
             (own, other) => Err(Error::InvalidArgument {
                 reason: format!(
-                    "table {:?} has {own} keys and {:?} has {other}, so they are not one collection",
+                    "table {:?} has {own} keys and {:?} has {other}, so they are not one collection: \
+                     `rebuild` makes the second from the first",
                     entries.name(),
                     order.name()
                 ),
@@ -80,8 +109,28 @@ impl<K: Key, P: Key> Pair<K, P> {
         }
     }
 
+    /// Makes the companion anew from the entries, in one commit.
+    pub fn rebuild(
+        db: &Db,
+        name: &str,
+        suffix: &str,
+        place_of: impl Fn(K::Ref<'_>, &[u8]) -> Result<P>,
+    ) -> Result<Self> {
+        db.transaction(|tx| {
+            tx.existing_table::<K>(name)?;
+            let pair = Self::tables_in(tx, name, suffix)?;
+            tx.clear(&pair.order)?;
+            for entry in tx.view(&pair.entries)?.iter()? {
+                let (key, value) = entry?;
+                let place = place_of(key.as_key(), &value)?;
+                tx.insert(&pair.order, (place.as_key(), key.as_key()), [])?;
+            }
+            Ok(pair)
+        })
+    }
+
     #[inline]
-    pub fn at(&self, moment: &impl Moment) -> Result<(View<K>, View<(P, K)>)> {
+    pub fn at(&self, moment: &impl Moment) -> Result<Views<K, P>> {
         Ok((moment.view(&self.entries)?, moment.view(&self.order)?))
     }
 

@@ -44,7 +44,8 @@ pub trait CustomKey: Sized + Send + Sync + 'static {
     fn to_base(&self) -> <Self::Base as Key>::Ref<'_>;
 
     /// The reverse. `None` makes the read fail with [`Error::UnknownKey`](crate::Error::UnknownKey),
-    /// as it should for a variant that only a later version of the program knows.
+    /// as it should for a variant that only a later version of the program knows. So does a key whose
+    /// base is another, since deleting it would delete that other.
     fn from_base(base: Self::Base) -> Option<Self>;
 }
 
@@ -71,7 +72,10 @@ impl<K: CustomKey> Key for K {
 
     #[inline]
     fn unpack_from(bytes: &mut &[u8]) -> Option<Self> {
-        Self::from_base(K::Base::unpack_from(bytes)?)
+        let (all, mut again) = (*bytes, Packed::new());
+        let key = Self::from_base(K::Base::unpack_from(bytes)?)?;
+        Self::pack_into(&key, &mut again);
+        (again[..] == all[..all.len() - bytes.len()]).then_some(key)
     }
 
     #[inline]
@@ -81,7 +85,7 @@ impl<K: CustomKey> Key for K {
 
     #[inline]
     fn from_raw(raw: &Self::Raw) -> Option<Self> {
-        Self::from_base(K::Base::from_raw(raw)?)
+        Self::from_base(K::Base::from_raw(raw)?).filter(|key| Self::to_raw(key).borrow() == raw)
     }
 }
 

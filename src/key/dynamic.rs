@@ -104,11 +104,14 @@ impl KeyType {
     }
 
     /// The reverse of [`encode`](Self::encode). `None` if no key has these bytes.
-    pub fn decode(&self, mut bytes: &[u8]) -> Option<AnyKey> {
+    pub fn decode(&self, bytes: &[u8]) -> Option<AnyKey> {
         match self {
             Self::Str => String::from_raw(bytes).map(AnyKey::Str),
             Self::Bytes => Some(AnyKey::Bytes(bytes.into())),
-            _ => self.unpack(&mut bytes),
+            _ => self.unpack(&mut { bytes }).filter(|key| {
+                let mut again = Packed::new();
+                self.pack(key, &mut again).is_ok() && again[..] == *bytes
+            }),
         }
     }
 

@@ -30,6 +30,12 @@ impl<'a> Stored<'a> {
         Ok(Self::InPart(part, bytes, form))
     }
 
+    /// Whether it lies in a value file.
+    #[inline]
+    pub fn is_apart(self) -> bool {
+        matches!(self, Self::InPart(_, _, Form::Apart))
+    }
+
     /// The value in place, or else unpacked into `room`.
     #[inline(always)]
     pub fn read<'r>(self, room: &'r mut Vec<u8>) -> Result<&'r [u8]>

@@ -4,7 +4,7 @@
 //! read, and its weight is not counted.
 //!
 //! Nor is its effect, in a summed table. The intervals' totals are read from the parts when a sum first
-//! needs them, and kept until the intervals change. So writers and other tables pay nothing for them.
+//! needs them, and kept until the intervals or the run's parts change. So writers and other tables pay nothing for them.
 
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};

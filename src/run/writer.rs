@@ -39,7 +39,8 @@ impl Older {
     }
 }
 
-type Sizes<'a, K> = Box<dyn Fn(&[&K]) -> Result<Batch<Older>> + 'a>;
+/// Gives an empty list the older entry of each key.
+type Sizes<'a, K> = Box<dyn Fn(&[&K], &mut Batch<Older>) -> Result<()> + 'a>;
 
 /// Where new parts go, and what they must know.
 pub struct Destination<'a, K: ?Sized> {
@@ -237,10 +238,10 @@ impl<'a, K: RawKey + ?Sized> RunWriter<'a, K> {
             (&self.to.older, &mut self.open, self.replacing.is_empty())
         {
             let keys: Batch<&K> = self.replacing.iter().map(|(key, _)| key.borrow()).collect();
-            for (&(_, position), Older { size, .. }) in
-                self.replacing.iter().zip(older(&keys).unwrap_or_default())
-            {
-                part.replaced.add(position, size.into());
+            let mut entries = Batch::new();
+            drop(older(&keys, &mut entries));
+            for (&(_, position), entry) in self.replacing.iter().zip(&entries) {
+                part.replaced.add(position, entry.size.into());
             }
         }
         self.replacing.clear();

@@ -116,6 +116,17 @@ impl Catalog {
         self.table(*self.ids.get(name)?)
     }
 
+    /// Those of all tables, by name.
+    pub fn infos(&self) -> Vec<TableInfo> {
+        let mut infos = Vec::from_iter(
+            self.tables
+                .iter()
+                .map(|table| TableInfo::clone(&table.info)),
+        );
+        infos.sort_by(|a, b| a.name.cmp(&b.name));
+        infos
+    }
+
     /// All tables, or `only` one.
     pub fn some_tables(&self, only: Option<u64>) -> &[TableState] {
         only.map_or(&self.tables, |id| {

@@ -89,9 +89,10 @@ impl Engine {
                 .map_or_else(Packing::default, TableState::packing),
             is_summed: info.is_summed,
             part_bytes,
-            older: older
-                .cloned()
-                .map(|older| Box::new(move |keys: &[&K]| older.entries_below(keys, false)) as _),
+            older: older.cloned().map(|older| {
+                Box::new(move |keys: &[&K], found: &mut _| older.entries_below(keys, false, found))
+                    as _
+            }),
             beside: 0,
             is_scratch: false,
         }

@@ -4,7 +4,8 @@
 //! says so, and commits are left out until the watcher has taken that. So whatever it reads then
 //! shows them all.
 
-use std::borrow::Borrow;
+use std::borrow::{Borrow, Cow};
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::{Range, RangeBounds};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
@@ -12,7 +13,9 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use rankstore_storage::Process;
 
+use super::TableInfo;
 use super::any_version::{AnyVersion, TableKey};
 use super::op::{Action, Schema, Write};
 use super::version::HeldBounds;
@@ -42,11 +45,15 @@ struct Backlog {
 /// The watcher's end of its queue.
 pub struct Inbox<K: RawKey + ?Sized> {
     messages: mpsc::Receiver<Message<K>>,
+    process: Process,
     backlog: Arc<Backlog>,
 }
 
 impl<K: RawKey + ?Sized> Inbox<K> {
     pub fn take(&self, timeout: Duration) -> Result<Message<K>, mpsc::RecvTimeoutError> {
+        if !self.process.is_current() {
+            return Err(mpsc::RecvTimeoutError::Disconnected);
+        }
         let message = self.messages.recv_timeout(timeout)?;
         match message {
             Message::Commit(_) => drop(self.backlog.commits.fetch_sub(1, SeqCst)),
@@ -138,10 +145,13 @@ fn meet<K: Ord + ?Sized>(a: (Bound<&K>, Bound<&K>), b: (Bound<&K>, Bound<&K>)) -
         })
 }
 
+/// A listener, with the name that it knows its table by.
+type Named = (String, Box<dyn Listener>);
+
 #[derive(Default)]
 pub struct Watchers {
-    /// Each with its table's id.
-    all: Mutex<Vec<(u64, Box<dyn Listener>)>>,
+    /// By table id. No list is empty.
+    tables: Mutex<BTreeMap<u64, Vec<Named>>>,
     /// The catalog's lock orders it: a commit that a new watcher's read has missed sees it set.
     has_any: AtomicBool,
 }
@@ -149,7 +159,7 @@ pub struct Watchers {
 impl Watchers {
     pub fn add<K: TableKey + ?Sized>(
         &self,
-        table: u64,
+        table: &TableInfo,
         range: HeldBounds<K>,
         capacity: usize,
     ) -> Inbox<K> {
@@ -160,11 +170,19 @@ impl Watchers {
             messages: sender,
             backlog: Arc::clone(&backlog),
         };
-        let mut all = self.all.lock();
-        all.retain(|(_, listener)| !listener.is_abandoned());
-        all.push((table, Box::new(subscription)));
+        let mut tables = self.tables.lock();
+        let own = tables.entry(table.id).or_default();
+        if own.len() == own.capacity() {
+            own.retain(|(_, listener)| !listener.is_abandoned());
+            own.reserve(own.len());
+        }
+        own.push((table.name.clone(), Box::new(subscription)));
         self.has_any.store(true, Relaxed);
-        Inbox { messages, backlog }
+        Inbox {
+            messages,
+            backlog,
+            process: Process::current(),
+        }
     }
 
     #[inline]
@@ -172,35 +190,43 @@ impl Watchers {
         self.has_any.load(Relaxed)
     }
 
-    /// Tells of a commit. Its `writes` are sorted by table, and `run_of` gives the run that it adds
-    /// to a table after them. The watchers of a table that it drops or renames come to their end.
+    /// Tells of what a commit did to some tables: each has writes, and then perhaps a new run. The
+    /// watchers of a table that it drops or renames come to their end.
     #[cold]
     pub fn tell<'a>(
         &self,
         schema: &[Schema],
-        writes: &[Write<'_>],
-        run_of: impl Fn(u64) -> Option<&'a AnyVersion>,
+        changed: impl Iterator<Item = (u64, Cow<'a, [Write<'a>]>, Option<&'a AnyVersion>)>,
     ) {
-        let mut all = self.all.lock();
-        all.retain(|(table, listener)| {
-            let ends_it = |change: &Schema| match change {
-                Schema::Create(_) => false,
-                Schema::Drop(id) => id == table,
-                Schema::Rename(info) => info.id == *table,
-            };
-            !listener.is_abandoned() && !schema.iter().any(ends_it)
-        });
-        for &(table, ref listener) in all.iter() {
-            let own = &writes[writes.partition_point(|write| write.table < table)..];
-            listener.hear(
-                &own[..own.partition_point(|write| write.table == table)],
-                run_of(table),
-            );
+        let mut tables = self.tables.lock();
+        let mut names = BTreeMap::new();
+        for change in schema {
+            match change {
+                Schema::Create(_) => {}
+                Schema::Drop(id) => drop(tables.remove(id)),
+                Schema::Rename(info) => drop(names.insert(info.id, &info.name)),
+            }
         }
-        self.has_any.store(!all.is_empty(), Relaxed);
+        let mut retain = |table: u64, keep: &dyn Fn(&Named) -> bool| {
+            if let Entry::Occupied(mut own) = tables.entry(table) {
+                own.get_mut().retain(keep);
+                if own.get().is_empty() {
+                    own.remove();
+                }
+            }
+        };
+        for (table, writes, run) in changed {
+            retain(table, &|(_, listener)| {
+                listener.hear(&writes, run);
+                !listener.is_abandoned()
+            });
+        }
+        // One that knows the new name has come since readers saw the commit.
+        (names.into_iter()).for_each(|(table, new)| retain(table, &|(name, _)| name == new));
+        self.has_any.store(!tables.is_empty(), Relaxed);
     }
 
     pub fn end_all(&self) {
-        self.all.lock().clear();
+        self.tables.lock().clear();
     }
 }

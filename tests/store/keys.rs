@@ -184,7 +184,7 @@ fn descending_keys_and_long_tuples() {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Suit {
+pub enum Suit {
     Clubs,
     Hearts,
 }
@@ -227,6 +227,43 @@ fn a_custom_key_is_stored_as_its_base() {
     assert_eq!(suits.len().unwrap(), 2);
 }
 
+/// It takes any base that it does not know for the greatest.
+#[derive(Debug, PartialEq)]
+struct Lenient(u8);
+
+impl CustomKey for Lenient {
+    type Base = u8;
+
+    fn to_base(&self) -> u8 {
+        self.0
+    }
+
+    fn from_base(base: u8) -> Option<Self> {
+        Some(Self(if base < 3 { base } else { u8::MAX }))
+    }
+}
+
+#[test]
+fn no_key_is_deleted_in_the_name_of_another() {
+    let (_folder, db, plain) = open::<(u8, u8)>(manual());
+    plain
+        .bulk_load([1, 2, 5, 10, 20].map(|key| ((7, key), "")))
+        .unwrap();
+    let lenient = db.table::<(u8, Lenient)>("t").unwrap();
+    let mut tx = db.begin().unwrap();
+    assert_eq!(tx.pop_first(&plain).unwrap().unwrap().0, (7, 1));
+    assert_eq!(tx.pop_first(&lenient).unwrap().unwrap().0, (7, Lenient(2)));
+    assert!(matches!(
+        tx.pop_first(&lenient),
+        Err(Error::UnknownKey { .. })
+    ));
+    tx.commit().unwrap();
+    assert_eq!(lenient.remove_prefix((7,)).unwrap(), 3);
+
+    db.table::<u8>("alone").unwrap().insert(5, "").unwrap();
+    assert!(db.table::<Lenient>("alone").unwrap().pop_first().is_err());
+}
+
 #[test]
 fn what_is_no_key_type_or_no_key_is_refused() {
     let deep = "reverse(".repeat(100_000);
@@ -266,5 +303,13 @@ fn what_is_no_key_type_or_no_key_is_refused() {
         refusal("(str,f64,u8)", pair),
         r#"("a\n", 1.0) is no key of type (str, f64, u8)"#
     );
-    assert_eq!(KeyType::Str.decode(b"\xff"), None);
+    for (key_type, bytes) in [
+        (KeyType::Str, &[255][..]),
+        (KeyType::U8, &[0, 0, 1, 44]),
+        (KeyType::U32, &[0; 5]),
+        (KeyType::U64, &[]),
+        (KeyType::Time, &[255; 12]),
+    ] {
+        assert_eq!(key_type.decode(bytes), None);
+    }
 }

@@ -118,3 +118,25 @@ fn totals_take_as_many_bytes_as_they_need() {
     let more = size(|db| db.summed_table("t").unwrap()) - size(|db| db.table("t").unwrap());
     assert_eq!(more / 1000, 300);
 }
+
+#[test]
+fn a_write_over_a_large_value_does_not_read_it() {
+    let (folder, db, table) = open(manual());
+    for amount in [5_i64, 7] {
+        table.insert(1, amount.to_le_bytes().repeat(1000)).unwrap();
+        table.insert(2, amount.to_le_bytes()).unwrap();
+        table.flush().unwrap();
+    }
+    drop((db, table));
+    for path in crate::files_of(&folder, "values") {
+        let mut bytes = std::fs::read(&path).unwrap();
+        bytes[100] ^= 1;
+        std::fs::write(path, bytes).unwrap();
+    }
+    let table = manual().open(&folder).unwrap().table::<u64>("t").unwrap();
+    assert!(table.get(1).is_err());
+    let mut batch = table.db().batch();
+    batch.insert(&table, 1, 100_i64.to_le_bytes());
+    batch.commit().unwrap();
+    assert_eq!(table.sum(..).unwrap(), 107);
+}

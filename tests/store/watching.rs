@@ -103,12 +103,33 @@ fn a_load_is_read_from_its_files_even_after_they_are_replaced() {
 }
 
 #[test]
+fn the_rename_that_gave_its_table_the_name_does_not_end_it() {
+    let (_folder, db, _) = open::<u64>(manual());
+    for (old, new) in [("t", "u"), ("u", "t")].repeat(300) {
+        let mut watcher = thread::scope(|scope| {
+            scope.spawn(|| db.rename_table(old, new).unwrap());
+            let table =
+                std::iter::repeat_with(|| db.existing_table::<u64>(new)).find_map(Result::ok);
+            table.unwrap().watch(.., 1).unwrap()
+        });
+        assert_eq!(drain(&mut watcher).1, Timeout);
+    }
+}
+
+#[test]
 fn it_ends_with_its_table_or_its_database() {
     let (folder, db, table) = open::<u64>(manual());
     let mut watcher = table.watch(.., usize::MAX).unwrap();
     assert!(table.watch(.., 0).is_err());
-    db.rename_table("t", "u").unwrap();
-    assert!(watcher.next().is_none());
+    db.transaction(|tx| {
+        tx.insert(&table, 1, "")
+            .and_then(|_| tx.rename_table("t", "u"))
+    })
+    .unwrap();
+    assert_eq!(
+        drain(&mut watcher),
+        (vec![Some(vec![put(1)])], Disconnected)
+    );
     assert!(matches!(table.watch(.., 1), Err(Error::NoSuchTable { .. })));
 
     let mut watcher = db.table::<u64>("u").unwrap().watch(.., 1).unwrap();

@@ -16,7 +16,7 @@ use self::view::unexpired;
 use super::codec::encode;
 use super::pair::Pair;
 use super::{Batched, Codec, DEADLINES_SUFFIX, Moment, Within};
-use crate::{Batch, Db, Durability, Key, Result, Table, Transaction, Value};
+use crate::{Batch, Db, Durability, Key, Result, Slice, Table, Transaction, Value};
 
 /// A write deletes up to so many expired entries, which is more than it adds.
 const PURGED_BY_A_WRITE: usize = 64;
@@ -51,14 +51,30 @@ impl<K: Key, V: Codec> Expiring<K, V> {
     /// Opens the collection `name`, creating it if there is none. It is two tables: `name` and
     /// `name/deadlines`.
     pub fn open(db: &Db, name: &str) -> Result<Self> {
-        Ok(Self {
-            tables: Arc::new(Pair::open(db, name, DEADLINES_SUFFIX)?),
-            clock: Arc::new(SystemTime::now),
-            codec: PhantomData,
-        })
+        Pair::open(db, name, DEADLINES_SUFFIX).map(Self::new)
     }
 
-    /// The same collection by another clock, as a test needs.
+    /// The same in a transaction. After an error, abort that.
+    pub fn open_in(tx: &mut Transaction<'_>, name: &str) -> Result<Self> {
+        Pair::open_in(tx, name, DEADLINES_SUFFIX).map(Self::new)
+    }
+
+    /// Makes the table of deadlines anew from the entries, and opens the collection. That mends it after
+    /// a [`salvage`](crate::salvage).
+    pub fn rebuild(db: &Db, name: &str) -> Result<Self> {
+        let deadline = |key: K::Ref<'_>, stored: &[u8]| deadline_in::<K>(name, key, stored);
+        Pair::rebuild(db, name, DEADLINES_SUFFIX, deadline).map(Self::new)
+    }
+
+    fn new(tables: Pair<K, u64>) -> Self {
+        Self {
+            tables: Arc::new(tables),
+            clock: Arc::new(SystemTime::now),
+            codec: PhantomData,
+        }
+    }
+
+    /// The same collection by another clock, as a test needs. What this handle finds expired, it deletes for all.
     pub fn with_clock(&self, clock: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
         Self {
             clock: Arc::new(clock),
@@ -72,6 +88,7 @@ impl<K: Key, V: Codec> Expiring<K, V> {
         &self.tables.entries
     }
 
+    /// It is read before an entry is, or one that has been renewed between the two would seem to have expired.
     fn now(&self) -> u64 {
         nanos((self.clock)()).min(NEVER - 1)
     }
@@ -82,15 +99,15 @@ impl<K: Key, V: Codec> Expiring<K, V> {
 
     /// The value of `key`.
     pub fn get(&self, key: K::Ref<'_>) -> Result<Option<V::Out>> {
-        unexpired::<K, V>(self.table().name(), key, self.table().get(key)?, self.now())
+        let (table, now) = (self.table(), self.now());
+        unexpired::<K, V>(table.name(), key, table.get(key)?, now)
     }
 
     /// The deadline of `key`: `Some(None)` if it has a value that never expires.
     pub fn deadline(&self, key: K::Ref<'_>) -> Result<Option<Option<SystemTime>>> {
+        let now = self.now();
         let deadline = self.deadline_of(key, self.table().get(key)?.as_ref())?;
-        Ok(deadline
-            .filter(|&deadline| deadline > self.now())
-            .map(time_of))
+        Ok(deadline.filter(|&deadline| deadline > now).map(time_of))
     }
 
     fn deadline_of(&self, key: K::Ref<'_>, stored: Option<&Value>) -> Result<Option<u64>> {
@@ -102,8 +119,8 @@ impl<K: Key, V: Codec> Expiring<K, V> {
     /// It first deletes what has expired, unless it would have to wait for another writer or cannot write.
     /// Each expired entry that is left costs it one `rank`, and its reads nothing.
     pub fn view(&self) -> Result<ExpiringView<K, V>> {
-        let db = &self.tables.db;
-        if self.has_expired()?
+        let (db, now) = (&self.tables.db, self.now());
+        if !self.expired()?.is_empty()
             && let Ok(Some(mut tx)) = db.try_begin()
         {
             tx.set_durability(Durability::Background);
@@ -111,7 +128,8 @@ impl<K: Key, V: Codec> Expiring<K, V> {
                 log::warn!("expired entries were not deleted: {error}");
             }
         }
-        self.at(&db.snapshot())
+        let (entries, deadlines) = self.tables.at(&db.snapshot())?;
+        ExpiringView::new(entries, &deadlines, now)
     }
 
     /// Its reads in a snapshot or a transaction, by the clock's present time.
@@ -132,16 +150,17 @@ impl<K: Key, V: Codec> Expiring<K, V> {
         Batched { collection, batch }
     }
 
-    fn has_expired(&self) -> Result<bool> {
-        let first = self.tables.order.first()?;
-        Ok(first.is_some_and(|((deadline, _), _)| deadline <= self.now()))
+    /// The deadlines that have passed, in the latest commit.
+    fn expired(&self) -> Result<Slice<(u64, K)>> {
+        self.tables.order.prefixes(..=(self.now(),))
     }
 
     fn write<T>(&self, write: impl FnOnce(Within<'_, '_, Self>) -> Result<T>) -> Result<T> {
         self.tables.db.transaction(|tx| {
-            if self.has_expired()? {
-                self.within(tx).purge_some(PURGED_BY_A_WRITE)?;
-            }
+            // A key that cannot be read is for `purge` to report, and stops no write of another.
+            let expired = self.expired()?.iter().keys().take(PURGED_BY_A_WRITE);
+            self.tables
+                .remove_all(tx, expired.take_while(Result::is_ok))?;
             write(self.within(tx))
         })
     }
@@ -264,13 +283,9 @@ impl<K: Key, V: Codec> Within<'_, '_, Expiring<K, V>> {
 
     /// See [`Expiring::purge`].
     pub fn purge(&mut self) -> Result<u64> {
-        self.purge_some(usize::MAX)
-    }
-
-    fn purge_some(&mut self, most: usize) -> Result<u64> {
         let (tables, now) = (&self.collection.tables, self.collection.now());
         let expired = self.tx.view(&tables.order)?.prefixes(..=(now,))?;
-        tables.remove_all(self.tx, expired.iter().keys().take(most))
+        tables.remove_all(self.tx, expired.iter().keys())
     }
 
     /// See [`Expiring::clear`].

@@ -13,7 +13,7 @@ use super::deadline::{AfterDeadline, deadline_in};
 use crate::collections::codec::{decode, decode_entry};
 use crate::collections::entries::iterator;
 use crate::collections::{Codec, Entries};
-use crate::{Key, Result, Value, View};
+use crate::{Key, Prefix, Result, Slice, Value, View};
 
 /// The indexes, in the table, of the entries that have expired. They ascend.
 #[derive(Clone)]
@@ -160,9 +160,17 @@ impl<K: Key, V: Codec> ExpiringView<K, V> {
         &self,
         range: impl RangeBounds<K::Ref<'k>>,
     ) -> Result<Unexpired<K, (K, V::Out)>> {
-        let slice = self.stored.slice(range)?;
+        Ok(self.entries(&self.stored.slice(range)?))
+    }
+
+    /// The entries whose keys start with `prefix`, in key order.
+    pub fn scan_prefix(&self, prefix: impl Prefix<K>) -> Result<Unexpired<K, (K, V::Out)>> {
+        Ok(self.entries(&self.stored.prefix(prefix)?))
+    }
+
+    fn entries(&self, slice: &Slice<K>) -> Unexpired<K, (K, V::Out)> {
         let (stored, expired) = (slice.indexes(), self.expired.clone());
-        Ok(Unexpired {
+        Unexpired {
             entries: Entries {
                 stored: slice.iter(),
                 table: self.stored.name().into(),
@@ -172,7 +180,7 @@ impl<K: Key, V: Codec> ExpiringView<K, V> {
             live: expired.live_among(stored.start)..expired.live_among(stored.end),
             stored,
             expired,
-        })
+        }
     }
 }
 

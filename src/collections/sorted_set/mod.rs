@@ -8,7 +8,7 @@ use std::ops::{Deref, RangeBounds};
 use std::sync::Arc;
 
 pub use score::Score;
-pub use view::SetView;
+pub use view::{Neighbours, SetView};
 
 use self::view::{positions, scoring};
 use super::codec::decode;
@@ -43,11 +43,28 @@ pub struct SortedSet<M: Key, S: Score = f64>(SetView<M, S>);
 impl<M: Key, S: Score> SortedSet<M, S> {
     /// Opens the set `name`, creating it if there is none. It is two tables: `name` and `name/order`.
     pub fn open(db: &Db, name: &str) -> Result<Self> {
-        Ok(Self(SetView {
-            tables: Arc::new(Pair::open(db, name, ORDER_SUFFIX)?),
+        Pair::open(db, name, ORDER_SUFFIX).map(Self::new)
+    }
+
+    /// The same in a transaction. After an error, abort that.
+    pub fn open_in(tx: &mut Transaction<'_>, name: &str) -> Result<Self> {
+        Pair::open_in(tx, name, ORDER_SUFFIX).map(Self::new)
+    }
+
+    /// Makes the set's order anew from the scores in the table `name`, and opens it. That mends a set
+    /// after a [`salvage`](crate::salvage), and makes one of a typed table whose values are scores.
+    pub fn rebuild(db: &Db, name: &str) -> Result<Self> {
+        let score =
+            |member: M::Ref<'_>, score: &[u8]| decode::<M, S>(name, member, score)?.checked();
+        Pair::rebuild(db, name, ORDER_SUFFIX, score).map(Self::new)
+    }
+
+    fn new(tables: Pair<M, S>) -> Self {
+        Self(SetView {
+            tables: Arc::new(tables),
             fixed: None,
             is_descending: false,
-        }))
+        })
     }
 
     /// The table of each member's score, to watch or to sample. Only the set may write to it.
@@ -92,7 +109,7 @@ impl<M: Key, S: Score> SortedSet<M, S> {
     }
 
     /// Gives `member` what `change` makes of its score, and returns that. `None` stands for no member.
-    /// `|old| old.max(Some(score))` keeps a best score, as Redis's `GT` does.
+    /// `|old| old.filter(|&old| old > new).or(Some(new))` keeps a best score, as Redis's `GT` does.
     pub fn update(
         &self,
         member: M::Ref<'_>,
@@ -156,7 +173,7 @@ impl<M: Key, S: Score> Within<'_, '_, SortedSet<M, S>> {
         member: M::Ref<'_>,
         change: impl FnOnce(Option<S>) -> Result<Option<S>>,
     ) -> Result<[Option<S>; 2]> {
-        let old = self.score(member)?;
+        let old = self.score(member)?.map(S::checked).transpose()?;
         let new = change(old)?.map(S::checked).transpose()?;
         if new != old {
             let bytes = new.map(S::bytes);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::Score;
 use crate::collections::Entries;
 use crate::collections::codec::decode;
-use crate::collections::pair::Pair;
+use crate::collections::pair::{Pair, Views};
 use crate::{Iter, Key, Result, Slice, View};
 
 /// The reads of a [`SortedSet`](super::SortedSet), in ascending order of score unless it is
@@ -17,8 +17,18 @@ use crate::{Iter, Key, Result, Slice, View};
 pub struct SetView<M: Key, S: Score = f64> {
     pub(super) tables: Arc<Pair<M, S>>,
     /// With none, each read sees the latest commit.
-    pub(super) fixed: Option<(View<M>, View<(S, M)>)>,
+    pub(super) fixed: Option<Views<M, S>>,
     pub(super) is_descending: bool,
+}
+
+/// The page around a member, from [`SetView::neighbours`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Neighbours<M, S> {
+    /// The rank of the first of them.
+    pub first_rank: u64,
+    /// With their scores. The member itself is among them.
+    pub members: Vec<(M, S)>,
 }
 
 /// Ranks as positions for an iterator.
@@ -81,7 +91,7 @@ impl<M: Key, S: Score> SetView<M, S> {
         let Some(score) = score_in::<M, S>(scores, member)? else {
             return Ok(None);
         };
-        let through = order.rank((score, member))?;
+        let through = order.rank((score.checked()?, member))?;
         let rank = match self.is_descending {
             true => order.len()?.saturating_sub(through),
             false => through.saturating_sub(1),
@@ -149,16 +159,18 @@ impl<M: Key, S: Score> SetView<M, S> {
         Ok(taken)
     }
 
-    /// The page around `member`, with up to `each_side` others before it and after it; and the rank at
-    /// which that starts.
+    /// The page around `member`, with up to `each_side` others before it and after it.
     pub fn neighbours(
         &self,
         member: M::Ref<'_>,
         each_side: u64,
-    ) -> Result<Option<(u64, Vec<(M, S)>)>> {
+    ) -> Result<Option<Neighbours<M, S>>> {
         self.ranked(member, |rank, order| {
             let ranks = rank.saturating_sub(each_side)..=rank.saturating_add(each_side);
-            Ok((*ranks.start(), self.page_of(order, positions(&ranks))?))
+            Ok(Neighbours {
+                first_rank: *ranks.start(),
+                members: self.page_of(order, positions(&ranks))?,
+            })
         })
     }
 

@@ -121,7 +121,8 @@ impl Batch {
         self.len() == 0
     }
 
-    /// The size of all its keys and values.
+    /// The size of its keys and values. Those of deferred steps are not known, as in a sorted set or an
+    /// expiring table: bound such a batch by its [`len`](Self::len).
     pub fn bytes(&self) -> usize {
         self.writes.bytes
     }

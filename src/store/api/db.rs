@@ -86,12 +86,7 @@ impl Db {
     /// All tables, by name.
     #[doc(alias = "tree_names")]
     pub fn tables(&self) -> Vec<TableInfo> {
-        let mut tables: Vec<TableInfo> = (self.0.current.try_read().iter())
-            .flat_map(|catalog| &catalog.tables)
-            .map(|table| TableInfo::clone(&table.info))
-            .collect();
-        tables.sort_by(|a, b| a.name.cmp(&b.name));
-        tables
+        (self.0.current.try_read()).map_or(Vec::new(), |catalog| catalog.infos())
     }
 
     /// Deletes a table with all its keys, and says whether there was one. Its handles fail from then

@@ -23,7 +23,7 @@ use crate::{Key, Result, Value};
 /// # Ok::<_, Box<dyn std::error::Error>>(())
 /// ```
 #[must_use]
-pub struct Iter<K: Key>(Scan<K::Raw>);
+pub struct Iter<K: Key>(pub(super) Scan<K::Raw>);
 
 /// The keys of an [`Iter`], which it is like in all else.
 #[must_use]

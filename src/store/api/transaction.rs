@@ -15,7 +15,7 @@ use super::{Mismatch, Table, View};
 use crate::store::op::Schema;
 use crate::store::table_info::Kind;
 use crate::store::turn::Turn;
-use crate::{Durability, Error, Key, Prefix, Result, Value};
+use crate::{Durability, Error, Key, Prefix, Result, TableInfo, Value};
 
 /// Reads and writes across tables that take effect as one. It comes from
 /// [`Db::begin`](crate::Db::begin) or [`Db::transaction`](crate::Db::transaction).
@@ -181,16 +181,9 @@ impl Transaction<'_> {
         table: &Table<K>,
         prefix: impl Prefix<K>,
     ) -> Result<u64> {
-        // Its own bounds may be no keys, and watchers are told these.
-        let mut keys = self.view(table)?.prefix(prefix)?.iter().keys();
-        let Some(first) = keys.next().transpose()? else {
-            return Ok(0);
-        };
-        let last = keys.next_back().transpose()?;
-        self.remove_range(
-            table,
-            first.as_key()..=last.as_ref().unwrap_or(&first).as_key(),
-        )
+        let slice = self.view(table)?.prefix(prefix)?;
+        // Its own bounds may be no keys, and watchers are told those of the removal.
+        (self.work().remove_all(table, slice.iter())).map(|()| slice.len())
     }
 
     /// Deletes every key.
@@ -266,6 +259,11 @@ impl Transaction<'_> {
             staging.alter(staging.turn.creation(name, kind)?);
         }
         self.find(name, kind)
+    }
+
+    /// All tables that it sees, by name.
+    pub fn tables(&self) -> Result<Vec<TableInfo>> {
+        self.read(|work| Ok(work.staging.catalog()?.infos()))
     }
 
     /// See [`Db::rename_table`](crate::Db::rename_table).

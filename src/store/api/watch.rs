@@ -19,7 +19,8 @@ use crate::{Error, Key, Prefix, Result, Value};
 
 /// The commits that touch a range of one table, in their order. As an iterator it waits for each.
 ///
-/// It ends when the table is dropped or renamed, or the database closes, which it does not put off.
+/// It ends when the table is dropped or renamed, or the database closes, which it does not put off. In a
+/// forked child it has ended.
 #[must_use = "dropping it ends the subscription"]
 pub struct Watcher<K: Key>(Inbox<K::Raw>);
 
@@ -58,8 +59,8 @@ impl<K: Key> Table<K> {
     /// Subscribes to the commits that touch `range`, from now on.
     ///
     /// Up to `capacity` of them wait in memory. No writer is held up by a watcher that is slower than
-    /// that: the watcher is told that it [fell behind](Notice::FellBehind). Only the process that
-    /// writes can watch.
+    /// that: the watcher is told that it [fell behind](Notice::FellBehind). Each write to the table is
+    /// compared with each of its watchers' ranges. Only the process that writes can watch.
     ///
     /// ```
     /// use rankstore::watch::{Change, Notice};
@@ -98,7 +99,7 @@ impl<K: Key> Table<K> {
         }
         let engine = self.handle.engine()?;
         let range = HeldBounds(start.map(RawKey::hold), end.map(RawKey::hold));
-        let inbox = engine.watchers.add(self.info.id, range, capacity);
+        let inbox = engine.watchers.add(&self.info, range, capacity);
         // A closing or a drop that these checks miss comes later, and ends the watcher.
         engine.state.lock().ensure_open()?;
         self.len()?;

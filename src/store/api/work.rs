@@ -8,10 +8,12 @@ use std::ops::Bound;
 use super::encode::with_point;
 use super::handle::{Handle, Identity};
 use super::{Iter, Table, View};
-use crate::part::RawKey;
+use crate::key::decoded;
+use crate::part::{RawKey, Stored};
 use crate::store::commit::{Staging, Writes};
 use crate::store::op::{Action, Write};
 use crate::store::turn::Turn;
+use crate::store::version::Scan;
 use crate::{Durability, Key, Result, Value};
 
 pub struct Work {
@@ -24,7 +26,7 @@ pub struct Work {
 /// Pops from a table with no other call on it between. They are one scan, and then a range removal
 /// at each end.
 struct Pops {
-    /// An [`Iter`].
+    /// A [`Scan`].
     rest: Box<dyn Any + Send + Sync>,
     /// The last key that was taken from the front, and from the back.
     taken: [Option<Vec<u8>>; 2],
@@ -108,27 +110,42 @@ impl Work {
         self.identity.ensure_same(table.handle.identity)?;
         table.version_in(self.staging.catalog()?)?;
         if !self.pops.contains_key(&id) {
-            let (rest, taken) = (Box::new(self.view(table)?.iter()?), Default::default());
+            let (rest, taken) = (Box::new(self.view(table)?.iter()?.0), Default::default());
             self.pops.insert(id, Pops { rest, taken });
         }
         let Some(Pops { rest, taken }) = self.pops.get_mut(&id) else {
             return Ok(None);
         };
-        let entry = rest
-            .downcast_mut::<Iter<K>>()
-            .and_then(|rest| match from_back {
-                false => rest.next(),
-                true => rest.next_back(),
-            });
-        match &entry {
-            Some(Ok((key, _))) => {
-                let taken = taken[usize::from(from_back)].get_or_insert_default();
-                K::to_raw(key.as_key()).borrow().bytes().clone_into(taken);
-            }
+        let taken = &mut taken[usize::from(from_back)];
+        let take = |key: &K::Raw, value: Stored<'_>| {
+            let entry = (decoded(key)?, value.to_value()?);
+            key.bytes().clone_into(taken.get_or_insert_default());
+            Ok(entry)
+        };
+        let entry = (rest.downcast_mut::<Scan<K::Raw>>()).and_then(|rest| match from_back {
+            false => rest.next::<false, _>(take),
+            true => rest.next::<true, _>(take),
+        });
+        if let Some(Err(_)) = entry {
             // It has ended the scan, which would pass for an empty table.
-            Some(Err(_)) => self.end_pops(id)?,
-            None => {}
+            self.end_pops(id)?;
         }
         entry.transpose()
+    }
+
+    /// Deletes from the first key of `keys` to the last, which are of `table`.
+    pub fn remove_all<K: Key>(&mut self, table: &Table<K>, keys: Iter<K>) -> Result<()> {
+        let (mut keys, held) = (keys.0, |key: &K::Raw, _: Stored<'_>| {
+            Ok(key.bytes().to_vec())
+        });
+        let Some(first) = keys.next::<false, _>(held).transpose()? else {
+            return Ok(());
+        };
+        let last = keys.next::<true, _>(held).transpose()?;
+        let bounds = [&first, last.as_ref().unwrap_or(&first)].map(|key| Bound::Included(&key[..]));
+        self.push(Write {
+            table: table.info.id,
+            action: Action::Remove(bounds.into()),
+        })
     }
 }

@@ -95,9 +95,10 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
 
     fn write_pending(&mut self) -> Result<()> {
         let keys: Batch<&K> = self.pending.iter().map(|(key, _)| key.borrow()).collect();
-        let below =
-            (self.older.len > 0).then(|| self.older.entries_below(&keys, self.older.is_summed));
-        let below = below.transpose()?.unwrap_or_default();
+        let mut below = Batch::new();
+        if self.older.len > 0 {
+            (self.older).entries_below(&keys, self.older.is_summed, &mut below)?;
+        }
         drop(keys);
         for (index, (key, value)) in self.pending.drain(..).enumerate() {
             let older = below.get(index).copied().unwrap_or_default();

@@ -13,7 +13,7 @@ use crate::store::TableInfo;
 use crate::store::any_version::{AnyVersion, TableKey, typed};
 use crate::store::catalog::{Catalog, TableState};
 use crate::store::engine::Engine;
-use crate::store::op::{Action, OwnedBounds, Schema, Write, borrow_bounds, by_table};
+use crate::store::op::{Action, OwnedBounds, Schema, Write, borrow_bounds};
 use crate::store::recovery::manifest::Ending;
 use crate::store::tally::Reason;
 use crate::store::turn::Turn;
@@ -91,10 +91,9 @@ impl Turn {
             },
         )?;
         if engine.watchers.has_any() {
-            let removals = by_table(additions.iter().flat_map(Addition::removals));
-            engine.watchers.tell(schema, &removals, |table| {
-                Some(&additions.iter().find(|own| own.table == table)?.run)
-            });
+            let tables =
+                (additions.iter()).map(|own| (own.table, own.removals().collect(), Some(&own.run)));
+            engine.watchers.tell(schema, tables);
         }
         engine.reconsider(&mut engine.state.lock());
         engine.work_without_threads();

@@ -150,7 +150,8 @@ impl Turn {
             (state.garbage.len() > MAX_GARBAGE).then(|| std::mem::take(&mut state.garbage));
         drop(state);
         if engine.watchers.has_any() {
-            engine.watchers.tell(schema, writes, |_| None);
+            let tables = writes.chunk_by(|a, b| a.table == b.table);
+            (engine.watchers).tell(schema, tables.map(|own| (own[0].table, own.into(), None)));
         }
         drop((garbage, aside, outcome));
         engine.work_without_threads();

@@ -65,8 +65,10 @@ pub fn write_sorted<K: RawKey + ?Sized>(
     loop {
         let points: Batch<_> = last_of_each.by_ref().take(BATCH).collect();
         let keys: Batch<&K> = points.iter().map(|(key, _)| key.borrow()).collect();
-        let below = older.map(|older| older.entries_below(&keys, older.is_summed));
-        let below = below.transpose()?.unwrap_or_default();
+        let mut below = Batch::new();
+        if let Some(older) = older {
+            older.entries_below(&keys, older.is_summed, &mut below)?;
+        }
         for (at, (key, (_, value))) in keys.iter().zip(&points).enumerate() {
             writer.push_over(key, *value, below.get(at).copied().unwrap_or_default())?;
         }

@@ -133,7 +133,7 @@ impl Survey {
             ..Packing::default()
         };
         draft.add_table::<K>(&table.info, packing, |writer| {
-            gaps = walk::<K>(&table.runs, |entries| match &entries[0] {
+            gaps = walk::<K>(table, |entries| match &entries[0] {
                 newest if newest.weight == TOMBSTONE => Ok(()),
                 newest => {
                     writer.push_over(newest.key.borrow(), Some(&newest.value), Older::default())

@@ -103,13 +103,15 @@ impl Survey {
         }
         let check_runs = || {
             table.runs.iter().try_for_each(check_order::<K>)?;
-            walk::<K>(&table.runs, |entries| {
+            let gaps = walk::<K>(table, |entries| {
                 check_weights(entries)?;
                 match table.info.is_summed {
                     true => check_effects(entries),
                     false => Ok(()),
                 }
-            })
+            })?;
+            let unread = gaps.into_iter().find_map(|gaps| gaps.first_error);
+            unread.map_or(Ok(()), Err)
         };
         if whole && let Err(error) = check_runs() {
             self.report(error);
@@ -185,11 +187,8 @@ fn check_effects<K: RawKey + ?Sized>(entries: &[Entry<'_, K>]) -> Result<()> {
     for entry in entries.iter().rev() {
         let (file, position) = (&entry.part.file, entry.position);
         amount += file.totals(position..position + 1)?.effect(0);
-        let own = match entry.weight {
-            TOMBSTONE => Some(0),
-            _ => amount_of(&entry.value),
-        };
-        if own.map(Total::from) != Some(amount) {
+        let own = amount_of(&entry.value).filter(|_| entry.weight != TOMBSTONE);
+        if amount != Total::from(own.unwrap_or(0)) {
             return Err(file.damaged("its totals disagree with the amounts"));
         }
     }

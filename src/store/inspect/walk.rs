@@ -7,8 +7,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
-use super::survey::{FoundPart, FoundRun};
-use crate::part::{Chunk, RawKey, Weight};
+use super::survey::{FoundPart, FoundRun, FoundTable};
+use crate::part::{Chunk, RawKey, TOMBSTONE, Weight, amount_of};
 use crate::store::version::HeldBounds;
 use crate::{Error, Result, Value};
 
@@ -33,6 +33,7 @@ pub struct Gaps<K: RawKey + ?Sized> {
 struct Cursor<'a, K: RawKey + ?Sized> {
     /// The part that it is in, and those after it.
     parts: &'a [Option<FoundPart>],
+    is_summed: bool,
     position: usize,
     head: Option<Entry<'a, K>>,
     last_key: Option<K::Held>,
@@ -41,10 +42,14 @@ struct Cursor<'a, K: RawKey + ?Sized> {
 
 /// Gives `visit` the visible entries of each key, newest first. Returns the gaps of each run.
 pub fn walk<'a, K: RawKey + ?Sized>(
-    runs: &'a [FoundRun],
+    table: &'a FoundTable,
     mut visit: impl FnMut(&[Entry<'a, K>]) -> Result<()>,
 ) -> Result<Vec<Gaps<K>>> {
-    let mut cursors: Vec<Cursor<'a, K>> = runs.iter().map(Cursor::new).collect();
+    let cursors = table
+        .runs
+        .iter()
+        .map(|run| Cursor::new(run, table.info.is_summed));
+    let mut cursors: Vec<Cursor<'a, K>> = cursors.collect();
     let heads = cursors.iter().enumerate();
     let mut heap = BinaryHeap::from_iter(
         heads.filter_map(|(at, cursor)| Some(Reverse((cursor.last_key.clone()?, at)))),
@@ -63,9 +68,10 @@ pub fn walk<'a, K: RawKey + ?Sized>(
 }
 
 impl<'a, K: RawKey + ?Sized> Cursor<'a, K> {
-    fn new(run: &'a FoundRun) -> Self {
+    fn new(run: &'a FoundRun, is_summed: bool) -> Self {
         let mut cursor = Self {
             parts: run,
+            is_summed,
             position: 0,
             head: None,
             last_key: None,
@@ -141,12 +147,16 @@ impl<'a, K: RawKey + ?Sized> Cursor<'a, K> {
         if self.last_key.as_ref().is_some_and(|last| *last >= key) {
             return Err(part.file.damaged("its keys are out of order"));
         }
+        let (value, weight) = (chunk.value(0).to_value()?, chunk.weights.get(0));
+        if self.is_summed && weight != TOMBSTONE && amount_of(&value).is_none() {
+            return Err(part.file.damaged("a value has no amount"));
+        }
         Ok(Entry {
             part,
             position,
             key,
-            value: chunk.value(0).to_value()?,
-            weight: chunk.weights.get(0),
+            value,
+            weight,
         })
     }
 }

@@ -16,7 +16,7 @@ use crate::store::any_version::TableKey;
 use crate::store::engine::Engine;
 use crate::store::recovery::label::Label;
 use crate::store::tally::Reason;
-use crate::store::version::Version;
+use crate::store::version::{Version, Windows};
 
 /// Upkeep weighs every run against all newer ones. If runs have piled up, it starts with this many.
 const MOST_RUNS: usize = 64;
@@ -45,6 +45,29 @@ pub fn if_overlapping<K: RawKey + ?Sized>(
 
 fn ages<K: RawKey + ?Sized>(runs: &[Run<K>]) -> Vec<u64> {
     runs.iter().map(|run| run.age).collect()
+}
+
+/// The policy knows parts by their sketches. Where damage has made those false, it may call for a merge that
+/// does not take what it is for, and would call for it for ever.
+fn ensure_progress<K: RawKey + ?Sized>(
+    sources: &Version<K>,
+    windows: &Windows,
+    merge: &Merge<K::Held>,
+) -> Result<()> {
+    let oldest = sources.runs.len() - 1;
+    let wanted = sources.some_layers(0..0, 0..oldest.max(1));
+    if wanted.has_visible(windows) {
+        return Ok(());
+    }
+    (wanted.parts()).try_for_each(|part| part.file.keys::<K>(0..part.file.len).map(drop))?;
+    // A merge that is cut off within a large part at least leaves that part smaller.
+    let is_cut_off = (merge.through.as_ref().map(Borrow::borrow))
+        .is_some_and(|key| sources.runs[oldest].slot_for(key).part.last() != key);
+    if is_cut_off && sources.has_visible(windows) {
+        return Ok(());
+    }
+    let file = &wanted.runs[0].slot_at(windows[0].start).part.file;
+    Err(file.damaged("its keys, or those of a part beside it, are not where their bounds say"))
 }
 
 /// A merge moves about this share of its parts out of dead value files. A file goes only once all its
@@ -153,11 +176,7 @@ impl Engine {
             if_overlapping(older, (start, end)),
             sources.windows(start, end)?,
         );
-        // A sketch that could not read a key has guessed it, and would call for this merge for ever.
-        let newer = sources.some_layers(0..0, 0..sources.runs.len() - 1);
-        if !newer.has_visible(&windows) {
-            (newer.parts()).try_for_each(|part| part.file.keys::<K>(0..part.file.len).map(drop))?;
-        }
+        ensure_progress(&sources, &windows, merge)?;
         let (mut taken, mut files, mut beside) = (Vec::new(), Vec::new(), 0);
         for (run, window) in sources.runs.iter().zip(&windows) {
             taken.push(run.interval(window.clone())?);

@@ -104,8 +104,9 @@ impl Draft {
             packing,
             is_summed: info.is_summed,
             part_bytes: Box::new(|before| self.rules.part_bytes(before)),
-            older: (!older.runs.is_empty())
-                .then(|| Box::new(|keys: &[&K]| older.entries_below(keys, false)) as _),
+            older: (!older.runs.is_empty()).then(|| {
+                Box::new(|keys: &[&K], found: &mut _| older.entries_below(keys, false, found)) as _
+            }),
             beside: 0,
             is_scratch: false,
         });

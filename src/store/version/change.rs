@@ -174,9 +174,12 @@ impl<K: RawKey + ?Sized> Version<K> {
     }
 
     fn look_below(&self, steps: &mut [Step<K>]) -> Result<()> {
-        let keys: Batch<&K> = steps.iter().filter_map(Step::key).collect();
-        let entries = self.entries_below(&keys, self.is_summed)?;
-        drop(keys);
+        let mut entries = Batch::new();
+        self.entries_below(
+            &steps.iter().filter_map(Step::key).collect::<Batch<&K>>(),
+            self.is_summed,
+            &mut entries,
+        )?;
         let mut entries = entries.iter();
         for step in steps {
             if let Step::Point { below, .. } = step {

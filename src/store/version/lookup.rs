@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::hints::FILTER_BYTES;
 use super::{PerLayer, Version};
-use crate::part::{BATCH, Batch, ENTRY_BYTES, RawKey, Stored, amount_of, repair_bits};
+use crate::part::{BATCH, Batch, ENTRY_BYTES, RawKey, Stored, repair_bits};
 use crate::run::{Found, Older, Probe, Run, Slot};
 use crate::{Error, Result, Value};
 
@@ -29,20 +29,14 @@ impl<'a, K: RawKey + ?Sized> Hit<'a, K> {
         self.stored()?.to_value()
     }
 
-    /// The entry, whose key is `key`, as a write over it sees it.
+    /// The size of the entry, whose key is `key`. It is never 0.
     #[inline]
-    fn as_older(&self, key: &K, with_amount: bool) -> Result<Older> {
+    fn size(&self, key: &K) -> u32 {
         let size = match *self {
             Self::Held(value) => (key.bytes().len() + value.len() + ENTRY_BYTES) as u64,
             Self::Stored(Found(part, position)) => part.file.bytes_between(position..position + 1),
         };
-        Ok(Older {
-            size: size.try_into().unwrap_or(u32::MAX),
-            amount: match with_amount {
-                true => amount_of(&self.stored()?.to_cow()?).unwrap_or(0),
-                false => 0,
-            },
-        })
+        size.try_into().unwrap_or(u32::MAX)
     }
 }
 
@@ -150,21 +144,29 @@ impl<K: RawKey + ?Sized> Version<K> {
         })
     }
 
-    /// The live entry of each of up to [`BATCH`] keys, in the layers that are older than the memtable
-    /// that takes the writes.
-    pub fn entries_below(&self, keys: &[&K], with_amounts: bool) -> Result<Batch<Older>> {
-        let mut entries: Batch<Older> = keys.iter().map(|_| Older::default()).collect();
-        let mut live = |index: usize, hit: Hit<'_, K>| {
-            (hit.as_older(keys[index], with_amounts)).map(|older| entries[index] = older)
-        };
+    /// Gives the empty `entries` the live entry of each of up to [`BATCH`] keys, in the layers that are
+    /// older than the memtable that takes the writes.
+    pub fn entries_below(
+        &self,
+        keys: &[&K],
+        with_amounts: bool,
+        entries: &mut Batch<Older>,
+    ) -> Result<()> {
+        entries.extend(keys.iter().map(|_| Older::default()));
         let first = self.memtables.len().min(1);
+        let mut live = |index: usize, hit: Hit<'_, K>| {
+            entries[index].size = hit.size(keys[index]);
+            if with_amounts {
+                entries[index].amount = self.amount_from(first, keys[index], hit.stored()?)?;
+            }
+            Ok(())
+        };
         match keys {
             [key] => {
                 (self.find(key, first, with_amounts, |_| ())?).map_or(Ok(()), |hit| live(0, hit))
             }
             _ => self.find_batch(keys, first, with_amounts, live),
-        }?;
-        Ok(entries)
+        }
     }
 
     /// Tells `live` of each live key, from the memtable `first` down. Each stage runs over all the

@@ -9,7 +9,7 @@ use super::order::Side;
 use super::select::{Entry, Measure};
 use super::{PerLayer, Version, Windows};
 use crate::Result;
-use crate::part::{RawKey, Total, Totals};
+use crate::part::{RawKey, Stored, Total, Totals, amount_of};
 use crate::run::Probe;
 
 impl Measure for Total {
@@ -62,6 +62,20 @@ impl<K: RawKey + ?Sized> Version<K> {
             total += run.total_before(side.of(run.place(key, probe.clone())?))?;
         }
         Ok(total)
+    }
+
+    /// The amount of `key` in the layers from `first` down, where its value is `value`. A large value
+    /// is not read for it: the key's effects add up to the same.
+    #[inline]
+    pub(super) fn amount_from(&self, first: usize, key: &K, value: Stored<'_>) -> Result<i64> {
+        if !value.is_apart() {
+            return Ok(amount_of(&value.to_cow()?).unwrap_or(0));
+        }
+        let mut amount = 0;
+        for (layer, place) in self.layers().zip(self.places(key, false)?).skip(first) {
+            amount += layer.total_before(place.after())? - layer.total_before(place.position)?;
+        }
+        amount.try_into().map_err(|_| self.inconsistent())
     }
 
     /// The totals at the two ends of a key range.

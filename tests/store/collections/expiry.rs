@@ -149,3 +149,37 @@ fn deadlines_out_of_range_are_past_or_never() {
     table.clear().unwrap();
     assert!(table.view().unwrap().is_empty().unwrap());
 }
+
+#[test]
+fn an_entry_that_is_renewed_during_a_read_does_not_seem_expired() {
+    let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
+    let table = open(&db, &clock);
+    let renewer = table.clone();
+    let slow = table.with_clock(move || {
+        renewer.set_deadline(1, time(20)).unwrap();
+        time(11)
+    });
+    table.insert(1, &7, time(10)).unwrap();
+    assert_eq!(slow.get(1).unwrap(), Some(7));
+}
+
+#[test]
+fn a_key_of_another_program_stops_no_write_and_lost_deadlines_are_rebuilt() {
+    let (_folder, db) = churning();
+    let theirs = Expiring::<(u8, u8), ()>::open(&db, "e").unwrap();
+    theirs.insert((0, 7), &(), time(1)).unwrap();
+    let ours = Expiring::<(u8, crate::keys::Suit), ()>::open(&db, "e").unwrap();
+    ours.insert((1, &crate::keys::Suit::Clubs), &(), None)
+        .unwrap();
+    assert!(ours.purge().is_err());
+
+    db.drop_table("e/deadlines").unwrap();
+    assert!(Expiring::<(u8, u8), ()>::open(&db, "e").is_err());
+    let theirs = Expiring::<(u8, u8), ()>::rebuild(&db, "e").unwrap();
+    let view = theirs.at(&db.snapshot()).unwrap();
+    assert_eq!(
+        [0, 1].map(|first| view.scan_prefix((first,)).unwrap().len()),
+        [0, 1]
+    );
+    assert_eq!(theirs.purge().unwrap(), 1);
+}

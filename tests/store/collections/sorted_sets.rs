@@ -6,7 +6,9 @@ use std::thread;
 
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
-use rankstore::collections::{SetView, SortedSet, drop_collection, rename_collection};
+use rankstore::collections::{
+    Expiring, SetView, SortedSet, TypedTable, drop_collection, rename_collection,
+};
 use rankstore::{Error, MAX_KEY_LEN, Options};
 
 use super::{assert_same, churning};
@@ -40,7 +42,7 @@ fn check(view: &SetView<u32, u64>, model: &Model, rng: &mut StdRng) {
     assert_eq!(view.rank(member).unwrap(), rank.map(|rank| rank as u64));
     let around = |rank: usize| rank.saturating_sub(2)..members.len().min(rank + 3);
     assert_eq!(
-        view.neighbours(member, 2).unwrap(),
+        (view.neighbours(member, 2).unwrap()).map(|page| (page.first_rank, page.members)),
         rank.map(around)
             .map(|page| (page.start as u64, members[page].to_vec()))
     );
@@ -201,29 +203,50 @@ fn a_refused_write_changes_neither_table() {
 fn its_two_tables_come_and_go_together() {
     let (_folder, db) = churning();
     let names = || Vec::from_iter(db.tables().into_iter().map(|table| table.name));
-    db.table::<u32>("plain").unwrap().insert(1, "").unwrap();
-    let error = SortedSet::<u32>::open(&db, "plain").unwrap_err();
-    assert!(
-        error
-            .to_string()
-            .ends_with("so they are not one collection")
-    );
-    SortedSet::<u32>::open(&db, "a")
-        .unwrap()
-        .add(1, 2.0)
-        .unwrap();
+    let made = db.transaction(|tx| SortedSet::<u32>::open_in(tx, "a")?.within(tx).add(1, 2.0));
+    assert_eq!(made.unwrap(), None);
     assert!(matches!(
         SortedSet::<u32, i64>::open(&db, "a"),
         Err(Error::WrongKeyType { .. })
     ));
+    let error = Expiring::<u32, ()>::open(&db, "a").unwrap_err();
+    assert!(error.to_string().contains("another kind of collection"));
 
+    db.table::<u64>("a/deadlines").unwrap();
     db.transaction(|tx| rename_collection(tx, "a", "b"))
         .unwrap();
-    assert_eq!(names(), ["b", "b/order", "plain"]);
+    assert_eq!(names(), ["a/deadlines", "b", "b/order"]);
     assert_eq!(
         SortedSet::<u32>::open(&db, "b").unwrap().rank(1).unwrap(),
         Some(0)
     );
+    db.table::<u64>("b/deadlines").unwrap();
     assert!(db.transaction(|tx| drop_collection(tx, "b")).unwrap());
-    assert_eq!(names(), ["plain"]);
+    assert_eq!(names(), ["a/deadlines", "b/deadlines"]);
+}
+
+#[test]
+fn tables_that_are_out_of_step_are_refused_until_the_order_is_rebuilt() {
+    let (_folder, db) = churning();
+    SortedSet::<u32>::open(&db, "s")
+        .unwrap()
+        .add(1, 9.0)
+        .unwrap();
+    let scores = TypedTable::<u32, f64>::open(&db, "s").unwrap();
+    scores.bulk_load([(1, 0.0), (2, -0.0), (3, -1.0)]).unwrap();
+    let error = SortedSet::<u32>::open(&db, "s").unwrap_err();
+    assert!(
+        error
+            .to_string()
+            .ends_with("`rebuild` makes the second from the first")
+    );
+    SortedSet::<u32>::rebuild(&db, "s").unwrap();
+    let set = SortedSet::<u32>::open(&db, "s").unwrap();
+    assert_eq!(
+        [1, 2, 3].map(|member| set.rank(member).unwrap()),
+        [1, 2, 0].map(Some)
+    );
+    set.remove(2).unwrap();
+    assert_eq!(set.page(..).unwrap(), [(3, -1.0), (1, 0.0)]);
+    assert!(SortedSet::<u32>::rebuild(&db, "none").is_err());
 }

@@ -42,7 +42,7 @@ fn part(id: u64, text: &str) -> Arc<Sketch<u64>> {
         bytes,
         hidden_bytes: figure('h'),
         waste: 0,
-        is_outdated: figure('o') > 0,
+        is_outdated: false,
     })
 }
 
