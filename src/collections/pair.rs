@@ -34,13 +34,15 @@ pub fn drop_collection(tx: &mut Transaction<'_>, name: &str) -> Result<bool> {
     tx.drop_table(name)
 }
 
-/// Renames the table `from` and its [`companion`]. After an error, abort the transaction.
+/// Renames the table `from` and its [`companion`], or neither.
 pub fn rename_collection(tx: &mut Transaction<'_>, from: &str, to: &str) -> Result<()> {
     let tables = tx.tables()?;
     tx.rename_table(from, to)?;
-    companion(&tables, from).map_or(Ok(()), |other| {
-        tx.rename_table(&other.name, &format!("{to}{}", &other.name[from.len()..]))
-    })
+    let Some(other) = companion(&tables, from) else {
+        return Ok(());
+    };
+    let renamed = tx.rename_table(&other.name, &format!("{to}{}", &other.name[from.len()..]));
+    renamed.or_else(|refusal| tx.rename_table(to, from).and(Err(refusal)))
 }
 
 /// The entries and their order, in one state.

@@ -17,9 +17,10 @@ use super::column::{PREFETCH_LIMIT, StoredColumn};
 use super::keys::StoredKeys;
 use super::offsets::{BLOCK_VALUES, Form};
 use super::summary::Summary;
+use super::totals::Totals;
 use super::values::{Reference, Share, ValueFile};
 use super::weights::{BLOCK_LEN, Block};
-use super::{RawKey, Total, Totals, Weights, filter};
+use super::{RawKey, Total, Weights, filter};
 use crate::index::prefetch;
 use crate::{Error, Result};
 

@@ -42,7 +42,7 @@ pub use offsets::INLINE_LIMIT;
 pub use sketch::Piece;
 pub use sketch::Sketch;
 pub use stored::Stored;
-pub use totals::{Total, Totals, amount_of};
+pub use totals::{Total, amount_of};
 pub use usage::Usage;
 pub use value_writer::{Keeps, Packing};
 pub use values::ValueFiles;

@@ -49,7 +49,10 @@ impl TotalsLayout {
 
     #[inline]
     pub fn totals(self, bytes: &[u8]) -> Totals<'_> {
-        Totals::Stored(bytes, self.width)
+        Totals {
+            bytes,
+            width: self.width,
+        }
     }
 
     pub fn encode(self, out: &mut Vec<u8>) {
@@ -67,22 +70,19 @@ impl TotalsLayout {
 
 /// The totals before some neighbouring positions, by index from the first.
 #[derive(Clone, Copy)]
-pub enum Totals<'a> {
-    Held(&'a [Total]),
-    /// With their width.
-    Stored(&'a [u8], usize),
+pub struct Totals<'a> {
+    bytes: &'a [u8],
+    width: usize,
 }
 
 impl Totals<'_> {
     #[inline]
     pub fn before(self, index: usize) -> Total {
-        match self {
-            Self::Held(totals) => totals[index],
-            Self::Stored(bytes, width) => {
-                let (whole, spare) = (&bytes[index * width..][..LOAD], 8 * (LOAD - width));
-                bytemuck::pod_read_unaligned::<Total>(whole) << spare >> spare
-            }
-        }
+        let (whole, spare) = (
+            &self.bytes[index * self.width..][..LOAD],
+            8 * (LOAD - self.width),
+        );
+        bytemuck::pod_read_unaligned::<Total>(whole) << spare >> spare
     }
 
     #[inline]
@@ -160,7 +160,14 @@ impl TotalWriter {
             while let Some(&own) = groups.split_off_first()
                 && let Some(group) = groups.split_off(..GROUP * usize::from(own) + LOAD)
             {
-                let totals = Totals::Stored(group, own.into());
+                let totals = Totals {
+                    bytes: group,
+                    width: own.into(),
+                };
+                if totals.width == width {
+                    file.write(&group[..GROUP * width])?;
+                    continue;
+                }
                 room.clear();
                 lay_out((0..GROUP).map(|index| totals.before(index)), width, room);
                 file.write(room)?;

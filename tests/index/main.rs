@@ -5,6 +5,7 @@
 mod allocation;
 mod edges;
 mod oracle;
+mod owned;
 mod paths;
 mod profiles;
 mod random;

@@ -17,7 +17,7 @@ use self::filter::SharedFilter;
 use self::node::{Leaf, Link, Node};
 use crate::Value;
 use crate::index::prefetch;
-use crate::part::{Chunk, Place, RawKey, TOMBSTONE, Total, Totals, Weight, Weights};
+use crate::part::{Chunk, Place, RawKey, TOMBSTONE, Total, Weight, Weights};
 
 /// What an entry is taken to cost in memory, beside its key and value.
 pub const ENTRY_OVERHEAD: usize = 48;
@@ -156,23 +156,20 @@ impl<K: RawKey + ?Sized> Memtable<K> {
         let (mut node, mut total) = (&*self.root, 0);
         while let Some(totals) = node.totals() {
             let Node::Inner(inner) = node else {
-                return total + totals.before()[position];
+                return total + totals.before(position);
             };
             let child = inner.child_at(position);
             position -= inner.before(child).entries as usize;
-            (node, total) = (&inner.children[child], total + totals.before()[child]);
+            (node, total) = (&inner.children[child], total + totals.before(child));
         }
         total
     }
 
-    /// The positions of the leaf that has `position`, and its own totals. The table is summed.
-    pub fn totals_around(&self, position: usize) -> (Range<usize>, Totals<'_>) {
-        let (leaf, start, _) = self.leaf_at(position);
-        let totals = leaf.totals.as_ref().map(|totals| totals.before());
-        (
-            start..start + leaf.keys.len(),
-            Totals::Held(totals.unwrap_or_default()),
-        )
+    /// The effects of the entries at `positions`, which share a leaf.
+    pub fn effects(&self, positions: Range<usize>) -> impl Iterator<Item = Total> {
+        let (leaf, start, _) = self.leaf_at(positions.start);
+        let own = positions.start - start..positions.end - start;
+        (leaf.totals.iter()).flat_map(move |totals| totals.items(own.clone()))
     }
 
     pub fn key(&self, position: usize) -> &K {
@@ -216,8 +213,11 @@ impl<K: RawKey + ?Sized> Memtable<K> {
             }
         }
         if self.root.totals().is_some() {
-            let totals = descents.iter().filter_map(|(_, leaf)| leaf.totals());
-            totals.for_each(|totals| prefetch(std::slice::from_ref(totals)));
+            for (_, node) in descents {
+                if let Node::Leaf(leaf) = node {
+                    (leaf.totals.iter()).for_each(|totals| totals.prefetch(leaf.weights.len()));
+                }
+            }
         }
     }
 

@@ -13,7 +13,7 @@ use arrayvec::ArrayVec;
 use triomphe::Arc;
 
 use super::keys::{FANOUT, NodeKeys};
-use super::totals::Running;
+use super::totals::NodeTotals;
 use crate::Value;
 use crate::part::{Place, RawKey, Total, Weight};
 
@@ -39,7 +39,7 @@ pub struct Leaf<K: RawKey + ?Sized> {
     pub keys: NodeKeys<K>,
     pub weights: ArrayVec<Weight, FANOUT>,
     pub values: ArrayVec<Value, FANOUT>,
-    pub totals: Option<Box<Running>>,
+    pub totals: Option<Box<NodeTotals>>,
 }
 
 pub struct Inner<K: RawKey + ?Sized> {
@@ -47,7 +47,7 @@ pub struct Inner<K: RawKey + ?Sized> {
     pub children: ArrayVec<Link<K>, FANOUT>,
     /// The counts of each child and all before it.
     through: ArrayVec<Counts, FANOUT>,
-    pub totals: Option<Box<Running>>,
+    pub totals: Option<Box<NodeTotals>>,
 }
 
 /// The upper part of a node that was split, and the bound of the lower part.
@@ -114,7 +114,7 @@ impl<K: RawKey + ?Sized> Node<K> {
             keys: NodeKeys::new(),
             weights: ArrayVec::new(),
             values: ArrayVec::new(),
-            totals: is_summed.then(|| Running::over(&[])),
+            totals: is_summed.then(Box::default),
         })
     }
 
@@ -127,7 +127,7 @@ impl<K: RawKey + ?Sized> Node<K> {
                 .into_iter()
                 .collect(),
             bounds,
-            totals: (lower.totals()).map(|own| Running::over(&[own.all(), split.upper.total()])),
+            totals: (lower.totals()).map(|own| NodeTotals::of([own.all, split.upper.total()])),
             children: [lower, split.upper].into_iter().collect(),
         })
     }
@@ -140,7 +140,7 @@ impl<K: RawKey + ?Sized> Node<K> {
     }
 
     #[inline]
-    pub fn totals(&self) -> Option<&Running> {
+    pub fn totals(&self) -> Option<&NodeTotals> {
         match self {
             Self::Leaf(Leaf { totals, .. }) | Self::Inner(Inner { totals, .. }) => {
                 totals.as_deref()
@@ -150,7 +150,7 @@ impl<K: RawKey + ?Sized> Node<K> {
 
     #[inline]
     fn total(&self) -> Total {
-        self.totals().map_or(0, Running::all)
+        self.totals().map_or(0, |totals| totals.all)
     }
 
     /// Adds or replaces an entry, and returns the change to the counts.
@@ -183,7 +183,7 @@ impl<K: RawKey + ?Sized> Node<K> {
                 leaf.weights.drain(positions.clone());
                 leaf.values.drain(positions.clone());
                 if let Some(totals) = &mut leaf.totals {
-                    totals.remove(positions);
+                    *totals = totals.without(positions);
                 }
                 removed
             }
@@ -328,7 +328,7 @@ impl<K: RawKey + ?Sized> Inner<K> {
         self.bounds.remove(whole.start - shift..whole.end - shift);
         self.through.drain(whole.clone());
         if let Some(totals) = &mut self.totals {
-            totals.remove(whole.clone());
+            *totals = totals.without(whole.clone());
         }
         garbage.extend(self.children.drain(whole));
         removed

@@ -1,62 +1,72 @@
-//! The running totals of one node of a summed table: over a leaf's entries, or over children.
+//! The totals of one node of a summed table: the effects of a leaf's entries, or each child's sum of them.
+//!
+//! They lie in the order that they came in. So a write moves none, and touches two cache lines.
 
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
 
 use super::keys::FANOUT;
+use crate::index::prefetch;
 use crate::part::Total;
 
-/// The total before each item, and then that of all.
-#[derive(Clone)]
-pub struct Running(ArrayVec<Total, { FANOUT + 1 }>);
+#[derive(Clone, Default)]
+#[repr(C)]
+pub struct NodeTotals {
+    pub all: Total,
+    /// Where each item lies in `items`, in the node's order. They are the numbers below their count.
+    slots: ArrayVec<u8, FANOUT>,
+    items: [Total; FANOUT],
+}
 
-impl Running {
-    pub fn over(items: &[Total]) -> Box<Self> {
-        let mut running = Box::new(Self([0].into_iter().collect()));
-        (items.iter().enumerate()).for_each(|(at, &item)| running.insert(at, item));
-        running
+impl NodeTotals {
+    pub fn of(items: impl IntoIterator<Item = Total>) -> Box<Self> {
+        let mut totals = Box::<Self>::default();
+        (items.into_iter().enumerate()).for_each(|(at, item)| totals.insert(at, item));
+        totals
     }
 
     #[inline]
-    pub fn before(&self) -> &[Total] {
-        &self.0
+    pub fn items(&self, range: Range<usize>) -> impl Iterator<Item = Total> {
+        (self.slots[range].iter()).map(|&slot| self.items[usize::from(slot) % FANOUT])
     }
 
+    /// The sum of the first `count`.
     #[inline]
-    pub fn all(&self) -> Total {
-        self.0[self.0.len() - 1]
+    pub fn before(&self, count: usize) -> Total {
+        match self.slots.len() {
+            len if 2 * count > len => self.all - self.items(count..len).sum::<Total>(),
+            _ => self.items(0..count).sum(),
+        }
     }
 
     #[inline]
     pub fn set(&mut self, at: usize, item: Total) {
-        let change = item - (self.0[at + 1] - self.0[at]);
-        (self.0[at + 1..].iter_mut()).for_each(|total| *total += change);
+        self.all += item - std::mem::replace(&mut self.items[usize::from(self.slots[at])], item);
     }
 
     #[inline]
     pub fn insert(&mut self, at: usize, item: Total) {
-        self.0.push(0);
-        for later in (at + 1..self.0.len()).rev() {
-            self.0[later] = self.0[later - 1] + item;
-        }
+        let slot = self.slots.len();
+        self.slots.insert(at, slot as u8);
+        (self.items[slot], self.all) = (item, self.all + item);
     }
 
-    pub fn remove(&mut self, range: Range<usize>) {
-        let removed = self.0[range.end] - self.0[range.start];
-        self.0.drain(range.start + 1..range.end + 1);
-        (self.0[range.start + 1..].iter_mut()).for_each(|total| *total -= removed);
+    /// Starts loading what an insertion among `len` items touches.
+    #[inline]
+    pub fn prefetch(&self, len: usize) {
+        prefetch(std::slice::from_ref(&self.slots));
+        prefetch(&self.items[len..=len]);
+    }
+
+    pub fn without(&self, range: Range<usize>) -> Box<Self> {
+        Self::of((self.items(0..range.start)).chain(self.items(range.end..self.slots.len())))
     }
 
     /// Takes the items from `at` on.
-    pub fn split_off(&mut self, at: usize) -> Box<Self> {
-        let upper = Self(
-            self.0[at..]
-                .iter()
-                .map(|total| total - self.0[at])
-                .collect(),
-        );
-        self.0.truncate(at + 1);
-        Box::new(upper)
+    pub fn split_off(self: &mut Box<Self>, at: usize) -> Box<Self> {
+        let upper = self.without(0..at);
+        *self = self.without(at..self.slots.len());
+        upper
     }
 }

@@ -88,12 +88,6 @@ impl<'a, K: RawKey + ?Sized> Lanes<'a, K> {
         })
     }
 
-    /// Where the head of a lane that runs forward lies in its layer.
-    #[inline(always)]
-    pub fn position(&self, lane: &Lane<'a, K>) -> usize {
-        self.windows[lane.layer].start - lane.left.len()
-    }
-
     /// The position in each layer that the lanes have come to.
     pub fn positions(&self, is_back: bool) -> PerLayer<usize> {
         let mut positions = PerLayer::from_iter(self.windows.iter().map(|window| match is_back {

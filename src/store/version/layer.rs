@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::part::{Chunk, RawKey, TOMBSTONE, Total, Totals};
+use crate::part::{Chunk, RawKey, TOMBSTONE, Total};
 use crate::run::{Found, Run};
 use crate::store::memtable::Memtable;
 use crate::{Result, Value};
@@ -51,16 +51,17 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
         }
     }
 
-    /// Some positions, of which `position` is one, and totals whose differences are their effects.
-    pub fn totals_around(self, position: usize) -> Result<(Range<usize>, Totals<'a>)> {
+    /// Appends the effects of the entries at `positions`, which lie in one chunk.
+    pub fn effects(self, positions: Range<usize>, effects: &mut Vec<Total>) -> Result<()> {
         match self {
-            Self::Memtable(memtable) => Ok(memtable.totals_around(position)),
+            Self::Memtable(memtable) => effects.extend(memtable.effects(positions)),
             Self::Run(run) => {
-                let slot = run.slot_at(position);
-                let own = slot.clip(&(position..position + slot.part.file.chunk_len));
-                Ok((position..position + own.len(), slot.part.file.totals(own)?))
+                let slot = run.slot_at(positions.start);
+                let totals = slot.part.file.totals(slot.clip(&positions))?;
+                effects.extend((0..positions.len()).map(|index| totals.effect(index)));
             }
         }
+        Ok(())
     }
 
     #[inline]

@@ -19,20 +19,18 @@ impl<K: RawKey + ?Sized> Version<K> {
     ) -> Result<bool> {
         let mut lanes = Lanes::new(self, windows);
         lanes.open::<false>(LONG_CHUNK, false)?;
-        let (mut effects, mut stretch) = (self.is_summed.then(|| Effects::new(self)), Vec::new());
+        let mut effects = Effects::default();
         while let Some(lane) = lanes.first() {
             if cancelled() {
                 return Ok(false);
             }
             if let Some(count) = lane.stretch_before(lanes.after(lane).map(Lane::head)) {
-                if let Some(effects) = &mut effects {
-                    stretch.clear();
-                    for position in (lanes.position(lane)..).take(count) {
-                        stretch.push(effects.of(lane.layer, position)?);
-                    }
-                }
+                let effects = match self.is_summed {
+                    true => &effects.ahead(&lanes, lane)?[..count],
+                    false => &[],
+                };
                 let indexes = lane.left.start..lane.left.start + count;
-                writer.push_stretch(&lane.chunk, indexes, &stretch)?;
+                writer.push_stretch(&lane.chunk, indexes, effects)?;
                 lanes.pass::<false>(count)?;
                 continue;
             }
@@ -45,9 +43,9 @@ impl<K: RawKey + ?Sized> Version<K> {
             // A tombstone that has met its put has nothing older left to cancel.
             if newest != TOMBSTONE || sum != 0 {
                 let mut effect = 0;
-                if let Some(effects) = &mut effects {
+                if self.is_summed {
                     for lane in lanes.leaders() {
-                        effect += effects.of(lane.layer, lanes.position(lane))?;
+                        effect += effects.ahead(&lanes, lane)?[0];
                     }
                 }
                 writer.push(lane.head(), lane.value::<false>(), sum, effect)?;

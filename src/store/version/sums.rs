@@ -5,11 +5,13 @@
 
 use std::ops::{Bound, Range};
 
+use super::lane::Lane;
+use super::lanes::Lanes;
 use super::order::Side;
 use super::select::{Entry, Measure};
 use super::{PerLayer, Version, Windows};
 use crate::Result;
-use crate::part::{RawKey, Stored, Total, Totals, amount_of};
+use crate::part::{RawKey, Stored, Total, amount_of};
 use crate::run::Probe;
 
 impl Measure for Total {
@@ -96,28 +98,31 @@ impl<K: RawKey + ?Sized> Version<K> {
     }
 }
 
-/// Reads entries' effects for a merge, which asks for each layer's in ascending order.
-pub(super) struct Effects<'a, K: RawKey + ?Sized> {
-    version: &'a Version<K>,
-    /// The stretch of each layer that was read last.
-    stretches: PerLayer<(Range<usize>, Totals<'a>)>,
+/// The effects of the entries in a merge's lanes, read a chunk at a time.
+#[derive(Default)]
+pub(super) struct Effects {
+    /// For each layer, those of its last chunk, and the position at which that ends.
+    chunks: PerLayer<(Vec<Total>, usize)>,
 }
 
-impl<'a, K: RawKey + ?Sized> Effects<'a, K> {
-    pub fn new(version: &'a Version<K>) -> Self {
-        let stretches = version.layers().map(|_| (0..0, Totals::Held(&[])));
-        Self {
-            version,
-            stretches: stretches.collect(),
+impl Effects {
+    /// Those of all that is left of a lane's chunk.
+    #[inline(always)]
+    pub fn ahead<'a, K: RawKey + ?Sized>(
+        &mut self,
+        lanes: &Lanes<'a, K>,
+        lane: &Lane<'a, K>,
+    ) -> Result<&[Total]> {
+        if self.chunks.is_empty() {
+            self.chunks.resize(lanes.windows.len(), Default::default());
         }
-    }
-
-    #[inline]
-    pub fn of(&mut self, layer: usize, position: usize) -> Result<Total> {
-        let (positions, totals) = &mut self.stretches[layer];
-        if !positions.contains(&position) {
-            (*positions, *totals) = self.version.layer(layer).totals_around(position)?;
+        let (end, left) = (lanes.windows[lane.layer].start, lane.left.len());
+        let (effects, read_to) = &mut self.chunks[lane.layer];
+        if *read_to != end {
+            effects.clear();
+            (lanes.version.layer(lane.layer)).effects(end - left..end, effects)?;
+            *read_to = end;
         }
-        Ok(totals.effect(position - positions.start))
+        Ok(&effects[effects.len() - left..])
     }
 }

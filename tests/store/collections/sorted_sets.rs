@@ -213,6 +213,9 @@ fn its_two_tables_come_and_go_together() {
     assert!(error.to_string().contains("another kind of collection"));
 
     db.table::<u64>("a/deadlines").unwrap();
+    let mut tx = db.begin().unwrap();
+    assert!(rename_collection(&mut tx, "a", &"x".repeat(255)).is_err());
+    tx.commit().unwrap();
     db.transaction(|tx| rename_collection(tx, "a", "b"))
         .unwrap();
     assert_eq!(names(), ["a/deadlines", "b", "b/order"]);

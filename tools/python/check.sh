@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Lints the Python package, builds its wheel, and tests that in an environment of its own.
+set -euo pipefail
+cd "$(dirname "$0")"
+export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$(cd ../.. && pwd)/target}
+work=$CARGO_TARGET_DIR/python
+
+[ -x "$work/bin/pip" ] || python3 -m venv "$work"
+PATH=$work/bin:$PATH
+pip install --quiet --disable-pip-version-check 'maturin>=1.9.4,<2' 'mypy==2.5.*' 'ruff==0.17.*' numpy pytest sortedcontainers
+
+cargo fmt --check
+cargo clippy --locked -- -D warnings
+ruff check
+ruff format --check
+mypy
+
+rm -rf "$work/wheels"
+maturin build --locked --out "$work/wheels"
+pip install --quiet --disable-pip-version-check --force-reinstall "$work"/wheels/*.whl
+if [ -x "$CARGO_TARGET_DIR/debug/rankstore" ]; then
+    export RANKSTORE=$CARGO_TARGET_DIR/debug/rankstore
+fi
+pytest --quiet --tb=short tests "$@"

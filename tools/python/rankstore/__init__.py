@@ -1,0 +1,26 @@
+"""A persistent sorted dict with exact ranks and sums, and a quicker ``searchsorted``.
+
+``rankstore.open(path)`` gives a `Database`, and its ``table(name)`` a `Table`.
+"""
+
+from ._database import Database, Snapshot, open
+from ._errors import DamagedError, ForkedError, LockedError, NoSuchTableError, ReadOnlyError
+from ._index import Index
+from ._range import Range
+from ._sorted_set import SortedSet
+from ._table import Table
+
+__all__ = [
+    "DamagedError",
+    "Database",
+    "ForkedError",
+    "Index",
+    "LockedError",
+    "NoSuchTableError",
+    "Range",
+    "ReadOnlyError",
+    "Snapshot",
+    "SortedSet",
+    "Table",
+    "open",
+]

@@ -1,0 +1,114 @@
+"""A sorted set: members in the order of their scores."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar, cast
+
+from . import _native
+from ._mapping import Ordered
+
+M = TypeVar("M")
+S = TypeVar("S")
+
+_BOTH = (True, True)
+_ALL = (None, None, _BOTH)
+
+
+class SortedSet(Ordered[M, S]):
+    """A mutable mapping from members to scores, in order of score and then of member.
+
+    It behaves as Redis's sorted sets do, so the first member has rank 0. With ``reverse``, ranks
+    count from the highest score down.
+    """
+
+    def __init__(self, native: _native.SortedSet) -> None:
+        self._set = native
+
+    def __len__(self) -> int:
+        return self._set.count(_ALL)
+
+    def __iter__(self) -> Iterator[M]:
+        return (member for member, _ in self._items(False))
+
+    def __reversed__(self) -> Iterator[M]:
+        return (member for member, _ in self._items(True))
+
+    def __getitem__(self, member: M) -> S:
+        if (score := self._set.score(member)) is None:
+            raise KeyError(member)
+        return cast(S, score)
+
+    def __setitem__(self, member: M, score: S) -> None:
+        self._set.add(member, score)
+
+    def __delitem__(self, member: M) -> None:
+        if member not in self or self._set.remove(member) is None:
+            raise KeyError(member)
+
+    def _items(self, reverse: bool) -> Iterator[tuple[M, S]]:
+        return self.irange(reverse=reverse)
+
+    def _at(self, moment: _native.Moment) -> "SortedSet[M, S]":
+        return SortedSet(self._set.at(moment))
+
+    def _atomic(self) -> AbstractContextManager[None]:
+        return self._set.session.transaction(True)
+
+    def _insert_all(self, pairs: Iterator[tuple[M, S]]) -> None:
+        for member, score in pairs:
+            self[member] = score
+
+    def increment(self, member: M, by: Any = 1) -> S:
+        """Adds to a member's score, which is 0 if it is new, and returns the result."""
+        return cast(S, self._set.increment(member, by))
+
+    def rank(self, member: M, reverse: bool = False) -> int:
+        """How many members come before ``member``."""
+        if (rank := self._set.rank(member, reverse)) is None:
+            raise KeyError(member)
+        return rank
+
+    def page(self, start: int, stop: int, reverse: bool = False) -> list[tuple[M, S]]:
+        """The members and scores from rank ``start`` up to ``stop``, as a slice takes them."""
+        if min(start, stop) < 0:
+            start, stop, _ = slice(start, stop).indices(len(self))
+        return list(self._set.items(_ALL, min(start, sys.maxsize), min(stop, sys.maxsize), reverse))
+
+    def peekitem(self, index: int = -1) -> tuple[M, S]:
+        """The member and score at ``index``. A negative one counts from the end."""
+        rank = ~index if index < 0 else index
+        for item in self.page(rank, rank + 1, index < 0):
+            return item
+        raise IndexError("sorted set index out of range")
+
+    def count(
+        self, minimum: Any = None, maximum: Any = None, inclusive: tuple[bool, bool] = _BOTH
+    ) -> int:
+        """How many members have a score in a range."""
+        return self._set.count((minimum, maximum, inclusive))
+
+    def irange(
+        self,
+        minimum: Any = None,
+        maximum: Any = None,
+        inclusive: tuple[bool, bool] = _BOTH,
+        reverse: bool = False,
+    ) -> Iterator[tuple[M, S]]:
+        """The members that have a score in a range, with those scores."""
+        return self._set.items((minimum, maximum, inclusive), 0, sys.maxsize, reverse)
+
+    def remove_by_score(
+        self, minimum: Any = None, maximum: Any = None, inclusive: tuple[bool, bool] = _BOTH
+    ) -> int:
+        """Deletes the members that have a score in a range, and returns how many there were."""
+        return self._set.remove_by_score((minimum, maximum, inclusive))
+
+    def remove_by_rank(self, start: int | None = None, stop: int | None = None) -> int:
+        """Deletes the members that a slice of the ranks takes, and returns how many there were."""
+        with self._atomic():
+            start, stop, _ = slice(start, stop).indices(len(self))
+            return self._set.remove_by_rank(start, stop)
+
+    def clear(self) -> None:
+        self._set.clear()

@@ -1,0 +1,54 @@
+//! The library's errors as Python's exceptions.
+
+use pyo3::exceptions::{
+    PyFileExistsError, PyFileNotFoundError, PyOSError, PyRuntimeError, PyTypeError, PyValueError,
+};
+use pyo3::{PyErr, import_exception};
+use rankstore::Error;
+
+import_exception!(rankstore._errors, DamagedError);
+import_exception!(rankstore._errors, ForkedError);
+import_exception!(rankstore._errors, LockedError);
+import_exception!(rankstore._errors, NoSuchTableError);
+import_exception!(rankstore._errors, ReadOnlyError);
+
+/// An exception. It can be made without the GIL, from either kind of error.
+pub struct Failure(PyErr);
+
+pub type Result<T> = std::result::Result<T, Failure>;
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let message = error.to_string();
+        Self(match error {
+            // Python picks the subclass by the number.
+            Error::Io { cause, .. } => match cause.raw_os_error().filter(|_| cfg!(unix)) {
+                Some(number) => PyOSError::new_err((number, message)),
+                None => std::io::Error::new(cause.kind(), message).into(),
+            },
+            Error::Halted { .. } | Error::NewerFormat { .. } => PyOSError::new_err(message),
+            Error::Damaged { .. } => DamagedError::new_err(message),
+            Error::Locked { .. } => LockedError::new_err(message),
+            Error::NoDatabase { .. } => PyFileNotFoundError::new_err(message),
+            Error::FolderInUse { .. } => PyFileExistsError::new_err(message),
+            Error::ReadOnly => ReadOnlyError::new_err(message),
+            Error::NoSuchTable { .. } => NoSuchTableError::new_err(message),
+            Error::WrongKeyType { .. } => PyTypeError::new_err(message),
+            Error::NestedWrite => PyRuntimeError::new_err(message),
+            Error::Forked => ForkedError::new_err(message),
+            _ => PyValueError::new_err(message),
+        })
+    }
+}
+
+impl From<PyErr> for Failure {
+    fn from(error: PyErr) -> Self {
+        Self(error)
+    }
+}
+
+impl From<Failure> for PyErr {
+    fn from(Failure(error): Failure) -> Self {
+        error
+    }
+}

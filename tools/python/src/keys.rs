@@ -1,0 +1,221 @@
+//! Python's objects as keys, and back.
+
+use std::net::IpAddr;
+
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::{PyOverflowError, PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{IntoPyDict, PyBytes, PyFloat, PyTuple};
+use rankstore::dynamic::{AnyKey, KeyType};
+
+use crate::error::{Failure, Result};
+
+const NANOS: i128 = 1_000_000_000;
+
+/// A place between two keys, by the bytes of one of them.
+pub enum Cut {
+    Before(Vec<u8>),
+    After(Vec<u8>),
+    End,
+}
+
+impl Cut {
+    pub const START: Self = Self::Before(Vec::new());
+}
+
+fn is_integer(key_type: &KeyType) -> bool {
+    use KeyType::*;
+    matches!(
+        key_type,
+        U8 | U16 | U32 | U64 | U128 | I8 | I16 | I32 | I64 | I128
+    )
+}
+
+fn integer(object: &Bound<'_, PyAny>) -> PyResult<AnyKey> {
+    (object.extract::<i64>().map(i128::from))
+        .or_else(|_| object.extract())
+        .map(AnyKey::Signed)
+        .or_else(|_| object.extract().map(AnyKey::Unsigned))
+}
+
+fn float(object: &Bound<'_, PyAny>) -> PyResult<f64> {
+    let number: f64 = object.extract()?;
+    if !(object.is_instance_of::<PyFloat>() || object.eq(number)?) {
+        return Err(PyValueError::new_err(format!(
+            "{object:?} equals no float, and so is no key"
+        )));
+    }
+    Ok(number)
+}
+
+/// A `prefix` may lack some parts of a tuple.
+fn any_key(key_type: &KeyType, object: &Bound<'_, PyAny>, is_prefix: bool) -> PyResult<AnyKey> {
+    Ok(match key_type {
+        KeyType::Bool => AnyKey::Bool(object.extract()?),
+        KeyType::F32 => AnyKey::F32(float(object)? as f32),
+        KeyType::F64 => AnyKey::F64(float(object)?),
+        KeyType::Str => AnyKey::Str(object.extract()?),
+        KeyType::Bytes | KeyType::Array(_) => {
+            AnyKey::Bytes(object.cast::<PyBytes>()?.as_bytes().into())
+        }
+        KeyType::Ipv4 | KeyType::Ipv6 | KeyType::Ip => AnyKey::Ip(object.extract::<IpAddr>()?),
+        KeyType::Time => {
+            let nanos: i128 = object.extract()?;
+            AnyKey::Time(
+                nanos.div_euclid(NANOS).try_into()?,
+                nanos.rem_euclid(NANOS) as u32,
+            )
+        }
+        KeyType::Uuid => {
+            let bytes = object.getattr_opt("bytes")?;
+            AnyKey::Uuid(
+                bytes
+                    .ok_or_else(|| PyTypeError::new_err("the key must be a uuid.UUID"))?
+                    .extract()?,
+            )
+        }
+        KeyType::Reverse(inner) => any_key(inner, object, false)?,
+        KeyType::Tuple(types) => {
+            let parts = object.cast::<PyTuple>()?;
+            if parts.len() > types.len() || (parts.len() < types.len() && !is_prefix) {
+                return Err(PyTypeError::new_err(format!(
+                    "{object:?} is no key of type {key_type}"
+                )));
+            }
+            let parts = types
+                .iter()
+                .zip(parts)
+                .map(|(own, part)| any_key(own, &part, false));
+            AnyKey::Tuple(parts.collect::<PyResult<_>>()?)
+        }
+        _ => integer(object)?,
+    })
+}
+
+/// Whether the table has the key with these bytes.
+pub type Has<'a> = &'a dyn Fn(&[u8]) -> Result<bool>;
+
+/// Makes each −0 in a key 0, and says whether there was any. It fails on NaN.
+fn make_plain(key: &mut AnyKey) -> PyResult<bool> {
+    match key {
+        AnyKey::F32(zero @ 0.0) => Ok(std::mem::take(zero).is_sign_negative()),
+        AnyKey::F64(zero @ 0.0) => Ok(std::mem::take(zero).is_sign_negative()),
+        AnyKey::F32(f32::NEG_INFINITY..=f32::INFINITY)
+        | AnyKey::F64(f64::NEG_INFINITY..=f64::INFINITY) => Ok(false),
+        AnyKey::F32(_) | AnyKey::F64(_) => Err(PyValueError::new_err("NaN is no key")),
+        AnyKey::Tuple(parts) => {
+            (parts.iter_mut()).try_fold(false, |any, part| Ok(make_plain(part)? | any))
+        }
+        _ => Ok(false),
+    }
+}
+
+/// The bytes that a key sorts as. As in a dict, −0 stands for 0, and NaN is refused, unless another
+/// program has stored that key.
+pub fn encode(key_type: &KeyType, object: &Bound<'_, PyAny>, has: Has<'_>) -> Result<Vec<u8>> {
+    let mut key = any_key(key_type, object, false)?;
+    let exact = key_type
+        .encode(&key)
+        .map_err(|error| match is_integer(key_type) {
+            true => PyOverflowError::new_err(error.to_string()).into(),
+            false => Failure::from(error),
+        })?;
+    let changed = make_plain(&mut key);
+    if matches!(changed, Ok(false)) || has(&exact)? {
+        return Ok(exact);
+    }
+    changed?;
+    Ok(key_type.encode(&key)?)
+}
+
+/// The same for a lookup, in which an object that cannot be a key is simply absent.
+pub fn encode_if_key(
+    key_type: &KeyType,
+    object: &Bound<'_, PyAny>,
+    has: Has<'_>,
+) -> Result<Option<Vec<u8>>> {
+    let py = object.py();
+    match encode(key_type, object, has).map_err(PyErr::from) {
+        Ok(key) => Ok(Some(key)),
+        Err(error)
+            if error.is_instance_of::<PyTypeError>(py)
+                || error.is_instance_of::<PyValueError>(py)
+                || error.is_instance_of::<PyOverflowError>(py) =>
+        {
+            Ok(None)
+        }
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// The place just before `object`, or just after it. As Python compares them, a tuple with too few parts
+/// comes before all that start with it, and an integer out of range lies past one end.
+pub fn cut(
+    key_type: &KeyType,
+    object: &Bound<'_, PyAny>,
+    is_after: bool,
+    has: Has<'_>,
+) -> Result<Cut> {
+    if let (KeyType::Tuple(types), Ok(parts)) = (key_type, object.cast::<PyTuple>())
+        && parts.len() < types.len()
+    {
+        return Ok(around_prefix(key_type, object)?.0);
+    }
+    match encode(key_type, object, has).map_err(PyErr::from) {
+        Ok(key) if is_after => Ok(Cut::After(key)),
+        Ok(key) => Ok(Cut::Before(key)),
+        Err(error)
+            if is_integer(key_type) && error.is_instance_of::<PyOverflowError>(object.py()) =>
+        {
+            Ok(if object.lt(0)? { Cut::START } else { Cut::End })
+        }
+        Err(error) => Err(error.into()),
+    }
+}
+
+pub fn around_prefix(key_type: &KeyType, prefix: &Bound<'_, PyAny>) -> Result<(Cut, Cut)> {
+    let mut prefix = any_key(key_type, prefix, true)?;
+    make_plain(&mut prefix)?;
+    let (start, end) = key_type.prefix_bounds(&prefix)?;
+    Ok((Cut::Before(start), end.map_or(Cut::End, Cut::Before)))
+}
+
+pub fn decode(py: Python<'_>, key_type: &KeyType, bytes: &[u8]) -> PyResult<Py<PyAny>> {
+    let unknown = || PyValueError::new_err(format!("the stored key {bytes:?} is no {key_type}"));
+    object(py, key_type.decode(bytes).ok_or_else(unknown)?)
+}
+
+fn object(py: Python<'_>, key: AnyKey) -> PyResult<Py<PyAny>> {
+    match key {
+        AnyKey::Bool(key) => key.into_py_any(py),
+        // The stable ABI makes wider ones by arithmetic.
+        AnyKey::Unsigned(key) => {
+            u64::try_from(key).map_or_else(|_| key.into_py_any(py), |key| key.into_py_any(py))
+        }
+        AnyKey::Signed(key) => {
+            i64::try_from(key).map_or_else(|_| key.into_py_any(py), |key| key.into_py_any(py))
+        }
+        AnyKey::F32(key) => key.into_py_any(py),
+        AnyKey::F64(key) => key.into_py_any(py),
+        AnyKey::Str(key) => key.into_py_any(py),
+        AnyKey::Bytes(key) => key.into_py_any(py),
+        AnyKey::Ip(key) => key.into_py_any(py),
+        AnyKey::Time(seconds, nanos) => {
+            (i128::from(seconds) * NANOS + i128::from(nanos)).into_py_any(py)
+        }
+        AnyKey::Uuid(key) => {
+            let arguments = [("bytes", key)].into_py_dict(py)?;
+            Ok(py
+                .import("uuid")?
+                .call_method("UUID", (), Some(&arguments))?
+                .unbind())
+        }
+        AnyKey::Tuple(parts) => {
+            let parts: PyResult<Vec<_>> = parts.into_iter().map(|part| object(py, part)).collect();
+            PyTuple::new(py, parts?)?.into_py_any(py)
+        }
+        other => Err(PyTypeError::new_err(format!(
+            "the key {other} has no type in Python"
+        ))),
+    }
+}

@@ -1,0 +1,176 @@
+"""Opening, transactions, threads, signals and processes."""
+
+import ipaddress
+import multiprocessing
+import os
+import re
+import shutil
+import signal
+import subprocess
+import threading
+import uuid
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rankstore
+
+PROJECT = Path(__file__).parents[3]
+
+
+def test_errors_are_those_that_python_users_expect(db, tmp_path):
+    table = db.table("t")
+    table[1] = b"one"
+    with pytest.raises(rankstore.LockedError):
+        rankstore.open(tmp_path / "db")
+    with pytest.raises(FileNotFoundError):
+        rankstore.open(tmp_path / "none", create=False)
+    with pytest.raises(FileExistsError):
+        rankstore.open(tmp_path)
+    with pytest.raises(NotADirectoryError):
+        rankstore.open(tmp_path / "db" / "MANIFEST" / "below")
+    with pytest.raises(TypeError, match="has keys of type i64, not str"):
+        db.table("t", str)
+    with pytest.raises(TypeError, match="keys are int"):
+        db.table("u", list)
+    with pytest.raises(TypeError, match="values are bytes"):
+        db.table("u", value="pickle")
+    with pytest.raises(PermissionError):
+        db.snapshot().view(table)[1] = b""
+    gone = db.table("gone")
+    db.drop_table("gone")
+    with pytest.raises(rankstore.NoSuchTableError):
+        gone.get(1)
+    table.compact()
+    db.close()
+    with pytest.raises(ValueError, match="closed"):
+        table[1]
+
+    (part,) = (tmp_path / "db").glob("*.run")
+    part.write_bytes(part.read_bytes().replace(b"one", b"two"))
+    with pytest.raises(rankstore.DamagedError, match=part.name):
+        rankstore.open(tmp_path / "db").table("t")[1]
+
+
+def test_a_reader_catches_up_when_it_asks_to(db, tmp_path):
+    table = db.table("t", value=str)
+    with rankstore.open(tmp_path / "db", read_only=True) as reader:
+        seen = reader.table("t", value=str)
+        table[1] = "one"
+        assert len(seen) == 0
+        reader.refresh()
+        assert seen == {1: "one"}
+        with pytest.raises(rankstore.ReadOnlyError):
+            seen[2] = "two"
+    db.backup(tmp_path / "copy")
+    assert rankstore.open(tmp_path / "copy").table("t") == {1: b"one"}
+
+
+def test_a_transaction_is_its_threads_alone_and_ends_with_its_block(db):
+    table, seen = db.table("t", value=int), []
+
+    def fail_midway():
+        table[1] = 1
+        reader = threading.Thread(target=lambda: seen.append(len(table)))
+        reader.start()
+        reader.join()
+        with db.transaction():
+            pass
+
+    with pytest.raises(RuntimeError, match="has a transaction"), db.transaction():
+        fail_midway()
+    assert (seen, len(table)) == ([0], 0)
+
+
+def test_threads_that_wait_for_each_other_do_not_hold_the_gil(db):
+    table = db.table("t", value=int)
+    table[0] = 0
+
+    def count():
+        for _ in range(300):
+            with db.transaction():
+                table[0] += 1
+            table[threading.get_ident()] = 0
+
+    threads = [threading.Thread(target=count) for _ in range(4)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert table[0] == 1200
+
+
+@pytest.mark.parametrize("as_keys", [np.arange, range])
+def test_ctrl_c_ends_a_load_with_nothing_changed(db, as_keys):
+    table = db.table("t", value=int)
+    table[-1] = 7
+    values = np.ones(3_000_000, int)
+    timer = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, 0.05)
+    with pytest.raises(KeyboardInterrupt):
+        table.load(as_keys(len(values)), values)
+    signal.signal(signal.SIGALRM, timer)
+    table[-2] = 8
+    assert table == {-2: 8, -1: 7}
+
+
+def in_the_child(db, table, path):
+    with pytest.raises(rankstore.ForkedError, match="fork"):
+        table[2] = b""
+    db.close()
+    with rankstore.open(path, read_only=True) as own:
+        assert own.table("t") == {1: b"one"}
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_cannot_write_and_can_open_a_reader(db, tmp_path):
+    table = db.table("t")
+    table[1] = b"one"
+    context = multiprocessing.get_context("fork")
+    child = context.Process(target=in_the_child, args=(db, table, tmp_path / "db"))
+    child.start()
+    child.join()
+    assert child.exitcode == 0
+    table[3] = b""
+    with pytest.raises(rankstore.LockedError):
+        rankstore.open(tmp_path / "db")
+
+
+def test_it_opens_a_store_of_the_first_release(tmp_path):
+    shutil.copytree(PROJECT / "tests/fixtures/format-1", tmp_path / "old")
+    with rankstore.open(tmp_path / "old") as db:
+        tables = [db.table(name) for name in db.tables()]
+        assert sum(map(len, tables)) > 0
+        for table in tables:
+            assert [table.index(key) for key in table] == list(range(len(table)))
+
+
+@pytest.mark.skipif("RANKSTORE" not in os.environ, reason="RANKSTORE names no command")
+@pytest.mark.parametrize(
+    ("key_type", "text", "key"),
+    [
+        ("u64", "7", 7),
+        ("ip", "9.0.0.1", ipaddress.ip_address("9.0.0.1")),
+        ("uuid", str(uuid.UUID(int=7)), uuid.UUID(int=7)),
+        ("time", "1970-01-01T00:00:01Z", 10**9),
+    ],
+)
+def test_it_shares_its_files_with_the_command(tmp_path, key_type, text, key):
+    def command(verb, *words):
+        words = [os.environ["RANKSTORE"], verb, tmp_path, *words]
+        return subprocess.run(words, check=True, capture_output=True, text=True).stdout
+
+    command("put", text, "theirs", "--key-type", key_type)
+    with rankstore.open(tmp_path) as db:
+        table = db.table(value=str)
+        assert table == {key: "theirs"}
+        table[key] = "ours"
+    assert command("get", text) == "ours\n"
+
+
+def test_the_manuals_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = re.findall(r"```python\n(.*?)```", (PROJECT / "docs/python.md").read_text(), re.S)
+    assert len(examples) > 2
+    exec("".join(examples), {})

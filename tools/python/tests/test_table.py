@@ -1,0 +1,177 @@
+"""Tables against SortedDict."""
+
+import json
+import math
+import random
+from collections.abc import MutableMapping
+
+import numpy as np
+import pytest
+from sortedcontainers import SortedDict
+
+import rankstore
+
+KEYS = {
+    int: lambda rng: rng.choice([rng.randrange(-99, 99), -(2**63), 2**63 - 1]),
+    "u32": lambda rng: rng.randrange(200),
+    float: lambda rng: rng.choice([rng.randrange(-99, 99) / 4, -0.0, 7, math.inf]),
+    str: lambda rng: "".join(rng.choices("a\0é\U0001f600", k=rng.randrange(4))),
+    bytes: lambda rng: bytes(rng.choices([0, 1, 255], k=rng.randrange(5))),
+    (str, int): lambda rng: (rng.choice(["", "a", "a\0", "b"]), rng.randrange(-20, 20)),
+}
+
+
+def outcome(call, mapping):
+    try:
+        return call(mapping)
+    except (KeyError, IndexError, ValueError) as error:
+        return type(error)
+
+
+def random_call(rng, draw):
+    key, other, value = draw(rng), draw(rng), rng.randbytes(rng.randrange(40))
+    low, high = (rng.choice([None, end]) for end in (key, other))
+    inclusive, reverse = (rng.random() < 0.5, rng.random() < 0.5), rng.random() < 0.5
+    start, stop = rng.randrange(-120, 120), rng.choice([None, rng.randrange(-120, 120)])
+    pairs = [(draw(rng), value) for _ in range(5)]
+    calls = [
+        lambda m: m.__setitem__(key, value),
+        lambda m: m.__delitem__(key),
+        lambda m: m.update(pairs),
+        lambda m: m.setdefault(key, value),
+        lambda m: m.pop(key),
+        lambda m: m.pop(key, 7),
+        lambda m: m.popitem(start),
+        lambda m: (len(m), key in m, m.get(key), m[other]),
+        lambda m: (m.bisect_left(key), m.bisect_right(key), m.bisect(key)),
+        lambda m: m.index(key),
+        lambda m: m.peekitem(start),
+        lambda m: m.peekitem(),
+        lambda m: list(m.irange(low, high, inclusive, reverse)),
+        lambda m: list(m.islice(start, stop, reverse)),
+        lambda m: (list(reversed(m)), list(m.items()), list(reversed(m.values()))),
+    ]
+    return rng.choice(calls)
+
+
+@pytest.mark.parametrize("key", KEYS, ids=str)
+def test_a_table_behaves_as_a_sorted_dict(db, key):
+    table, model, rng = db.table("t", key), SortedDict(), random.Random(1)
+    assert isinstance(table, MutableMapping)
+
+    def compare():
+        for _ in range(20):
+            call = random_call(rng, KEYS[key])
+            assert outcome(call, table) == outcome(call, model)
+
+    for _ in range(40):
+        compare()
+        snapshot, before = db.snapshot(), model.copy()
+        with db.transaction():
+            compare()
+        assert snapshot.view(table) == before
+        low, high = KEYS[key](rng), KEYS[key](rng)
+        doomed = list(model.irange(low, high, (True, False)))
+        assert table.count(low, high, (True, False)) == len(doomed)
+        if rng.random() < 0.2:
+            assert table.remove_range(low, high, (True, False)) == len(doomed)
+            model = SortedDict((k, v) for k, v in model.items() if k not in doomed)
+    table.clear()
+    assert not table
+
+
+def test_what_cannot_be_a_key_is_absent_and_is_refused(db):
+    numbers, floats = db.table("n"), db.table("f", float)
+    numbers[0] = floats[2.0**53] = b""
+    for table, key, error in [
+        (numbers, "0", TypeError),
+        (numbers, 2**63, OverflowError),
+        (numbers, 2**200, OverflowError),
+        (floats, math.nan, ValueError),
+        (floats, 2**53 + 1, ValueError),
+        (db.table("s", str), "\ud800", ValueError),
+        (db.table("p", (int, int)), (1,), TypeError),
+    ]:
+        assert key not in table
+        assert table.get_many([key], 7) == [7]
+        with pytest.raises(KeyError) as missing:
+            table[key]
+        assert missing.value.args == (key,)
+        with pytest.raises(error):
+            table[key] = b""
+    assert [numbers.bisect_left(sign * 2**200) for sign in (-1, 1)] == [0, 1]
+    assert (numbers.count(2**63), numbers.count(-(2**64))) == (0, 1)
+    with pytest.raises(ValueError, match="longer than the limit"):
+        db.table("s")["x" * 70_000] = b""
+
+
+def test_tuples_compare_as_python_has_them_and_select_by_their_leading_parts(db):
+    table = db.table("t", (str, int))
+    model = SortedDict({(name, at): b"" for name in ["a", "ab", "b"] for at in range(5)})
+    table.update(model)
+    for key in [(), ("a",), ("ab",), ("c",)]:
+        assert table.bisect_left(key) == table.bisect_right(key) == model.bisect_right(key)
+    own = table.prefix(("ab",))
+    assert (len(own), own.quantile(0.5), own[-1]) == (5, ("ab", 2), ("ab", 4))
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "stored"),
+    [
+        (str, "é", "é".encode()),
+        (int, -2, b"\xfe" + b"\xff" * 7),
+        (float, 2.0, b"\0" * 7 + b"@"),
+        ("json", {"é": [1, None]}, '{"é":[1,null]}'.encode()),
+        (json, None, b"null"),
+    ],
+)
+def test_values_are_stored_as_rust_and_the_command_read_them(db, kind, value, stored):
+    table, raw = db.table("t", value=kind), db.table("t")
+    table[1], raw[2] = value, bytearray(b"\xff")
+    assert (table[1], raw[1]) == (value, stored)
+    with pytest.raises(ValueError, match='table "t", the value of key 2 does not decode'):
+        table[2]
+    with pytest.raises(TypeError):
+        table[3] = object()
+
+
+def test_sums_quantiles_and_samples(db):
+    table = db.table("t", value=int, summed=True)
+    table.load(np.arange(1, 101), np.full(100, 2**62))
+    assert (table.sum(), table.sum(10, 20, (True, False))) == (100 * 2**62, 10 * 2**62)
+    assert table.between(11).key_at_sum(2**62 + 1) == 12
+    assert (table.rank(7), table.quantile(0.07)) == (7, 7)
+    assert sorted(table.sample(100)) == list(range(1, 101))
+    assert set(table.between(5, 6).sample(50, replace=True, rng=random.Random(1))) == {5, 6}
+    with pytest.raises(ValueError, match="no keys"):
+        table.between(200).quantile(0.5)
+
+    noted = db.table("t", value=str)
+    noted[1] = (-5, "refund")
+    assert (noted[1], noted[2], noted.sum(1, 1)) == ((-5, "refund"), (2**62, ""), -5)
+    with pytest.raises(ValueError, match="has no sums"):
+        db.table("plain").sum()
+
+
+@pytest.mark.parametrize("key", [int, "u64", float, "f32", "reverse(i64)"])
+def test_arrays_load_in_any_order_and_the_last_of_a_key_wins(db, key):
+    table, keys = db.table("t", key, int), np.random.default_rng(1).integers(0, 5000, 9000)
+    table.load(keys, np.arange(9000))
+    model = dict(zip(keys.tolist(), range(9000), strict=True))
+    assert dict(table.items()) == model
+    assert table.get_many(np.arange(5001)) == [model.get(key) for key in range(5001)]
+    with pytest.raises(ValueError, match=r"2 keys and 1 values|shorter"):
+        table.load(np.array([1, 2]), [3])
+    with db.transaction():
+        table.load(np.array([9000]), [1])
+    assert len(table) == len(model) + 1
+
+
+def test_an_iterator_is_a_snapshot(db):
+    table = db.table("t")
+    table.load(range(2000), [b""] * 2000)
+    for key in table:
+        del table[key]
+        table[key + 5000] = b""
+    assert list(table) == list(range(5000, 7000))
+    assert rankstore.Table[int, bytes]
