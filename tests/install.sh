@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Checks that the committed project works for a stranger, in an empty folder outside the checkout:
-# it packages, a new project builds on the packages and on the git URL, and the command installs.
+# it packages, a new project builds on the packages and on the git URL, and the command and the
+# Python package install.
 # It compiles everything from nothing, which takes several minutes.
 set -euo pipefail
 
@@ -78,5 +79,10 @@ grep -q '<svg' report.html
 rankstore --help | grep '^Example' >/dev/null
 rankstore completions bash >completions.bash
 bash -c 'source completions.bash && complete -p rankstore'
+
+step "pip install, from the git URL"
+python3 -m venv python
+python/bin/pip install --quiet "git+$url#subdirectory=tools/python"
+expect 2 python/bin/python -c 'import rankstore; print(rankstore.open("db").table().rank(25))'
 
 step "all passed"

@@ -40,7 +40,7 @@ impl Older {
 }
 
 /// Gives an empty list the older entry of each key.
-type Sizes<'a, K> = Box<dyn Fn(&[&K], &mut Batch<Older>) -> Result<()> + 'a>;
+type Sizes<'a, K> = Box<dyn Fn(&[&K], &mut Batch<Older>) -> Result<()> + Send + 'a>;
 
 /// Where new parts go, and what they must know.
 pub struct Destination<'a, K: ?Sized> {
@@ -51,7 +51,7 @@ pub struct Destination<'a, K: ?Sized> {
     pub packing: Packing,
     pub is_summed: bool,
     /// The size at which to end a part, given the size of all before it.
-    pub part_bytes: Box<dyn Fn(u64) -> u64 + 'a>,
+    pub part_bytes: Box<dyn Fn(u64) -> u64 + Send + 'a>,
     /// `None` if no older run can have any of the keys. The parts then need no filter.
     pub older: Option<Sizes<'a, K>>,
     /// How many other entries their run will have.

@@ -77,7 +77,7 @@ impl Engine {
         &'a self,
         info: &TableInfo,
         age: u64,
-        part_bytes: Box<dyn Fn(u64) -> u64>,
+        part_bytes: Box<dyn Fn(u64) -> u64 + Send>,
         older: Option<&Version<K>>,
     ) -> Destination<'a, K> {
         Destination {

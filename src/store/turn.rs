@@ -3,9 +3,10 @@
 use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use parking_lot::RawMutex;
-use parking_lot::lock_api::RawMutex as _;
+use parking_lot::lock_api::{RawMutex as _, RawMutexTimed as _};
 
 use super::Durability;
 use super::engine::Engine;
@@ -48,16 +49,23 @@ pub struct Turn {
 impl Engine {
     #[inline]
     pub fn turn(self: &Arc<Self>) -> Result<Turn> {
-        if self.turn.holder.load(Relaxed) == this_thread() {
-            return Err(Error::NestedWrite);
-        }
+        self.ensure_not_nested()?;
         self.turn.raw.lock();
         Ok(self.locked_turn())
     }
 
-    /// `None` if another has the turn.
-    pub fn try_turn(self: &Arc<Self>) -> Option<Turn> {
-        self.turn.raw.try_lock().then(|| self.locked_turn())
+    /// `None` if another writer keeps the turn for `timeout`.
+    pub fn try_turn(self: &Arc<Self>, timeout: Duration) -> Result<Option<Turn>> {
+        self.ensure_not_nested()?;
+        Ok((self.turn.raw.try_lock_for(timeout)).then(|| self.locked_turn()))
+    }
+
+    #[inline]
+    fn ensure_not_nested(&self) -> Result<()> {
+        match self.turn.holder.load(Relaxed) == this_thread() {
+            true => Err(Error::NestedWrite),
+            false => Ok(()),
+        }
     }
 
     #[inline]

@@ -228,11 +228,12 @@ fn a_batchs_deferred_steps_run_in_order_and_can_fail_it() {
 }
 
 #[test]
-fn try_begin_never_waits() {
+fn try_begin_gives_up() {
     let (_folder, db, _) = open::<u64>(crate::manual());
-    let tx = db.try_begin().unwrap().unwrap();
-    assert!(db.try_begin().unwrap().is_none());
-    std::thread::scope(|scope| drop(scope.spawn(|| assert!(db.try_begin().unwrap().is_none()))));
+    let try_begin = || db.try_begin(std::time::Duration::ZERO);
+    let tx = try_begin().unwrap().unwrap();
+    assert!(matches!(try_begin(), Err(Error::NestedWrite)));
+    std::thread::scope(|scope| drop(scope.spawn(|| assert!(try_begin().unwrap().is_none()))));
     tx.abort();
-    assert!(db.try_begin().unwrap().is_some());
+    assert!(try_begin().unwrap().is_some());
 }

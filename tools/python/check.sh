@@ -21,4 +21,5 @@ pip install --quiet --disable-pip-version-check --force-reinstall "$work"/wheels
 if [ -x "$CARGO_TARGET_DIR/debug/rankstore" ]; then
     export RANKSTORE=$CARGO_TARGET_DIR/debug/rankstore
 fi
+(cd "$work" && python -m mypy.stubtest rankstore._native)
 pytest --quiet --tb=short tests "$@"

@@ -121,7 +121,7 @@ impl<K: Key, V: Codec> Expiring<K, V> {
     pub fn view(&self) -> Result<ExpiringView<K, V>> {
         let (db, now) = (&self.tables.db, self.now());
         if !self.expired()?.is_empty()
-            && let Ok(Some(mut tx)) = db.try_begin()
+            && let Ok(Some(mut tx)) = db.try_begin(Duration::ZERO)
         {
             tx.set_durability(Durability::Background);
             if let Err(error) = self.within(&mut tx).purge().and_then(|_| tx.commit()) {

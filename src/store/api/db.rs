@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::handle::Handle;
 use super::table::Found;
@@ -138,9 +139,9 @@ impl Db {
         Ok(Transaction::begin(&self.0, self.0.turn()?, false))
     }
 
-    /// The same, but `None` where it would have to wait for another writer, or for its own thread.
-    pub fn try_begin(&self) -> Result<Option<Transaction<'static>>> {
-        let turn = self.0.engine()?.try_turn();
+    /// The same, but `None` if other writers keep it waiting for `timeout`.
+    pub fn try_begin(&self, timeout: Duration) -> Result<Option<Transaction<'static>>> {
+        let turn = self.0.engine()?.try_turn(timeout)?;
         Ok(turn.map(|turn| Transaction::begin(&self.0, turn, false)))
     }
 

@@ -22,7 +22,7 @@ use crate::store::version::{Version, Windows};
 const MOST_RUNS: usize = 64;
 
 /// The sizes at which to end parts, so that about `total` bytes make even ones of about `part_bytes`.
-pub fn even_parts(total: u64, part_bytes: u64) -> Box<dyn Fn(u64) -> u64> {
+pub fn even_parts(total: u64, part_bytes: u64) -> Box<dyn Fn(u64) -> u64 + Send> {
     let size = total / ((total + part_bytes / 2) / part_bytes).max(1);
     // The last takes in what the estimate has missed.
     Box::new(

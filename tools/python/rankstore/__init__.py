@@ -6,6 +6,7 @@
 from ._database import Database, Snapshot, open
 from ._errors import DamagedError, ForkedError, LockedError, NoSuchTableError, ReadOnlyError
 from ._index import Index
+from ._native import VERSION as __version__
 from ._range import Range
 from ._sorted_set import SortedSet
 from ._table import Table
@@ -22,5 +23,6 @@ __all__ = [
     "Snapshot",
     "SortedSet",
     "Table",
+    "__version__",
     "open",
 ]

@@ -2,14 +2,18 @@
 
 import os
 from contextlib import AbstractContextManager
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar, cast, overload
 
 from . import _native
 from ._sorted_set import SortedSet
 from ._table import Table
 from ._types import KeySpec, ValueSpec, key_type, value_kind
 
-_Collection = TypeVar("_Collection", Table[Any, Any], SortedSet[Any, Any])
+_K = TypeVar("_K")
+_V = TypeVar("_V")
+_Collection = TypeVar("_Collection", bound=Table[Any, Any] | SortedSet[Any, Any])
+
+_COMPANION_SUFFIXES = ("/order", "/deadlines")
 
 
 def open(
@@ -36,7 +40,7 @@ class Snapshot:
 
     def view(self, collection: _Collection) -> _Collection:
         """A table or a sorted set as it was then, for reading."""
-        return collection._at(self._moment)
+        return cast(_Collection, collection._at(self._moment))
 
 
 class Database:
@@ -45,19 +49,34 @@ class Database:
     def __init__(self, session: _native.Session) -> None:
         self._session = session
 
+    @overload
+    def table(
+        self, name: str, key: type[_K], value: type[_V], *, summed: Literal[False] = False
+    ) -> Table[_K, _V]: ...
+
+    @overload
+    def table(
+        self,
+        name: str = ...,
+        key: KeySpec | None = ...,
+        value: ValueSpec | None = ...,
+        *,
+        summed: bool = ...,
+    ) -> Table[Any, Any]: ...
+
     def table(
         self,
         name: str = "default",
         key: KeySpec | None = None,
-        value: ValueSpec = bytes,
+        value: ValueSpec | None = None,
         *,
         summed: bool = False,
     ) -> Table[Any, Any]:
         """Opens a table, and creates it if there is none.
 
         ``key`` is `int`, `float`, `str`, `bytes`, a tuple of those, or a name such as ``"u64"``.
-        Left out, it is what the table has, or `int` for a new one. ``value`` is `bytes`, `str`,
-        `int`, `float` or ``"json"``, and is not stored.
+        Left out, it is what the table has, or `int` for a new one. ``value`` is `bytes`, as it is
+        when left out; `str`, `int`, `float` or ``"json"``. It is not stored.
 
         A ``summed`` table has exact sums. Its values are amounts with ``value=int``, and else
         pairs of an amount and a value.
@@ -65,6 +84,8 @@ class Database:
         stored, companion = self._session.describe(name)
         if companion or (stored and "/" in name and name not in self.tables()):
             raise TypeError(f"{name!r} belongs to a sorted set or an expiring table")
+        if not stored and name.endswith(_COMPANION_SUFFIXES):
+            raise ValueError(f"names that end as {name!r} does are kept for collections")
         return Table((self._session, name, key_type(key, stored, int), value_kind(value), summed))
 
     def sorted_set(
@@ -76,6 +97,8 @@ class Database:
         what the set has, or the first of those for a new one.
         """
         stored, companion = self._session.describe(name)
+        if stored and not companion:
+            raise TypeError(f"{name!r} is a table, not a sorted set")
         stored_score = companion and companion.removeprefix("(").partition(",")[0]
         types = key_type(member, stored, str), key_type(score, stored_score, float)
         return SortedSet(_native.SortedSet(self._session, name, *types))
@@ -96,6 +119,7 @@ class Database:
         """Makes all that this thread does in a ``with`` block one commit, or none if it raises.
 
         The block reads its own writes. Other threads read as before, and their writes wait.
+        Transactions do not nest, and a block must not ``yield`` or ``await``.
         """
         return self._session.transaction(False)
 
@@ -116,7 +140,7 @@ class Database:
         self._session.backup(path)
 
     def close(self) -> None:
-        """Syncs, and lets another writer in. Later calls raise `ValueError`."""
+        """Syncs, and lets another writer in. Later reads and writes raise `ValueError`."""
         self._session.close()
 
     def __enter__(self) -> Self:

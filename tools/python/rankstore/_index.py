@@ -35,38 +35,47 @@ class Index:
     def __len__(self) -> int:
         return self._len
 
-    def searchsorted(self, v: ArrayLike, side: Literal["left", "right"] = "left") -> Any:
+    def searchsorted(
+        self, v: ArrayLike, side: Literal["left", "right"] = "left", sorter: None = None
+    ) -> Any:
         """What ``numpy.searchsorted(array, v, side)`` gives.
 
-        Queries that NumPy would compare in another type than the keys', such as floats among
-        integers, are left to NumPy. That is exact in the same way, and takes O(n).
+        Where NumPy would round integers to compare them as floats, it is left to, which takes O(n).
         """
         import numpy as np
 
         if side not in ("left", "right"):
             raise ValueError(f"side must be 'left' or 'right', not {side!r}")
-        given = np.asarray(v)
-        if not self._can_hold(given):
+        if sorter is not None:
+            raise ValueError("the keys of an index are sorted already, and take no sorter")
+        queries = np.asarray(v)
+        common = (
+            np.result_type(self._dtype, queries.dtype) if queries.dtype.kind in "biuf" else None
+        )
+        if common is not None and common == self._dtype:
+            return self._search(queries, side)[()]
+        if (
+            common is None
+            or self._dtype.kind == "f"
+            or (common.kind == "f" and not np.all(np.abs(queries.astype(float)) < 2**53))
+        ):
             keys = np.empty(self._len, self._dtype)
             self._index.copy_keys(keys)
             return np.searchsorted(keys, v, side)
-        queries, found = (
-            np.require(given, self._dtype, ["C", "A"]).ravel(),
-            np.empty(given.size, np.uintp),
-        )
-        for at in range(0, given.size, _CHUNK):
-            self._index.search(queries[at : at + _CHUNK], side == "right", found[at : at + _CHUNK])
-        return found.view(np.intp).reshape(given.shape)[()]
 
-    def _can_hold(self, queries: NDArray[Any]) -> bool:
+        if queries.dtype.kind == "f":
+            queries = (np.ceil(queries) if side == "left" else np.floor(queries)).astype(np.int64)
+        own, theirs = np.iinfo(self._dtype), np.iinfo(queries.dtype)
+        least, greatest = max(own.min, theirs.min), min(own.max, theirs.max)
+        found = self._search(np.asarray(np.clip(queries, least, greatest)), side)
+        found[queries < least], found[queries > greatest] = 0, self._len
+        return found[()]
+
+    def _search(self, queries: NDArray[Any], side: str) -> NDArray[Any]:
         import numpy as np
 
-        if queries.dtype.kind not in "biuf":
-            return False
-        common = np.result_type(self._dtype, queries.dtype)
-        if common == self._dtype or queries.size == 0:
-            return True
-        if common.kind == "f":
-            return False
-        limits = np.iinfo(self._dtype)
-        return limits.min <= int(queries.min()) and int(queries.max()) <= limits.max
+        flat = np.require(queries, self._dtype, ["C", "A"]).ravel()
+        found = np.empty(queries.size, np.uintp)
+        for at in range(0, queries.size, _CHUNK):
+            self._index.search(flat[at : at + _CHUNK], side == "right", found[at : at + _CHUNK])
+        return found.view(np.intp).reshape(queries.shape)

@@ -1,19 +1,43 @@
 """What tables and sorted sets share as mappings: views that scan, and atomic compound writes."""
 
 from abc import abstractmethod
-from collections.abc import ItemsView, Iterable, Iterator, Mapping, MutableMapping, ValuesView
+from collections.abc import (
+    ItemsView,
+    Iterable,
+    Iterator,
+    KeysView,
+    Mapping,
+    MutableMapping,
+    ValuesView,
+)
 from contextlib import AbstractContextManager
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar, overload
 
 K = TypeVar("K")
 V = TypeVar("V")
+T = TypeVar("T")
+
+_NOTHING = object()
 
 
 class Ordered(MutableMapping[K, V]):
     """Each method reads one state, or makes one commit."""
 
     @abstractmethod
-    def _items(self, reverse: bool) -> Iterator[tuple[K, V]]: ...
+    def _items(
+        self, start: int | None, stop: int | None, reverse: bool
+    ) -> Iterator[tuple[K, V]]: ...
+
+    @abstractmethod
+    def islice(
+        self, start: int | None = None, stop: int | None = None, reverse: bool = False
+    ) -> Iterator[K]: ...
+
+    def __iter__(self) -> Iterator[K]:
+        return self.islice()
+
+    def __reversed__(self) -> Iterator[K]:
+        return self.islice(reverse=True)
 
     @abstractmethod
     def _atomic(self) -> AbstractContextManager[None]:
@@ -25,15 +49,18 @@ class Ordered(MutableMapping[K, V]):
     @abstractmethod
     def peekitem(self, index: int = -1) -> tuple[K, V]: ...
 
+    def keys(self) -> "_Keys[K]":
+        return _Keys(self)
+
     def items(self) -> "_Items[K, V]":
         return _Items(self)
 
     def values(self) -> "_Values[V]":
         return _Values(self)
 
-    def pop(self, key: K, /, *default: Any) -> Any:
+    def pop(self, key: K, default: Any = _NOTHING) -> Any:
         with self._atomic():
-            return super().pop(key, *default)
+            return super().pop(key) if default is _NOTHING else super().pop(key, default)
 
     def popitem(self, index: int = -1) -> tuple[K, V]:
         """Deletes and returns the item at ``index``: the last, by default."""
@@ -49,7 +76,10 @@ class Ordered(MutableMapping[K, V]):
             return super().setdefault(key, default)
 
     def update(self, other: Any = (), /, **named: Any) -> None:
-        """Writes all the pairs as one commit, of any size. After an error or Ctrl-C, none."""
+        """Writes all the pairs as one commit, of any size. After an error or Ctrl-C, none.
+
+        It reads them some way ahead, so one pair must not depend on another's write.
+        """
         if isinstance(other, Mapping):
             other = other.items()
         elif hasattr(other, "keys"):
@@ -60,24 +90,50 @@ class Ordered(MutableMapping[K, V]):
                 self._insert_all(map(tuple, pairs))
 
 
-class _Items(ItemsView[K, V]):
-    _mapping: Ordered[K, V]
+class _Sequence(Generic[T]):
+    """A view that can be indexed, sliced and reversed, as those of ``SortedDict`` can."""
 
-    def __iter__(self) -> Iterator[tuple[K, V]]:
-        return self._mapping._items(False)
+    _mapping: Ordered[Any, Any]
 
-    def __reversed__(self) -> Iterator[tuple[K, V]]:
-        return self._mapping._items(True)
+    @abstractmethod
+    def _entries(self, start: int | None, stop: int | None, reverse: bool) -> Iterator[T]: ...
+
+    def __iter__(self) -> Iterator[T]:
+        return self._entries(None, None, False)
+
+    def __reversed__(self) -> Iterator[T]:
+        return self._entries(None, None, True)
+
+    @overload
+    def __getitem__(self, index: int) -> T: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[T]: ...
+
+    def __getitem__(self, index: int | slice) -> T | list[T]:
+        if not isinstance(index, slice):
+            for entry in self._entries(index, index + 1 or None, False):
+                return entry
+            raise IndexError("index out of range")
+        chosen = range(len(self._mapping))[index]
+        if chosen.step == 1:
+            return list(self._entries(chosen.start, chosen.stop, False))
+        return [self[at] for at in chosen]
 
 
-class _Values(ValuesView[V]):
-    _mapping: Ordered[Any, V]
+class _Keys(_Sequence[K], KeysView[K]):
+    def _entries(self, start: int | None, stop: int | None, reverse: bool) -> Iterator[K]:
+        return self._mapping.islice(start, stop, reverse)
 
-    def __iter__(self) -> Iterator[V]:
-        return (value for _, value in self._mapping._items(False))
 
-    def __reversed__(self) -> Iterator[V]:
-        return (value for _, value in self._mapping._items(True))
+class _Items(_Sequence[tuple[K, V]], ItemsView[K, V]):
+    def _entries(self, start: int | None, stop: int | None, reverse: bool) -> Iterator[tuple[K, V]]:
+        return self._mapping._items(start, stop, reverse)
+
+
+class _Values(_Sequence[V], ValuesView[V]):
+    def _entries(self, start: int | None, stop: int | None, reverse: bool) -> Iterator[V]:
+        return (value for _, value in self._mapping._items(start, stop, reverse))
 
     def __contains__(self, value: object) -> bool:
         return any(own == value for own in self)

@@ -1,5 +1,6 @@
 """A range of a table, with its own order statistics."""
 
+import operator
 import random
 from collections.abc import Iterator
 from typing import Any, Generic, TypeVar, cast
@@ -27,18 +28,21 @@ class Range(Generic[K, V]):
 
     def __getitem__(self, index: int) -> K:
         """The key at ``index``. A negative one counts from the end."""
-        return cast(K, self._entries.select(range(len(self))[index]))
+        return cast(K, self._entries.select(range(len(self))[operator.index(index)]))
 
     def islice(
         self, start: int | None = None, stop: int | None = None, reverse: bool = False
     ) -> Iterator[K]:
         """The keys from index ``start`` up to ``stop``. Any start costs what the first does."""
         start, stop, _ = slice(start, stop).indices(len(self))
-        return self._entries.keys(start, stop, reverse)
+        return self._entries.keys(start, stop, bool(reverse))
 
-    def items(self, reverse: bool = False) -> Iterator[tuple[K, V]]:
-        """The keys with their values."""
-        return self._entries.items(reverse)
+    def items(
+        self, start: int | None = None, stop: int | None = None, *, reverse: bool = False
+    ) -> Iterator[tuple[K, V]]:
+        """The same with their values."""
+        start, stop, _ = slice(start, stop).indices(len(self))
+        return self._entries.items(start, stop, bool(reverse))
 
     def quantile(self, share: float) -> K:
         """The first key by which ``share`` of the keys have come. 0.5 gives the lower median."""
@@ -47,6 +51,8 @@ class Range(Generic[K, V]):
     def sample(self, k: int, *, replace: bool = False, rng: random.Random | None = None) -> list[K]:
         """``k`` keys drawn uniformly, by ``rng`` or else by the module `random`."""
         source, indexes = rng or random, range(len(self))
+        if k > 0 and not indexes:
+            raise ValueError("there are no keys")
         drawn = source.choices(indexes, k=k) if replace else source.sample(indexes, k)
         return [self[index] for index in drawn]
 

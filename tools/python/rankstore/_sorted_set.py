@@ -28,12 +28,6 @@ class SortedSet(Ordered[M, S]):
     def __len__(self) -> int:
         return self._set.count(_ALL)
 
-    def __iter__(self) -> Iterator[M]:
-        return (member for member, _ in self._items(False))
-
-    def __reversed__(self) -> Iterator[M]:
-        return (member for member, _ in self._items(True))
-
     def __getitem__(self, member: M) -> S:
         if (score := self._set.score(member)) is None:
             raise KeyError(member)
@@ -46,8 +40,23 @@ class SortedSet(Ordered[M, S]):
         if member not in self or self._set.remove(member) is None:
             raise KeyError(member)
 
-    def _items(self, reverse: bool) -> Iterator[tuple[M, S]]:
-        return self.irange(reverse=reverse)
+    def _ranked(
+        self, start: int | None, stop: int | None, descending: bool
+    ) -> Iterator[tuple[M, S]]:
+        is_from_end = min(start or 0, stop or 0) < 0
+        start, stop, _ = slice(start, stop).indices(len(self) if is_from_end else sys.maxsize)
+        return self._set.items(_ALL, start, stop, bool(descending))
+
+    def _items(self, start: int | None, stop: int | None, reverse: bool) -> Iterator[tuple[M, S]]:
+        if not reverse or (start is None and stop is None):
+            return self._ranked(start, stop, reverse)
+        return reversed(self.page(start, stop))
+
+    def islice(
+        self, start: int | None = None, stop: int | None = None, reverse: bool = False
+    ) -> Iterator[M]:
+        """The members from rank ``start`` up to ``stop``, or the same ones in ``reverse``."""
+        return (member for member, _ in self._items(start, stop, reverse))
 
     def _at(self, moment: _native.Moment) -> "SortedSet[M, S]":
         return SortedSet(self._set.at(moment))
@@ -63,22 +72,22 @@ class SortedSet(Ordered[M, S]):
         """Adds to a member's score, which is 0 if it is new, and returns the result."""
         return cast(S, self._set.increment(member, by))
 
-    def rank(self, member: M, reverse: bool = False) -> int:
+    def rank(self, member: M, *, reverse: bool = False) -> int:
         """How many members come before ``member``."""
-        if (rank := self._set.rank(member, reverse)) is None:
+        if (rank := self._set.rank(member, bool(reverse))) is None:
             raise KeyError(member)
         return rank
 
-    def page(self, start: int, stop: int, reverse: bool = False) -> list[tuple[M, S]]:
+    def page(
+        self, start: int | None, stop: int | None, *, reverse: bool = False
+    ) -> list[tuple[M, S]]:
         """The members and scores from rank ``start`` up to ``stop``, as a slice takes them."""
-        if min(start, stop) < 0:
-            start, stop, _ = slice(start, stop).indices(len(self))
-        return list(self._set.items(_ALL, min(start, sys.maxsize), min(stop, sys.maxsize), reverse))
+        return list(self._ranked(start, stop, reverse))
 
     def peekitem(self, index: int = -1) -> tuple[M, S]:
         """The member and score at ``index``. A negative one counts from the end."""
         rank = ~index if index < 0 else index
-        for item in self.page(rank, rank + 1, index < 0):
+        for item in self.page(rank, rank + 1, reverse=index < 0):
             return item
         raise IndexError("sorted set index out of range")
 
@@ -88,15 +97,16 @@ class SortedSet(Ordered[M, S]):
         """How many members have a score in a range."""
         return self._set.count((minimum, maximum, inclusive))
 
-    def irange(
+    def items_between(
         self,
         minimum: Any = None,
         maximum: Any = None,
         inclusive: tuple[bool, bool] = _BOTH,
+        *,
         reverse: bool = False,
     ) -> Iterator[tuple[M, S]]:
         """The members that have a score in a range, with those scores."""
-        return self._set.items((minimum, maximum, inclusive), 0, sys.maxsize, reverse)
+        return self._set.items((minimum, maximum, inclusive), 0, sys.maxsize, bool(reverse))
 
     def remove_by_score(
         self, minimum: Any = None, maximum: Any = None, inclusive: tuple[bool, bool] = _BOTH

@@ -51,17 +51,11 @@ class Table(_native.Table[K, V], Ordered[K, V]):
         """The entries whose keys start with a string, or with some parts of a tuple."""
         return Range(self._starting_with(prefix))
 
-    def __iter__(self) -> Iterator[K]:
-        return iter(self.between())
-
-    def __reversed__(self) -> Iterator[K]:
-        return reversed(self.between())
-
     def __repr__(self) -> str:
         return f"<rankstore.Table {self.name!r} with keys of type {self.key_type}>"
 
-    def _items(self, reverse: bool) -> Iterator[tuple[K, V]]:
-        return self.between().items(reverse)
+    def _items(self, start: int | None, stop: int | None, reverse: bool) -> Iterator[tuple[K, V]]:
+        return self.between().items(start, stop, reverse=reverse)
 
     def _at(self, moment: _native.Moment) -> "Table[K, V]":
         return Table((self, moment))
@@ -93,10 +87,12 @@ class Table(_native.Table[K, V], Ordered[K, V]):
         """How many keys are at most ``key``, so the least has rank 1."""
         return self.bisect_right(key)
 
-    def index(self, key: K) -> int:
-        """How many keys come before ``key``, which must be there."""
+    def index(self, key: K, start: int | None = None, stop: int | None = None) -> int:
+        """How many keys come before ``key``, which must lie from ``start`` up to ``stop``."""
         if key in self and (found := self._between(key, key, _BOTH)):
-            return found.start()
+            index = found.start()
+            if (start is None and stop is None) or index in range(len(self))[start:stop]:
+                return index
         raise ValueError(f"{key!r} is not in the table")
 
     def count(
@@ -129,9 +125,8 @@ class Table(_native.Table[K, V], Ordered[K, V]):
         Two NumPy arrays, or an array of keys and a list, go straight into a sorted file.
         """
         given: Any = keys
-        if not (
-            _is_array(keys) and given.dtype.kind in "iuf" and _NUMBERS.fullmatch(self.key_type)
-        ):
+        is_numbers = _is_array(keys) and given.dtype.kind in "iuf"
+        if self._session.in_transaction or not (is_numbers and _NUMBERS.fullmatch(self.key_type)):
             return self.update(zip(_objects(keys), _objects(values), strict=True))
         import numpy as np
 

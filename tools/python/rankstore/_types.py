@@ -15,12 +15,14 @@ _JSON = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", "
 
 
 def _name(key: KeySpec) -> str:
-    if isinstance(key, tuple):
+    if isinstance(key, tuple) and 2 <= len(key) <= 8:
         return f"({', '.join(map(_name, key))})"
     if isinstance(key, str):
         return key
-    if key not in _KEY_NAMES:
-        raise TypeError(f"keys are int, float, str, bytes or a tuple of those, not {key!r}")
+    if not isinstance(key, type) or key not in _KEY_NAMES:
+        raise TypeError(
+            f"keys are int, float, str, bytes or a tuple of 2 to 8 of those, not {key!r}"
+        )
     return _KEY_NAMES[key]
 
 
@@ -34,7 +36,9 @@ def key_type(key: KeySpec | None, stored: str | None, default: type) -> str:
     return stored if widened == _name(key) else _name(key)
 
 
-def value_kind(value: ValueSpec) -> str | JsonCodec:
+def value_kind(value: ValueSpec | None) -> str | JsonCodec:
+    if value is None:
+        return "bytes"
     if value is json or value == "json":
         return _JSON.encode, json.loads
     if isinstance(value, type) and value in (bytes, str, int, float):

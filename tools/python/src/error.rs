@@ -34,7 +34,9 @@ impl From<Error> for Failure {
             Error::ReadOnly => ReadOnlyError::new_err(message),
             Error::NoSuchTable { .. } => NoSuchTableError::new_err(message),
             Error::WrongKeyType { .. } => PyTypeError::new_err(message),
-            Error::NestedWrite => PyRuntimeError::new_err(message),
+            Error::NestedWrite => PyRuntimeError::new_err(
+                "this thread is already in a transaction or a load, and those do not nest",
+            ),
             Error::Forked => ForkedError::new_err(message),
             _ => PyValueError::new_err(message),
         })

@@ -12,18 +12,7 @@ use crate::error::{Failure, Result};
 
 const NANOS: i128 = 1_000_000_000;
 
-/// A place between two keys, by the bytes of one of them.
-pub enum Cut {
-    Before(Vec<u8>),
-    After(Vec<u8>),
-    End,
-}
-
-impl Cut {
-    pub const START: Self = Self::Before(Vec::new());
-}
-
-fn is_integer(key_type: &KeyType) -> bool {
+pub fn is_integer(key_type: &KeyType) -> bool {
     use KeyType::*;
     matches!(
         key_type,
@@ -31,11 +20,24 @@ fn is_integer(key_type: &KeyType) -> bool {
     )
 }
 
+/// As in a dict, any number that equals an integer is that integer.
 fn integer(object: &Bound<'_, PyAny>) -> PyResult<AnyKey> {
-    (object.extract::<i64>().map(i128::from))
-        .or_else(|_| object.extract())
-        .map(AnyKey::Signed)
-        .or_else(|_| object.extract().map(AnyKey::Unsigned))
+    if let Ok(number) = object.extract::<i64>() {
+        return Ok(AnyKey::Signed(number.into()));
+    }
+    let whole = floor(object)?;
+    if !whole.eq(object)? {
+        return Err(PyTypeError::new_err("it is no whole number"));
+    }
+    (whole.extract().map(AnyKey::Signed)).or_else(|_| whole.extract().map(AnyKey::Unsigned))
+}
+
+pub fn floor<'py>(number: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    // `math.floor` would take NumPy's integers through a float.
+    match number.hasattr("__index__")? {
+        true => number.call_method0("__index__"),
+        false => number.py().import("math")?.call_method1("floor", (number,)),
+    }
 }
 
 fn float(object: &Bound<'_, PyAny>) -> PyResult<f64> {
@@ -48,11 +50,15 @@ fn float(object: &Bound<'_, PyAny>) -> PyResult<f64> {
     Ok(number)
 }
 
-/// A `prefix` may lack some parts of a tuple.
-fn any_key(key_type: &KeyType, object: &Bound<'_, PyAny>, is_prefix: bool) -> PyResult<AnyKey> {
+pub fn any_key(key_type: &KeyType, object: &Bound<'_, PyAny>) -> PyResult<AnyKey> {
     Ok(match key_type {
         KeyType::Bool => AnyKey::Bool(object.extract()?),
-        KeyType::F32 => AnyKey::F32(float(object)? as f32),
+        KeyType::F32 => match float(object)? {
+            number if number.is_finite() && (number as f32).is_infinite() => {
+                return Err(PyOverflowError::new_err("the key is too large for an f32"));
+            }
+            number => AnyKey::F32(number as f32),
+        },
         KeyType::F64 => AnyKey::F64(float(object)?),
         KeyType::Str => AnyKey::Str(object.extract()?),
         KeyType::Bytes | KeyType::Array(_) => {
@@ -74,18 +80,19 @@ fn any_key(key_type: &KeyType, object: &Bound<'_, PyAny>, is_prefix: bool) -> Py
                     .extract()?,
             )
         }
-        KeyType::Reverse(inner) => any_key(inner, object, false)?,
+        KeyType::Reverse(inner) => any_key(inner, object)?,
         KeyType::Tuple(types) => {
             let parts = object.cast::<PyTuple>()?;
-            if parts.len() > types.len() || (parts.len() < types.len() && !is_prefix) {
+            if parts.len() != types.len() {
                 return Err(PyTypeError::new_err(format!(
-                    "{object:?} is no key of type {key_type}"
+                    "it has {} parts",
+                    parts.len()
                 )));
             }
             let parts = types
                 .iter()
                 .zip(parts)
-                .map(|(own, part)| any_key(own, &part, false));
+                .map(|(own, part)| any_key(own, &part));
             AnyKey::Tuple(parts.collect::<PyResult<_>>()?)
         }
         _ => integer(object)?,
@@ -96,7 +103,7 @@ fn any_key(key_type: &KeyType, object: &Bound<'_, PyAny>, is_prefix: bool) -> Py
 pub type Has<'a> = &'a dyn Fn(&[u8]) -> Result<bool>;
 
 /// Makes each −0 in a key 0, and says whether there was any. It fails on NaN.
-fn make_plain(key: &mut AnyKey) -> PyResult<bool> {
+pub fn make_plain(key: &mut AnyKey) -> PyResult<bool> {
     match key {
         AnyKey::F32(zero @ 0.0) => Ok(std::mem::take(zero).is_sign_negative()),
         AnyKey::F64(zero @ 0.0) => Ok(std::mem::take(zero).is_sign_negative()),
@@ -113,7 +120,16 @@ fn make_plain(key: &mut AnyKey) -> PyResult<bool> {
 /// The bytes that a key sorts as. As in a dict, −0 stands for 0, and NaN is refused, unless another
 /// program has stored that key.
 pub fn encode(key_type: &KeyType, object: &Bound<'_, PyAny>, has: Has<'_>) -> Result<Vec<u8>> {
-    let mut key = any_key(key_type, object, false)?;
+    let py = object.py();
+    let mut key = any_key(key_type, object).map_err(|cause| {
+        match cause.is_instance_of::<PyTypeError>(py) {
+            true => PyTypeError::new_err(format!(
+                "{object:?} is no key of type {key_type}: {}",
+                cause.value(py)
+            )),
+            false => cause,
+        }
+    })?;
     let exact = key_type
         .encode(&key)
         .map_err(|error| match is_integer(key_type) {
@@ -148,44 +164,12 @@ pub fn encode_if_key(
     }
 }
 
-/// The place just before `object`, or just after it. As Python compares them, a tuple with too few parts
-/// comes before all that start with it, and an integer out of range lies past one end.
-pub fn cut(
-    key_type: &KeyType,
-    object: &Bound<'_, PyAny>,
-    is_after: bool,
-    has: Has<'_>,
-) -> Result<Cut> {
-    if let (KeyType::Tuple(types), Ok(parts)) = (key_type, object.cast::<PyTuple>())
-        && parts.len() < types.len()
-    {
-        return Ok(around_prefix(key_type, object)?.0);
-    }
-    match encode(key_type, object, has).map_err(PyErr::from) {
-        Ok(key) if is_after => Ok(Cut::After(key)),
-        Ok(key) => Ok(Cut::Before(key)),
-        Err(error)
-            if is_integer(key_type) && error.is_instance_of::<PyOverflowError>(object.py()) =>
-        {
-            Ok(if object.lt(0)? { Cut::START } else { Cut::End })
-        }
-        Err(error) => Err(error.into()),
-    }
-}
-
-pub fn around_prefix(key_type: &KeyType, prefix: &Bound<'_, PyAny>) -> Result<(Cut, Cut)> {
-    let mut prefix = any_key(key_type, prefix, true)?;
-    make_plain(&mut prefix)?;
-    let (start, end) = key_type.prefix_bounds(&prefix)?;
-    Ok((Cut::Before(start), end.map_or(Cut::End, Cut::Before)))
-}
-
 pub fn decode(py: Python<'_>, key_type: &KeyType, bytes: &[u8]) -> PyResult<Py<PyAny>> {
     let unknown = || PyValueError::new_err(format!("the stored key {bytes:?} is no {key_type}"));
     object(py, key_type.decode(bytes).ok_or_else(unknown)?)
 }
 
-fn object(py: Python<'_>, key: AnyKey) -> PyResult<Py<PyAny>> {
+pub fn object(py: Python<'_>, key: AnyKey) -> PyResult<Py<PyAny>> {
     match key {
         AnyKey::Bool(key) => key.into_py_any(py),
         // The stable ABI makes wider ones by arithmetic.

@@ -2,6 +2,7 @@
 //! with the GIL released. Names, defaults and docs are in the Python files.
 
 mod codec;
+mod cuts;
 mod entries;
 mod error;
 mod index;
@@ -22,4 +23,7 @@ mod _native {
         sorted_set::SortedSet,
         table::Table,
     };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

@@ -6,9 +6,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::time::Duration;
 
 use parking_lot::Mutex;
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use rankstore::collections::{companion, drop_collection, rename_collection};
 use rankstore::{Db, Durability, Error, Options, Snapshot, TableInfo};
@@ -16,6 +17,9 @@ use rankstore::{Db, Durability, Error, Options, Snapshot, TableInfo};
 use crate::error::{ReadOnlyError, Result};
 
 const NOBODY: u64 = 0;
+
+/// A wait for another thread's transaction looks for Ctrl-C this often.
+const PATIENCE: Duration = Duration::from_millis(50);
 
 fn this_thread() -> u64 {
     static THREADS: AtomicU64 = AtomicU64::new(NOBODY + 1);
@@ -25,16 +29,30 @@ fn this_thread() -> u64 {
 
 struct Shared {
     db: Db,
+    process: u32,
     is_closed: AtomicBool,
     /// The thread whose transaction is open. No other locks `transaction`, but to end it.
     writer: AtomicU64,
     transaction: Mutex<Option<rankstore::Transaction<'static>>>,
+    /// How many writes transactions have been asked for.
+    writes: AtomicU64,
+    /// Whether a call of several writes has failed midway in the open transaction.
+    is_spoiled: AtomicBool,
 }
 
 impl Shared {
     fn end_transaction(&self) -> Option<rankstore::Transaction<'static>> {
         self.writer.store(NOBODY, SeqCst);
         self.transaction.lock().take()
+    }
+
+    fn commit(&self) -> Result<()> {
+        let spoiled = "a call failed midway in this transaction, so none of it was committed";
+        match self.end_transaction() {
+            Some(_) if self.is_spoiled.load(SeqCst) => Err(PyRuntimeError::new_err(spoiled).into()),
+            Some(tx) => Ok(tx.commit()?),
+            None => Err(PyValueError::new_err("the database was closed in the transaction").into()),
+        }
     }
 }
 
@@ -85,11 +103,33 @@ impl Session {
         })?)
     }
 
-    pub fn ensure_writable(&self) -> Result<&Db> {
-        match self.snapshot {
-            Some(_) => Err(ReadOnlyError::new_err("a snapshot cannot be written to").into()),
-            None => self.db(),
+    /// Fails if it cannot be written to, and waits for a transaction of another thread.
+    pub fn before_write(&self, py: Python<'_>) -> Result<&Db> {
+        let db = self.db()?;
+        if self.snapshot.is_some() {
+            return Err(ReadOnlyError::new_err("a snapshot cannot be written to").into());
         }
+        if self.is_in_transaction() {
+            // A child would write to its copy of the transaction, which nobody commits.
+            if std::process::id() != self.shared.process {
+                return Err(Error::Forked.into());
+            }
+            self.shared.writes.fetch_add(1, SeqCst);
+        }
+        self.wait_for_writer(py).map(|()| db)
+    }
+
+    /// The library's own wait cannot be interrupted.
+    fn wait_for_writer(&self, py: Python<'_>) -> Result<()> {
+        while ![NOBODY, this_thread()].contains(&self.shared.writer.load(SeqCst)) {
+            let is_free =
+                py.detach(|| self.shared.db.try_begin(PATIENCE).map(|tx| tx.is_some()))?;
+            py.check_signals()?;
+            if is_free {
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// Writes in this thread's transaction, or else in one of its own.
@@ -98,7 +138,7 @@ impl Session {
         py: Python<'_>,
         call: impl FnOnce(&mut rankstore::Transaction<'_>) -> rankstore::Result<T> + Send,
     ) -> Result<T> {
-        let db = self.ensure_writable()?;
+        let db = self.before_write(py)?;
         self.read(py, |target| match target {
             Target::Transaction(tx) => call(tx),
             _ => db.transaction(call),
@@ -150,7 +190,10 @@ impl Session {
         }
         let shared = Arc::new(Shared {
             db: py.detach(|| options.open(path))?,
+            process: std::process::id(),
             is_closed: false.into(),
+            writes: 0.into(),
+            is_spoiled: false.into(),
             writer: NOBODY.into(),
             transaction: Mutex::default(),
         });
@@ -191,8 +234,13 @@ impl Session {
         Transaction {
             session: self.clone(),
             joins,
-            has_begun: false.into(),
+            entered: Mutex::default(),
         }
+    }
+
+    #[getter]
+    fn in_transaction(&self) -> bool {
+        self.is_in_transaction()
     }
 
     fn snapshot(&self) -> Result<Moment> {
@@ -213,6 +261,9 @@ impl Session {
 
     /// A forked child has nothing to close.
     fn close(&self, py: Python<'_>) -> Result<()> {
+        if std::process::id() == self.shared.process {
+            self.wait_for_writer(py)?;
+        }
         let closed = py.detach(|| {
             if self.is_in_transaction() {
                 drop(self.shared.end_transaction());
@@ -237,18 +288,28 @@ pub struct Moment(Snapshot);
 pub struct Transaction {
     session: Session,
     joins: bool,
-    has_begun: AtomicBool,
+    entered: Mutex<Option<Entered>>,
+}
+
+enum Entered {
+    Begun,
+    /// With the count of writes then.
+    Joined(u64),
 }
 
 #[pymethods]
 impl Transaction {
     fn __enter__(&self, py: Python<'_>) -> Result<()> {
-        let (db, shared) = (self.session.ensure_writable()?, &self.session.shared);
-        if !(self.joins && self.session.is_in_transaction()) {
+        let (db, shared) = (self.session.before_write(py)?, &self.session.shared);
+        let entered = if self.joins && self.session.is_in_transaction() {
+            Entered::Joined(shared.writes.load(SeqCst))
+        } else {
             py.detach(|| db.begin().map(|tx| *shared.transaction.lock() = Some(tx)))?;
             shared.writer.store(this_thread(), SeqCst);
-            self.has_begun.store(true, SeqCst);
-        }
+            shared.is_spoiled.store(false, SeqCst);
+            Entered::Begun
+        };
+        *self.entered.lock() = Some(entered);
         Ok(())
     }
 
@@ -259,16 +320,23 @@ impl Transaction {
         _value: Py<PyAny>,
         _traceback: Py<PyAny>,
     ) -> Result<()> {
-        if !self.has_begun.swap(false, SeqCst) {
-            return Ok(());
-        }
-        let commits = raised.is_none();
-        py.detach(|| match self.session.shared.end_transaction() {
-            Some(tx) if commits => Ok(tx.commit()?),
-            None if commits => {
-                Err(PyValueError::new_err("the database was closed in the transaction").into())
+        let (shared, entered) = (&self.session.shared, self.entered.lock().take());
+        match (entered, raised) {
+            (Some(Entered::Begun), None) => py.detach(|| shared.commit())?,
+            (Some(Entered::Begun), Some(_)) => py.detach(|| drop(shared.end_transaction())),
+            (Some(Entered::Joined(writes)), Some(_)) if writes != shared.writes.load(SeqCst) => {
+                shared.is_spoiled.store(true, SeqCst);
             }
-            _ => Ok(()),
-        })
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Transaction {
+    fn drop(&mut self) {
+        if let Some(Entered::Begun) = self.entered.get_mut() {
+            drop(self.session.shared.end_transaction());
+        }
     }
 }

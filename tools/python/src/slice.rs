@@ -90,10 +90,10 @@ impl Slice {
         ))
     }
 
-    fn items(&self, reverse: bool) -> Entries {
+    fn items(&self, start: usize, stop: usize, reverse: bool) -> Entries {
         let codec = Arc::clone(&self.codec);
         each!(self, slice => Entries::new(
-            between(slice.iter(), 0, usize::MAX, reverse),
+            between(slice.iter(), start, stop, reverse),
             move |py, found| codec.item(py, &entry(found)),
         ))
     }

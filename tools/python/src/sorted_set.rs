@@ -1,16 +1,20 @@
 //! The calls of a sorted set, whichever types its members and scores have.
 
+use std::cmp::Ordering;
 use std::ops::Bound::{self as Edge, Excluded, Included, Unbounded};
 use std::sync::Arc;
 
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
+use pyo3::types::{PyList, PyTuple};
 use rankstore::collections::{self, Score, SetView};
 use rankstore::{Key, Transaction};
 
+use crate::cuts::nearest;
 use crate::entries::{Entries, between};
 use crate::error::Result;
+use crate::keys;
 use crate::session::{Moment, Session, Target};
 
 type Object<'py> = Bound<'py, PyAny>;
@@ -22,6 +26,12 @@ trait Plain:
     for<'py> FromPyObjectOwned<'py> + for<'py> IntoPyObject<'py> + Send + Sync + 'static
 {
     fn of(object: &Object<'_>) -> PyResult<Self> {
+        // PyO3 would take a sequence of small numbers for bytes.
+        if object.is_instance_of::<PyTuple>() || object.is_instance_of::<PyList>() {
+            return Err(PyTypeError::new_err(format!(
+                "{object:?} is no member or score"
+            )));
+        }
         object.extract().map_err(Into::into)
     }
 }
@@ -31,12 +41,37 @@ impl<T: for<'py> FromPyObjectOwned<'py> + for<'py> IntoPyObject<'py> + Send + Sy
 {
 }
 
-fn range<S: Plain>((minimum, maximum, inclusive): Scores<'_>) -> PyResult<(Edge<S>, Edge<S>)> {
-    let edge = |score: Option<Object<'_>>, is_included: bool| match score {
-        Some(score) => S::of(&score).map(if is_included { Included } else { Excluded }),
-        None => Ok(Unbounded),
+fn range<S: Score + Plain>(
+    (minimum, maximum, inclusive): Scores<'_>,
+) -> Result<(Edge<S>, Edge<S>)> {
+    let score_type = S::type_name().parse()?;
+    // `None` if no score lies on the `inward` side of it.
+    let edge = |bound: Option<Object<'_>>, is_included: bool, inward: Ordering| -> Result<_> {
+        let Some(bound) = bound else {
+            return Ok(Some(Unbounded));
+        };
+        let (near, order) = nearest(&score_type, &bound)?;
+        let Some(near) = near else {
+            return Ok((order != inward).then_some(Unbounded));
+        };
+        let score = S::of(keys::object(bound.py(), near)?.bind(bound.py()))?;
+        let is_included = if order.is_eq() {
+            is_included
+        } else {
+            order != inward
+        };
+        Ok(Some(if is_included {
+            Included(score)
+        } else {
+            Excluded(score)
+        }))
     };
-    Ok((edge(minimum, inclusive.0)?, edge(maximum, inclusive.1)?))
+    let edges = edge(minimum, inclusive.0, Ordering::Greater)?.zip(edge(
+        maximum,
+        inclusive.1,
+        Ordering::Less,
+    )?);
+    Ok(edges.unwrap_or((Included(S::default()), Excluded(S::default()))))
 }
 
 /// A write of one member.

@@ -10,8 +10,9 @@ use rankstore::dynamic::{AnyTable, StoredKey};
 use rankstore::{Value, View};
 
 use crate::codec::{Codec, Values};
-use crate::error::{Failure, Result};
-use crate::keys::{self, Cut};
+use crate::cuts::{self, Cut};
+use crate::error::Result;
+use crate::keys;
 use crate::session::{Moment, Session, Target};
 use crate::slice::{Slice, Stored, entry};
 
@@ -105,7 +106,7 @@ impl Table {
     }
 
     fn cut(&self, key: &Bound<'_, PyAny>, is_after: bool) -> Result<Cut> {
-        keys::cut(&self.codec.key_type, key, is_after, &self.has(key.py()))
+        cuts::cut(&self.codec.key_type, key, is_after, &self.has(key.py()))
     }
 
     #[inline]
@@ -118,7 +119,7 @@ impl Table {
 
     /// Gives a key a value or deletes it, and says whether it had one.
     fn put(&self, py: Python<'_>, key: &[u8], value: Option<&[u8]>) -> Result<bool> {
-        self.session.ensure_writable()?;
+        self.session.before_write(py)?;
         let old = self.session.read(py, |target| {
             each!(self, table: K => match (target, K::from_bytes(key), value) {
                 (Target::Transaction(tx), key, Some(value)) => tx.insert(table, key, value),
@@ -273,7 +274,11 @@ impl Table {
     /// The value of each key, or `default`, all from one state of the table.
     fn _get_many(&self, wanted: &Bound<'_, PyAny>, default: Py<PyAny>) -> Result<Vec<Py<PyAny>>> {
         let py = wanted.py();
-        let encoded = (wanted.try_iter()?).map(|key| self.key_if_any(&key?));
+        let encoded = (wanted.try_iter()?).map(|key| {
+            py.check_signals()
+                .map_err(Into::into)
+                .and_then(|()| self.key_if_any(&key?))
+        });
         let encoded = encoded.collect::<Result<Vec<_>>>()?;
         let values = self.session.read(py, |target| {
             each!(self, table: K => {
@@ -282,7 +287,9 @@ impl Table {
             })
         })?;
         let object = |(key, value): (Option<Vec<u8>>, Option<Value>)| match key.zip(value) {
-            Some((key, value)) => Ok(self.codec.value(py, &key, &value)?),
+            Some((key, value)) => Ok(py
+                .check_signals()
+                .and_then(|()| self.codec.value(py, &key, &value))?),
             None => Ok(default.clone_ref(py)),
         };
         encoded.into_iter().zip(values).map(object).collect()
@@ -326,7 +333,7 @@ impl Table {
     fn _starting_with(&self, prefix: &Bound<'_, PyAny>) -> Result<Slice> {
         self.slice(
             prefix.py(),
-            keys::around_prefix(&self.codec.key_type, prefix)?,
+            cuts::around_prefix(&self.codec.key_type, prefix)?,
         )
     }
 
@@ -355,33 +362,28 @@ impl Table {
         Ok(())
     }
 
-    /// The same for pairs whose keys ascend. Outside a transaction they go straight into a run.
-    fn _load(&self, py: Python<'_>, pairs: Py<PyIterator>) -> Result<()> {
-        if self.session.is_in_transaction() {
-            return self._insert_all(pairs.bind(py));
-        }
-        self.session.ensure_writable()?;
-        py.detach(|| {
-            each!(self, table: K => {
-                let mut loader = table.loader()?;
-                while let chunk @ [_, ..] = &Python::attach(|py| self.next_chunk(pairs.bind(py)))?[..] {
-                    chunk.iter().try_for_each(|(key, value)| loader.push(K::from_bytes(key), value))?;
-                }
-                loader.finish().map(drop).map_err(Failure::from)
-            })
+    /// Writes pairs whose keys ascend straight into a run, outside a transaction.
+    fn _load(&self, py: Python<'_>, pairs: &Bound<'_, PyIterator>) -> Result<()> {
+        self.session.before_write(py)?;
+        each!(self, table: K => {
+            let mut loader = py.detach(|| table.loader())?;
+            while let chunk @ [_, ..] = &self.next_chunk(pairs)?[..] {
+                py.detach(|| chunk.iter().try_for_each(|(key, value)| loader.push(K::from_bytes(key), value)))?;
+            }
+            Ok(py.detach(|| loader.finish().map(drop))?)
         })
     }
 
     /// Makes the table one run with no dead entries, which is quickest to read.
     fn compact(&self, py: Python<'_>) -> Result<()> {
-        self.session.ensure_writable()?;
+        self.session.before_write(py)?;
         Ok(py.detach(|| each!(self, table: K => table.compact()))?)
     }
 
     /// Chooses whether values are packed from now on. The choice is stored.
-    fn set_compression(&self, py: Python<'_>, is_on: bool) -> Result<()> {
-        self.session.ensure_writable()?;
-        Ok(py.detach(|| each!(self, table: K => table.set_compression(is_on)))?)
+    fn set_compression(&self, py: Python<'_>, compressed: bool) -> Result<()> {
+        self.session.before_write(py)?;
+        Ok(py.detach(|| each!(self, table: K => table.set_compression(compressed)))?)
     }
 }
 

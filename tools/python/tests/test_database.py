@@ -1,5 +1,6 @@
 """Opening, transactions, threads, signals and processes."""
 
+import contextlib
 import ipaddress
 import multiprocessing
 import os
@@ -7,6 +8,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 import threading
 import uuid
 from pathlib import Path
@@ -17,6 +19,15 @@ import pytest
 import rankstore
 
 PROJECT = Path(__file__).parents[3]
+
+
+@contextlib.contextmanager
+def interrupted():
+    handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, 0.05)
+    with pytest.raises(KeyboardInterrupt):
+        yield
+    signal.signal(signal.SIGALRM, handler)
 
 
 def test_errors_are_those_that_python_users_expect(db, tmp_path):
@@ -78,9 +89,53 @@ def test_a_transaction_is_its_threads_alone_and_ends_with_its_block(db):
         with db.transaction():
             pass
 
-    with pytest.raises(RuntimeError, match="has a transaction"), db.transaction():
+    with pytest.raises(RuntimeError, match="do not nest"), db.transaction():
         fail_midway()
     assert (seen, len(table)) == ([0], 0)
+
+
+def test_a_transaction_with_half_an_update_is_not_committed(db):
+    table = db.table("t", value=int)
+
+    def carry_on_after(call):
+        with db.transaction():
+            table[-1] = 0
+            with contextlib.suppress(TypeError, KeyError):
+                call()
+
+    with pytest.raises(RuntimeError, match="failed midway"):
+        carry_on_after(lambda: table.load([*range(10_000), "x"], [0] * 10_001))
+    db.transaction().__enter__()
+    assert len(table) == 0
+    carry_on_after(lambda: table.pop(7))
+    assert table == {-1: 0}
+
+
+def test_ctrl_c_ends_a_wait_for_another_thread(db):
+    table, begun, done = db.table("t"), threading.Event(), threading.Event()
+
+    def hold():
+        with db.transaction():
+            begun.set()
+            done.wait()
+
+    threading.Thread(target=hold).start()
+    begun.wait()
+    with interrupted():
+        table[1] = b""
+    done.set()
+    assert len(table) == 0
+
+
+def test_the_interpreter_may_exit_during_a_load(tmp_path):
+    program = """if True:
+        import sys, threading, time, numpy, rankstore
+        table = rankstore.open(sys.argv[1]).table(value="json")
+        load = threading.Thread(target=table.load, args=(numpy.arange(10**6), [{}] * 10**6))
+        load.daemon = True
+        load.start()
+        time.sleep(0.2)"""
+    assert subprocess.run([sys.executable, "-c", program, "db"], cwd=tmp_path).returncode == 0
 
 
 def test_threads_that_wait_for_each_other_do_not_hold_the_gil(db):
@@ -106,11 +161,8 @@ def test_ctrl_c_ends_a_load_with_nothing_changed(db, as_keys):
     table = db.table("t", value=int)
     table[-1] = 7
     values = np.ones(3_000_000, int)
-    timer = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_REAL, 0.05)
-    with pytest.raises(KeyboardInterrupt):
+    with interrupted():
         table.load(as_keys(len(values)), values)
-    signal.signal(signal.SIGALRM, timer)
     table[-2] = 8
     assert table == {-2: 8, -1: 7}
 
@@ -124,13 +176,15 @@ def in_the_child(db, table, path):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_forked_child_cannot_write_and_can_open_a_reader(db, tmp_path):
+@pytest.mark.parametrize("is_in_transaction", [False, True])
+def test_a_forked_child_cannot_write_and_can_open_a_reader(db, tmp_path, is_in_transaction):
     table = db.table("t")
     table[1] = b"one"
     context = multiprocessing.get_context("fork")
     child = context.Process(target=in_the_child, args=(db, table, tmp_path / "db"))
-    child.start()
-    child.join()
+    with db.transaction() if is_in_transaction else contextlib.nullcontext():
+        child.start()
+        child.join()
     assert child.exitcode == 0
     table[3] = b""
     with pytest.raises(rankstore.LockedError):

@@ -38,9 +38,23 @@ def test_queries_of_every_type_get_numpys_answers(dtype, size):
     keys = np.sort(draw(dtype, size, rng))
     index = Index(keys)
     assert len(index) == size
+    assert np.searchsorted(index, 1) == np.searchsorted(keys, 1)
     for other in [*DTYPES, "int8", "float32"]:
         assert_as_numpy(index, keys, draw(other, 40_000, rng))
-    for queries in [2, -1, 2.5, 2**63, 2**70, True, [], [[1, 2], [3, 4]], keys[::-7], np.int8(3)]:
+    small = [np.arange(-3, 5, 0.5), np.arange(-3, 5), np.array([2**31, 2**32, -(2**40), 2**52])]
+    for queries in [
+        *small,
+        2,
+        -1,
+        2.5,
+        2**63,
+        2**70,
+        True,
+        [],
+        [[1, 2], [3, 4]],
+        keys[::-7],
+        np.int8(3),
+    ]:
         assert_as_numpy(index, keys, queries)
 
 

@@ -15,8 +15,11 @@ def test_a_set_agrees_with_a_sorted_list(db, member, score):
         assert list(board.items()) == order
         assert board.page(start, start + 5, reverse=True) == order[::-1][start : start + 5]
         within = [item for item in order if points < item[1] <= 12]
-        assert list(board.irange(points, 12, (False, True))) == within
+        assert list(board.items_between(points, 12, (False, True))) == within
         assert board.count(points, 12, (False, True)) == len(within)
+        assert board.count(points + 0.5, math.inf) == sum(own > points for _, own in order)
+        assert board.count(-math.inf, points - 0.5) == sum(own < points for _, own in order)
+        assert board.items()[start : start + 3] == order[start : start + 3]
         if who in model:
             rank = order.index((who, board[who]))
             assert (board.rank(who), board.rank(who, reverse=True)) == (rank, len(order) - rank - 1)
@@ -60,6 +63,12 @@ def test_its_two_tables_stay_together(db):
     for name in ["a", "a/order"]:
         with pytest.raises(TypeError, match="belongs to a sorted set"):
             db.table(name)
+    with pytest.raises(ValueError, match="kept for collections"):
+        db.table("c/order")
+    db.table("plain")
+    with pytest.raises(TypeError, match="not a sorted set"):
+        db.sorted_set("plain")
+    db.drop_table("plain")
     db.rename_table("a", "b")
     assert (db.tables(), db.sorted_set("b").rank("x")) == (["b"], 0)
     assert db.drop_table("b")

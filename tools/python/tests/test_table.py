@@ -4,6 +4,8 @@ import json
 import math
 import random
 from collections.abc import MutableMapping
+from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
@@ -47,6 +49,8 @@ def random_call(rng, draw):
         lambda m: m.index(key),
         lambda m: m.peekitem(start),
         lambda m: m.peekitem(),
+        lambda m: (m.keys()[start], m.items()[start:stop], m.values()[stop:start:-3]),
+        lambda m: list(reversed(m.keys())),
         lambda m: list(m.irange(low, high, inclusive, reverse)),
         lambda m: list(m.islice(start, stop, reverse)),
         lambda m: (list(reversed(m)), list(m.items()), list(reversed(m.values()))),
@@ -103,6 +107,23 @@ def test_what_cannot_be_a_key_is_absent_and_is_refused(db):
     assert (numbers.count(2**63), numbers.count(-(2**64))) == (0, 1)
     with pytest.raises(ValueError, match="longer than the limit"):
         db.table("s")["x" * 70_000] = b""
+
+
+@pytest.mark.parametrize("key", [int, "u8", float, (int, float), ("u8", "u8")], ids=str)
+def test_any_number_is_a_bound_and_equal_numbers_are_one_key(db, key):
+    numbers = [0, 1, 2, 255] + ([2.0**53, math.inf] if key is float else [])
+    bounds = [*numbers, -1, 1.0, 1.5, 256, 2**53 + 1, 2**70, 10**400, math.inf, Fraction(1, 3)]
+    bounds += [-bound for bound in bounds]
+    if isinstance(key, tuple):
+        numbers = list(product(numbers, repeat=2))
+        bounds = [*product(bounds), *product(bounds, repeat=2), (1, 1, 1)]
+    table, model = db.table("t", key), SortedDict.fromkeys(numbers, b"")
+    table.update(model)
+    for bound in bounds:
+        expected = (model.bisect_left(bound), model.bisect_right(bound), bound in model)
+        assert (table.bisect_left(bound), table.bisect_right(bound), bound in table) == expected, (
+            bound
+        )
 
 
 def test_tuples_compare_as_python_has_them_and_select_by_their_leading_parts(db):
