@@ -17,7 +17,7 @@ use crate::store::tally::Reason;
 use crate::store::version::Version;
 
 /// A database's shape, and its work since it was opened. A read-only handle does no work, and
-/// reports 0 for it and for the log.
+/// reports 0 for it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Stats {
@@ -133,7 +133,10 @@ impl Stats {
         tables.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(Self {
             tables,
-            log_bytes: work.log_bytes,
+            log_bytes: match handle.engine {
+                Some(_) => work.log_bytes,
+                None => handle.followed_log_bytes(),
+            },
             stalls: work.stalls.count,
             stall_time: work.stalls.time,
         })

@@ -19,6 +19,8 @@ pub struct Follower {
     /// The bytes of the manifest, the end of the log, and the opening in the mark.
     seen: Option<(Vec<u8>, Tip, Option<u64>)>,
     last: Option<LastCommit>,
+    /// The length of the log that it has read.
+    pub log_bytes: u64,
 }
 
 impl Follower {
@@ -47,6 +49,8 @@ impl Follower {
         drop(catalog);
         current.replace(recovered.catalog)?;
         let tip = Tip::at(&recovered.log_end, &held);
+        let log = &recovered.log_end;
+        self.log_bytes = log.files.first().map_or(0, |start| log.position - start);
         self.seen = Some((recovered.file, tip, recovered.opening));
         self.last = recovered.last;
         Ok(())
