@@ -107,8 +107,8 @@ pub use index::Index;
 pub use key::{CustomKey, Key, KeyPart, MAX_KEY_LEN, Prefix};
 pub use store::api::watch;
 pub use store::api::{
-    Batch, Cursor, Db, Iter, Keys, Loader, Mismatch, Pinned, ReadTrace, RunStats, Slice, Snapshot,
-    Stats, Table, TableStats, Transaction, Values, View, WrittenFor,
+    Batch, Cursor, Db, Iter, Keys, Loader, Mismatch, PartStats, Pinned, ReadTrace, RunStats, Slice,
+    Snapshot, Stats, Table, TableStats, Transaction, Values, View, WrittenFor,
 };
 pub use store::inspect::{
     Damage, Doubt, DoubtfulRange, Salvage, SalvagedTable, Verification, salvage, verify,

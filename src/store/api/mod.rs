@@ -26,7 +26,7 @@ pub use iter::{Iter, Keys, Values};
 pub use loader::Loader;
 pub use slice::Slice;
 pub use snapshot::Snapshot;
-pub use stats::{ReadTrace, RunStats, Stats, TableStats, WrittenFor};
+pub use stats::{PartStats, ReadTrace, RunStats, Stats, TableStats, WrittenFor};
 pub use table::{Mismatch, Table};
 pub use transaction::Transaction;
 pub use view::View;

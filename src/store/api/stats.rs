@@ -5,7 +5,8 @@ use std::time::Duration;
 use super::handle::Handle;
 use crate::Result;
 use crate::index::IndexReport;
-use crate::part::{KeyIndex, RawKey, Usage};
+use crate::key::Packing;
+use crate::part::{KeyIndex, Usage};
 use crate::run::Run;
 use crate::store::Options;
 use crate::store::any_version::typed;
@@ -105,6 +106,24 @@ pub struct RunStats {
     pub bytes: u64,
     /// The indexes of its parts, taken together.
     pub index: IndexReport,
+    /// Each of its parts, in key order.
+    pub each_part: Vec<PartStats>,
+}
+
+/// One part of a run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PartStats {
+    /// Its least and its greatest key, as [`KeyType::decode`](crate::dynamic::KeyType::decode) takes them.
+    pub bounds: [Vec<u8>; 2],
+    /// All its entries.
+    pub entries: u64,
+    /// The entries that are hidden.
+    pub hidden: u64,
+    /// The length of its files, with its share of the value files.
+    pub bytes: u64,
+    /// Its index.
+    pub index: IndexReport,
 }
 
 /// The work of one point read.
@@ -144,7 +163,7 @@ impl Stats {
 }
 
 impl TableStats {
-    fn of<K: RawKey + ?Sized>(
+    fn of<K: Packing + ?Sized>(
         table: &TableState,
         version: &Version<K>,
         counters: Counters,
@@ -208,21 +227,28 @@ impl TableStats {
 }
 
 impl RunStats {
-    fn of<K: RawKey + ?Sized>(run: &Run<K>, rules: &Rules, usage: &Usage) -> Result<Self> {
-        let reports = run
-            .parts()
-            .map(|part| Ok((part.file.len, part.index(run.len)?.report())));
+    fn of<K: Packing + ?Sized>(run: &Run<K>, rules: &Rules, usage: &Usage) -> Result<Self> {
+        let each_part = run.slots().iter().map(|slot| {
+            let (part, visible) = (&slot.part, run.visible_in(slot));
+            Ok(PartStats {
+                // It comes first, since the length of an index's file is known once it is loaded.
+                index: part.index(run.len)?.report(),
+                bounds: [part.first(), part.last()].map(|key| key.to_packed().as_ref().into()),
+                entries: part.file.len as u64,
+                hidden: (part.file.len - visible.iter().map(|it| it.len()).sum::<usize>()) as u64,
+                bytes: part.disk_bytes() + usage.disk_bytes(&part.file),
+            })
+        });
+        let each_part = each_part.collect::<Result<Vec<_>>>()?;
+        let reports = (each_part.iter()).map(|part| (part.entries as usize, part.index.clone()));
         Ok(Self {
-            // It comes first, since the length of an index's file is known once it is loaded.
-            index: IndexReport::joined(reports.collect::<Result<Vec<_>>>()?),
+            index: IndexReport::joined(reports.collect()),
             level: level(run, rules),
-            parts: run.slots().len() as u64,
+            parts: each_part.len() as u64,
             entries: run.len as u64,
             hidden: run.hidden.entries() as u64,
-            bytes: run
-                .parts()
-                .map(|part| part.disk_bytes() + usage.disk_bytes(&part.file))
-                .sum(),
+            bytes: each_part.iter().map(|part| part.bytes).sum(),
+            each_part,
         })
     }
 }
