@@ -1,11 +1,13 @@
-//! Files that appear whole or not at all.
+//! Files that appear whole or not at all, and never in the place of an input or of a store's file.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use indicatif::HumanBytes;
+use rankstore_storage::Name;
+use same_file::Handle;
 
 /// Lets `fill` write the file at `path`, or standard output if that is `-`.
 ///
@@ -32,6 +34,7 @@ fn replace(
         return fill(&mut File::create(path)?);
     }
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    ensure_outside_store(&path)?;
     let folder = folder_of(&path);
     require_space(folder, bytes.unwrap_or(0))?;
     // A killed process leaves its draft behind, so the name says what it is.
@@ -40,8 +43,63 @@ fn replace(
         .suffix(".part")
         .make_in(folder, |name| File::create_new(name))?;
     fill(draft.as_file_mut())?;
+    if let Ok(old) = fs::metadata(&path) {
+        draft.as_file().set_permissions(old.permissions())?;
+    }
     draft.as_file().sync_all()?;
     draft.persist(&path)?;
+    Ok(())
+}
+
+/// Fails if writing `path` would destroy one of a command's `inputs`, or harm a store.
+pub fn ensure_harmless(path: &Path, inputs: &[&Path]) -> Result<()> {
+    // Opening a pipe to tell it from another would wait for its other end.
+    let opened = |path: &Path| match path == Path::new("-") {
+        true => Handle::stdin().ok(),
+        false => path.is_file().then(|| Handle::from_path(path).ok())?,
+    };
+    let cannot = || format!("cannot write {}", path.display());
+    if path != Path::new("-") {
+        let own = opened(path);
+        let is_input = own.is_some() && inputs.iter().any(|input| opened(input) == own);
+        ensure!(
+            !is_input,
+            "{}: this command reads it; name another file",
+            cannot()
+        );
+        let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        ensure_outside_store(&path).with_context(cannot)?;
+    }
+    Ok(())
+}
+
+/// A store leaves the files of others alone, so a new one beside its own does no harm.
+fn ensure_outside_store(path: &Path) -> Result<()> {
+    // Some file systems ignore case.
+    let is_of_store = |name: &std::ffi::OsStr| {
+        let name = name.to_string_lossy();
+        let spellings = [name.to_uppercase(), name.to_lowercase(), name.into_owned()];
+        spellings.iter().any(|name| Name::parse(name).is_some())
+    };
+    let folder = folder_of(path);
+    let is_store = || {
+        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+        let names = entries.filter_map(|entry| Name::parse(entry.file_name().to_str()?));
+        let mut magic = [0; 4];
+        let manifest = File::open(folder.join(Name::Manifest.to_string()));
+        let is_sealed = manifest
+            .and_then(|mut it| it.read_exact(&mut magic))
+            .is_ok()
+            && magic == *b"RKST";
+        // One that has lost its manifest can still be salvaged.
+        is_sealed || { names }.any(|name| matches!(name, Name::Run(_) | Name::Log(_)))
+    };
+    let is_taken = path.exists() || path.file_name().is_some_and(is_of_store);
+    ensure!(
+        !(is_taken && is_store()),
+        "it lies inside a store; name a file outside {}",
+        folder.display()
+    );
     Ok(())
 }
 

@@ -7,9 +7,9 @@ use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 
-use crate::{keyfile, progress};
+use crate::{foreign, keyfile, progress};
 
 /// A copy this small stays in memory.
 const SMALL_COPY_BYTES: usize = 1 << 20;
@@ -122,22 +122,24 @@ impl Source {
                 decoder.window_log_max(ZSTD_WINDOW_LOG)?;
                 ("zstd", Box::new(decoder))
             }
-            [0xfd, b'7', b'z', b'X', b'Z', ..] => bail!("this is an xz file; unpack it first"),
-            [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
-                bail!("this is a bzip2 file; unpack it first")
-            }
-            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-                bail!("this is a zip archive or a workbook; unpack it, or save it as CSV")
-            }
-            _ => return Ok(self),
+            _ => return self.unless_foreign(),
         };
-        Self::written(&scratch, |copy| Ok(io::copy(&mut plain, copy).map(drop)?)).with_context(
-            || {
-                format!(
-                    "cannot unpack this {packing} file into {}",
-                    scratch.display()
-                )
-            },
-        )
+        let failed = || {
+            format!(
+                "cannot unpack this {packing} file into {}",
+                scratch.display()
+            )
+        };
+        Self::written(&scratch, |copy| Ok(io::copy(&mut plain, copy).map(drop)?))
+            .with_context(failed)?
+            .unless_foreign()
+    }
+
+    fn unless_foreign(mut self) -> Result<Self> {
+        let start = self.start(foreign::TELLING_BYTES)?;
+        if !keyfile::fits(&start, self.length) {
+            foreign::refuse(&start)?;
+        }
+        Ok(self)
     }
 }

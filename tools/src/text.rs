@@ -59,6 +59,21 @@ pub fn quoted(bytes: &[u8]) -> String {
     format!("\"{}{cut}\"", printable(&start))
 }
 
+/// Text in double quotes, with its own quotes doubled as in CSV.
+pub fn in_quotes(text: &[u8]) -> Vec<u8> {
+    let pieces = Vec::from_iter(text.split(|&byte| byte == b'"'));
+    [b"\"", &pieces.join(&b"\"\""[..])[..], b"\""].concat()
+}
+
+/// A user's text as one word of a command, for advice that can be pasted into a shell.
+pub fn shell_word(word: &str) -> String {
+    let is_bare = |c: char| c.is_alphanumeric() || ",._/-".contains(c);
+    match word.chars().all(is_bare) {
+        true => word.to_owned(),
+        false => format!("'{}'", word.replace('\'', r"'\''")),
+    }
+}
+
 /// Whether a terminal shows `c` and does nothing else.
 pub fn is_printable(c: char) -> bool {
     // Line separators and direction overrides rearrange a line as surely as controls do.

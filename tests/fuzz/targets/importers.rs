@@ -1,11 +1,14 @@
-//! Any bytes as a file to import. The first three choose the settings.
+//! Any bytes as a file to import. The first four choose the settings.
 //!
-//! The file is refused, or yields keys of one type in strictly ascending order.
+//! The file is refused, or yields keys of one type in strictly ascending order, each of which
+//! is read back from the text that it prints as.
 
 #![no_main]
 
-use rankstore_tools::import::{Column, Declared, Format, Settings, Staged};
-use rankstore_tools::key::KeyType;
+use rankstore_tools::import::{self, Declared, Format, OnRepeat, Quotes, Settings};
+use rankstore_tools::key::number::DecimalMark;
+use rankstore_tools::key::time::DateOrder;
+use rankstore_tools::key::{self, Locale};
 
 /// One of `items`, or none of them.
 fn pick<T: Copy>(choice: u8, items: &[T]) -> Option<T> {
@@ -13,23 +16,35 @@ fn pick<T: Copy>(choice: u8, items: &[T]) -> Option<T> {
     items.get(at.checked_sub(1)?).copied()
 }
 
-fn settings([layout, types, columns]: [u8; 3]) -> Settings {
-    use {Format::*, KeyType::*};
-    let column = |choice| Column::parse(pick(choice, &["1", "2", "key"])?).ok();
+fn settings([layout, types, columns, reading]: [u8; 4]) -> Settings {
+    use Format::*;
+    let column = |choice, names: &[&str]| pick(choice, names).map(String::from);
+    let key_types = "u8 u32 u64 u128 i16 i128 f32 f64 str bytes ip time uuid u64,str reverse(str)";
     Settings {
-        format: pick(layout & 7, &[Sosd, Csv, Tsv, Jsonl, Keys]),
+        format: pick(layout & 7, &[Sosd, Csv, Tsv, Jsonl, Json, Keys]),
         header: layout >> 3 & 3 == 1,
         no_header: layout >> 3 & 3 == 2,
         delimiter: pick(layout >> 5 & 3, b";\t "),
         skip_lines: u64::from(layout >> 7),
-        key_type: pick(
-            types & 15,
-            &[U8, U32, U64, U128, I16, I64, I128, F64, Str, Bytes],
-        ),
+        key_type: pick(types & 15, &Vec::from_iter(key_types.split(' ')))
+            .and_then(|name| key::parse_type(name).ok()),
         encoding: pick(types >> 4, &["binary", "gbk", "utf-16le", "windows-1251"])
             .and_then(|label| Declared::parse(label).ok()),
-        key: column(columns),
-        value: column(columns >> 2),
+        key: column(columns & 7, &["1", "2", "key", "1,2", "a.b"]),
+        value: column(columns >> 3 & 3, &["1", "key", "*"]),
+        amount: column(columns >> 5 & 1, &["2"]),
+        quotes: pick(columns >> 6, &[Quotes::On, Quotes::Off]),
+        locale: Locale {
+            date_order: pick(
+                reading & 3,
+                &[DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd],
+            ),
+            decimal_mark: pick(reading >> 2 & 3, &[DecimalMark::Point, DecimalMark::Comma]),
+        },
+        on_repeat: pick(reading >> 4 & 1, &[OnRepeat::First]).unwrap_or_default(),
+        amount_decimals: pick(reading >> 5 & 1, &[2]),
+        rows_in: column(reading >> 6 & 1, &["a"]),
+        max_row: pick(reading >> 7, &[40]),
         ..Settings::default()
     }
 }
@@ -38,10 +53,14 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((&choices, file)) = input.split_first_chunk() else {
         return;
     };
-    let Ok(staged) = Staged::from_bytes(file, &settings(choices)) else {
+    let name = if file.len() % 2 == 0 { "-" } else { "a.txt" };
+    let Ok(staged) = import::read_bytes(file, name, &settings(choices)) else {
         return;
     };
-    let (key_type, rows) = (staged.key_type, staged.rows);
+    let (notation, rows) = (
+        key::Notation::new(staged.notation.key_type().clone()),
+        staged.rows,
+    );
     let mut keys: Vec<Vec<u8>> = Vec::new();
     let drained = staged.drain(&mut |key, _value| {
         keys.push(key.to_vec());
@@ -51,7 +70,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     assert!(keys.is_sorted_by(|a, b| a < b));
     assert!(keys.len() as u64 <= rows && keys.is_empty() == (rows == 0));
     for key in keys {
-        assert!(key_type.width().is_none_or(|width| width == key.len()));
-        assert!(key_type != KeyType::Str || str::from_utf8(&key).is_ok());
+        let text = notation.spell(&key).expect("a key is not of its type");
+        assert_eq!(notation.parse(&text).ok(), Some(key));
     }
 });

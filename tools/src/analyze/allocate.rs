@@ -62,7 +62,8 @@ pub struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    args.output.check()?;
+    let inputs = args.keys.iter().chain(&args.trace);
+    args.output.check(inputs.map(PathBuf::as_path))?;
     let Dataset { name, keys } = match (&args.keys, &args.trace) {
         (None, Some(trace)) => distinct_keys(trace)?,
         (keys, _) => Dataset::load(keys.as_deref())?,

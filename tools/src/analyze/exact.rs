@@ -51,7 +51,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
         );
         return Err(Usage(message).into());
     }
-    args.output.check()?;
+    args.output.check(args.keys.as_deref())?;
     let Dataset { name, keys } = Dataset::load(args.keys.as_deref())?;
     let keys = sample(keys.into_u64(), args.sample.into());
 

@@ -49,7 +49,7 @@ pub struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    args.output.check()?;
+    args.output.check(args.keys.as_deref())?;
     let Dataset { name, keys } = Dataset::load(args.keys.as_deref())?;
     let mut report = Report::new(format!("Profile of {name}"));
     report.fact("Keys", text::grouped(keys.len() as u64));

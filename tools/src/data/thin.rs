@@ -23,6 +23,7 @@ pub struct Args {
 
 /// Writes the thinner file.
 pub fn run(args: &Args) -> Result<()> {
+    output::ensure_harmless(&args.dest, &[&args.file])?;
     let input = Source::open(&args.file).and_then(KeyFile::new);
     let mut input = input.with_context(|| args.file.display().to_string())?;
     let count = input.count().div_ceil(args.every.get());

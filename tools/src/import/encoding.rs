@@ -13,6 +13,7 @@ use crate::source::Source;
 
 /// Western text seldom has this many accented letters in a row; other scripts nearly always do.
 const FOREIGN_RUN: usize = 4;
+const TELLING_BYTES: usize = 4096;
 const UNUSED_IN_WINDOWS_1252: [u8; 5] = [0x81, 0x8d, 0x8f, 0x90, 0x9d];
 
 /// An encoding that the user named.
@@ -40,18 +41,23 @@ impl Declared {
 pub fn to_utf8(
     mut source: Source,
     declared: Option<Declared>,
+    max_row: usize,
 ) -> Result<(Source, Option<&'static str>)> {
-    let start = source.start(64)?;
+    let start = source.start(TELLING_BYTES)?;
     let is_utf32 = start.starts_with(b"\xff\xfe\0\0") || start.starts_with(b"\0\0\xfe\xff");
     let encoding = match (declared, Encoding::for_bom(&start)) {
         (Some(Declared::Binary), _) => return Ok((source, None)),
         _ if is_utf32 => bail!("the text is UTF-32; save it as UTF-8"),
         (_, Some((marked, _))) => marked,
         (Some(Declared::Text(named)), None) => named,
-        (None, None) => match unmarked_utf16(&start) {
+        (None, None) => match unmarked_utf16(&start[..start.len().min(64)]) {
             Some(utf16) => utf16,
+            None if is_binary(&start) => bail!(
+                "this is binary data of no known format; \
+                 if it is text with zero bytes, pass --encoding binary"
+            ),
             None if is_utf8(&mut source)? => return Ok((source, None)),
-            None => require_western(&mut source).map(|()| WINDOWS_1252)?,
+            None => require_western(&mut source, max_row).map(|()| WINDOWS_1252)?,
         },
     };
     let scratch = source.scratch().to_owned();
@@ -81,6 +87,11 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
+/// Text may have a stray zero, or some as padding, but not as a quarter of its bytes.
+fn is_binary(start: &[u8]) -> bool {
+    memchr::memchr_iter(0, start).count() > (start.len() / 4).max(8)
+}
+
 fn is_utf8(source: &mut Source) -> Result<bool> {
     match transcode(source.pass("checking", 0)?, UTF_8, &mut std::io::sink()) {
         Ok(()) => Ok(true),
@@ -90,8 +101,8 @@ fn is_utf8(source: &mut Source) -> Result<bool> {
 }
 
 /// Fails unless a file that is not UTF-8 can safely be read as Windows-1252.
-fn require_western(source: &mut Source) -> Result<()> {
-    let mut lines = Lines::new(source.pass("checking", 0)?);
+fn require_western(source: &mut Source, max_row: usize) -> Result<()> {
+    let mut lines = Lines::new(source.pass("checking", 0)?, max_row);
     let mut line = Vec::new();
     let (mut first_utf8, mut first_other) = (None, None);
     while lines.read(&mut line)? {

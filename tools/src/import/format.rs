@@ -14,8 +14,10 @@ pub enum Format {
     /// Fields between tabs
     Tsv,
     /// A JSON object on each line
-    #[value(alias = "json", alias = "ndjson")]
+    #[value(alias = "ndjson")]
     Jsonl,
+    /// A JSON array of rows, or one object whose members are the keys
+    Json,
     /// A key on each line; values are empty
     #[value(alias = "list", alias = "lines")]
     Keys,
@@ -37,7 +39,8 @@ impl Format {
         match name.rsplit_once('.').map(|(_, extension)| extension) {
             Some("csv") => Some(Self::Csv),
             Some("tsv" | "tab") => Some(Self::Tsv),
-            Some("jsonl" | "ndjson" | "json") => Some(Self::Jsonl),
+            Some("jsonl" | "ndjson") => Some(Self::Jsonl),
+            Some("json") => Some(Self::Json),
             _ if name.ends_with("_uint32") || name.ends_with("_uint64") => Some(Self::Sosd),
             // What is left of a key file that was cut within its count.
             _ if length < 8 && start.ends_with(b"\0\0") => Some(Self::Sosd),
@@ -52,6 +55,7 @@ impl Format {
             Self::Csv => "CSV",
             Self::Tsv => "TSV",
             Self::Jsonl => "JSON Lines",
+            Self::Json => "JSON",
             Self::Keys => "a list of keys",
             Self::Sled => "a sled folder",
         }

@@ -3,8 +3,11 @@
 //! A row is passed over only on evidence that it is no data. Without evidence either way, the
 //! import stops and asks.
 
+use std::ops::RangeInclusive;
+
 use anyhow::{Result, bail};
 
+use super::choice::Names;
 use super::column::Column;
 use super::record::Record;
 use super::sample::commonest;
@@ -14,7 +17,8 @@ use crate::text::quoted;
 
 /// Names that head a column far more often than they stand in one.
 const USUAL_NAMES: &str = "key keys id ids k name word path file url user username email code \
-    value values val v data text title description label type count score number timestamp time";
+    value values val v data text title description label type count score number timestamp time \
+    date ip uuid";
 
 /// Where a table begins, as positions among the sampled rows.
 pub enum Top {
@@ -26,25 +30,24 @@ pub enum Top {
 
 /// Finds the top of the table among its first `rows`, of which there is at least one.
 pub fn find(rows: &[Record], settings: &Settings) -> Result<Top> {
-    let key = match settings.key {
-        Some(Column::At(key)) => key,
-        _ => 0,
-    };
+    let width = rows.iter().map(Record::width).max().unwrap_or(0);
+    let position = |typed: &str| Column::typed(typed.trim()).position(width);
+    let first_key = settings.key.as_deref().and_then(|it| it.split(',').next());
+    let key = first_key.and_then(position).unwrap_or(0);
     let top = below_title(rows, key);
-    let chosen = [&settings.key, &settings.value].into_iter().flatten();
-    let named: Vec<_> = chosen
-        .filter(|column| matches!(column, Column::Named(_)))
-        .collect();
-    if !named.is_empty() {
-        let found = |row: &Record| {
-            let names = names(row);
-            named
-                .iter()
-                .filter(|column| !matches!(column.find(&names), Ok(None)))
-                .count()
-        };
-        let header = rows.iter().position(|row| found(row) == named.len());
-        return Ok(Top::Header(header.unwrap_or(top)));
+    let suits = |row: &Record| {
+        let (names, are_members) = (&names(row), false);
+        Names { names, are_members }.suit(settings)
+    };
+    let chosen = settings.columns().flat_map(|typed| typed.split(','));
+    let named = Vec::from_iter(chosen.filter(|&typed| typed != "*" && position(typed).is_none()));
+    if named.iter().any(|typed| !number::all_digits(typed.trim())) {
+        return Ok(Top::Header(rows.iter().position(suits).unwrap_or(top)));
+    }
+    // A year can name a column, but it could as well stand in any row of data.
+    let may_be_header = !settings.no_header && !is_numeric(&rows[top], 0);
+    if !named.is_empty() && may_be_header && suits(&rows[top]) {
+        return Ok(Top::Header(top));
     }
     let (first, body) = (&rows[top], &rows[top + 1..]);
     let has_header = match settings.has_header() {
@@ -95,17 +98,19 @@ fn is_header(first: &Record, body: &[Record], key: usize) -> Result<bool> {
     {
         return Ok(true);
     }
-    if mostly(body, |row| is_numeric(row, key)) {
+    let heads_a_series = heads_a_series(first, body);
+    if !heads_a_series && mostly(body, |row| is_numeric(row, key)) {
         // A mistyped key in the first row must be reported, not dropped as a header.
         let mistyped = key_cell
             .first()
             .is_some_and(|c| c.is_ascii_digit() || *c == b'-');
         return Ok(!mistyped && !(0..first.width()).any(|column| is_numeric(first, column)));
     }
-    match judge_text_keys(first, body, key) {
+    match judge_text_keys(first, body, key).filter(|&is_header| is_header || !heads_a_series) {
         Some(is_header) => Ok(is_header),
         None => bail!(
-            "line {}: the row that starts with {} could be a header or data; pass --header or --no-header",
+            "line {}: the row that starts with {} could be a header or data; pass --header or \
+             --no-header, and --skip-lines for any title above it",
             first.line,
             quoted(first.field(0))
         ),
@@ -148,6 +153,25 @@ fn judge_text_keys(first: &Record, body: &[Record], key: usize) -> Option<bool> 
             |column| has_digit(first, column) && mostly(body, |row| has_digit(row, column));
         columns.any(blends_in).then_some(false)
     }
+}
+
+/// Whether the numbers in `first` could name columns: they count up, or are years, and those of the
+/// rows below do not.
+fn heads_a_series(first: &Record, body: &[Record]) -> bool {
+    let numbers = |row: &Record| {
+        let numeric = (0..row.width()).filter(|&column| is_numeric(row, column));
+        let parsed = numeric.map(|column| number::trimmed(row.field(column)).parse().ok());
+        parsed.collect::<Option<Vec<u32>>>().unwrap_or_default()
+    };
+    let count_up = |numbers: &[u32]| numbers.is_sorted_by(|a, b| a.checked_add(1) == Some(*b));
+    let lie_in = |numbers: &[u32], range: RangeInclusive<u32>| {
+        !numbers.is_empty() && numbers.iter().all(|number| range.contains(number))
+    };
+    let (own, below) = (numbers(first), Vec::from_iter(body.iter().map(numbers)));
+    let are_years = lie_in(&own, 1900..=2100);
+    let is_count = own.len() > if are_years { 1 } else { 2 } && count_up(&own);
+    (is_count && !below.iter().all(|row| row.len() > 1 && count_up(row)))
+        || (are_years && !below.iter().any(|row| lie_in(row, 1000..=3000)))
 }
 
 fn has_digit(row: &Record, column: usize) -> bool {

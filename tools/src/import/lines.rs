@@ -1,25 +1,54 @@
-//! Numbered lines, ended by LF, CRLF or CR in any mix.
+//! Numbered lines, ended by LF, CRLF or CR in any mix, and the limit on the length of a row.
 
 use std::io::{BufRead, BufReader, Read};
 
 use anyhow::{Result, ensure};
+use indicatif::HumanBytes;
 
-/// Room for the largest value in base64. It stops a file with no line ends from filling memory.
-const MAX_LINE_BYTES: usize = 3 << 29;
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+/// Files joined with `cat` have one at the start of each part.
+pub const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+
+/// Fails if the row that starts on `line` has a `length` above `limit`.
+pub fn ensure_short(length: usize, line: u64, limit: usize) -> Result<()> {
+    ensure!(
+        length <= limit,
+        "line {line}: the row is longer than the limit of {}; \
+         look for a quote or bracket that is left open, or raise the limit with --max-row",
+        HumanBytes(limit as u64)
+    );
+    Ok(())
+}
+
+/// Adds `more` to the row that starts on `line`, which never takes more memory than `limit`.
+pub fn grow(row: &mut Vec<u8>, more: &[u8], line: u64, limit: usize) -> Result<()> {
+    let length = row.len() + more.len();
+    ensure_short(length, line, limit)?;
+    if length > row.capacity() {
+        row.try_reserve_exact(length.saturating_mul(2).min(limit) - row.len())?;
+    }
+    row.extend_from_slice(more);
+    Ok(())
+}
 
 /// A reader that counts its lines.
 pub struct Lines<R> {
-    reader: BufReader<R>,
+    /// What follows the lines that were read.
+    pub rest: BufReader<R>,
     number: u64,
+    /// The line on which the row that is being read starts.
+    row_start: u64,
+    /// The most bytes in a row.
+    pub limit: usize,
 }
 
 impl<R: Read> Lines<R> {
     /// Starts before line 1.
-    pub fn new(reader: R) -> Self {
+    pub fn new(reader: R, limit: usize) -> Self {
         Self {
-            reader: BufReader::with_capacity(1 << 16, reader),
+            rest: BufReader::with_capacity(1 << 16, reader),
             number: 0,
+            row_start: 1,
+            limit,
         }
     }
 
@@ -35,41 +64,36 @@ impl<R: Read> Lines<R> {
         Ok(())
     }
 
-    /// Replaces `line` with the next one, its end included. False when there is none.
+    /// Starts a row: replaces `line` with the next one, its end included. False when there is none.
     pub fn read(&mut self, line: &mut Vec<u8>) -> Result<bool> {
         line.clear();
+        self.row_start = self.number + 1;
         let found = self.append(line)?;
-        // Files joined with `cat` have a mark at the start of each part.
         if line.starts_with(BYTE_ORDER_MARK) {
             line.drain(..BYTE_ORDER_MARK.len());
         }
         Ok(found)
     }
 
-    /// Adds the next line to `text`, its end included. False when there is none.
-    pub fn append(&mut self, text: &mut Vec<u8>) -> Result<bool> {
-        let before = text.len();
+    /// Adds the next line to the `row`, its end included. False when there is none.
+    pub fn append(&mut self, row: &mut Vec<u8>) -> Result<bool> {
+        let before = row.len();
         loop {
-            let buffered = self.reader.fill_buf()?;
+            let buffered = self.rest.fill_buf()?;
             let end = memchr::memchr2(b'\n', b'\r', buffered);
             let taken = end.map_or(buffered.len(), |end| end + 1);
-            text.extend_from_slice(&buffered[..taken]);
-            self.reader.consume(taken);
-            let number = self.number + 1;
-            ensure!(
-                text.len() <= MAX_LINE_BYTES,
-                "line {number}: the row is longer than 1.5 GiB"
-            );
+            grow(row, &buffered[..taken], self.row_start, self.limit)?;
+            self.rest.consume(taken);
             if end.is_some() || taken == 0 {
                 break;
             }
         }
-        if text.len() == before {
+        if row.len() == before {
             return Ok(false);
         }
-        if text.ends_with(b"\r") && self.reader.fill_buf()?.starts_with(b"\n") {
-            text.push(b'\n');
-            self.reader.consume(1);
+        if row.ends_with(b"\r") && self.rest.fill_buf()?.starts_with(b"\n") {
+            row.push(b'\n');
+            self.rest.consume(1);
         }
         self.number += 1;
         Ok(true)

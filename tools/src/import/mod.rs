@@ -1,16 +1,30 @@
-//! Reading files into sorted entries, for `rankstore import`.
+//! Reading files into sorted entries, for `rankstore import`. Nothing here knows of a store.
 //!
-//! A text goes through these steps: [`source`](crate::source) unpacks it, `encoding` makes it
-//! UTF-8, `sample` and `header` find its layout, `inference` finds its key type, and `sorter`
-//! orders its rows. [`Staged`] drives them. Nothing here knows of a store.
+//! [`source`](crate::source) unpacks a file, and `input` hands it to the reader of its format:
+//! `key_file`, `sled_folder` or `text`. A text goes through these steps:
+//!
+//! | Step | Finds |
+//! |---|---|
+//! | `encoding` | its characters |
+//! | `layout` | its rows: those of `delimited`, `json` or `list` |
+//! | `choice` | the columns of keys and values |
+//! | `inference` | the type of each column of keys |
+//! | `sorter` | their order |
+//!
+//! Each step takes a reading only if the file bears it out, and says so in a note. Where two
+//! readings remain, it stops and names the flag that chooses.
 
+mod choice;
 mod column;
 mod delimited;
 mod encoding;
 mod format;
 mod header;
 mod inference;
+mod input;
 mod json;
+mod key_file;
+mod layout;
 mod lines;
 mod list;
 mod record;
@@ -20,11 +34,13 @@ mod settings;
 mod sled_folder;
 mod sorter;
 mod staged;
+mod text;
 
-pub use column::Column;
 pub use encoding::Declared;
 pub use format::Format;
-pub use json::{BASE64_SUFFIX, KEY_TYPE};
+pub use input::{read_bytes, read_path};
+pub use json::{BASE64_SUFFIX, KEY_TYPE, Members, TABLE_KIND, one_line};
+pub use record::Quotes;
 pub use settings::Settings;
-pub use sorter::Sink;
+pub use sorter::{OnRepeat, Sink};
 pub use staged::Staged;

@@ -9,9 +9,27 @@ use std::ops::Range;
 use anyhow::{Result, bail, ensure};
 
 use super::lines::{self, Lines};
+use crate::limits::FIELDS;
+use crate::text::grouped;
+
+/// What a double quote at the start of a field is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Quotes {
+    /// It opens a field that may hold delimiters and line ends
+    On,
+    /// It is text like any other
+    Off,
+}
+
+/// How a line is split.
+#[derive(Clone, Copy, Debug)]
+pub struct Dialect {
+    pub delimiter: u8,
+    pub quotes: Quotes,
+}
 
 /// One row of fields. Reading the next row into it reuses its memory.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Record {
     /// The line on which the row starts.
     pub line: u64,
@@ -23,7 +41,8 @@ pub struct Record {
 
 impl Record {
     /// Reads the next row. False at the end of the text.
-    pub fn read(&mut self, lines: &mut Lines<impl Read>, delimiter: u8) -> Result<bool> {
+    pub fn read(&mut self, lines: &mut Lines<impl Read>, dialect: Dialect) -> Result<bool> {
+        let Dialect { delimiter, quotes } = dialect;
         self.text.clear();
         self.fields.clear();
         self.quoted_fields = 0;
@@ -36,13 +55,19 @@ impl Record {
             let start = self.text.len();
             at = self.after_padding(at, delimiter);
             at = match self.raw.get(at) {
-                Some(b'"') => self.take_quoted(at, lines, delimiter)?,
+                Some(b'"') if quotes == Quotes::On => self.take_quoted(at, lines, delimiter)?,
                 _ => self.take_bare(at, delimiter),
             };
             self.fields.push(start..self.text.len());
             if self.raw.get(at) != Some(&delimiter) {
                 return Ok(true);
             }
+            ensure!(
+                self.fields.len() < FIELDS,
+                "line {}: the row has more fields than the limit of {}",
+                self.line,
+                grouped(FIELDS as u64)
+            );
             at += 1;
         }
     }
@@ -56,6 +81,11 @@ impl Record {
     pub fn extent(&self) -> usize {
         let last = self.fields.iter().rposition(|field| !field.is_empty());
         last.map_or(0, |last| last + 1)
+    }
+
+    /// The row as the file has it, without padding or its line end.
+    pub fn raw(&self) -> &[u8] {
+        self.raw.trim_ascii()
     }
 
     /// Whether any field is in quotes.
@@ -112,7 +142,8 @@ impl Record {
                 at = self.raw.len();
                 ensure!(
                     lines.append(&mut self.raw)?,
-                    "line {opened_on}: a quote is opened and never closed"
+                    "line {opened_on}: a quote is opened and never closed; \
+                     close it, or pass --quotes off if quotes are text"
                 );
                 continue;
             };
@@ -134,7 +165,7 @@ impl Record {
             }
             _ => bail!(
                 "line {opened_on}: a quoted field has text after its closing quote; \
-                 a quote inside a field is written twice"
+                 write a quote inside a field twice, or pass --quotes off if quotes are text"
             ),
         }
     }

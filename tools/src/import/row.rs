@@ -3,24 +3,62 @@
 use std::io::Read;
 
 use anyhow::Result;
+use rankstore::dynamic::KeyType;
 
-use crate::key::KeyType;
+use super::format::Format;
+use crate::kind::Kind;
 
 /// One entry as the file spells it.
 pub struct Row<'a> {
     /// The line on which it starts.
     pub line: u64,
-    /// The key, not yet read as any type.
-    pub key: &'a [u8],
-    /// The value.
+    /// Each column of the key, not yet read as any type.
+    pub key: &'a [&'a [u8]],
+    /// The amount, score or deadline, in a table that has one.
+    pub head: Option<&'a [u8]>,
+    /// The value, or the rest of it.
     pub value: &'a [u8],
-    /// The key type, if the file states it here.
+}
+
+/// Takes each row.
+pub type Visit<'a> = dyn FnMut(Row) -> Result<()> + 'a;
+
+/// What the top of a text tells of its rows.
+pub struct Outline {
+    pub format: Format,
+    /// The kind of table that they are read for.
+    pub kind: Kind,
+    /// The key type, if the file states it.
     pub key_type: Option<KeyType>,
+    /// The argument of a `--key` that would keep repeated keys apart.
+    pub wider_key: Option<String>,
+    /// Whether it comes from where a comma marks decimals.
+    pub has_decimal_commas: bool,
+}
+
+impl Outline {
+    /// That of a text which tells nothing more.
+    pub fn new(format: Format, kind: Kind) -> Self {
+        Self {
+            format,
+            kind,
+            key_type: None,
+            wider_key: None,
+            has_decimal_commas: false,
+        }
+    }
 }
 
 /// A text format whose layout has been settled.
 pub trait Rows {
     /// Reads `text` from its start, and passes each row to `visit`.
-    fn for_each(&self, text: &mut dyn Read, visit: &mut dyn FnMut(Row) -> Result<()>)
-    -> Result<()>;
+    fn for_each(&mut self, text: &mut dyn Read, visit: &mut Visit) -> Result<()>;
+
+    /// What only a whole pass could tell, such as the columns that held something and were not read.
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
 }
+
+/// A text's outline, and the reader of its rows.
+pub type Layout = (Outline, Box<dyn Rows>);

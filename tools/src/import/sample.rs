@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use anyhow::{Result, bail};
 
 use super::lines::{self, Lines};
-use super::record::Record;
+use super::record::{Dialect, Quotes, Record};
+use super::settings::Settings;
 use crate::key::number;
 use crate::source::Source;
 
@@ -17,6 +18,7 @@ const DELIMITERS: [u8; 4] = *b"\t,;|";
 /// The start of a text.
 pub struct Sample {
     text: Vec<u8>,
+    quotes: Quotes,
     /// The lines that are no part of the data, whatever they hold.
     pub skipped_lines: u64,
     /// The delimiter that a spreadsheet's `sep=;` line names.
@@ -24,10 +26,9 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// Takes the start of `source`, after `skipped_lines`.
-    pub fn new(source: &mut Source, skipped_lines: u64) -> Result<Self> {
-        let mut lines = Lines::new(source.pass("sampling", 0)?);
-        lines.skip_to(skipped_lines)?;
+    /// Takes the start of `source`, after the lines that the user skips.
+    pub fn new(source: &mut Source, settings: &Settings) -> Result<Self> {
+        let mut lines = settings.lines(source.pass("sampling", 0)?)?;
         let mut text = Vec::new();
         lines.read(&mut text)?;
         let declared_delimiter = match lines::content(&text) {
@@ -37,35 +38,41 @@ impl Sample {
         if declared_delimiter.is_some() {
             text.clear();
         }
-        while text.len() < SAMPLE_BYTES && lines.append(&mut text)? {}
+        let mut line = Vec::new();
+        while text.len() < SAMPLE_BYTES && lines.read(&mut line)? {
+            text.extend_from_slice(&line);
+        }
         Ok(Self {
             text,
-            skipped_lines: skipped_lines + u64::from(declared_delimiter.is_some()),
+            quotes: settings.quotes.unwrap_or(Quotes::On),
+            skipped_lines: settings.skip_lines + u64::from(declared_delimiter.is_some()),
             declared_delimiter,
         })
     }
 
-    /// The text from its first character that is not blank.
-    pub fn start(&self) -> &[u8] {
-        self.text.trim_ascii_start()
-    }
-
     /// The first rows that are not blank. It stops short of a bad row, which the import will name.
-    pub fn rows(&self, delimiter: u8) -> Vec<Record> {
-        let mut lines = Lines::new(&self.text[..]);
+    pub fn rows(&self, dialect: Dialect) -> Vec<Record> {
+        let mut lines = Lines::new(&self.text[..], self.text.len());
         let (mut rows, mut row) = (Vec::new(), Record::default());
-        while rows.len() < SAMPLE_ROWS && matches!(row.read(&mut lines, delimiter), Ok(true)) {
+        while rows.len() < SAMPLE_ROWS && matches!(row.read(&mut lines, dialect), Ok(true)) {
             row.line += self.skipped_lines;
             if !row.is_blank() {
-                rows.push(row.clone());
+                rows.push(std::mem::take(&mut row));
             }
         }
         rows
     }
 
+    fn fit(&self, delimiter: u8) -> Option<Fit> {
+        let fit = |quotes| Fit::new(&self.rows(Dialect { delimiter, quotes }));
+        // A stray quote must not hide that tabs split every line.
+        let unquoted = (delimiter == b'\t').then(|| fit(Quotes::Off));
+        fit(self.quotes).max(unquoted.flatten())
+    }
+
     /// Whether `delimiter` splits at least half of the rows.
     pub fn is_split_by(&self, delimiter: u8) -> bool {
-        Fit::new(&self.rows(delimiter)).is_some()
+        self.fit(delimiter).is_some()
     }
 
     /// The delimiter that splits the most rows alike, if it splits at least half of them.
@@ -73,7 +80,7 @@ impl Sample {
         if self.declared_delimiter.is_some() {
             return Ok(self.declared_delimiter);
         }
-        let fits = DELIMITERS.map(|delimiter| Fit::new(&self.rows(delimiter)));
+        let fits = DELIMITERS.map(|delimiter| self.fit(delimiter));
         let Some(best) = fits.iter().flatten().max() else {
             return Ok(None);
         };

@@ -1,22 +1,38 @@
 //! What the user can say about a file. Whatever is left unsaid is found from the file itself.
 
-use super::column::Column;
+use anyhow::Result;
+use rankstore::dynamic::KeyType;
+
 use super::encoding::Declared;
 use super::format::Format;
-use crate::key::KeyType;
-use crate::text;
+use super::lines::Lines;
+use super::record::Quotes;
+use super::sorter::OnRepeat;
+use crate::key::Locale;
+use crate::kind::Kind;
+use crate::{limits, text};
 
-const DEFAULT_MEMORY: u64 = 128_000_000;
+const DEFAULT_MEMORY: usize = 128_000_000;
 
 /// How to read the input.
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct Settings {
-    /// The column of keys: a header name, or a number from 1 [default: 1]
-    #[arg(long, value_name = "COL", value_parser = Column::parse)]
-    pub key: Option<Column>,
-    /// The column of values [default: 2, if there is one]
-    #[arg(long, value_name = "COL", value_parser = Column::parse)]
-    pub value: Option<Column>,
+    /// The column of keys: a header name, a number from 1, or a path such as user.id into JSON.
+    /// Several, as A,B, make a composite key [default: 1]
+    #[arg(long, value_name = "COL", value_parser = parse_column)]
+    pub key: Option<String>,
+    /// The column of values, or '*' for the whole row in JSON [default: 2, if there is one]
+    #[arg(long, value_name = "COL", value_parser = parse_column)]
+    pub value: Option<String>,
+    /// The column of amounts, which makes a new table a summed one
+    #[arg(long, value_name = "COL", value_parser = parse_column)]
+    pub amount: Option<String>,
+    /// Count amounts in units of this many decimals: with 2, an amount of 1.50 is 150
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..=18))]
+    pub amount_decimals: Option<u8>,
+    /// What a key that the file has more than once does
+    #[arg(long, value_name = "RULE", default_value = "last")]
+    pub on_repeat: OnRepeat,
     /// The file's format [default: found from its name and contents]
     #[arg(long)]
     pub format: Option<Format>,
@@ -32,18 +48,33 @@ pub struct Settings {
     /// The character between fields, or `tab`
     #[arg(long, value_name = "CHAR", value_parser = parse_delimiter)]
     pub delimiter: Option<u8>,
+    /// Whether double quotes enclose fields [default: on, unless TSV has a stray one]
+    #[arg(long, value_name = "STATE")]
+    pub quotes: Option<Quotes>,
     /// The text's encoding, such as windows-1251 or gbk; `binary` keeps bytes as they are
     #[arg(long, value_name = "NAME", value_parser = Declared::parse)]
     pub encoding: Option<Declared>,
+    /// How dates and numbers are written.
+    #[command(flatten)]
+    pub locale: Locale,
+    /// The member that holds the rows, in a file that is one JSON object
+    #[arg(long, value_name = "NAME")]
+    pub rows_in: Option<String>,
     /// The tree to take from a sled folder [default: its default tree]
     #[arg(long, value_name = "NAME")]
     pub tree: Option<String>,
     /// The bytes of memory to sort in; a larger file is sorted on disk [default: 128M]
     #[arg(long, value_name = "BYTES", value_parser = parse_memory)]
-    pub memory: Option<u64>,
+    pub memory: Option<usize>,
+    /// The most bytes in a row, up to 1610M [default: 128 MiB]
+    #[arg(long, value_name = "BYTES", value_parser = parse_max_row)]
+    pub max_row: Option<usize>,
     /// The type that keys must have, if the table or the user has settled it.
     #[arg(skip)]
     pub key_type: Option<KeyType>,
+    /// The kind of the table, if it exists.
+    #[arg(skip)]
+    pub kind: Option<Kind>,
 }
 
 impl Settings {
@@ -52,14 +83,58 @@ impl Settings {
         (self.header || self.no_header).then_some(self.header)
     }
 
+    /// The arguments that name columns.
+    pub fn columns(&self) -> impl Iterator<Item = &str> {
+        let given = [&self.key, &self.value, &self.amount];
+        given.into_iter().filter_map(Option::as_deref)
+    }
+
     /// Whether the user spoke of columns.
     pub fn wants_columns(&self) -> bool {
-        self.key.is_some() || self.value.is_some() || self.delimiter.is_some()
+        self.columns().next().is_some() || self.delimiter.is_some()
+    }
+
+    /// Fails if the user spoke of columns, or the table needs one, in a format that has none.
+    pub fn refuse_columns(&self, format: Format) -> Result<()> {
+        let title = format.title();
+        anyhow::ensure!(
+            !self.wants_columns(),
+            "{title} has no columns for --key, --value, --amount or --delimiter"
+        );
+        match self.kind(None).head_name() {
+            Some(head) => anyhow::bail!("{title} has no {head}s; import it into another --table"),
+            None => Ok(()),
+        }
+    }
+
+    /// The kind of table to read for: the one that exists, or is asked for, or that the file `stated`.
+    pub fn kind(&self, stated: Option<Kind>) -> Kind {
+        let asked = self.amount.as_ref().map(|_| Kind::Summed);
+        self.kind.clone().or(asked).or(stated).unwrap_or_default()
     }
 
     /// The bytes to sort in.
     pub fn memory(&self) -> usize {
-        usize::try_from(self.memory.unwrap_or(DEFAULT_MEMORY)).unwrap_or(usize::MAX)
+        self.memory.unwrap_or(DEFAULT_MEMORY)
+    }
+
+    /// The most bytes in a row.
+    pub fn max_row(&self) -> usize {
+        self.max_row.unwrap_or(limits::ROW_BYTES)
+    }
+
+    /// The lines of `text`, from the first that is not to be skipped.
+    pub fn lines<R: std::io::Read>(&self, text: R) -> Result<Lines<R>> {
+        let mut lines = Lines::new(text, self.max_row());
+        lines.skip_to(self.skip_lines)?;
+        Ok(lines)
+    }
+}
+
+fn parse_column(typed: &str) -> Result<String, &'static str> {
+    match typed.parse() {
+        Ok(0_usize) => Err("columns are numbered from 1"),
+        _ => Ok(typed.to_owned()),
     }
 }
 
@@ -71,9 +146,15 @@ fn parse_delimiter(typed: &str) -> Result<u8, &'static str> {
     }
 }
 
-fn parse_memory(typed: &str) -> Result<u64, String> {
+fn parse_memory(typed: &str) -> Result<usize, String> {
     match text::parse_count(typed)? {
         ..1_000_000 => Err("the least is 1M".to_owned()),
-        bytes => Ok(bytes),
+        bytes => Ok(bytes.try_into().unwrap_or(usize::MAX)),
     }
+}
+
+fn parse_max_row(typed: &str) -> Result<usize, String> {
+    let bytes = usize::try_from(text::parse_count(typed)?).ok();
+    (bytes.filter(|bytes| (1..=limits::MOST_ROW_BYTES).contains(bytes)))
+        .ok_or_else(|| "expected 1 to 1610M".to_owned())
 }

@@ -3,16 +3,35 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use rankstore::dynamic::KeyType;
 
+use super::format::Format;
+use super::settings::Settings;
 use super::sorter::Sink;
+use super::staged::Staged;
+use crate::key::{Notation, part};
 use crate::progress;
 use crate::text::quoted;
 
 /// Enough to stream through a tree; sled's own default is a gibibyte.
 const CACHE_BYTES: u64 = 32 << 20;
 
+/// Reads the folder at `path`. Temporary files go into `scratch`.
+pub fn read(path: &Path, settings: &Settings, scratch: &Path) -> Result<Staged> {
+    settings.refuse_columns(Format::Sled)?;
+    let notation = Notation::new(settings.key_type.clone().unwrap_or(KeyType::Bytes));
+    let mut staged = Staged::new(Format::Sled, notation.clone(), settings, scratch);
+    let notes = for_each(path, settings.tree.as_deref(), &mut |key, value| {
+        part::from_binary(notation.key_type(), key)
+            .and_then(|part| staged.push(&notation.pack(&part)?, value))
+            .with_context(|| format!("key {}", quoted(key)))
+    })?;
+    staged.notes = notes;
+    Ok(staged)
+}
+
 /// Passes each entry of the tree to `sink`, and returns notes on the trees that were left.
-pub fn read(path: &Path, tree: Option<&str>, sink: &mut Sink) -> Result<Vec<String>> {
+fn for_each(path: &Path, tree: Option<&str>, sink: &mut Sink) -> Result<Vec<String>> {
     // sled makes a store of any folder that it is asked to open.
     ensure!(
         path.join("conf").is_file() && path.join("db").is_file(),

@@ -1,4 +1,4 @@
-//! Sorting entries by key in bounded memory. Of equal keys, the last one pushed comes out.
+//! Sorting entries by key in bounded memory. Of equal keys, one comes out, or none.
 //!
 //! Entries gather in a batch. A full batch is sorted and appended to one nameless temporary file,
 //! as a *spill*; at the end the spills are merged. A batch that begins above the end of the last
@@ -26,6 +26,43 @@ const SPILL_BUFFER_BYTES: Range<usize> = 4 << 10..1 << 20;
 /// Takes each key and value, in ascending order of keys.
 pub type Sink<'a> = dyn FnMut(&[u8], &[u8]) -> Result<()> + 'a;
 
+/// What becomes of entries with equal keys.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum OnRepeat {
+    /// The last in the file is kept
+    #[default]
+    Last,
+    /// The first in the file is kept
+    First,
+    /// The import fails
+    Error,
+}
+
+/// The error of [`OnRepeat::Error`], with the packed key.
+#[derive(Debug)]
+pub struct Repeated(pub Vec<u8>);
+
+impl std::error::Error for Repeated {}
+
+impl std::fmt::Display for Repeated {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a key is repeated")
+    }
+}
+
+impl OnRepeat {
+    /// Where an entry that was pushed at `time` sorts among its equals. The least is kept.
+    fn precedence(self, time: usize) -> usize {
+        if self == Self::Last { !time } else { time }
+    }
+
+    /// Called with a key that has come before.
+    pub fn allow(self, key: &[u8]) -> Result<()> {
+        anyhow::ensure!(self != Self::Error, Repeated(key.into()));
+        Ok(())
+    }
+}
+
 /// An entry's place in the batch, with the start of its key so that few comparisons look there.
 #[derive(Clone, Copy)]
 struct Slot {
@@ -36,6 +73,7 @@ struct Slot {
 /// Entries on their way to being sorted.
 pub struct Sorter {
     memory: usize,
+    on_repeat: OnRepeat,
     scratch: PathBuf,
     batch: Vec<u8>,
     slots: Vec<Slot>,
@@ -46,9 +84,10 @@ pub struct Sorter {
 
 impl Sorter {
     /// Sorts within about `memory` bytes, and spills into the folder `scratch`.
-    pub fn new(memory: usize, scratch: &Path) -> Self {
+    pub fn new(memory: usize, on_repeat: OnRepeat, scratch: &Path) -> Self {
         Self {
             memory,
+            on_repeat,
             scratch: scratch.to_owned(),
             batch: Vec::new(),
             slots: Vec::new(),
@@ -84,9 +123,9 @@ impl Sorter {
         }
         if let Some(file) = &self.file {
             drop((self.batch, self.slots));
-            return merge(file, &self.spills, self.memory, sink);
+            return merge(file, &self.spills, self.memory, self.on_repeat, sink);
         }
-        self.sort();
+        self.sort()?;
         let bar = progress::items("loading", self.slots.len() as u64);
         for piece in self.slots.chunks(1 << 14) {
             for slot in piece {
@@ -98,19 +137,25 @@ impl Sorter {
         Ok(())
     }
 
-    /// Orders the slots, and keeps only the last of each key.
-    fn sort(&mut self) {
+    /// Orders the slots, and keeps only one of each key.
+    fn sort(&mut self) -> Result<()> {
+        let precedence = |slot: &Slot| self.on_repeat.precedence(slot.offset);
         let key = |slot: &Slot| split(&self.batch[slot.offset..]).0;
         self.slots.sort_unstable_by(|a, b| {
-            let by_rest = || key(a).cmp(key(b)).then(b.offset.cmp(&a.offset));
+            let by_rest = || key(a).cmp(key(b)).then(precedence(a).cmp(&precedence(b)));
             a.prefix.cmp(&b.prefix).then_with(by_rest)
         });
-        self.slots
-            .dedup_by(|a, b| a.prefix == b.prefix && key(a) == key(b));
+        let mut repeated = None;
+        self.slots.dedup_by(|a, b| {
+            let is_repeat = a.prefix == b.prefix && key(a) == key(b);
+            repeated = repeated.or(is_repeat.then_some(*a));
+            is_repeat
+        });
+        repeated.map_or(Ok(()), |slot| self.on_repeat.allow(key(&slot)))
     }
 
     fn spill(&mut self) -> Result<()> {
-        self.sort();
+        self.sort()?;
         self.write_batch().with_context(|| {
             format!(
                 "cannot write a temporary file in {}",
@@ -163,11 +208,12 @@ fn split(bytes: &[u8]) -> (&[u8], &[u8]) {
     bytes[LENGTHS_BYTES..entry_bytes(bytes)].split_at(lengths(bytes).0)
 }
 
-/// The least unread key of one spill. Of equal keys, the later spill's sorts first.
+/// The least unread key of one spill. Of equal keys, the one to keep sorts first.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Head {
     key: Vec<u8>,
-    spill: Reverse<usize>,
+    precedence: usize,
+    spill: usize,
     /// The value stays in the file until its turn, so that many large ones are never held at once.
     value_bytes: usize,
 }
@@ -188,7 +234,13 @@ impl Head {
     }
 }
 
-fn merge(file: &File, spills: &[Range<u64>], memory: usize, sink: &mut Sink) -> Result<()> {
+fn merge(
+    file: &File,
+    spills: &[Range<u64>],
+    memory: usize,
+    on_repeat: OnRepeat,
+    sink: &mut Sink,
+) -> Result<()> {
     let bar = progress::bytes("loading", spills.last().map(|spill| spill.end));
     let buffer =
         (memory / spills.len().max(1)).clamp(SPILL_BUFFER_BYTES.start, SPILL_BUFFER_BYTES.end);
@@ -197,7 +249,8 @@ fn merge(file: &File, spills: &[Range<u64>], memory: usize, sink: &mut Sink) -> 
         let mut reader = BufReader::with_capacity(buffer, bar.wrap_read(Spill { file, unread }));
         let mut head = Head {
             key: Vec::new(),
-            spill: Reverse(number),
+            precedence: on_repeat.precedence(number),
+            spill: number,
             value_bytes: 0,
         };
         if head.advance(&mut reader)? {
@@ -208,10 +261,12 @@ fn merge(file: &File, spills: &[Range<u64>], memory: usize, sink: &mut Sink) -> 
     let (mut previous, mut value) = (None::<Vec<u8>>, Vec::new());
     while let Some(mut least) = heads.peek_mut() {
         let head = &mut least.0;
-        let reader = &mut readers[head.spill.0];
+        let reader = &mut readers[head.spill];
         value.resize(head.value_bytes, 0);
         reader.read_exact(&mut value)?;
-        if previous.as_ref() != Some(&head.key) {
+        if previous.as_ref() == Some(&head.key) {
+            on_repeat.allow(&head.key)?;
+        } else {
             sink(&head.key, &value)?;
             std::mem::swap(previous.get_or_insert_default(), &mut head.key);
         }
@@ -251,16 +306,20 @@ mod tests {
 
     #[test]
     fn agrees_with_a_map_however_little_memory_it_has() {
-        for (seed, memory) in [1, 300, 5_000, 1 << 20].into_iter().enumerate() {
+        let cases = [OnRepeat::Last, OnRepeat::First]
+            .map(|rule| [1, 300, 5_000, 1 << 20].map(|memory| (rule, memory)));
+        for (seed, &(rule, memory)) in cases.as_flattened().iter().enumerate() {
             let mut rng = SmallRng::seed_from_u64(seed as u64);
-            let mut sorter = Sorter::new(memory, &std::env::temp_dir());
+            let mut sorter = Sorter::new(memory, rule, &std::env::temp_dir());
             let mut expected = BTreeMap::new();
             for number in 0..3_000_u32 {
                 let key: Vec<u8> = (0..rng.random_range(0..12))
                     .map(|_| rng.random_range(0..2))
                     .collect();
                 sorter.push(&key, &number.to_le_bytes()).unwrap();
-                expected.insert(key, number.to_le_bytes().to_vec());
+                if rule == OnRepeat::Last || !expected.contains_key(&key) {
+                    expected.insert(key, number.to_le_bytes().to_vec());
+                }
                 assert!(sorter.batch.len() < memory);
             }
             let mut sorted = Vec::new();
@@ -274,8 +333,18 @@ mod tests {
     }
 
     #[test]
+    fn a_repeat_is_found_across_spills() {
+        let mut sorter = Sorter::new(1, OnRepeat::Error, &std::env::temp_dir());
+        for key in [b"a", b"b", b"a"] {
+            sorter.push(key, b"").unwrap();
+        }
+        let error = sorter.drain(&mut |_, _| Ok(())).unwrap_err();
+        assert_eq!(error.downcast::<Repeated>().unwrap().0, b"a");
+    }
+
+    #[test]
     fn sorted_input_makes_one_spill() {
-        let mut sorter = Sorter::new(100, &std::env::temp_dir());
+        let mut sorter = Sorter::new(100, OnRepeat::Last, &std::env::temp_dir());
         (0..1_000_u32).for_each(|key| sorter.push(&key.to_be_bytes(), b"").unwrap());
         assert_eq!(sorter.spills.len(), 1);
     }

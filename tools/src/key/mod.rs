@@ -1,183 +1,219 @@
-//! Keys of any type, as the commands handle them.
+//! Keys as they are typed and printed.
 //!
-//! A key is *packed* into bytes that sort as the keys do, so that one sorter and one set of verbs
-//! serve every type. Text packs as itself. A number packs big-endian at its type's width, with the
-//! sign bit flipped, and for a negative float every other bit too. No file holds this form.
+//! The commands hold a key *packed*: as the bytes that [`KeyType::encode`] gives, which sort as the
+//! keys do. A tuple is written `A,B`, however its parts are nested. A part that holds a comma, or
+//! starts with a quote, stands in double quotes as in CSV; the last part may hold bare commas.
 
 pub mod number;
+pub mod part;
+pub mod time;
 
-use std::fmt;
+use std::borrow::Cow;
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
-use anyhow::{Result, anyhow, bail, ensure};
-use clap::ValueEnum;
+use anyhow::{Context, Result, bail, ensure};
 use rankstore::MAX_KEY_LEN;
+use rankstore::dynamic::{AnyKey, KeyType};
 
-use self::number::Integer;
+pub use self::part::Locale;
 use crate::text::{self, grouped, quoted};
 
-/// The key types that the commands can read and print.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-#[allow(missing_docs, reason = "a doc on each would crowd the help")]
-pub enum KeyType {
-    U8,
-    U16,
-    U32,
-    U64,
-    U128,
-    I8,
-    I16,
-    I32,
-    I64,
-    I128,
-    F64,
-    Str,
-    Bytes,
+/// A range of packed keys.
+pub type Span = (Bound<Vec<u8>>, Bound<Vec<u8>>);
+
+/// One part as it was typed, without its quotes.
+type Text<'t> = Cow<'t, [u8]>;
+
+/// All keys.
+pub const EVERY_KEY: Span = (Unbounded, Unbounded);
+
+/// Reads the argument of `--key-type`, where a tuple needs no brackets.
+pub fn parse_type(typed: &str) -> Result<KeyType, &'static str> {
+    (typed.parse().or_else(|_| format!("({typed})").parse())).map_err(|_| {
+        "expected u8 to u128 (such as u64), i8 to i128, f32, f64, bytes, str, ip, time, uuid or bool; \
+         or a list such as u64,str"
+    })
 }
 
-impl fmt::Display for KeyType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&format!("{self:?}").to_lowercase())
+/// A type as the argument of `--key-type`, for advice.
+pub fn type_argument(key_type: &KeyType) -> String {
+    let name = key_type.to_string().replace(' ', "");
+    match key_type {
+        KeyType::Tuple(_) => text::shell_word(&name[1..name.len() - 1]),
+        _ => text::shell_word(&name),
     }
 }
 
-impl KeyType {
-    /// The type that a store calls `name`, unless that is a tuple.
-    pub fn named(name: &str) -> Option<Self> {
-        Self::from_str(name, false).ok()
-    }
+/// How the keys of one type are written.
+#[derive(Clone, Debug)]
+pub struct Notation {
+    key_type: KeyType,
+    /// A type that packs the same, and has no tuple within a tuple or a reversal.
+    flat: KeyType,
+    /// How dates and numbers are read.
+    pub locale: Locale,
+}
 
-    /// The bytes in a key, or `None` for text.
-    pub fn width(self) -> Option<usize> {
-        match self {
-            Self::U8 | Self::I8 => Some(1),
-            Self::U16 | Self::I16 => Some(2),
-            Self::U32 | Self::I32 => Some(4),
-            Self::U64 | Self::I64 | Self::F64 => Some(8),
-            Self::U128 | Self::I128 => Some(16),
-            Self::Str | Self::Bytes => None,
+fn flatten(key_type: &KeyType) -> Vec<KeyType> {
+    match key_type {
+        KeyType::Tuple(parts) => parts.iter().flat_map(flatten).collect(),
+        KeyType::Reverse(inner) => (flatten(inner).into_iter())
+            .map(|part| KeyType::Reverse(part.into()))
+            .collect(),
+        single => vec![single.clone()],
+    }
+}
+
+impl Notation {
+    /// That of `key_type`.
+    pub fn new(key_type: KeyType) -> Self {
+        let flat = match flatten(&key_type) {
+            parts if parts.len() > 1 => KeyType::Tuple(parts),
+            _ => key_type.clone(),
+        };
+        let locale = Locale::default();
+        Self {
+            key_type,
+            flat,
+            locale,
         }
     }
 
-    /// Whether keys are strings and not numbers.
-    pub fn is_text(self) -> bool {
-        self.width().is_none()
+    /// The type of the keys.
+    pub fn key_type(&self) -> &KeyType {
+        &self.key_type
     }
 
-    fn is_signed(self) -> bool {
-        matches!(
-            self,
-            Self::I8 | Self::I16 | Self::I32 | Self::I64 | Self::I128
-        )
+    /// The type of each part.
+    pub fn parts(&self) -> &[KeyType] {
+        match &self.flat {
+            KeyType::Tuple(parts) => parts,
+            single => std::slice::from_ref(single),
+        }
     }
 
-    /// Packs a key as someone typed it.
-    pub fn parse(self, typed: &[u8]) -> Result<Vec<u8>> {
-        let mut packed = Vec::new();
-        self.parse_into(typed, &mut packed)?;
+    /// Packs a whole key as someone typed it.
+    pub fn parse(&self, typed: &[u8]) -> Result<Vec<u8>> {
+        match self.parts() {
+            [_] => self.parse_parts(&[typed]),
+            _ => self.parse_parts(&self.split(typed)?),
+        }
+    }
+
+    /// Packs a whole key from the text of each part.
+    pub fn parse_parts(&self, typed: &[impl AsRef<[u8]>]) -> Result<Vec<u8>> {
+        let (given, needed) = (typed.len(), self.parts().len());
+        ensure!(
+            given == needed,
+            "a key of type {} has {}, and this has {given}",
+            self.key_type,
+            text::counted(needed as u64, "part")
+        );
+        self.pack(&self.leading(typed)?)
+    }
+
+    /// Packs a key, unless it is too long for a table.
+    pub fn pack(&self, key: &AnyKey) -> Result<Vec<u8>> {
+        let packed = self.flat.encode(key)?;
+        ensure!(
+            packed.len() <= MAX_KEY_LEN,
+            "the key has {} bytes, and the limit is {}",
+            grouped(packed.len() as u64),
+            grouped(MAX_KEY_LEN as u64)
+        );
         Ok(packed)
     }
 
-    /// Like [`parse`](Self::parse), replacing what `packed` holds.
-    pub fn parse_into(self, typed: &[u8], packed: &mut Vec<u8>) -> Result<()> {
-        if self.is_text() {
-            return self.pack_binary(typed, packed);
+    /// The keys that `typed` stands for: one, or all that have these leading parts.
+    pub fn matching(&self, typed: &[u8]) -> Result<(Vec<u8>, Bound<Vec<u8>>)> {
+        if let KeyType::Tuple(all) = &self.flat
+            && let parts = self.split(typed)?
+            && parts.len() < all.len()
+        {
+            return self.starting_with(&self.leading(&parts)?);
         }
-        let outcome = match (number::trimmed(typed), self) {
-            ("", _) if typed.trim_ascii().is_empty() => bail!("the key is empty"),
-            (digits, Self::F64) => number::parse_float(digits)
-                .and_then(|float| self.pack_binary(&float.to_be_bytes(), packed)),
-            (digits, _) => Integer::parse(digits)
-                .ok_or_else(|| anyhow!(number::why_no_integer(digits)))
-                .and_then(|integer| self.pack_integer(integer, packed)),
-        };
-        outcome.map_err(|cause| anyhow!("{} is no {self} key: {cause}", quoted(typed)))
+        let key = self.parse(typed)?;
+        Ok((key.clone(), Included(key)))
     }
 
-    /// Packs an integer, or its digits if keys are text.
-    pub fn pack_integer(self, integer: Integer, packed: &mut Vec<u8>) -> Result<()> {
-        let Some(width) = self.width().filter(|_| self != Self::F64) else {
-            return self.parse_into(integer.to_string().as_bytes(), packed);
-        };
-        let greatest = u128::MAX >> (128 - 8 * width);
-        let zero = if self.is_signed() {
-            greatest / 2 + 1
-        } else {
-            0
-        };
-        let offset = if integer.negative {
-            zero.checked_sub(integer.magnitude)
-        } else {
-            zero.checked_add(integer.magnitude)
-        };
-        let Some(offset) = offset.filter(|&offset| offset <= greatest) else {
-            let sign = if zero > 0 { "-" } else { "" };
-            bail!("it lies outside {sign}{zero} to {}", greatest - zero);
-        };
-        packed.clear();
-        packed.extend_from_slice(&offset.to_be_bytes()[16 - width..]);
-        Ok(())
-    }
-
-    /// Packs a key given as bytes: a string as it is, a number as `to_be_bytes` gives it.
-    pub fn pack_binary(self, binary: &[u8], packed: &mut Vec<u8>) -> Result<()> {
-        let length = binary.len();
-        match self.width() {
-            Some(width) => ensure!(
-                length == width,
-                "the key has a length of {length}, and {self} keys have {width} bytes"
-            ),
-            None => ensure!(
-                length <= MAX_KEY_LEN,
-                "the key has {} bytes, and the limit is {}",
-                grouped(length as u64),
-                grouped(MAX_KEY_LEN as u64)
-            ),
-        }
-        ensure!(
-            self != Self::Str || str::from_utf8(binary).is_ok(),
-            "{} is no str key: it is not UTF-8",
-            quoted(binary)
-        );
-        packed.clear();
-        packed.extend_from_slice(binary);
-        self.pack_in_place(packed);
-        Ok(())
-    }
-
-    /// Like [`pack_binary`](Self::pack_binary), for bytes that are known to be a key of this type.
-    pub fn pack_in_place(self, key: &mut [u8]) {
-        if self == Self::F64 && key[0] >= 0x80 {
-            key.iter_mut().for_each(|byte| *byte = !*byte);
-        } else if self == Self::F64 || self.is_signed() {
-            key[0] ^= 0x80;
+    /// The keys with a prefix: the start of a string, or the leading parts of a tuple.
+    pub fn prefixed(&self, typed: &[u8]) -> Result<(Vec<u8>, Bound<Vec<u8>>)> {
+        match &self.flat {
+            KeyType::Tuple(_) => self.matching(typed.strip_suffix(b",").unwrap_or(typed)),
+            KeyType::Str | KeyType::Bytes => self.starting_with(&self.leading(&[typed])?),
+            other => bail!("{other} keys have no prefixes; give a range with --from and --to"),
         }
     }
 
-    /// The bits of a packed number, in the low end of the result.
-    pub fn unpack_bits(self, packed: &[u8]) -> u128 {
-        let offset = packed
-            .iter()
-            .fold(0, |bits, &byte| bits << 8 | u128::from(byte));
-        let sign_bit = 1 << (8 * packed.len().clamp(1, 16) - 1);
-        match self {
-            Self::F64 if offset & sign_bit == 0 => u128::from(!(offset as u64)),
-            _ if self == Self::F64 || self.is_signed() => offset ^ sign_bit,
-            _ => offset,
+    fn starting_with(&self, prefix: &AnyKey) -> Result<(Vec<u8>, Bound<Vec<u8>>)> {
+        let (start, end) = self.flat.prefix_bounds(prefix)?;
+        Ok((start, end.map_or(Unbounded, Excluded)))
+    }
+
+    fn leading(&self, typed: &[impl AsRef<[u8]>]) -> Result<AnyKey> {
+        let mut parts = (self.parts().iter().zip(typed))
+            .map(|(own, typed)| part::parse_as("key", own, typed.as_ref(), self.locale));
+        match self.flat {
+            KeyType::Tuple(_) => parts.collect::<Result<_>>().map(AnyKey::Tuple),
+            _ => parts.next().context("the key is missing")?,
         }
     }
 
-    /// A packed key as text that is safe on a terminal. Numbers parse back to the same key.
-    pub fn show(self, packed: &[u8]) -> String {
-        let bits = || self.unpack_bits(packed);
-        match self {
-            Self::F64 => number::show_float(f64::from_bits(bits() as u64)),
-            Self::Str | Self::Bytes => text::escape(packed),
-            _ if self.is_signed() => {
-                let unused = 128 - 8 * packed.len().clamp(1, 16);
-                ((bits() << unused) as i128 >> unused).to_string()
+    fn split<'t>(&self, typed: &'t [u8]) -> Result<Vec<Text<'t>>> {
+        let most = self.parts().len();
+        let (mut parts, mut rest) = (Vec::new(), Some(typed));
+        while let Some(text) = rest {
+            let is_last = parts.len() + 1 == most;
+            let (part, after) = match (text, memchr::memchr(b',', text)) {
+                ([b'"', inside @ ..], _) if most > 1 => unquote(inside)
+                    .filter(|(_, after)| after.is_none() || !is_last)
+                    .with_context(|| format!("in {}, a quote must end its part", quoted(typed)))?,
+                (_, Some(comma)) if !is_last => (text[..comma].into(), Some(&text[comma + 1..])),
+                _ => (text.into(), None),
+            };
+            parts.push(part);
+            rest = after;
+        }
+        Ok(parts)
+    }
+
+    /// The text that [`parse`](Self::parse) reads as `packed`.
+    pub fn spell(&self, packed: &[u8]) -> Result<Vec<u8>> {
+        let unknown = || format!("the stored key {} is no {}", quoted(packed), self.key_type);
+        let parts = match self.flat.decode(packed).with_context(unknown)? {
+            AnyKey::Tuple(parts) => parts,
+            single => return Ok(part::spell(&self.flat, single)),
+        };
+        let last = parts.len() - 1;
+        let spelled = (self.parts().iter().zip(parts).enumerate()).map(|(at, (own, part))| {
+            let text = part::spell(own, part);
+            match text.starts_with(b"\"") || (at < last && text.contains(&b',')) {
+                true => text::in_quotes(&text),
+                false => text,
             }
-            _ => bits().to_string(),
-        }
+        });
+        Ok(Vec::from_iter(spelled).join(&b','))
+    }
+
+    /// The same, made safe for a terminal.
+    pub fn show(&self, packed: &[u8]) -> Result<String> {
+        Ok(text::escape(&self.spell(packed)?))
+    }
+}
+
+/// The part before the closing quote, and what follows the comma after that, if there is one.
+fn unquote(mut text: &[u8]) -> Option<(Text<'_>, Option<&[u8]>)> {
+    let mut part = Vec::new();
+    loop {
+        text = match text {
+            [b'"'] => return Some((part.into(), None)),
+            [b'"', b',', rest @ ..] => return Some((part.into(), Some(rest))),
+            [b'"', byte @ b'"', rest @ ..] | [byte @ (..b'"' | b'#'..), rest @ ..] => {
+                part.push(*byte);
+                rest
+            }
+            _ => return None,
+        };
     }
 }
 
@@ -185,59 +221,102 @@ impl KeyType {
 mod tests {
     use super::*;
 
+    fn notation(name: &str) -> Notation {
+        Notation::new(parse_type(name).unwrap())
+    }
+
     #[test]
     fn packed_keys_sort_as_their_type_does_and_show_as_typed() {
         let ascending = [
-            (KeyType::U32, "0 255 256 4294967295"),
+            ("u32", "0 255 256 4294967295"),
             (
-                KeyType::U64,
+                "u64",
                 "9007199254740992 9007199254740993 18446744073709551615",
             ),
-            (KeyType::U128, "0 340282366920938463463374607431768211455"),
-            (KeyType::I32, "-2147483648 -1 0 2147483647"),
+            ("u128", "0 340282366920938463463374607431768211455"),
+            ("i32", "-2147483648 -1 0 2147483647"),
+            ("i64", "-9223372036854775808 -256 -1 0 9223372036854775807"),
+            ("i128", "-170141183460469231731687303715884105728 -1 0 1"),
             (
-                KeyType::I64,
-                "-9223372036854775808 -256 -1 0 9223372036854775807",
-            ),
-            (
-                KeyType::I128,
-                "-170141183460469231731687303715884105728 -1 0 1",
-            ),
-            (
-                KeyType::F64,
+                "f64",
                 "-NaN -inf -1e300 -1.5 -0 0 5e-324 2 1e16 inf NaN NaN:7ff8000000000001",
             ),
-            (KeyType::Str, "10 9 a ab é"),
+            ("f32", "-inf -0.1 16777216 123456790 NaN:7fc00000"),
+            ("str", "10 9 a ab é"),
+            ("bool", "false true"),
+            ("[u8;2]", "0x00ff 0x0100"),
+            ("ip", "9.0.0.1 10.0.0.1 ::1 ::ffff:1.2.3.4 2001:db8::1"),
+            (
+                "time",
+                "@-99999999999:5 1969-12-31T23:59:59.5Z 1970-01-01T00:00:00Z @999999999999:0",
+            ),
+            (
+                "uuid",
+                "0a000000-0000-0000-0000-000000000000 b0000000-0000-0000-0000-00000000000f",
+            ),
+            ("reverse(str)", "b ab a"),
+            ("str,str", r#", ,a """",b a,"""" a,b,c "a,b",c"#),
+            (
+                "reverse((u8,i8)),(bool,str)",
+                "2,1,true,a 2,-1,false,a 1,5,false,a 1,5,true,",
+            ),
         ];
-        for (key_type, keys) in ascending {
-            let pack = |key: &str| key_type.parse(key.as_bytes()).unwrap();
+        for (name, keys) in ascending {
+            let notation = notation(name);
+            let pack = |key: &str| notation.parse(key.as_bytes()).unwrap();
             let packed: Vec<_> = keys.split(' ').map(pack).collect();
             assert!(packed.is_sorted_by(|a, b| a < b), "{keys}");
-            let shown: Vec<_> = packed.iter().map(|key| key_type.show(key)).collect();
+            let shown = Vec::from_iter(packed.iter().map(|key| notation.show(key).unwrap()));
             assert_eq!(shown.join(" "), keys);
+        }
+    }
+
+    #[test]
+    fn a_time_is_read_in_every_usual_layout() {
+        let layouts = [
+            "2025-12-31T13:05:00Z",
+            "2025-12-31 13:05",
+            "2025/12/31 14:05:00.000+01:00",
+            "2025-12-31T07:35:00-0530",
+            "2025-12-31 15:05:00+02",
+            "12/31/2025 1:05 PM",
+            "31.12.2025, 13:05:00 UTC",
+            "Dec 31, 2025 1:05:00pm",
+            "31 December 2025 13:05",
+            "Wed, 31 Dec 2025 13:05:00 GMT",
+            "31/Dec/2025:14:05:00 +0100",
+            "@1767186300",
+        ];
+        let notation = notation("time");
+        for typed in layouts {
+            let packed = notation.parse(typed.as_bytes()).unwrap();
+            assert_eq!(notation.show(&packed).unwrap(), layouts[0], "{typed}");
         }
     }
 
     #[test]
     fn a_key_that_does_not_fit_is_refused_with_the_cause() {
         let refusals = [
-            (KeyType::U32, "4294967296", "outside 0 to 4294967295"),
-            (KeyType::U64, "-1", "outside 0 to"),
-            (
-                KeyType::I32,
-                "2147483648",
-                "outside -2147483648 to 2147483647",
-            ),
-            (KeyType::U64, "1.5", "not a whole number"),
-            (KeyType::U64, "1.23457E+11", "exponent"),
-            (KeyType::U64, "1,234", "plain digits"),
-            (KeyType::U64, " ", "empty"),
-            (KeyType::F64, "9007199254740993", "cannot hold"),
-            (KeyType::F64, "1e999", "too large"),
+            ("u32", "4294967296", "outside 0 to 4294967295"),
+            ("u64", "-1", "outside 0 to"),
+            ("i32", "2147483648", "outside -2147483648 to 2147483647"),
+            ("u64", "1.5", "not a whole number"),
+            ("u64", "1.23457E+11", "exponent"),
+            ("u64", "1,234", "plain digits"),
+            ("u64", " ", "empty"),
+            ("f64", "9007199254740993", "cannot hold"),
+            ("f32", "16777217", "cannot hold"),
+            ("f64", "1e999", "too large"),
+            ("time", "1/2/2026", "the day or the month"),
+            ("time", "2025-02-30", "write it as"),
+            ("time", "2025-12-31 10:00 EST", "write it as"),
+            ("ipv4", "::1", "no such address"),
+            ("u8,u8", "1", "has 2 parts, and this has 1"),
+            ("str,u8", "\"a\"b,1", "a quote must end its part"),
         ];
-        for (key_type, typed, cause) in refusals {
-            let message = key_type.parse(typed.as_bytes()).unwrap_err().to_string();
-            assert!(message.contains(cause), "{typed}: {message}");
+        for (name, typed, cause) in refusals {
+            let message = notation(name).parse(typed.as_bytes()).unwrap_err();
+            assert!(message.to_string().contains(cause), "{typed}: {message}");
         }
     }
 }

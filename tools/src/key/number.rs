@@ -1,9 +1,12 @@
 //! Numbers as people write them. An integer is read from its digits, never through a float.
 
-use std::fmt;
 use std::net::Ipv4Addr;
 
 use anyhow::{Result, bail, ensure};
+
+const UNITS: [char; 6] = ['$', '€', '£', '¥', '₹', '%'];
+/// What sets thousands apart, besides a point or a comma.
+const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\'', '’', '_'];
 
 /// Any value of any integer key type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,19 +34,64 @@ impl Integer {
     }
 }
 
-impl From<u64> for Integer {
-    fn from(value: u64) -> Self {
-        Self {
-            negative: false,
-            magnitude: value.into(),
-        }
+/// The sign that stands between a number's whole part and its fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum DecimalMark {
+    /// As in $1,234.50
+    Point,
+    /// As in 1.234,50 €
+    Comma,
+}
+
+impl DecimalMark {
+    /// `typed` in plain digits, without its grouping and its [unit](unit_of), if it is such a number.
+    pub fn plain(self, typed: &str) -> Option<String> {
+        let (mark, other) = match self {
+            Self::Point => ('.', ','),
+            Self::Comma => (',', '.'),
+        };
+        let bare = typed.replace(UNITS, "");
+        let bare = bare.trim();
+        // Accountants put a debt in brackets.
+        let debt = bare.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
+        let (sign, digits) = match debt.or_else(|| bare.strip_prefix(['-', '−'])) {
+            Some(digits) => ("-", digits.trim()),
+            None => ("", bare.strip_prefix('+').unwrap_or(bare)),
+        };
+        let (whole, fraction) = digits.split_once(mark).unwrap_or((digits, "0"));
+        let groups = Vec::from_iter(whole.split(|c| c == other || GROUPERS.contains(&c)));
+        // In India, all groups but the last have two digits.
+        let is_grouped = match groups[..] {
+            [first, ref middle @ .., last] => {
+                first.len() <= 3
+                    && last.len() == 3
+                    && middle.iter().all(|group| matches!(group.len(), 2 | 3))
+            }
+            _ => true,
+        };
+        let is_number = is_grouped && groups.iter().chain([&fraction]).all(|it| all_digits(it));
+        let whole = groups.concat();
+        is_number.then(|| match fraction.trim_end_matches('0') {
+            "" => format!("{sign}{whole}"),
+            fraction => format!("{sign}{whole}.{fraction}"),
+        })
     }
 }
 
-impl fmt::Display for Integer {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let sign = if self.negative { "-" } else { "" };
-        write!(f, "{sign}{}", self.magnitude)
+/// The currency or percent sign in `typed`.
+pub fn unit_of(typed: &str) -> Option<char> {
+    typed.chars().find(|c| UNITS.contains(c))
+}
+
+/// The flag that makes a file's `typed` a number, as advice, if there is one.
+pub fn mark_advice(typed: &str) -> Option<String> {
+    match [DecimalMark::Point, DecimalMark::Comma].map(|mark| mark.plain(typed)) {
+        [Some(point), Some(comma)] if point != comma => Some(format!(
+            "--decimal-mark point if it is {point}, or --decimal-mark comma if it is {comma}"
+        )),
+        [Some(plain), _] => Some(format!("--decimal-mark point to read it as {plain}")),
+        [_, Some(plain)] => Some(format!("--decimal-mark comma to read it as {plain}")),
+        [None, None] => None,
     }
 }
 
@@ -118,14 +166,15 @@ pub fn looks_numeric(typed: &str) -> bool {
     if let Some(hex) = typed.strip_prefix("0x") {
         return u128::from_str_radix(hex, 16).is_ok();
     }
-    let bare = typed.trim_matches(|c: char| c.is_whitespace() || "+-−()$€£¥%='\"".contains(c));
+    let is_dress = |c: char| c.is_whitespace() || UNITS.contains(&c) || "+-−()='\"".contains(c);
+    let bare = typed.trim_matches(is_dress);
     let is_digit = |c: char| c.is_ascii_digit() || ('０'..='９').contains(&c);
     let is_group = |part: &str| !part.is_empty() && part.chars().all(is_digit);
     let whole = match bare.rsplit_once(['.', ',']) {
         Some((whole, fraction)) if is_group(fraction) => whole,
         _ => bare,
     };
-    let mut groups = whole.split([',', '.', ' ', '\u{a0}', '\u{202f}', '\'', '’', '_']);
+    let mut groups = whole.split(|c| c == ',' || c == '.' || GROUPERS.contains(&c));
     groups.next().is_some_and(is_group)
         && groups.all(|group| is_group(group) && group.len() == 3)
         && typed.parse::<Ipv4Addr>().is_err()
@@ -143,6 +192,7 @@ pub fn could_be_thousands(typed: &str) -> bool {
     })
 }
 
-fn all_digits(text: &str) -> bool {
+/// Whether there are digits, and nothing else.
+pub fn all_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }

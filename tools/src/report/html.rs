@@ -23,13 +23,19 @@ tbody tr:nth-child(even) { background: #f4f4f4 }
 @media print { .rows { overflow: visible; max-height: none } }
 ";
 
-pub(super) fn page(report: &Report) -> Result<String> {
-    let title = escaped(&report.title);
-    let mut page = format!(
+/// A whole page around the HTML `body`.
+pub fn document(title: &str, body: &str) -> String {
+    let title = escaped(title);
+    format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-         <title>{title}</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n<dl>\n"
-    );
+         <title>{title}</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n\
+         {body}</body>\n</html>\n"
+    )
+}
+
+pub(super) fn page(report: &Report) -> Result<String> {
+    let mut page = String::from("<dl>\n");
     for (name, value) in provenance::facts().iter().chain(&report.facts) {
         page += &format!("<dt>{}</dt><dd>{}</dd>\n", escaped(name), escaped(value));
     }
@@ -47,7 +53,7 @@ pub(super) fn page(report: &Report) -> Result<String> {
         page += &section(title, table);
     }
     page += &section("Results", &report.results);
-    Ok(page + "</body>\n</html>\n")
+    Ok(document(&report.title, &page))
 }
 
 fn section(title: &str, table: &Table) -> String {
@@ -72,7 +78,8 @@ fn section(title: &str, table: &Table) -> String {
     html + "</tbody></table></div>\n"
 }
 
-fn escaped(text: &str) -> String {
+/// A user's text as HTML that shows it.
+pub fn escaped(text: &str) -> String {
     printable(text)
         .replace('&', "&amp;")
         .replace('<', "&lt;")

@@ -15,6 +15,7 @@ mod scale;
 mod table;
 
 pub use chart::{Axis, Chart};
+pub use html::{document, escaped};
 pub use output::Output;
 pub use table::{Cell, Row, Table};
 

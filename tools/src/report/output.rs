@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::{Report, html};
 use crate::exit::{self, Usage};
-use crate::output::write_whole;
+use crate::output::{ensure_harmless, write_whole};
 use crate::text::printable;
 
 /// Where to write a report. Flatten this into a command's arguments.
@@ -27,11 +27,14 @@ pub struct Output {
 }
 
 impl Output {
-    /// Fails now, rather than after a long run, if a result could not be written.
-    pub fn check(&self) -> Result<()> {
+    /// Fails now, rather than after a long run, if a result could not be written, or would take the
+    /// place of one of the command's `inputs`.
+    pub fn check<'a>(&self, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+        let inputs = Vec::from_iter(inputs);
         for file in [&self.csv, &self.html].into_iter().filter_map(file) {
             let cannot = || format!("cannot write {}", file.display());
             ensure!(!file.is_dir(), "{}: it is a folder", cannot());
+            ensure_harmless(file, &inputs)?;
             if !file.exists() {
                 fs::File::create_new(file).with_context(cannot)?;
                 fs::remove_file(file).with_context(cannot)?;

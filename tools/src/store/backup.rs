@@ -1,14 +1,15 @@
-//! `rankstore backup`.
+//! `rankstore backup` and `checkpoint`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use rankstore::Db;
 
 use super::session::open_read_only;
 use crate::exit;
 use crate::text::{counted, printable};
 
-/// The arguments of `backup`.
+/// The arguments of `backup` and `checkpoint`.
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// The store's folder
@@ -17,10 +18,10 @@ pub struct Args {
     dest: PathBuf,
 }
 
-/// Copies every table as it stood at one moment.
-pub fn run(args: &Args) -> Result<()> {
+/// Copies every table as it stood at one moment, by way of `copy`.
+pub fn run(args: &Args, copy: fn(&Db, &Path) -> rankstore::Result<()>) -> Result<()> {
     let db = open_read_only(&args.store)?;
-    db.backup(&args.dest)?;
+    copy(&db, &args.dest)?;
     let tables = counted(db.tables().len() as u64, "table");
     exit::note(printable(&format!(
         "copied {tables} to {}",

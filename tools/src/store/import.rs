@@ -4,16 +4,21 @@
 //! table and the store are removed again where this command made them.
 
 use std::fs;
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::any_table::Span;
+use super::reader::Reader;
 use super::session::{Session, Target};
+use super::table::Table;
 use crate::exit;
-use crate::import::{Settings, Staged};
-use crate::text::{counted, grouped, printable, quoted};
+use crate::import::{self, OnRepeat, Settings, Staged};
+use crate::kind::Kind;
+use crate::text::{counted, escape, grouped, printable, quoted};
+
+/// The entries that `--dry-run` prints.
+const PREVIEWED: u64 = 10;
 
 /// The arguments of `import`.
 #[derive(Debug, clap::Args)]
@@ -25,6 +30,9 @@ pub struct Args {
     /// Compress the table's values, from this import on
     #[arg(long)]
     compress: bool,
+    /// Show how the file is read, and its first entries, and change nothing
+    #[arg(long)]
+    dry_run: bool,
     #[command(flatten)]
     settings: Settings,
 }
@@ -32,8 +40,15 @@ pub struct Args {
 /// Imports the file, and prints a summary on standard error.
 pub fn run(mut args: Args) -> Result<()> {
     let mut session = Session::new(args.target);
-    session.become_writer()?;
-    args.settings.key_type = session.key_type();
+    match args.dry_run {
+        true => session.catch_up()?,
+        false => session.become_writer()?,
+    }
+    let existing = session.table();
+    existing.map_or(Ok(()), Table::ensure_writable)?;
+    let own_type = existing.map(|table| table.notation.key_type());
+    args.settings.key_type = own_type.or(session.target.key_type.as_ref()).cloned();
+    args.settings.kind = existing.map(|table| table.kind.clone());
     let is_piped = args.file == Path::new("-");
     let name = if is_piped {
         "standard input".into()
@@ -46,36 +61,78 @@ pub fn run(mut args: Args) -> Result<()> {
     // The store's disk has to hold the data anyway, and the system's temporary folder may be memory.
     let scratch = nearest_folder(&session.target.store).to_owned();
     let table = quoted(session.target.table.as_bytes());
-    let into = session
-        .table()
-        .map(|existing| format!(" into the {} table {table}", existing.key_type()));
+    let into = own_type.map(|own| format!(" into the {own} table {table}"));
     let failed = || {
         format!(
             "cannot import {name}{}",
             into.as_deref().unwrap_or_default()
         )
     };
-    let staged = Staged::from_path(&args.file, &args.settings, &scratch).with_context(failed)?;
+    let staged = import::read_path(&args.file, &args.settings, &scratch).with_context(failed)?;
     for note in &staged.notes {
         exit::note(printable(&format!("note: {note}")));
     }
-    let (rows, format, key_type) = (staged.rows, staged.format.title(), staged.key_type);
-    let keys = load(&mut session, staged, &scratch, args.compress).with_context(failed)?;
-    let total = session.existing_table()?.count(&Span::default())?;
-    session.close()?;
-    exit::note(format_args!(
-        "imported {} from {format} into the {key_type} table {table}, which now holds {}",
-        counted(keys, "key"),
-        grouped(total)
-    ));
-    if rows > keys {
+    let (rows, wider_key) = (staged.rows, staged.wider_key.clone());
+    let route = route(&staged, &table);
+    let keys = if args.dry_run {
+        let keys = preview(staged).with_context(failed)?;
         exit::note(format_args!(
-            "{} among {} read; the last of each won",
-            counted(rows - keys, "repeated key"),
-            grouped(rows)
+            "would import {} {route}; nothing was changed",
+            counted(keys, "key")
         ));
+        keys
+    } else {
+        let keys = load(&mut session, staged, &scratch, args.compress).with_context(failed)?;
+        let total = grouped(Reader::new(session.existing_table()?)?.len()?);
+        session.close()?;
+        exit::note(format_args!(
+            "imported {} {route}, which now holds {total}",
+            counted(keys, "key")
+        ));
+        keys
+    };
+    if rows > keys {
+        let winner = if args.settings.on_repeat == OnRepeat::First {
+            "first"
+        } else {
+            "last"
+        };
+        let (repeats, rows) = (counted(rows - keys, "repeated key"), grouped(rows));
+        exit::note(format_args!(
+            "{repeats} among {rows} read; the {winner} of each won"
+        ));
+        if let Some(key) = wider_key {
+            exit::note(printable(&format!(
+                "note: to keep rows that share a key, import into a new table with --key {key}"
+            )));
+        }
     }
     Ok(())
+}
+
+/// Where the entries come from and where they go, in words.
+fn route(staged: &Staged, table: &str) -> String {
+    let kind = match &staged.kind {
+        Kind::Plain => String::new(),
+        kind => format!(" ({kind})"),
+    };
+    let (format, key_type) = (staged.format.title(), staged.notation.key_type());
+    format!("from {format} into the {key_type} table {table}{kind}")
+}
+
+/// Prints the first entries as `scan` would, and counts them all.
+fn preview(staged: Staged) -> Result<u64> {
+    let (notation, kind, mut keys) = (staged.notation.clone(), staged.kind.clone(), 0);
+    let mut lines = String::new();
+    staged.drain(&mut |key, value| {
+        keys += 1;
+        if keys <= PREVIEWED {
+            lines += &format!("{}\t{}\n", notation.show(key)?, escape(&kind.spell(value)?));
+        }
+        Ok(())
+    })?;
+    io::stdout().write_all(lines.as_bytes())?;
+    Ok(keys)
 }
 
 /// Loads the entries, or takes back what was created for them. `existing` is the nearest folder
@@ -91,7 +148,8 @@ fn load(session: &mut Session, staged: Staged, existing: &Path, compress: bool) 
         && tables
             .iter()
             .all(|table| table.name != session.target.table);
-    let outcome = session.created_table(staged.key_type).and_then(|table| {
+    let (key_type, kind) = (staged.notation.key_type().clone(), staged.kind.clone());
+    let outcome = session.created_table(&key_type, &kind).and_then(|table| {
         let was_compressed = table.is_compressed()?;
         table.set_compression(compress || was_compressed)?;
         table
@@ -111,7 +169,7 @@ fn load(session: &mut Session, staged: Staged, existing: &Path, compress: bool) 
             let _ = fs::remove_dir(made);
         }
     } else if outcome.is_err() && is_new_table {
-        let _ = session.existing_db()?.drop_table(&session.target.table);
+        let _ = session.table().map(Table::drop_whole);
     }
     outcome
 }

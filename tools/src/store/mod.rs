@@ -3,34 +3,43 @@
 //! Those that only read open the store read-only: they work beside a running writer, and never
 //! create anything. Those that write check their input first, and create the store only then.
 
-mod any_table;
 mod backup;
+mod catalog;
 mod export;
 mod import;
+mod listing;
+mod reader;
 mod session;
 mod shell;
 mod stats;
+mod table;
+mod tables;
 mod verb;
 mod words;
 
+use std::path::PathBuf;
+
 use anyhow::Result;
 
-use self::session::Target;
-use self::verb::{Scan, Verb};
+use self::listing::{Find, Scan};
+use self::session::{Target, table_name};
+use self::table::Table;
+use self::verb::{Ends, Verb};
 use self::words::Word;
 
 /// The commands, in the order in which the help lists them.
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
-    /// Load a key file, CSV, TSV, JSON Lines, a list of keys or a sled folder; all or nothing
+    /// Load a key file, CSV, TSV, JSON, a list of keys or a sled folder; all or nothing
     #[command(after_help = "Examples:\n  rankstore import db keys_uint64\n  \
-        rankstore import db ranges.csv.gz --key first --value country --key-type u32")]
+        rankstore import db ranges.csv.gz --key first --value country --key-type u32\n  \
+        rankstore import db scores.json --key score,player.name --value '*' --dry-run")]
     Import(import::Args),
-    /// Write a table out as JSON Lines, CSV or a key file
-    #[command(after_help = "Example:\n  rankstore export db --format csv --output table.csv")]
+    /// Write a table out as JSON Lines, JSON, CSV, TSV or a key file
+    #[command(after_help = "Example:\n  rankstore export db --output table.csv.gz")]
     Export(export::Args),
     /// Run one verb a line from standard input
-    #[command(after_help = format!("{}\n\nExample:\n  echo 'rank 42' | rankstore shell db", shell::VERBS))]
+    #[command(after_help = format!("{}\n\nExample:\n  echo 'rank 42' | rankstore shell db", shell::verbs()))]
     Shell(Target),
     /// Store a value under a key
     #[command(after_help = "Example:\n  rankstore put db 42 hello")]
@@ -66,10 +75,10 @@ pub enum Command {
     Get(OneKey),
     /// Print the greatest key ≤ KEY, or (none)
     #[command(after_help = "Example:\n  rankstore pred db 42")]
-    Pred(OneKey),
+    Pred(Near),
     /// Print the least key ≥ KEY, or (none)
     #[command(after_help = "Example:\n  rankstore succ db 42")]
-    Succ(OneKey),
+    Succ(Near),
     /// Print how many keys are ≤ KEY
     #[command(after_help = "Example:\n  rankstore rank db 42")]
     Rank(OneKey),
@@ -78,23 +87,45 @@ pub enum Command {
     Select {
         /// The table.
         #[command(flatten)]
-        target: Target,
+        keys: Keys,
         /// The position, from 0
         #[arg(value_name = "I", allow_negative_numbers = true, value_parser = crate::text::parse_count)]
         position: u64,
     },
     /// Print how many keys there are, or how many with A ≤ key < B
     #[command(after_help = "Examples:\n  rankstore count db\n  rankstore count db -10 10")]
-    Count {
+    Count(Range),
+    /// Print the total amount in a summed table, or that with A ≤ key < B
+    #[command(after_help = "Examples:\n  rankstore sum db\n  rankstore sum db 100 200")]
+    Sum(Range),
+    /// Print the least key, or (none)
+    #[command(after_help = "Example:\n  rankstore first db --values")]
+    First(Keys),
+    /// Print the greatest key, or (none)
+    #[command(after_help = "Example:\n  rankstore last db --values")]
+    Last(Keys),
+    /// Print the first key by which a share Q of the keys have come, or (none)
+    #[command(after_help = "Example:\n  rankstore quantile db 0.99")]
+    Quantile {
         /// The table.
         #[command(flatten)]
-        target: Target,
-        /// The least key to count
-        #[arg(value_name = "A", allow_hyphen_values = true, requires = "to")]
-        from: Option<Word>,
-        /// The key to stop before
-        #[arg(value_name = "B", allow_hyphen_values = true)]
-        to: Option<Word>,
+        keys: Keys,
+        /// The share, from 0 to 1; 0.5 gives the lower median
+        #[arg(value_name = "Q", allow_negative_numbers = true, value_parser = listing::parse_share)]
+        share: f64,
+    },
+    /// Print N different keys, drawn at random, in order
+    #[command(after_help = "Example:\n  rankstore sample db 10 --seed 1")]
+    Sample {
+        /// The table.
+        #[command(flatten)]
+        keys: Keys,
+        /// How many; a table that has fewer prints them all
+        #[arg(value_name = "N", allow_negative_numbers = true, value_parser = crate::text::parse_count)]
+        count: u64,
+        /// Draw the same keys each time
+        #[arg(long, value_name = "S")]
+        seed: Option<u64>,
     },
     /// Print keys and their values in order, with a tab between
     #[command(after_help = "Example:\n  rankstore scan db --from 100 --skip 50000 --limit 20")]
@@ -115,12 +146,42 @@ pub enum Command {
     /// Merge a table into a single run
     #[command(after_help = "Example:\n  rankstore compact db")]
     Compact(Target),
+    /// Print a line for each table: its name, key type, kind and number of keys
+    #[command(after_help = "Example:\n  rankstore tables db")]
+    Tables {
+        /// The store's folder
+        store: PathBuf,
+    },
+    /// Delete a table with all its keys
+    #[command(after_help = "Example:\n  rankstore drop-table db drafts")]
+    DropTable {
+        /// The store's folder
+        store: PathBuf,
+        /// The table
+        name: String,
+    },
+    /// Give a table a name that no other has
+    #[command(after_help = "Example:\n  rankstore rename-table db drafts final")]
+    RenameTable {
+        /// The store's folder
+        store: PathBuf,
+        /// The table
+        old: String,
+        /// Its new name
+        #[arg(value_parser = table_name)]
+        new: String,
+    },
     /// Print the tables, with their levels, live and dead entries, atoms and bytes
-    #[command(after_help = "Example:\n  rankstore stats db --json")]
+    #[command(
+        after_help = "Examples:\n  rankstore stats db --json\n  rankstore stats db --html db.html"
+    )]
     Stats(stats::Args),
     /// Make a consistent copy of a store, even while it is being written
     #[command(after_help = "Example:\n  rankstore backup db db-copy")]
     Backup(backup::Args),
+    /// Make a copy that shares its files with the store, in next to no time or space
+    #[command(after_help = "Example:\n  rankstore checkpoint db db-before")]
+    Checkpoint(backup::Args),
 }
 
 /// The arguments of a verb that takes one key.
@@ -133,6 +194,41 @@ pub struct OneKey {
     key: Word,
 }
 
+/// The arguments of a verb that prints keys.
+#[derive(Debug, clap::Args)]
+pub struct Keys {
+    #[command(flatten)]
+    target: Target,
+    /// Print a tab and its value after each key
+    #[arg(long)]
+    values: bool,
+}
+
+impl Keys {
+    fn find(self, find: Find) -> (Target, Verb) {
+        (self.target, Verb::Find(find, self.values))
+    }
+}
+
+/// The arguments of a verb that prints a key's neighbour.
+#[derive(Debug, clap::Args)]
+pub struct Near {
+    #[command(flatten)]
+    keys: Keys,
+    /// The key
+    #[arg(allow_hyphen_values = true)]
+    key: Word,
+}
+
+/// The arguments of a verb that takes a range, or else all keys.
+#[derive(Debug, clap::Args)]
+pub struct Range {
+    #[command(flatten)]
+    target: Target,
+    #[command(flatten)]
+    ends: Ends,
+}
+
 /// Runs one command.
 pub fn run(command: Command) -> Result<()> {
     let (target, verb) = match command {
@@ -140,16 +236,29 @@ pub fn run(command: Command) -> Result<()> {
         Command::Export(args) => return export::run(args),
         Command::Shell(target) => return shell::run(target),
         Command::Stats(args) => return stats::run(&args),
-        Command::Backup(args) => return backup::run(&args),
+        Command::Backup(args) => return backup::run(&args, |db, dest| db.backup(dest)),
+        Command::Checkpoint(args) => return backup::run(&args, |db, dest| db.checkpoint(dest)),
+        Command::Tables { store } => return tables::list(&store),
+        Command::DropTable { store, name } => {
+            return tables::alter(&store, &name, Table::drop_whole);
+        }
+        Command::RenameTable { store, old, new } => {
+            return tables::alter(&store, &old, |table| table.rename(&new));
+        }
         Command::Put { target, key, value } => (target, Verb::Put(key, value)),
         Command::Delete(OneKey { target, key }) => (target, Verb::Delete(key)),
         Command::DeleteRange { target, from, to } => (target, Verb::DeleteRange(from, to)),
         Command::Get(OneKey { target, key }) => (target, Verb::Get(key)),
-        Command::Pred(OneKey { target, key }) => (target, Verb::Pred(key)),
-        Command::Succ(OneKey { target, key }) => (target, Verb::Succ(key)),
+        Command::Pred(Near { keys, key }) => keys.find(Find::Pred(key)),
+        Command::Succ(Near { keys, key }) => keys.find(Find::Succ(key)),
         Command::Rank(OneKey { target, key }) => (target, Verb::Rank(key)),
-        Command::Select { target, position } => (target, Verb::Select(position)),
-        Command::Count { target, from, to } => (target, Verb::Count(from, to)),
+        Command::Select { keys, position } => keys.find(Find::Select(position)),
+        Command::First(keys) => keys.find(Find::First),
+        Command::Last(keys) => keys.find(Find::Last),
+        Command::Quantile { keys, share } => keys.find(Find::Quantile(share)),
+        Command::Sample { keys, count, seed } => keys.find(Find::Sample { count, seed }),
+        Command::Count(Range { target, ends }) => (target, Verb::Count(ends)),
+        Command::Sum(Range { target, ends }) => (target, Verb::Sum(ends)),
         Command::Scan { target, scan } => (target, Verb::Scan(scan)),
         Command::Sync(target) => (target, Verb::Sync),
         Command::Flush(target) => (target, Verb::Flush),

@@ -5,12 +5,15 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
+use rankstore::dynamic::KeyType;
 use rankstore::{Db, Error, Options};
 
-use super::any_table::{self, AnyTable};
+use super::catalog::Catalog;
+use super::table::Table;
 use crate::exit;
-use crate::key::KeyType;
+use crate::key::{self, Notation};
+use crate::kind::Kind;
 use crate::text::quoted;
 
 /// The table that a command works on.
@@ -21,13 +24,14 @@ pub struct Target {
     /// The table
     #[arg(long, value_name = "NAME", default_value = "default", value_parser = table_name)]
     pub table: String,
-    /// The type of the keys, if this creates the table [default: what an imported file holds, else u64]
-    #[arg(long, value_name = "TYPE")]
+    /// The type of the keys, if this creates the table: u8 to u128, i8 to i128, f32, f64, bytes, str,
+    /// ip, time, uuid or bool, or a list such as u64,str [default: what an imported file holds, else u64]
+    #[arg(long, value_name = "TYPE", value_parser = key::parse_type)]
     pub key_type: Option<KeyType>,
 }
 
 /// The library refuses these names too, but only once a store has been created to ask it in.
-fn table_name(typed: &str) -> Result<String, &'static str> {
+pub fn table_name(typed: &str) -> Result<String, &'static str> {
     match typed.len() {
         1..=255 => Ok(typed.to_owned()),
         _ => Err("a table name has 1 to 255 bytes"),
@@ -37,6 +41,11 @@ fn table_name(typed: &str) -> Result<String, &'static str> {
 /// Opens a store that must exist, without taking its lock or changing anything in it.
 pub fn open_read_only(store: &Path) -> Result<Db> {
     open_existing(store, Options::new().read_only(true))
+}
+
+/// Opens a store that must exist, and takes its lock.
+pub fn open_to_write(store: &Path) -> Result<Db> {
+    open_existing(store, Options::new())
 }
 
 fn open_existing(store: &Path, options: Options) -> Result<Db> {
@@ -51,7 +60,7 @@ fn open_existing(store: &Path, options: Options) -> Result<Db> {
 /// The store and the table, as far as they have been opened.
 pub struct Session {
     pub target: Target,
-    table: Option<Box<dyn AnyTable>>,
+    table: Option<Table>,
     db: Option<Db>,
     is_writer: bool,
 }
@@ -73,25 +82,16 @@ impl Session {
     }
 
     /// The table, if it exists.
-    pub fn table(&self) -> Option<&dyn AnyTable> {
-        self.table.as_deref()
+    pub fn table(&self) -> Option<&Table> {
+        self.table.as_ref()
     }
 
     /// The table, or an error that says what there is in its place.
-    pub fn existing_table(&self) -> Result<&dyn AnyTable> {
-        if let Some(table) = self.table() {
-            return Ok(table);
+    pub fn existing_table(&self) -> Result<&Table> {
+        if self.table.is_none() {
+            Catalog::of(self.existing_db()?).require(&self.target.table, " with --table")?;
         }
-        let tables = self.existing_db()?.tables();
-        let names: Vec<_> = tables
-            .iter()
-            .map(|table| quoted(table.name.as_bytes()))
-            .collect();
-        let missing = quoted(self.target.table.as_bytes());
-        match names.join(", ").as_str() {
-            "" => bail!("there is no table {missing}, nor any other"),
-            names => bail!("there is no table {missing}; pick one of {names} with --table"),
-        }
+        self.table().context("the table could not be opened")
     }
 
     /// The store, or an error that says there is none.
@@ -101,11 +101,19 @@ impl Session {
             .with_context(|| format!("there is no database at {store}"))
     }
 
-    /// The type that the table has, or else the one that the user asked for.
-    pub fn key_type(&self) -> Option<KeyType> {
-        self.table()
-            .map(AnyTable::key_type)
-            .or(self.target.key_type)
+    /// How keys would be written if a `put` created the table.
+    pub fn new_notation(&self) -> Notation {
+        Notation::new(self.target.key_type.clone().unwrap_or(KeyType::U64))
+    }
+
+    /// Makes `table` the one that it works on. A `put` that creates it gives it `key_type`.
+    pub fn turn_to(&mut self, table: String, key_type: Option<KeyType>) -> Result<()> {
+        (self.target.table, self.target.key_type, self.table) = (table, key_type, None);
+        if self.is_writer {
+            self.find_table()
+        } else {
+            self.catch_up()
+        }
     }
 
     /// Gets ready to read what the store holds by now.
@@ -121,7 +129,7 @@ impl Session {
     /// Takes the store's lock, if there is a store.
     pub fn become_writer(&mut self) -> Result<()> {
         if !self.is_writer
-            && let Some(db) = if_present(open_existing(&self.target.store, Options::new()))?
+            && let Some(db) = if_present(open_to_write(&self.target.store))?
         {
             (self.db, self.is_writer) = (Some(db), true);
             self.find_table()?;
@@ -138,16 +146,13 @@ impl Session {
         self.existing_db()
     }
 
-    /// The table to write to, created with keys of `key_type` if need be.
-    pub fn created_table(&mut self, key_type: KeyType) -> Result<&dyn AnyTable> {
+    /// The table to write to, created with this key type and kind if need be.
+    pub fn created_table(&mut self, key_type: &KeyType, kind: &Kind) -> Result<&Table> {
         self.created_db()?;
         if self.table.is_none() {
-            self.table = Some(any_table::open(
-                self.existing_db()?,
-                &self.target.table,
-                key_type,
-                true,
-            )?);
+            // If another process has made it since this one looked, this checks its key type.
+            Table::create(self.existing_db()?, &self.target.table, key_type, kind)?;
+            self.find_table()?;
         }
         self.existing_table()
     }
@@ -162,19 +167,19 @@ impl Session {
         self.table = None;
         let name = &self.target.table;
         let Some(db) = &self.db else { return Ok(()) };
-        let Some(found) = db.tables().into_iter().find(|table| table.name == *name) else {
+        let catalog = Catalog::of(db);
+        let Some(info) = catalog.find(name) else {
             return Ok(());
         };
-        let (shown, stored) = (quoted(name.as_bytes()), found.key_type);
-        let key_type = KeyType::named(&stored).with_context(|| {
-            format!("table {shown} has keys of type {stored}, and tuples can be read only through the library")
-        })?;
-        if let Some(asked) = self.target.key_type.take_if(|asked| *asked != key_type) {
+        let table = Table::open(db, &catalog, info)?;
+        let stored = table.notation.key_type();
+        if let Some(asked) = self.target.key_type.take_if(|asked| asked != stored) {
             exit::note(format_args!(
-                "note: table {shown} exists with {stored} keys, so --key-type {asked} has no effect"
+                "note: table {} exists with {stored} keys, so --key-type {asked} has no effect",
+                quoted(name.as_bytes())
             ));
         }
-        self.table = Some(any_table::open(db, name, key_type, false)?);
+        self.table = Some(table);
         Ok(())
     }
 }

@@ -6,9 +6,10 @@
 
 use std::ffi::OsString;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::builder::{OsStringValueParser, TypedValueParser, ValueParser, ValueParserFactory};
 
+use crate::limits::FIELDS;
 use crate::text;
 
 /// One key or value.
@@ -40,6 +41,11 @@ pub fn split(line: &[u8]) -> Result<Vec<Word>> {
     let mut words = Vec::new();
     let mut rest = line.trim_ascii_start();
     while !rest.is_empty() {
+        ensure!(
+            words.len() < FIELDS,
+            "the line has more words than the limit of {}",
+            text::grouped(FIELDS as u64)
+        );
         let mut word = Vec::new();
         while rest.first().is_some_and(|byte| !byte.is_ascii_whitespace()) {
             rest = take_part(rest, &mut word)?;

@@ -1,14 +1,20 @@
 //! Tests of the `rankstore` command as its users meet it, and of the readers behind it.
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod advice;
 mod agreement;
 mod bench_static;
 mod data;
 mod download;
 mod help;
 mod inspect;
+mod limits;
 mod manual;
+mod meanings;
+mod outputs;
 mod readers;
 mod sandbox;
+mod tables;
+mod terminal;
 mod transfer;
 mod verbs;

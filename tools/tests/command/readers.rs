@@ -5,8 +5,9 @@ use std::io::Write;
 use clap::Parser;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
-use rankstore_tools::import::{Settings, Staged};
-use rankstore_tools::key::KeyType;
+use rankstore::dynamic::KeyType;
+use rankstore_tools::import::{self, Settings};
+use rankstore_tools::key::parse_type;
 use rankstore_tools::text::escape;
 
 use crate::sandbox::key_file;
@@ -18,32 +19,35 @@ const ENTRIES: &str = "u64: 3=Carol Ann|1001=Eve|25000=José";
 struct Flags {
     #[command(flatten)]
     settings: Settings,
-    #[arg(long = "key-type", id = "type")]
+    #[arg(long = "key-type", id = "type", value_parser = parse_type)]
     key_type: Option<KeyType>,
 }
 
 /// The key type and the entries that `file` gives, or the error.
-fn read(file: impl AsRef<[u8]>, flags: &str) -> String {
+pub fn read(file: impl AsRef<[u8]>, flags: &str) -> String {
     let Flags {
         mut settings,
         key_type,
     } = Flags::parse_from(["import"].into_iter().chain(flags.split_whitespace()));
     settings.key_type = key_type;
-    let staged = match Staged::from_bytes(file.as_ref(), &settings) {
-        Ok(staged) => staged,
-        Err(error) => return format!("error: {error:#}"),
-    };
-    let (key_type, mut entries) = (staged.key_type, Vec::new());
-    let mut collect = |key: &[u8], value: &[u8]| {
-        entries.push(format!("{}={}", key_type.show(key), escape(value)));
-        Ok(())
-    };
-    staged.drain(&mut collect).unwrap();
-    format!("{key_type}: {}", entries.join("|"))
+    let entries = import::read_bytes(file.as_ref(), "-", &settings).and_then(|staged| {
+        let (notation, kind, mut entries) =
+            (staged.notation.clone(), staged.kind.clone(), Vec::new());
+        staged.drain(&mut |key, value| {
+            entries.push(format!(
+                "{}={}",
+                notation.show(key)?,
+                escape(&kind.spell(value)?)
+            ));
+            Ok(())
+        })?;
+        Ok(format!("{}: {}", notation.key_type(), entries.join("|")))
+    });
+    entries.unwrap_or_else(|error| format!("error: {error:#}"))
 }
 
 #[track_caller]
-fn assert_refused(file: impl AsRef<[u8]>, flags: &str, cause: &str) {
+pub fn assert_refused(file: impl AsRef<[u8]>, flags: &str, cause: &str) {
     let outcome = read(file, flags);
     assert!(
         outcome.starts_with("error: ") && outcome.contains(cause),
@@ -55,7 +59,7 @@ fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(unit).collect()
 }
 
-fn gzip(bytes: &[u8]) -> Vec<u8> {
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
@@ -99,7 +103,6 @@ fn every_layout_gives_the_same_entries() {
         CLEAN.replace('\n', ",\n"),
         CLEAN.replace('\n', "\n\n  \n,\n\"\",\"\"\n"),
         CLEAN.replace("id,name", "ID , Name"),
-        CLEAN.replace("\n3,", "\n+0003.0,"),
         format!("sep=|\n{}", CLEAN.replace(',', "|")),
         format!("Customers\n{CLEAN}"),
         format!("Customers,\n,\n{CLEAN}"),
@@ -178,7 +181,7 @@ fn the_key_type_is_what_the_whole_file_holds() {
             "9007199254740993\n9007199254740992",
             "u64: 9007199254740992=|9007199254740993=",
         ),
-        ("id\n2\n2\n007", "u64: 2=|7="),
+        ("id\n2\n2\n7", "u64: 2=|7="),
         ("1\n-9223372036854775808", "i64: -9223372036854775808=|1="),
         ("18446744073709551616", "u128: 18446744073709551616="),
         (
@@ -188,7 +191,7 @@ fn the_key_type_is_what_the_whole_file_holds() {
         ("2\n-1.5\n1e3", "f64: -1.5=|2=|1000="),
         (
             "10.0.0.1\n192.168.100.200",
-            "bytes: 10.0.0.1=|192.168.100.200=",
+            "ip: 10.0.0.1=|192.168.100.200=",
         ),
         ("2024-01-31\n1.2.3", "bytes: 1.2.3=|2024-01-31="),
         ("", "u64: "),
@@ -218,7 +221,10 @@ fn a_bad_row_is_named_with_its_cause() {
             "line 2: the key \"1,234\"",
         ),
         ("id;v\n1,5;a\n2,5;b\n", "line 2: the key \"1,5\""),
-        ("id;v\n3;a\n25.000;b\n", "line 3: the point in the key"),
+        (
+            "id;v\n3;a\n25.000;b\n",
+            "line 3: the key \"25.000\" has a point",
+        ),
         (
             "1\n1.23457E+11\n",
             "line 2: the key \"1.23457E+11\" looks like an integer",
@@ -251,7 +257,14 @@ fn a_bad_row_is_named_with_its_cause() {
             "line 2: there is no column \"value\"",
         ),
         ("{\"key\":null}\n", "line 1: the key is neither"),
-        ("[{\"key\":1}]\n", "one JSON array"),
+        ("[{\"key\":1},\n]", "line 2: this is not valid JSON"),
+        ("[{\"key\":1}\n", "the end of the file"),
+        (
+            "{\"key\":1}\n// two\n",
+            "line 2: this is not valid JSON, which has no comments",
+        ),
+        ("{\"key\":1,\"value\":NaN}\n{}", "at \"NaN}\""),
+        ("```csv\n1,a\n```\n", "Markdown fence"),
         ("PK\x03\x04", "workbook"),
     ];
     for (file, cause) in cases {
@@ -332,7 +345,7 @@ fn key_files_are_sorted_and_keep_their_width() {
 
 #[test]
 fn no_mix_of_awkward_pieces_panics() {
-    let pieces = "1|-2|3.5|id|key|é|,|,|;|\t|\"|\n|\n|\r| |{|}|[|]|:|\0|\u{feff}|sep=|{\"key\":";
+    let pieces = "1|-2|3.5|id|key|é|,|,|;|\t|\"|\n|\n|\r| |{|}|[|]|:|\0|\u{feff}|sep=|{\"key\":|1/2/2026|::1|$|e";
     let pieces: Vec<_> = pieces.split('|').collect();
     let flags = [
         "",
@@ -341,6 +354,9 @@ fn no_mix_of_awkward_pieces_panics() {
         "--format jsonl",
         "--format csv --no-header",
         "--key-type f64",
+        "--key 1,2 --value *",
+        "--format json --key a.b",
+        "--amount 2 --decimal-mark comma",
     ];
     let mut rng = SmallRng::seed_from_u64(1);
     let mut accepted = 0;

@@ -125,6 +125,7 @@ fn key_files_come_back_sorted_at_their_own_width() {
     sandbox.ok("put signed -1 a --key-type i64");
     sandbox.fails("export signed --format sosd -o sorted", 1, "has i64 keys");
     assert_eq!(sandbox.read("sorted").len(), 32);
+    sandbox.ok("export signed --format jsonl -o sorted");
 }
 
 #[test]

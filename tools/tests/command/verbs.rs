@@ -8,7 +8,7 @@ use crate::sandbox::Sandbox;
 /// Runs the left side of each `command => answer` line in one shell, and expects the right sides.
 /// In an answer, `|` parts lines and `~` stands for a tab.
 #[track_caller]
-fn script(sandbox: &Sandbox, arguments: &str, script: &str) {
+pub fn script(sandbox: &Sandbox, arguments: &str, script: &str) {
     let lines = script.lines().filter_map(|line| line.split_once(" =>"));
     let (commands, answers): (Vec<_>, Vec<_>) = lines
         .map(|(command, answer)| (command, answer.trim()))
@@ -238,15 +238,138 @@ fn readers_work_beside_a_writer_and_its_writes_outlive_it() {
 }
 
 #[test]
-fn a_table_of_tuples_is_refused_by_name_and_still_counted() {
+fn the_verbs_that_print_keys_can_add_values() {
     let sandbox = Sandbox::new();
+    script(
+        &sandbox,
+        "shell db --key-type bytes",
+        "first => (none)
+         quantile 0.5 --values => (none)
+         put ab 1 => ok
+         put ac 2 => ok
+         put b 3 => ok
+         put --values 0 => ok
+         first => --values
+         pred --values => --values
+         pred --values --values => --values~0
+         last --values => b~3
+         succ --values aa => ab~1
+         select 2 --values => ac~2
+         quantile 0 => --values
+         quantile 0.5 => ab
+         quantile 0.51 => ac
+         quantile 1 => b
+         quantile 50 => error: expected a share from 0 to 1, such as 0.5 for the median, not \"50\"
+         sample 9 => --values|ab|ac|b
+         scan --prefix a => ab|ac
+         scan --prefix a --values --reverse --limit 1 => ac~2
+         scan --prefix a --from ac --to c => ac
+         scan --prefix a --from 0 --to ac => ab
+         help first => first: prints the least key, or (none); --values adds its value
+         use other --key-type u8 => ok
+         put 255 x => ok
+         sum => error: this table has no sums; `import --amount COL` makes a new one that has
+         use default => ok
+         count => 4",
+    );
+    assert_eq!(sandbox.ok("last db --values"), "b\t3\n");
+    assert_eq!(sandbox.ok("pred db az --values"), "ac\t2\n");
+    assert_eq!(sandbox.ok("quantile db 0.5"), "ab\n");
+    assert_eq!(sandbox.ok("scan db --prefix a"), "ab\nac\n");
+    sandbox.fails("scan db --table other --prefix 2", 1, "--from and --to");
+}
+
+#[test]
+fn a_sample_has_different_keys_from_all_over_the_table() {
+    let sandbox = Sandbox::new();
+    sandbox.feed(
+        "import db -",
+        String::from_iter((0..1000).map(|key| format!("{key}\n"))),
+    );
+    let drawn = sandbox.ok("sample db 200 --seed 1");
+    let keys = Vec::from_iter(drawn.lines().map(|key| key.parse::<u32>().unwrap()));
+    assert!(keys.len() == 200 && keys.is_sorted_by(|a, b| a < b));
+    assert!((70..130).contains(&keys.partition_point(|&key| key < 500)));
+    assert_eq!(
+        sandbox.feed("shell db", "sample 200 --seed 1").text(),
+        drawn
+    );
+    assert_ne!(sandbox.ok("sample db 200"), drawn);
+    assert_eq!(sandbox.ok("quantile db 0.007"), "6\n");
+}
+
+#[test]
+fn a_delete_creates_nothing_and_says_so() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("put db 1 a");
+    for command in [
+        "delete bd 1",
+        "delete-range bd a b",
+        "delete db x --table defualt",
+    ] {
+        let ended = sandbox.feed(command, "");
+        assert_eq!((ended.status, ended.text()), (Some(0), "ok\n"));
+        assert!(
+            ended
+                .stderr
+                .starts_with("note: nothing was deleted: there is no")
+        );
+    }
+    script(&sandbox, "shell bd", "delete 1 => ok");
+    assert_eq!(sandbox.list("."), ["db"]);
+    assert_eq!(sandbox.ok("tables db"), "default\tu64\tplain\t1\n");
+}
+
+#[test]
+fn stats_give_the_log_s_size_beside_a_writer_and_after_a_kill() {
+    let sandbox = Sandbox::new();
+    let log_bytes = || {
+        let stats: serde_json::Value =
+            serde_json::from_str(&sandbox.ok("stats db --json")).unwrap();
+        stats["log_bytes"].as_u64().unwrap()
+    };
+    let mut writer = Conversation::start(&sandbox);
+    writer.ask(&format!("put 1 {}", "x".repeat(5_000)));
+    let beside = log_bytes();
+    drop(writer);
+    assert!(
+        (5_000..5_200).contains(&beside) && log_bytes() == beside,
+        "{beside}"
+    );
     let db = rankstore::Db::open(sandbox.path("db")).unwrap();
-    db.table::<(u32, u32)>("default")
-        .unwrap()
-        .insert((1, 2), "x")
-        .unwrap();
-    sandbox.fails("scan db", 1, "keys of type (u32, u32)");
-    assert!(sandbox.ok("stats db").contains("(u32, u32) keys, 1 live"));
+    assert_eq!(log_bytes(), db.stats().unwrap().log_bytes);
+}
+
+#[test]
+fn the_page_of_stats_draws_each_part_and_keeps_names_as_text() {
+    let sandbox = Sandbox::new();
+    let keys = String::from_iter((0..1000).map(|key| format!("<i>{key:03}\n")));
+    sandbox.feed("import db - --table <b>", keys);
+    sandbox.feed(
+        "shell db --table <b>",
+        "put <i>500 x\nput <i>749 x\nflush\n",
+    );
+    sandbox.ok("put db 1 a");
+    assert!(
+        sandbox
+            .ok("stats db --html db.html")
+            .starts_with("2 tables")
+    );
+    let page = String::from_utf8(sandbox.read("db.html")).unwrap();
+    let parts = Vec::from_iter(page.split("<g class=\"part\">").skip(1));
+    assert_eq!(parts.len(), 2, "{page}");
+    // The newer run spans the third quarter of an axis that starts at 170 and is 810 long.
+    assert!(parts[0].starts_with("<title>&lt;i&gt;500 to &lt;i&gt;749: 2 entries"));
+    assert!(
+        parts[0].contains("<rect x=\"575.0\" y=\"56.0\" width=\"201.5\""),
+        "{}",
+        parts[0]
+    );
+    assert!(parts[1].contains("1,000 entries") && parts[1].contains("radius"));
+    assert!(page.contains("<h2>&lt;b&gt;</h2>") && page.contains(" dead</text>"));
+    for unwanted in ["<b>", "<i>", "<script", "src=", "href="] {
+        assert!(!page.contains(unwanted), "{unwanted}");
+    }
 }
 
 #[test]

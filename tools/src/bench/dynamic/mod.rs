@@ -84,7 +84,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
 
 fn follow_reads(args: &Args, scenarios: Vec<Scenario>) -> Result<()> {
     args.lineup.contenders(None)?;
-    args.output.check()?;
+    args.output.check(args.source.file())?;
     let (dataset, keys) = match args.source.file() {
         Some(file) if scenarios == [Scenario::Trace] => (dataset::name_of(file), Vec::new()),
         _ => args.source.integers()?,

@@ -165,7 +165,8 @@ fn drop_repeats<T: PartialEq + Copy>(items: &mut Vec<T>) {
 
 /// Measures, and reports. Fails after the report if one of our indexes gave a wrong answer.
 pub fn run(mut args: Args) -> Result<()> {
-    args.output.check()?;
+    let inputs = args.keys.iter().chain(&args.lookups).chain(&args.trace);
+    args.output.check(inputs.map(PathBuf::as_path))?;
     for path in args.keys.iter().chain(&args.lookups) {
         ensure!(
             path == Path::new("-") || path.exists(),

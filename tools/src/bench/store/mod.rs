@@ -89,7 +89,8 @@ pub(super) fn run(args: &Args) -> Result<()> {
         return commits::run(args, works);
     }
     let contenders = args.lineup.contenders(None)?;
-    args.output.check()?;
+    args.output
+        .check(args.source.file().into_iter().chain(args.data.file()))?;
     match args.data.keys(&args.source, args.seed)? {
         (name, Keys::Integers(keys)) => measure(args, contenders, &name, keys),
         (name, Keys::Strings(keys)) => measure(args, contenders, &name, keys),

@@ -1,7 +1,7 @@
 //! The keys and values that `bench store` is run on.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use rand::rngs::SmallRng;
@@ -77,6 +77,11 @@ fn append_record(out: &mut Vec<u8>, rng: &mut SmallRng) {
 }
 
 impl Data {
+    /// The file of values, if one was named.
+    pub(super) fn file(&self) -> Option<&Path> {
+        self.values.as_deref()
+    }
+
     /// A name for the keys, and the keys.
     pub(super) fn keys(&self, source: &KeySource, seed: u64) -> Result<(String, Keys)> {
         let rng = &mut SmallRng::seed_from_u64(seed);

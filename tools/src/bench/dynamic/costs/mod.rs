@@ -31,7 +31,7 @@ const DEFAULT_TABLES: u32 = 2000;
 
 pub(super) fn run(args: &Args, costs: &[Cost]) -> Result<()> {
     args.lineup.table_contenders(None)?;
-    args.output.check()?;
+    args.output.check(args.source.file())?;
     let (mut all, mut wrong) = (Vec::new(), Vec::new());
     for &cost in costs {
         let name = name_of(&cost);

@@ -104,7 +104,8 @@ pub(super) fn run(args: &Args, works: &[Work]) -> Result<()> {
         ))
         .into());
     }
-    args.output.check()?;
+    args.output
+        .check(args.source.file().into_iter().chain(args.data.file()))?;
     let mut report = Report::new("Commits");
     report.fact("Pairs", text::grouped(pairs as u64));
     report.fact("Seed", args.seed);

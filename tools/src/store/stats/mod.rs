@@ -1,15 +1,19 @@
-//! `rankstore stats`: what a store holds, for people or as JSON.
+//! `rankstore stats`: what a store holds, for people, as JSON or as a picture.
+
+mod page;
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use indicatif::HumanBytes;
 use rankstore::{RunStats, TableStats};
 use serde_json::{Value, json};
 
+use super::catalog::Catalog;
 use super::session::open_read_only;
-use crate::text::{self, counted, grouped, quoted};
+use crate::output::write_whole;
+use crate::text::{self, counted, grouped};
 
 /// The arguments of `stats`.
 #[derive(Debug, clap::Args)]
@@ -22,18 +26,30 @@ pub struct Args {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    /// Also draw the runs, parts, bytes and radii on one page; `-` prints it in place of the text
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
 }
 
 /// Prints the stats.
 pub fn run(args: &Args) -> Result<()> {
-    let mut stats = open_read_only(&args.store)?.stats()?;
+    let db = open_read_only(&args.store)?;
+    let mut stats = db.stats()?;
     if let Some(name) = &args.table {
+        Catalog::of(&db).require(name, " with --table")?;
         stats.tables.retain(|table| table.name == *name);
-        ensure!(
-            !stats.tables.is_empty(),
-            "there is no table {}",
-            quoted(name.as_bytes())
-        );
+    }
+    if let Some(file) = &args.html {
+        let folder = args.store.canonicalize()?;
+        let page = page::page(
+            &folder.file_name().unwrap_or_default().to_string_lossy(),
+            &db,
+            &stats,
+        )?;
+        write_whole(file, None, |file| Ok(file.write_all(page.as_bytes())?))?;
+        if file == Path::new("-") {
+            return Ok(());
+        }
     }
     let mut output = io::stdout().lock();
     if args.json {

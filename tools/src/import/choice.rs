@@ -1,0 +1,216 @@
+//! Which columns of a row are the key, the value and the head, for every format that has columns.
+
+use anyhow::{Result, ensure};
+
+use super::column::{self, Column};
+use super::settings::Settings;
+use crate::kind::Kind;
+use crate::limits::KEY_PARTS;
+use crate::text::shell_word;
+
+/// The argument of `--value` that keeps the whole row.
+const WHOLE: &str = "*";
+
+/// A chosen column.
+pub struct Pick {
+    /// Its position in the first row.
+    pub position: usize,
+    /// What finds it in a row that has its columns in another order.
+    pub column: Column,
+    /// What a message calls it, and what a flag would.
+    label: String,
+    argument: String,
+}
+
+/// What becomes the value.
+pub enum Value {
+    Empty,
+    Whole,
+    Of(Pick),
+}
+
+/// The columns that are read.
+pub struct Choice {
+    pub key: Vec<Pick>,
+    pub value: Value,
+    /// The amount, score or deadline, in a table that has one.
+    pub head: Option<Pick>,
+    head_name: &'static str,
+}
+
+/// The names of a row's columns; empty for one that has none.
+pub struct Names<'a> {
+    pub names: &'a [&'a str],
+    /// Members are found by name before position, and may have members of their own.
+    pub are_members: bool,
+}
+
+impl Names<'_> {
+    fn at(&self, position: usize) -> Pick {
+        let name = self.names[position];
+        let is_own = |column: &Column| column.find(self.names).ok() == Some(Some(position));
+        let is_named = !name.is_empty() && is_own(&Column::named(name));
+        let is_typable = is_named && !name.contains(',') && is_own(&Column::typed(name));
+        Pick {
+            position,
+            column: if is_named {
+                Column::named(name)
+            } else {
+                Column::at(position)
+            },
+            label: column::label(self.names, position),
+            argument: if is_typable {
+                name.to_owned()
+            } else {
+                (position + 1).to_string()
+            },
+        }
+    }
+
+    fn find(&self, typed: &str) -> Result<Option<Pick>> {
+        let column = Column::typed(typed);
+        Ok(match column.find_nested(self.names)? {
+            Some((position, None)) => Some(self.at(position)),
+            Some((position, Some(_))) if self.are_members => Some(Pick {
+                position,
+                label: column.to_string(),
+                argument: typed.to_owned(),
+                column,
+            }),
+            _ => None,
+        })
+    }
+
+    fn require(&self, typed: &str) -> Result<Pick> {
+        (self.find(typed)?).ok_or_else(|| Column::typed(typed).missing(self.names))
+    }
+
+    /// The columns that a `--key` lists. A name may itself hold a comma.
+    fn require_all(&self, typed: &str) -> Result<Vec<Pick>> {
+        if let Some(position) = Column::typed(typed).find(self.names)? {
+            return Ok(vec![self.at(position)]);
+        }
+        let is_short = typed.split(',').count() <= KEY_PARTS;
+        ensure!(is_short, "a key has at most {KEY_PARTS} columns");
+        typed
+            .split(',')
+            .map(|part| self.require(part.trim()))
+            .collect()
+    }
+
+    fn member(&self, name: &str) -> Result<Option<Pick>> {
+        if self.are_members {
+            self.find(name)
+        } else {
+            Ok(None)
+        }
+    }
+
+    /// The columns that none of `taken` reads.
+    fn others<'s>(&'s self, taken: &'s [&Pick]) -> impl Iterator<Item = Pick> + 's {
+        let is_free = |&at: &usize| taken.iter().all(|pick| pick.position != at);
+        (0..self.names.len()).filter(is_free).map(|at| self.at(at))
+    }
+
+    /// Whether these are the names that the user's flags speak of.
+    pub fn suit(&self, settings: &Settings) -> bool {
+        let has = |typed: &str| typed == WHOLE || !matches!(self.find(typed), Ok(None));
+        let has_all = |typed: &str| has(typed) || typed.split(',').all(|part| has(part.trim()));
+        settings.columns().all(has_all)
+    }
+}
+
+impl Choice {
+    /// Makes the choice for a table of `kind`.
+    pub fn new(names: &Names, settings: &Settings, kind: &Kind) -> Result<Self> {
+        let key = match &settings.key {
+            Some(typed) => names.require_all(typed)?,
+            None => vec![
+                names
+                    .member("key")?
+                    .map_or_else(|| names.require("1"), Ok)?,
+            ],
+        };
+        let mut taken = Vec::from_iter(&key);
+        let head_name = kind.head_name().unwrap_or_default();
+        let head = match (kind, &settings.amount, &settings.value) {
+            (Kind::Plain, ..) => None,
+            (_, Some(typed), _) | (Kind::Set(_), _, Some(typed)) => Some(names.require(typed)?),
+            (Kind::Set(_), ..) => names.find(head_name)?.or(names.others(&taken).next()),
+            _ => names.find(head_name)?,
+        };
+        ensure!(
+            head.is_some() || *kind == Kind::Plain,
+            "each key of this table needs its {head_name}; name that column with --amount"
+        );
+        taken.extend(&head);
+        let value = match settings.value.as_deref() {
+            _ if !kind.has_rest() => None,
+            Some(WHOLE) => Some(Value::Whole),
+            Some(typed) => Some(Value::Of(names.require(typed)?)),
+            None if taken.len() == 1 && !names.are_members => {
+                (names.names.len() > 1).then(|| Value::Of(names.at(1)))
+            }
+            None => (names.member("value")?.or(names.others(&taken).next())).map(Value::Of),
+        };
+        let value = value.unwrap_or(Value::Empty);
+        Ok(Self {
+            key,
+            value,
+            head,
+            head_name,
+        })
+    }
+
+    /// Every column that is read by itself.
+    pub fn picks(&self) -> impl Iterator<Item = &Pick> {
+        let value = match &self.value {
+            Value::Of(pick) => Some(pick),
+            _ => None,
+        };
+        self.key.iter().chain(value).chain(&self.head)
+    }
+
+    /// The choice in words.
+    pub fn describe(&self) -> String {
+        let key = Vec::from_iter(self.key.iter().map(|pick| pick.label.as_str())).join(" and ");
+        let value = match &self.value {
+            Value::Empty => "empty",
+            Value::Whole => "whole rows, which `export --rows` gives back",
+            Value::Of(pick) => &pick.label,
+        };
+        let head = (self.head.as_ref()).map(|it| format!(", {}s are {}", self.head_name, it.label));
+        format!(
+            "keys are {key}{}, values are {value}",
+            head.unwrap_or_default()
+        )
+    }
+
+    /// The note on columns that are not read, given their labels.
+    pub fn left_out(&self, labels: impl Iterator<Item = String>) -> Option<String> {
+        let mut labels = Vec::from_iter(labels.take(column::LISTED + 1));
+        if labels.is_empty() || matches!(self.value, Value::Whole) {
+            return None;
+        }
+        if let Some(beyond) = labels.get_mut(column::LISTED) {
+            *beyond = "and more".into();
+        }
+        let remedy = match self.head_name {
+            "score" => "",
+            _ => "; --value '*' keeps the whole row",
+        };
+        Some(format!("left out {}{remedy}", labels.join(", ")))
+    }
+
+    /// The argument of a `--key` with one more column, which keeps rows that share this key apart.
+    /// `merit` says how well the column at a position does that; 0 rules it out.
+    pub fn wider_key(&self, names: &Names, merit: impl Fn(usize) -> usize) -> Option<String> {
+        let taken = Vec::from_iter(&self.key);
+        let others = names.others(&taken).take(column::LISTED);
+        let rated = others.map(|pick| (merit(pick.position), pick));
+        let (_, added) = (rated.filter(|(merit, _)| *merit > 0))
+            .min_by_key(|&(merit, _)| std::cmp::Reverse(merit))?;
+        let arguments = Vec::from_iter(self.key.iter().chain([&added]).map(|it| &*it.argument));
+        (arguments.len() <= KEY_PARTS).then(|| shell_word(&arguments.join(",")))
+    }
+}

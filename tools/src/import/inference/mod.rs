@@ -1,0 +1,208 @@
+//! The key type that a text holds, judged from every one of its keys.
+//!
+//! A column gets a type only if all its keys are of that sort, and the type keeps distinct keys
+//! distinct and loses nothing that the file said. Where two readings remain, the user is asked.
+
+mod numbers;
+mod times;
+mod verdict;
+
+use std::net::IpAddr;
+
+use anyhow::{Result, anyhow};
+use rankstore::dynamic::KeyType;
+use uuid::Uuid;
+
+use self::numbers::Numbers;
+use self::times::Times;
+use self::verdict::{AS_TEXT, Question, Verdict, Witness, first};
+use super::settings::Settings;
+use crate::key::time::{DateOrder, Readings};
+use crate::key::{self, Locale, number};
+
+/// What a key looks like.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sort {
+    Number,
+    Address,
+    Uuid,
+    Time,
+    Text,
+}
+
+/// Each sort but text, with its name for one key and for several, and the share of a column, in
+/// tenths, from which the other keys are taken for bad rows.
+const TYPED: [(Sort, &str, &str, u64); 4] = [
+    (Sort::Time, "a date or a time", "times", 6),
+    (Sort::Address, "an IP address", "addresses", 6),
+    (Sort::Uuid, "a UUID", "UUIDs", 6),
+    (Sort::Number, "a plain number", "numbers", 1),
+];
+
+impl Sort {
+    /// That of `typed`.
+    pub fn of(typed: &str) -> Self {
+        Self::with_readings(typed).0
+    }
+
+    fn with_readings(typed: &str) -> (Self, Option<Readings>) {
+        // NaN is a valid key, but in a file it nearly always marks a missing one.
+        let is_infinite = matches!(typed.trim_start_matches('-'), "inf" | "Infinity");
+        let sort = if is_infinite || number::is_plain(typed) {
+            Self::Number
+        } else if typed.parse::<IpAddr>().is_ok() {
+            Self::Address
+        // Without its hyphens a UUID could be any hash, and would not print as it came.
+        } else if typed.len() > 32 && Uuid::try_parse(typed).is_ok() {
+            Self::Uuid
+        } else if let Some(readings) = Readings::of(typed) {
+            return (Self::Time, Some(readings));
+        } else if number::looks_numeric(typed) {
+            Self::Number
+        } else {
+            Self::Text
+        };
+        (sort, None)
+    }
+}
+
+/// What has been seen of one column of keys so far.
+#[derive(Default)]
+pub struct Tally {
+    locale: Locale,
+    first_line: Option<u64>,
+    /// Whether the user named columns, so that the header must not be skipped.
+    has_columns: bool,
+    /// By sort, how many keys are of it, and the first that is not.
+    counts: [u64; 5],
+    odd: [Option<Witness>; 5],
+    starting_with_digit: u64,
+    numbers: Numbers,
+    times: Times,
+}
+
+impl Tally {
+    /// Has seen nothing.
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            locale: settings.locale,
+            has_columns: settings.columns().next().is_some(),
+            ..Self::default()
+        }
+    }
+
+    /// Counts one more key.
+    pub fn add(&mut self, line: u64, key: &[u8]) {
+        let (typed, mark) = (number::trimmed(key), self.locale.decimal_mark);
+        let (sort, readings) = match mark.and_then(|mark| mark.plain(typed)) {
+            Some(_) => (Sort::Number, None),
+            None => Sort::with_readings(typed),
+        };
+        self.first_line.get_or_insert(line);
+        self.counts[sort as usize] += 1;
+        self.starting_with_digit += u64::from(key.first().is_some_and(u8::is_ascii_digit));
+        for (other, ..) in TYPED.into_iter().filter(|(other, ..)| *other != sort) {
+            first(&mut self.odd[other as usize], line, key);
+        }
+        match readings {
+            Some(readings) => self.times.add(line, typed, &readings),
+            None if sort == Sort::Number => self.numbers.add(line, typed, mark),
+            None => {}
+        }
+    }
+
+    /// The order that the column's dates prove.
+    pub fn date_order(&self) -> Option<DateOrder> {
+        self.times.order
+    }
+
+    /// The type of a key that has these columns. `decimal_commas` says that the file comes from where
+    /// those are used.
+    pub fn key_type(
+        columns: &[Self],
+        decimal_commas: bool,
+        notes: &mut Vec<String>,
+    ) -> Result<KeyType> {
+        let verdicts = Vec::from_iter(columns.iter().map(|it| it.verdict(decimal_commas)));
+        let types = Vec::from_iter(verdicts.iter().map(|verdict| match verdict {
+            Ok((key_type, _)) => key_type.clone(),
+            Err(_) => KeyType::Bytes,
+        }));
+        // Advice on one column has to name the types of them all.
+        let with = |column: usize, own: &KeyType| {
+            let mut types = types.clone();
+            types[column] = own.clone();
+            format!("--key-type {}", key::type_argument(&joined(types)))
+        };
+        for (column, verdict) in verdicts.iter().enumerate() {
+            match verdict {
+                Ok((_, None)) => {}
+                Ok((_, Some((note, other)))) => {
+                    let part = (columns.len() > 1).then(|| format!("in part {}, ", column + 1));
+                    let other = other.as_ref();
+                    let other =
+                        other.map(|(own, does)| format!("; pass {} {does}", with(column, own)));
+                    notes.push(
+                        [part, Some(note.clone()), other]
+                            .into_iter()
+                            .flatten()
+                            .collect(),
+                    );
+                }
+                Err(Question { cause, answers }) => {
+                    let answers = answers
+                        .iter()
+                        .map(|(own, does)| format!("{} {does}", with(column, own)));
+                    let answers = Vec::from_iter(answers).join(", or ");
+                    let or = if cause.rsplit('"').next().is_some_and(|it| it.contains(';')) {
+                        ", or"
+                    } else {
+                        ";"
+                    };
+                    return Err(anyhow!("{cause}{or} pass {answers}"));
+                }
+            }
+        }
+        Ok(joined(types))
+    }
+
+    fn verdict(&self, decimal_commas: bool) -> Verdict {
+        let keys: u64 = self.counts.iter().sum();
+        let is_common = |(sort, .., tenths): &(Sort, _, _, u64)| {
+            self.counts[*sort as usize] * 10 >= keys * tenths
+        };
+        let Some((sort, one, several, _)) = TYPED.into_iter().find(is_common) else {
+            let has_numbers =
+                self.counts[Sort::Number as usize] > 0 || self.starting_with_digit * 2 > keys;
+            let note = "keys are text, so the numbers in them sort as text too: 10 before 9";
+            return Ok((KeyType::Bytes, has_numbers.then(|| (note.into(), None))));
+        };
+        if let Some(Witness { line, key }) = &self.odd[sort as usize] {
+            let remedy = match self.first_line == Some(*line) && !self.has_columns {
+                true => format!("pass --skip-lines {line} if it is a heading"),
+                false => "mend the row".to_owned(),
+            };
+            return Err(Question {
+                cause: format!(
+                    "line {line}: the key {key} is not {one}, in a column of {several}; {remedy}"
+                ),
+                answers: vec![AS_TEXT],
+            });
+        }
+        match sort {
+            Sort::Number => self.numbers.verdict(decimal_commas),
+            Sort::Time => self.times.verdict(),
+            Sort::Address => Ok((KeyType::Ip, None)),
+            Sort::Uuid => Ok((KeyType::Uuid, None)),
+            Sort::Text => Ok((KeyType::Bytes, None)),
+        }
+    }
+}
+
+fn joined(mut types: Vec<KeyType>) -> KeyType {
+    match types.len() {
+        0 => KeyType::U64,
+        1 => types.remove(0),
+        _ => KeyType::Tuple(types),
+    }
+}

@@ -1,0 +1,39 @@
+//! What is concluded about a column, and the keys that bear it out.
+
+use rankstore::dynamic::KeyType;
+
+use crate::text::quoted;
+
+/// The first key of some sort, kept to name it in a message.
+pub struct Witness {
+    pub line: u64,
+    /// Its start, in quotes.
+    pub key: String,
+}
+
+/// Keeps `key` if it is the first.
+pub fn first(witness: &mut Option<Witness>, line: u64, key: &[u8]) {
+    witness.get_or_insert_with(|| Witness {
+        line,
+        key: quoted(key),
+    });
+}
+
+/// A type that the user could ask for, and what that would do.
+pub type Answer = (KeyType, &'static str);
+
+/// The answer that always works.
+pub const AS_TEXT: Answer = (KeyType::Bytes, "to store every key as text");
+
+/// Why a column has no type yet.
+pub struct Question {
+    /// The cause, and after a semicolon any advice that needs no `--key-type`.
+    pub cause: String,
+    pub answers: Vec<Answer>,
+}
+
+/// What was taken for granted, and the other reading if there is one.
+pub type Note = (String, Option<Answer>);
+
+/// A column's type, or what has to be asked.
+pub type Verdict = Result<(KeyType, Option<Note>), Question>;

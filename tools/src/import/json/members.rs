@@ -1,0 +1,193 @@
+//! One row of JSON: an object, an array or a bare key.
+//!
+//! Numbers are never parsed here; their digits are passed on as they stand. A member named
+//! `x_base64` stands for `x`, which is how `export` writes bytes that are not UTF-8.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde_json::value::RawValue;
+
+use crate::import::column::Column;
+use crate::limits::FIELDS;
+use crate::text::{grouped, quoted};
+
+/// Ends the name of a member that holds base64.
+pub const BASE64_SUFFIX: &str = "_base64";
+/// The member of the first row that states the table's key type.
+pub const KEY_TYPE: &str = "key_type";
+/// The member of the first row that states its [kind](crate::kind::Kind).
+pub const TABLE_KIND: &str = "table_kind";
+
+/// A JSON string, borrowed from its row unless it has escapes.
+#[derive(serde::Deserialize)]
+struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
+
+/// One member of an object, or with an empty name, one item of an array.
+#[derive(Clone)]
+pub struct Member<'a> {
+    /// Its name.
+    pub name: Cow<'a, str>,
+    json: &'a RawValue,
+}
+
+impl<'a> Member<'a> {
+    /// Whether it is a string.
+    pub fn is_string(&self) -> bool {
+        self.json.get().starts_with('"')
+    }
+
+    /// Whether it is a number or a string.
+    pub fn is_scalar(&self) -> bool {
+        !self.json.get().starts_with(['{', '[', 'n', 't', 'f'])
+    }
+
+    /// A string gives its text, `null` gives nothing, and anything else gives its JSON.
+    pub fn text(&self) -> Result<Cow<'a, [u8]>> {
+        Ok(match self.json.get() {
+            "null" => Cow::default(),
+            json if !json.starts_with('"') => one_line(json.as_bytes()),
+            json => match serde_json::from_str(json).map_err(|it| invalid(it, json.as_bytes()))? {
+                Text(Cow::Borrowed(text)) => text.as_bytes().into(),
+                Text(Cow::Owned(text)) => text.into_bytes().into(),
+            },
+        })
+    }
+
+    /// The same, but base64 is decoded.
+    pub(super) fn bytes(&self) -> Result<Cow<'a, [u8]>> {
+        if !self.name.ends_with(BASE64_SUFFIX) || !self.is_string() {
+            return self.text();
+        }
+        let bytes = BASE64_STANDARD.decode(self.text()?);
+        Ok((bytes.with_context(|| format!("{} is not base64", self.name))?).into())
+    }
+
+    pub(super) fn key(&self) -> Result<Cow<'a, [u8]>> {
+        let remedy = match self.json.get().starts_with(['{', '[']) {
+            true => "name a member within it, as --key NAME.INNER does",
+            false => "mend the row, or choose another member with --key",
+        };
+        ensure!(
+            self.is_scalar(),
+            "the key is neither a number nor a string; {remedy}"
+        );
+        self.bytes()
+    }
+}
+
+/// What one row holds, in its own order.
+pub struct Members<'a>(pub Vec<Member<'a>>);
+
+impl<'a> Members<'a> {
+    /// Parses a row.
+    pub fn parse(row: &'a [u8]) -> Result<Self> {
+        let name = Cow::default();
+        let parsed = match row.trim_ascii_start() {
+            [b'{' | b'[', ..] => serde_json::from_slice(row),
+            _ => serde_json::from_slice(row).map(|json| Self(vec![Member { name, json }])),
+        };
+        parsed.map_err(|error| invalid(error, row))
+    }
+
+    pub(super) fn names(&self) -> Vec<&str> {
+        let names = self.0.iter().map(|member| &*member.name);
+        Vec::from_iter(names.map(|name| name.strip_suffix(BASE64_SUFFIX).unwrap_or(name)))
+    }
+
+    /// The member that `column` leads to, and the position of the one that it lies in.
+    pub(super) fn find(&self, names: &[&str], column: &Column) -> Result<(usize, Member<'a>)> {
+        let (position, path) = column
+            .find_nested(names)?
+            .ok_or_else(|| column.missing(names))?;
+        let member = &self.0[position];
+        let Some(path) = path else {
+            return Ok((position, member.clone()));
+        };
+        let inner = Self::parse(member.json.get().as_bytes())?;
+        let found = inner.find(&inner.names(), &Column::typed(path));
+        Ok((
+            position,
+            found.with_context(|| format!("in {:?}", member.name))?.1,
+        ))
+    }
+
+    /// Takes out the member `name` if `read` knows its text, and gives what that makes of it.
+    pub(super) fn take<T>(&mut self, name: &str, read: impl Fn(&str) -> Option<T>) -> Option<T> {
+        let position = self.0.iter().position(|member| member.name == name)?;
+        let stated = read(self.0[position].json.get().trim_matches('"'))?;
+        self.0.remove(position);
+        Some(stated)
+    }
+
+    fn push<E: de::Error>(&mut self, name: Cow<'a, str>, json: &'a RawValue) -> Result<(), E> {
+        self.0.push(Member { name, json });
+        match self.0.len() > FIELDS {
+            true => Err(E::custom(format_args!(
+                "the row has more members than the limit of {}",
+                grouped(FIELDS as u64)
+            ))),
+            false => Ok(()),
+        }
+    }
+}
+
+/// Valid JSON on one line: as it stands if it is, and else without the blanks outside its strings.
+pub fn one_line(json: &[u8]) -> Cow<'_, [u8]> {
+    if memchr::memchr2(b'\n', b'\r', json).is_none() {
+        return json.into();
+    }
+    let (mut is_in_string, mut is_escaped) = (false, false);
+    let kept = json.iter().copied().filter(|&byte| {
+        is_in_string ^= byte == b'"' && !is_escaped;
+        is_escaped = byte == b'\\' && !is_escaped;
+        is_in_string || !byte.is_ascii_whitespace()
+    });
+    Vec::from_iter(kept).into()
+}
+
+/// The parser sees one row at a time, so its own line number would mislead.
+fn invalid(error: serde_json::Error, row: &[u8]) -> anyhow::Error {
+    let message = error.to_string();
+    let cause = message.split(" at line ").next().unwrap_or_default();
+    let line = row
+        .split(|&byte| byte == b'\n')
+        .nth(error.line().saturating_sub(1));
+    let place = line.and_then(|line| line.get(error.column().saturating_sub(1)..));
+    match place.unwrap_or_default() {
+        _ if error.is_data() => anyhow!("{cause}"),
+        [b'/' | b'#', ..] => anyhow!("this is not valid JSON, which has no comments; remove them"),
+        place => anyhow!("this is not valid JSON: {cause}, at {}", quoted(place)),
+    }
+}
+
+impl<'de> Deserialize<'de> for Members<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Members(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Members<'de> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object or an array")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some((Text(name), json)) = map.next_entry()? {
+            self.push(name, json)?;
+        }
+        Ok(self)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
+        while let Some(json) = items.next_element()? {
+            self.push(Cow::default(), json)?;
+        }
+        Ok(self)
+    }
+}

@@ -1,0 +1,180 @@
+//! JSON Lines, a JSON array of rows, or one object of pairs.
+//!
+//! The first row settles which members are read. Later rows may have them in any order.
+
+mod members;
+mod scanner;
+mod shape;
+
+use std::io::Read;
+
+use anyhow::{Context, Result};
+use rankstore::dynamic::KeyType;
+use serde::de::IgnoredAny;
+
+pub use self::members::{BASE64_SUFFIX, KEY_TYPE, Members, TABLE_KIND, one_line};
+use self::scanner::Scanner;
+use self::shape::Shape;
+use super::choice::{Choice, Names, Value};
+use super::column::{self, Column};
+use super::format::Format;
+use super::row::{Layout, Outline, Row, Rows, Visit};
+use super::settings::Settings;
+use crate::kind::Kind;
+use crate::source::Source;
+
+/// Whether a text that has this `start` is JSON, and not a list of things in brackets.
+pub fn begins(start: &[u8]) -> bool {
+    let values = serde_json::Deserializer::from_slice(start).into_iter::<IgnoredAny>();
+    match start {
+        [b'{', b'"' | b' ', ..] | [b'[', b'{', ..] => true,
+        [b'{' | b'[', ..] => values
+            .take(2)
+            .all(|value| value.err().is_none_or(|it| it.is_eof())),
+        _ => false,
+    }
+}
+
+struct Json {
+    settings: Settings,
+    shape: Shape,
+    /// `None` if there are no rows.
+    choice: Option<Choice>,
+    /// Whether the first row had no value, so that each later one gives whatever it has.
+    is_value_open: bool,
+    /// The labels of the first few members that were not read.
+    unread: Vec<String>,
+}
+
+/// Works out where the rows are and which members are read.
+pub fn layout(
+    text: &mut Source,
+    format: Option<Format>,
+    settings: &Settings,
+    notes: &mut Vec<String>,
+) -> Result<Layout> {
+    let scanner = Scanner::new(settings.lines(text.pass("checking", 0)?)?);
+    let shape = Shape::find(scanner, format, settings, notes)?;
+    let format = if shape == Shape::Sequence {
+        Format::Jsonl
+    } else {
+        Format::Json
+    };
+    let (mut outline, mut choice) = (Outline::new(format, settings.kind(None)), None);
+    let scanner = Scanner::new(settings.lines(text.pass("sampling", 0)?)?);
+    shape.rows(scanner, &mut |line, row| {
+        let made = choose(row, &mut outline, settings, notes);
+        choice = Some(made.with_context(|| format!("line {line}"))?);
+        Ok(false)
+    })?;
+    let has_no_value = choice
+        .as_ref()
+        .is_some_and(|it| matches!(it.value, Value::Empty));
+    let json = Json {
+        settings: settings.clone(),
+        is_value_open: has_no_value && outline.kind.has_rest(),
+        shape,
+        choice,
+        unread: Vec::new(),
+    };
+    Ok((outline, Box::new(json)))
+}
+
+/// A row's members, apart from what it states of its table.
+fn parse(row: &[u8]) -> Result<(Members<'_>, Option<KeyType>, Option<Kind>)> {
+    let mut members = Members::parse(row)?;
+    let key_type = members.take(KEY_TYPE, |name| name.parse().ok());
+    let kind = members.take(TABLE_KIND, |name| {
+        Kind::ALL.into_iter().find(|kind| kind.to_string() == name)
+    });
+    Ok((members, key_type, kind))
+}
+
+fn choose(
+    first: &[u8],
+    outline: &mut Outline,
+    settings: &Settings,
+    notes: &mut Vec<String>,
+) -> Result<Choice> {
+    let (members, key_type, kind) = parse(first)?;
+    outline.kind = settings.kind(kind);
+    let names = Names {
+        names: &members.names(),
+        are_members: true,
+    };
+    let choice = Choice::new(&names, settings, &outline.kind)?;
+    let is_called = |position: usize, name: &str| names.names[position] == name;
+    let is_as_exported = matches!(&choice.key[..], [key] if is_called(key.position, "key"));
+    // What is stated holds for the member `key`, and for no other.
+    outline.key_type = key_type.filter(|_| is_as_exported || settings.key.is_none());
+    let is_plain = match &choice.value {
+        Value::Of(value) => is_called(value.position, "value"),
+        other => matches!(other, Value::Empty),
+    };
+    if !(is_as_exported && is_plain) {
+        notes.push(choice.describe());
+    }
+    outline.wider_key = choice.wider_key(&names, |at| members.0[at].is_scalar().into());
+    Ok(choice)
+}
+
+impl Json {
+    fn read(&mut self, line: u64, row: &[u8], visit: &mut Visit) -> Result<()> {
+        let Some(choice) = &self.choice else {
+            return Ok(());
+        };
+        let on_line = || format!("line {line}");
+        let (members, ..) = parse(row).with_context(on_line)?;
+        let names = members.names();
+        let mut is_read = vec![false; names.len()];
+        let mut find = |column: &Column| {
+            let (position, member) = members.find(&names, column)?;
+            is_read[position] = true;
+            anyhow::Ok(member)
+        };
+        let key = choice.key.iter().map(|pick| find(&pick.column)?.key());
+        let key = key.collect::<Result<Vec<_>>>().with_context(on_line)?;
+        let head = choice.head.as_ref().map(|pick| find(&pick.column)?.bytes());
+        let head = head.transpose().with_context(on_line)?;
+        let value = match &choice.value {
+            Value::Whole => Ok(one_line(row)),
+            Value::Of(pick) => find(&pick.column).and_then(|member| member.bytes()),
+            Value::Empty => {
+                let named = names.iter().position(|&name| name == "value");
+                let spare = named.or(is_read.iter().position(|&is_read| !is_read));
+                let spare = spare.filter(|_| self.is_value_open);
+                spare.inspect(|&at| is_read[at] = true);
+                spare.map_or(Ok(Default::default()), |at| members.0[at].bytes())
+            }
+        };
+        for at in (0..names.len()).filter(|&at| !is_read[at]) {
+            // Only a label that is new is worth making.
+            let is_known = |label: &String| label.get(1..label.len() - 1) == Some(names[at]);
+            if self.unread.len() <= column::LISTED && !self.unread.iter().any(is_known) {
+                let label = column::label(&names, at);
+                self.unread
+                    .extend((!self.unread.contains(&label)).then_some(label));
+            }
+        }
+        visit(Row {
+            line,
+            key: &Vec::from_iter(key.iter().map(|cell| &**cell)),
+            head: head.as_deref(),
+            value: &value.with_context(on_line)?,
+        })
+    }
+}
+
+impl Rows for Json {
+    fn for_each(&mut self, text: &mut dyn Read, visit: &mut Visit) -> Result<()> {
+        let (scanner, shape) = (Scanner::new(self.settings.lines(text)?), self.shape.clone());
+        shape.rows(scanner, &mut |line, row| {
+            self.read(line, row, visit).map(|()| true)
+        })
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let unread = self.unread.iter().cloned();
+        Vec::from_iter(self.choice.as_ref().and_then(|it| it.left_out(unread)))
+    }
+}

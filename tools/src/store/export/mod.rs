@@ -1,0 +1,131 @@
+//! `rankstore export`: a table as it stood at one moment, in key order.
+//!
+//! What is written imports as the same table, or a note says how to get that.
+
+mod delimited;
+mod file_name;
+mod json;
+mod rows;
+
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use rankstore::dynamic::KeyType;
+
+use self::delimited::Cells;
+use self::file_name::Format;
+use super::reader::{Entries, Reader};
+use super::session::{Session, Target};
+use super::table::Table;
+use crate::exit::{self, Usage};
+use crate::key::EVERY_KEY;
+use crate::keyfile::{self, Width};
+use crate::text::{counted, printable};
+use crate::{output, progress};
+
+/// The arguments of `export`.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    target: Target,
+    /// The format to write [default: what the file's name says, else jsonl]
+    #[arg(long)]
+    format: Option<Format>,
+    /// Write CSV cells as they are, even those that a spreadsheet would run as formulas
+    #[arg(long)]
+    raw: bool,
+    /// Write the rows that `import --value '*'` kept, in place of keys and values
+    #[arg(long)]
+    rows: bool,
+    /// The file to write, which appears whole or not at all, and is packed if its name ends in .gz
+    /// or .zst; `-` is standard output
+    #[arg(long, short, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+}
+
+/// Writes the table out.
+pub fn run(args: Args) -> Result<()> {
+    let format = args.format.map_or_else(|| Format::of(&args.output), Ok)?;
+    let to_terminal = args.output == Path::new("-") && io::stdout().is_terminal();
+    if format == Format::Sosd && (to_terminal || args.rows) {
+        bail!(Usage(match args.rows {
+            true => "a key file holds no rows; leave out --rows".into(),
+            false => "a key file is binary; redirect it, or pass --output".into(),
+        }));
+    }
+    let mut session = Session::new(args.target);
+    session.catch_up()?;
+    let table = session.existing_table()?;
+    let reader = Reader::new(table)?;
+    let len = reader.len()?;
+    let pass = || -> Result<Entries> {
+        let bar = match to_terminal {
+            true => indicatif::ProgressBar::hidden(),
+            false => progress::items("exporting", len),
+        };
+        Ok(Box::new(bar.wrap_iter(reader.scan(&EVERY_KEY, 0, false)?)))
+    };
+    let mut notes = Vec::new();
+    output::write_whole(&args.output, None, |file| {
+        file_name::pack(&args.output, file, |file| {
+            let mut file = BufWriter::with_capacity(1 << 16, file);
+            let (is_array, cells) = (
+                format == Format::Json,
+                Cells::new(format == Format::Tsv, args.raw),
+            );
+            notes = match (format, args.rows) {
+                (Format::Jsonl | Format::Json, false) => {
+                    json::write(&mut file, table, pass()?, is_array)
+                }
+                (Format::Jsonl | Format::Json, true) => {
+                    rows::write_json(&mut file, table, pass()?, is_array)
+                }
+                (Format::Csv | Format::Tsv, false) => {
+                    delimited::write(&mut file, table, pass()?, cells)
+                }
+                (Format::Csv | Format::Tsv, true) => {
+                    rows::write_table(&mut file, table, &pass, cells)
+                }
+                (Format::Sosd, _) => write_key_file(&mut file, table, pass()?, len),
+            }?;
+            Ok(file.flush()?)
+        })
+    })?;
+    notes
+        .iter()
+        .for_each(|note| exit::note(printable(&format!("note: {note}"))));
+    Ok(())
+}
+
+fn write_key_file(
+    file: &mut impl Write,
+    table: &Table,
+    entries: Entries,
+    len: u64,
+) -> Result<Vec<String>> {
+    let width = match table.notation.key_type() {
+        KeyType::U32 => Width::U32,
+        KeyType::U64 => Width::U64,
+        other => bail!(
+            "a key file holds u32 or u64 keys, and this table has {other} keys; pass --format jsonl"
+        ),
+    };
+    let (mut writer, mut values) = (keyfile::Writer::new(file, width, len)?, 0);
+    for entry in entries {
+        let (key, value) = entry?;
+        writer.push(
+            key.iter()
+                .fold(0, |number, &byte| number << 8 | u64::from(byte)),
+        )?;
+        values += u64::from(!value.is_empty());
+    }
+    writer.finish()?;
+    let note = || {
+        format!(
+            "left out {}, since a key file holds none",
+            counted(values, "value")
+        )
+    };
+    Ok(Vec::from_iter((values > 0).then(note)))
+}
