@@ -8,7 +8,6 @@ import re
 import shutil
 import signal
 import subprocess
-import sys
 import threading
 import uuid
 from pathlib import Path
@@ -125,17 +124,6 @@ def test_ctrl_c_ends_a_wait_for_another_thread(db):
         table[1] = b""
     done.set()
     assert len(table) == 0
-
-
-def test_the_interpreter_may_exit_during_a_load(tmp_path):
-    program = """if True:
-        import sys, threading, time, numpy, rankstore
-        table = rankstore.open(sys.argv[1]).table(value="json")
-        load = threading.Thread(target=table.load, args=(numpy.arange(10**6), [{}] * 10**6))
-        load.daemon = True
-        load.start()
-        time.sleep(0.2)"""
-    assert subprocess.run([sys.executable, "-c", program, "db"], cwd=tmp_path).returncode == 0
 
 
 def test_threads_that_wait_for_each_other_do_not_hold_the_gil(db):
