@@ -168,6 +168,27 @@ fn verify_checks_totals_against_amounts() {
     }
 }
 
+#[test]
+fn a_value_with_no_amount_is_not_salvaged_into_a_summed_table() {
+    let disk = two_runs();
+    let mut files = disk.files(DB).into_iter();
+    let (path, mut manifest) = files.find(|file| file.0.ends_with("MANIFEST")).unwrap();
+    let form = manifest
+        .windows(7)
+        .position(|info| info == b"\x04\x01t\x03u32");
+    manifest[form.unwrap()] += 1;
+    reseal(&mut manifest);
+    disk.replace(&path, Some(manifest));
+    let saved = Path::new("/saved");
+    let salvage = disk.options().salvage(Path::new(DB), saved).unwrap();
+    assert!(
+        salvage.damage[0]
+            .to_string()
+            .ends_with("a value has no amount")
+    );
+    assert_eq!(disk.options().verify(saved).unwrap().damage, []);
+}
+
 /// Found by fuzzing: the tombstone outlived each rebuild, and set off the next.
 #[test]
 fn a_tombstone_over_nothing_fails_a_rebuild_and_does_not_repeat_it() {

@@ -73,7 +73,10 @@ fn every_write_of_a_forked_child_names_the_fork() {
         let db = Db::open(&folder).unwrap();
         let table = db.table::<u64>("t").unwrap();
         table.insert(1, "one").unwrap();
+        let mut watcher = table.watch(.., 1).unwrap();
         assert!(fork(|| {
+            assert!(watcher.next().is_none());
+            fails_with(table.watch(.., 1), "fork");
             fails_with(table.insert(2, ""), "fork");
             fails_with(table.bulk_load([(2, "")]), "fork");
             fails_with(table.compact(), "fork");
