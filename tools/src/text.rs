@@ -9,10 +9,14 @@ use std::fmt::Write;
 pub fn escape(bytes: &[u8]) -> String {
     let mut shown = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
-        for c in chunk.valid().chars() {
-            match c {
-                '\\' => shown.push_str("\\\\"),
-                c => push_printable(&mut shown, c),
+        if is_printable_ascii(chunk.valid()) && !chunk.valid().contains('\\') {
+            shown.push_str(chunk.valid());
+        } else {
+            for c in chunk.valid().chars() {
+                match c {
+                    '\\' => shown.push_str("\\\\"),
+                    c => push_printable(&mut shown, c),
+                }
             }
         }
         push_hex(&mut shown, chunk.invalid());
@@ -82,7 +86,7 @@ pub fn is_printable(c: char) -> bool {
 
 /// One line of JSON with escapes for the unprintable characters that JSON itself allows.
 pub fn terminal_safe_json(json: String) -> String {
-    if json.chars().all(is_printable) {
+    if is_printable_ascii(&json) || json.chars().all(is_printable) {
         return json;
     }
     let shown = |c| match is_printable(c) {
@@ -90,6 +94,11 @@ pub fn terminal_safe_json(json: String) -> String {
         false => format!("\\u{:04x}", u32::from(c)),
     };
     json.chars().map(shown).collect()
+}
+
+/// It has no early exit, so that it takes many bytes a step.
+fn is_printable_ascii(text: &str) -> bool {
+    (text.bytes()).fold(true, |all, byte| all & matches!(byte, b' '..=b'~'))
 }
 
 fn push_printable(shown: &mut String, c: char) {

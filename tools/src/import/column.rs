@@ -77,13 +77,15 @@ impl Column {
 
 /// An exact match wins over one in another case.
 fn find_name(wanted: &str, names: &[&str]) -> Result<Option<usize>> {
-    let is_exact = names.iter().any(|name| name.trim() == wanted);
-    let matches = |&at: &usize| match names[at].trim() {
-        name if is_exact => name == wanted,
-        name => folded(name).eq(folded(wanted)),
+    let two = |matches: &dyn Fn(&str) -> bool| {
+        let mut found = (0..names.len()).filter(|&at| matches(names[at]));
+        (found.next(), found.next())
     };
-    let mut found = (0..names.len()).filter(matches);
-    match (found.next(), found.next()) {
+    let found = match two(&|name| name.len() >= wanted.len() && name.trim() == wanted) {
+        (None, _) => two(&|name| folded(name.trim()).eq(folded(wanted))),
+        exact => exact,
+    };
+    match found {
         (Some(first), Some(second)) => bail!(
             "columns {} and {} are both named {}; pick one by its number",
             first + 1,

@@ -123,46 +123,50 @@ fn quotes_between_tabs(
     settings: &Settings,
     notes: &mut Vec<String>,
 ) -> Result<Quotes> {
-    let dialect = Dialect {
-        delimiter: b'\t',
-        quotes: Quotes::Off,
-    };
+    let (delimiter, quotes) = (b'\t', Quotes::Off);
+    let dialect = Dialect { delimiter, quotes };
     let rows = sample.rows(dialect);
     let width = commonest(rows.iter().map(Record::width));
-    let top = rows.iter().find(|row| Some(row.width()) == width);
+    let Some(top) = rows.iter().find(|row| Some(row.width()) == width) else {
+        return Ok(Quotes::On);
+    };
     let mut lines = Lines::new(text.pass("checking", 0)?, settings.max_row());
-    lines.skip_to(top.map_or(0, |row| row.line - 1))?;
-    let (mut row, mut stray, mut enclosing) = (Record::default(), None, None);
-    while row.read(&mut lines, dialect)? {
-        if !row.is_blank() && Some(row.width()) != width {
-            return Ok(Quotes::On);
-        }
+    lines.skip_to(top.line - 1)?;
+    let (mut row, mut are_whole) = (Record::default(), true);
+    let (mut stray, mut enclosing) = (None, None);
+    while (are_whole || stray.is_none()) && row.read(&mut lines, dialect)? {
+        are_whole &= row.is_blank() || row.width() >= top.extent() && row.extent() <= top.width();
         for inside in row.fields().filter_map(|field| field.strip_prefix(b"\"")) {
-            let is_closed = inside
+            match inside
                 .strip_suffix(b"\"")
-                .is_some_and(has_only_doubled_quotes);
-            (if is_closed {
-                &mut enclosing
-            } else {
-                &mut stray
-            })
-            .get_or_insert(row.line);
+                .is_some_and(has_only_doubled_quotes)
+            {
+                true => enclosing.get_or_insert(row.line),
+                false => stray.get_or_insert(row.line),
+            };
         }
     }
-    notes.extend(match (stray, enclosing) {
-        (Some(line), _) => Some(format!(
-            "line {line} has a stray quote, so all quotes are text"
-        )),
-        (_, Some(line)) => Some(format!(
-            "quotes around fields were taken off, first on line {line}; --quotes off keeps them"
-        )),
-        (None, None) => None,
-    });
-    Ok(if stray.is_some() {
-        Quotes::Off
-    } else {
-        Quotes::On
-    })
+    let (quotes, note) = match (stray, enclosing) {
+        (Some(line), _) if are_whole => (
+            Quotes::Off,
+            format!("line {line} has a stray quote, so all quotes are text"),
+        ),
+        (Some(line), _) => (
+            Quotes::On,
+            format!(
+                "not every line is a whole row, so quotes may join lines, first on line {line}"
+            ),
+        ),
+        (_, Some(line)) => (
+            Quotes::On,
+            format!(
+                "quotes around fields were taken off, first on line {line}; --quotes off keeps them"
+            ),
+        ),
+        (None, None) => return Ok(Quotes::On),
+    };
+    notes.push(note);
+    Ok(quotes)
 }
 
 fn has_only_doubled_quotes(text: &[u8]) -> bool {

@@ -1,6 +1,6 @@
 //! Reading a text: one pass to find the type of its keys, and one to pack them.
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use rankstore::dynamic::KeyType;
 
 use super::format::Format;
@@ -12,7 +12,7 @@ use super::{encoding, layout};
 use crate::key::{Notation, number, part};
 use crate::kind::{Head, Kind};
 use crate::source::Source;
-use crate::text::quoted;
+use crate::text::{counted, quoted};
 
 /// Reads a text of this `format`, or of one that only its rows can tell.
 pub fn read(
@@ -27,6 +27,10 @@ pub fn read(
     ensure!(
         settings.amount.is_none() || outline.kind != Kind::Plain,
         "that table has no sums; --amount needs a new --table, or a summed one"
+    );
+    ensure!(
+        settings.amount_decimals.is_none() || outline.kind == Kind::Summed,
+        "--amount-decimals is for a summed table; name the column of amounts with --amount"
     );
     let notation = settle_keys(&mut text, &outline, &mut *rows, settings, &mut notes)?;
     let mut staged = Staged::new(outline.format, notation.clone(), settings, text.scratch());
@@ -86,7 +90,13 @@ fn settle_keys(
 fn pack_key(row: &Row, notation: &Notation, settings: &Settings) -> Result<Vec<u8>> {
     let packed = match row.key {
         [whole] => notation.parse(whole),
-        parts => notation.parse_parts(parts),
+        parts if parts.len() == notation.parts().len() => notation.parse_parts(parts),
+        parts => bail!(
+            "a key of type {} has {}, and this has {}; import into a new --table, with no --key-type",
+            notation.key_type(),
+            counted(notation.parts().len() as u64, "part"),
+            parts.len()
+        ),
     };
     packed.map_err(|error| {
         let is_misread = |(own, cell): &(&KeyType, &&[u8])| {

@@ -20,6 +20,13 @@ pub struct Integer {
 impl Integer {
     /// Reads digits, with any sign, leading zeros or `.0`.
     pub fn parse(typed: &str) -> Option<Self> {
+        if let Ok(usual) = typed.parse::<u64>() {
+            let (negative, magnitude) = (false, usual.into());
+            return Some(Self {
+                negative,
+                magnitude,
+            });
+        }
         let unsigned = typed.strip_prefix(['-', '+']).unwrap_or(typed);
         let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
         // "25.000" is twenty-five thousand in much of the world.
@@ -153,7 +160,13 @@ pub fn show_float(float: f64) -> String {
 
 /// Whether `typed` is a number in plain decimal or exponent form.
 pub fn is_plain(typed: &str) -> bool {
-    typed.parse::<f64>().is_ok() && typed.contains(|c: char| c.is_ascii_digit())
+    all_digits(typed)
+        || typed.parse::<f64>().is_ok() && typed.contains(|c: char| c.is_ascii_digit())
+}
+
+/// Whether `typed` is an infinity, as programs print one.
+pub fn is_infinite(typed: &str) -> bool {
+    matches!(typed, "inf" | "-inf" | "Infinity" | "-Infinity")
 }
 
 /// Whether a person would call `typed` a number, however it is dressed: `1,234`, `12,5`, `$7`.

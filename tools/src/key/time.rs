@@ -18,7 +18,7 @@ const WORDY_DATES: [&str; 9] = [
     "%B %d %Y",
     "%a, %d %b %Y",
 ];
-const MONTHS_AND_DAYS: &str = "jan feb mar apr may jun jul aug sep oct nov dec \
+const MONTHS_AND_DAYS: &[u8] = b"jan feb mar apr may jun jul aug sep oct nov dec \
     mon tue wed thu fri sat sun";
 /// The longest that a time is written.
 const LONGEST: usize = 64;
@@ -73,8 +73,9 @@ impl Readings {
     fn under(&self, order: Option<DateOrder>) -> Result<Timestamp> {
         const FLAGS: &str = "--date-order dmy or --date-order mdy";
         match (order, self.by_order) {
-            (Some(order), _) => self.by_order[order as usize]
-                .context("it has its day and month in another order than the other dates"),
+            (Some(order), _) => self.by_order[order as usize].context(
+                "it has its day and month in another order than the other dates or --date-order",
+            ),
             _ if self.has_short_year => bail!(
                 "its year has two digits; write it as YYYY-MM-DD, or import it with {FLAGS}, \
                  which take years from 1969 to 2068"
@@ -121,9 +122,11 @@ fn numeric_dates(typed: &str) -> Option<Dates> {
 fn wordy_dates(typed: &str) -> Option<Dates> {
     // Nearly all text fails this, which is far quicker than to try each layout.
     let word = typed.trim_start_matches(|c: char| c.is_ascii_digit() || " -/".contains(c));
-    let word = word.get(..3)?;
-    let mut names = MONTHS_AND_DAYS.split(' ');
-    names.find(|name| name.eq_ignore_ascii_case(word))?;
+    let word = word
+        .as_bytes()
+        .first_chunk::<3>()?
+        .map(|it| it.to_ascii_lowercase());
+    MONTHS_AND_DAYS.chunks(4).find(|name| name[..3] == word)?;
     WORDY_DATES.iter().find_map(|layout| {
         let (fields, length) = BrokenDownTime::parse_prefix(layout, typed).ok()?;
         let date = fields.to_date().ok().filter(|date| date.year() >= 1000)?;
@@ -138,9 +141,13 @@ fn clock(rest: &str) -> Option<(Time, Option<Offset>)> {
     }
     let rest = rest.strip_prefix(['T', 't', ' ', ',', ':'])?.trim_start();
     let digits = rest.split(['+', '-']).next()?;
-    let has_seconds = digits.matches(':').count() > 1;
+    let seconds = digits.split(':').nth(2);
+    // A leap second would be read as the second before it.
+    if seconds.is_some_and(|it| it.starts_with("60")) {
+        return None;
+    }
     let has_half = ["AM", "PM", "am", "pm"].iter().any(|it| rest.contains(it));
-    let layout = match (has_half, has_seconds) {
+    let layout = match (has_half, seconds.is_some()) {
         (false, false) => "%H:%M",
         (false, true) => "%H:%M:%S%.f",
         (true, false) => "%I:%M %p",

@@ -86,8 +86,11 @@ impl Verb {
         if self.is_write() {
             session.become_writer()?;
         }
-        let (table, unborn) = (session.table(), session.new_notation());
-        let notation = table.map_or(&unborn, |table| &table.notation);
+        let table = session.table();
+        let notation = match table {
+            Some(table) => &table.notation,
+            None => &session.new_notation(),
+        };
         let reader = table
             .filter(|_| !self.is_write())
             .map(Reader::new)

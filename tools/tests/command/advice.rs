@@ -35,6 +35,15 @@ const IMPORTS: &[[&str; 5]] = &[
         "--key-type f64",
         "1=|123457000000=",
     ],
+    ["a.txt", "7\n7.0\n", "", "--key-type u64", "7="],
+    ["a.txt", "7\n7.0\n", "", "--key-type bytes", "7=|7.0="],
+    [
+        "a.jsonl",
+        "[1,2]\n[3]\n",
+        "",
+        "--value '*'",
+        "1=[1,2]|3=[3]",
+    ],
     ["a.txt", "010\n9\n", "", "--key-type u64", "9=|10="],
     ["a.txt", "1.10\n1.2\n", "", "--key-type f64", "1.1=|1.2="],
     ["a.txt", "1.10\n1.2\n", "", "--key-type bytes", "1.10=|1.2="],
@@ -370,6 +379,18 @@ fn a_table_s_refusal_says_what_it_takes() {
     sandbox.ok("import db a.csv --on-repeat first");
     sandbox.fails("sum db", 1, "`import --amount COL`");
     sandbox.fails("import db a.csv --amount n", 1, "a new --table");
+    sandbox.fails(
+        "import db a.csv --key id,n",
+        1,
+        "a new --table, with no --key-type",
+    );
+    sandbox.ok("import db a.csv --key id,n --table pairs");
+    sandbox.fails(
+        "import db a.csv --amount-decimals 2 --table cents",
+        1,
+        "with --amount",
+    );
+    sandbox.ok("import db a.csv --amount-decimals 2 --table cents --amount n");
     sandbox.ok("import db a.csv --amount n --table sums");
     sandbox.fails("import db a.csv --table sums", 1, "with --amount");
     sandbox.ok("import db a.csv --amount n --table sums");

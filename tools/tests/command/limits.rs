@@ -81,3 +81,19 @@ fn an_endless_line_is_refused_in_bounded_memory() {
     );
     assert!(answers.ends_with("\n0\n"), "{answers}");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_file_past_a_limit_is_refused_in_bounded_memory() {
+    let sandbox = Sandbox::new();
+    for (byte, mebibytes, cause) in [(b',', 60, "more fields"), (b'a', 129, "longer than")] {
+        sandbox.write("a.csv", vec![byte; mebibytes << 20]);
+        let limited = "ulimit -v 600000; exec \"$0\" import db a.csv";
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", limited, env!("CARGO_BIN_EXE_rankstore")]);
+        let output = shell.current_dir(sandbox.path(".")).output().unwrap();
+        let said = String::from_utf8(output.stderr).unwrap();
+        assert_eq!(output.status.code(), Some(1), "{said}");
+        assert!(said.contains(cause), "{said}");
+    }
+}

@@ -57,6 +57,7 @@ fn json_is_read_in_every_shape() {
         ("[]", "", "u64: "),
         (r#"{"key":1,"value":"a"}"#, "", "u64: 1=a"),
         (r#"{"n":1,"v":"a"}"#, "--key n", "u64: 1=a"),
+        (r#"[{"id":1,"key_type":"str"}]"#, "", "u64: 1=str"),
         ("[1] one\n[2] two\n", "", "bytes: [1] one=|[2] two="),
     ]);
 }
@@ -102,11 +103,20 @@ fn what_is_taken_and_what_is_left_out_is_named() {
             "line 4 looks like a row of totals",
         ),
         ("5 kg\n10 kg\n", "sort as text"),
+        ("Jan 2025\nFeb 2025\n", "sort as text"),
+        (
+            "1\ta\n2\t\"b\nc\"\n",
+            "quotes may join lines, first on line 2",
+        ),
     ];
     for (file, note) in said {
         assert!(notes(file, "").contains(note), "{}", notes(file, ""));
     }
     assert!(!notes(said[0].0, "--value *").contains("left out"));
+    let nested = r#"{"u":{"id":1,"n":"a","at":[5,6]},"v":2}"#;
+    let said = notes(nested, "--key u.id --value u.at.1");
+    assert!(said.contains(r#"left out "u.n", "u.at.2", "v";"#), "{said}");
+    assert!(!notes(r#"{"a":1,"a":2}"#, "").contains("--key"));
 }
 
 #[test]
@@ -146,6 +156,8 @@ fn a_column_is_of_numbers_only_if_that_loses_nothing() {
         ("10.50\n9.25\n", "", "f64: 9.25=|10.5="),
         ("10.0\n9.25\n1e-05\n", "", "f64: 1e-5=|9.25=|10="),
         ("10.0\n9.0\n", "", "u64: 9=|10="),
+        ("1.5\n2.0\n3\n10.25\n", "", "f64: 1.5=|2=|3=|10.25="),
+        ("-1.50\n2.5\n10\n", "", "f64: -1.5=|2.5=|10="),
         ("0\n-0\n", "", "f64: -0=|0="),
         ("1.2345E+03\n7.25E+00\n", "", "f64: 7.25=|1234.5="),
         ("1.000000000000000056e-01\n", "", "f64: 0.1="),
@@ -154,21 +166,20 @@ fn a_column_is_of_numbers_only_if_that_loses_nothing() {
     for file in ["1.10\n1.2\n", "+5\n-3\n", "0.12345678901234567890123\n"] {
         assert_refused(file, "", "could be a number or a name");
     }
+    for file in ["7\n7.0\n", "0.5\n.5\n", "{\"key\":\" 7\"}\n{\"key\":\"7\"}"] {
+        assert_refused(file, "", "is the same number as an earlier key");
+    }
 }
 
 #[test]
 fn no_two_spellings_of_numbers_become_one_key() {
     let spellings = "1|01|+1|1.0|1.00|1.1|1.10|0|-0|0.0|-1|-01|2.5|2.50|10|1E1|9007199254740993|\
-        9007199254740992|0.1|0.10000000000000000001";
+        9007199254740992|0.1|.1|1.|1e-1|0.10000000000000001|0.10000000000000000001";
     let spellings = Vec::from_iter(spellings.split('|'));
     let (mut rng, mut accepted) = (SmallRng::seed_from_u64(2), 0);
     for _ in 0..3_000 {
         let count = rng.random_range(2..5);
         let keys = BTreeSet::from_iter(spellings.choose_multiple(&mut rng, count).copied());
-        // Beside fractions, an exponent is how a program writes a number.
-        if keys.contains("1E1") && keys.contains("10") && keys.iter().any(|key| key.contains('.')) {
-            continue;
-        }
         let entries = read(Vec::from_iter(keys.iter().copied()).join("\n"), "");
         if !entries.starts_with("error") {
             assert_eq!(entries.split('|').count(), count, "{keys:?} gave {entries}");
@@ -213,7 +224,17 @@ fn addresses_uuids_and_times_sort_in_their_own_order() {
             "bytes: 2025-12-31=|2026-01-02=",
         ),
         ("1.2.10\n1.2.9\n", "", "bytes: 1.2.10=|1.2.9="),
+        (
+            "20:00:00:25:B5:00:00:0F\n",
+            "",
+            "bytes: 20:00:00:25:B5:00:00:0F=",
+        ),
     ]);
+    assert_refused(
+        "2016-12-31T23:59:59Z\n2016-12-31T23:59:60Z\n2017-01-01T00:00:00Z\n",
+        "",
+        "line 2: the key \"2016-12-31T23:59:60Z\" is not a date or a time",
+    );
     assert_refused(
         "13/1/2026\n1/13/2026\n",
         "",
@@ -231,6 +252,16 @@ fn a_stray_quote_between_tabs_is_text() {
     assert_read(&[
         ("1\t\"a\n2\tb\"\n3\t\"c\"\n", "", "u64: 1=\"a|2=b\"|3=\"c\""),
         ("id\tv\n1\t\"a\n2\tb\n", "", "u64: 1=\"a|2=b"),
+        (
+            "id\tv\t\n0\tz\t\n1\t\"a\n2\tb\"\t\n",
+            "",
+            "u64: 0=z|1=\"a|2=b\"",
+        ),
+        (
+            "id\tv\n0\tz\t\n1\t\"a\n2\tb\"\n",
+            "",
+            "u64: 0=z|1=\"a|2=b\"",
+        ),
         ("key\tv\n\"a\t1\nb\t2\n", "", "bytes: \"a=1|b=2"),
         ("1\t\"a\nb\"\n2\t\"c\"\"\"\n", "", "u64: 1=a\\nb|2=c\""),
     ]);

@@ -90,6 +90,10 @@ fn an_export_is_what_its_name_says() {
     sandbox.ok("export db -o told.csv --format jsonl");
     assert_eq!(sandbox.read("told.csv"), lines.as_bytes());
     sandbox.fails("export db -o n.xlsx", 2, "end the name in .jsonl");
+    sandbox.fails("export db -o n.csv.xz --format csv", 2, "no .xz files");
+    let said = |name| sandbox.feed(&format!("export db -o {name}"), "").stderr;
+    assert!(said("n_uint32").contains("end the name in _uint64"));
+    assert!(!said("n_uint64").contains("end the name"));
 }
 
 #[test]

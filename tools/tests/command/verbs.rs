@@ -394,3 +394,11 @@ fn stats_count_the_live_and_the_dead() {
             .contains("default: u64 keys, 4,999 live, 2 dead")
     );
 }
+
+#[test]
+fn help_on_a_word_that_is_no_verb_lists_the_verbs() {
+    let sandbox = Sandbox::new();
+    let ended = sandbox.feed("shell db", "help me\n");
+    assert_eq!(ended.status, Some(0));
+    assert!(ended.text().starts_with("put K V, delete K, "));
+}

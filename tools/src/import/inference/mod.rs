@@ -15,7 +15,7 @@ use uuid::Uuid;
 
 use self::numbers::Numbers;
 use self::times::Times;
-use self::verdict::{AS_TEXT, Question, Verdict, Witness, first};
+use self::verdict::{AS_TEXT, Answer, MEND, Question, Verdict, Witness, first};
 use super::settings::Settings;
 use crate::key::time::{DateOrder, Readings};
 use crate::key::{self, Locale, number};
@@ -47,10 +47,10 @@ impl Sort {
 
     fn with_readings(typed: &str) -> (Self, Option<Readings>) {
         // NaN is a valid key, but in a file it nearly always marks a missing one.
-        let is_infinite = matches!(typed.trim_start_matches('-'), "inf" | "Infinity");
-        let sort = if is_infinite || number::is_plain(typed) {
+        let sort = if number::is_plain(typed) || number::is_infinite(typed) {
             Self::Number
-        } else if typed.parse::<IpAddr>().is_ok() {
+        // Eight pairs of digits are a hardware address, which IPv6 would print otherwise.
+        } else if typed.parse::<IpAddr>().is_ok() && !typed.split(':').map(str::len).eq([2; 8]) {
             Self::Address
         // Without its hyphens a UUID could be any hash, and would not print as it came.
         } else if typed.len() > 32 && Uuid::try_parse(typed).is_ok() {
@@ -76,7 +76,8 @@ pub struct Tally {
     /// By sort, how many keys are of it, and the first that is not.
     counts: [u64; 5],
     odd: [Option<Witness>; 5],
-    starting_with_digit: u64,
+    /// How many keys start or end with a digit.
+    numbered: u64,
     numbers: Numbers,
     times: Times,
 }
@@ -100,13 +101,14 @@ impl Tally {
         };
         self.first_line.get_or_insert(line);
         self.counts[sort as usize] += 1;
-        self.starting_with_digit += u64::from(key.first().is_some_and(u8::is_ascii_digit));
+        let ends = [key.first(), key.last()];
+        self.numbered += u64::from(ends.into_iter().flatten().any(u8::is_ascii_digit));
         for (other, ..) in TYPED.into_iter().filter(|(other, ..)| *other != sort) {
             first(&mut self.odd[other as usize], line, key);
         }
         match readings {
             Some(readings) => self.times.add(line, typed, &readings),
-            None if sort == Sort::Number => self.numbers.add(line, typed, mark),
+            None if sort == Sort::Number => self.numbers.add(line, key, typed, mark),
             None => {}
         }
     }
@@ -128,39 +130,26 @@ impl Tally {
             Ok((key_type, _)) => key_type.clone(),
             Err(_) => KeyType::Bytes,
         }));
-        // Advice on one column has to name the types of them all.
-        let with = |column: usize, own: &KeyType| {
-            let mut types = types.clone();
-            types[column] = own.clone();
-            format!("--key-type {}", key::type_argument(&joined(types)))
-        };
-        for (column, verdict) in verdicts.iter().enumerate() {
-            match verdict {
-                Ok((_, None)) => {}
-                Ok((_, Some((note, other)))) => {
-                    let part = (columns.len() > 1).then(|| format!("in part {}, ", column + 1));
-                    let other = other.as_ref();
-                    let other =
-                        other.map(|(own, does)| format!("; pass {} {does}", with(column, own)));
-                    notes.push(
-                        [part, Some(note.clone()), other]
-                            .into_iter()
-                            .flatten()
-                            .collect(),
-                    );
-                }
-                Err(Question { cause, answers }) => {
-                    let answers = answers
-                        .iter()
-                        .map(|(own, does)| format!("{} {does}", with(column, own)));
-                    let answers = Vec::from_iter(answers).join(", or ");
-                    let or = if cause.rsplit('"').next().is_some_and(|it| it.contains(';')) {
-                        ", or"
-                    } else {
-                        ";"
-                    };
-                    return Err(anyhow!("{cause}{or} pass {answers}"));
-                }
+        for (column, verdict) in verdicts.into_iter().enumerate() {
+            let flag = |(own, does): &Answer| {
+                // Advice on one column has to name the types of them all.
+                let mut types = types.clone();
+                types[column] = own.clone();
+                format!("--key-type {} {does}", key::type_argument(&joined(types)))
+            };
+            let (_, note) = verdict.map_err(|question| {
+                let flags = Vec::from_iter(question.answers.iter().map(flag)).join(", or ");
+                let remedy = question.remedy.map(|remedy| remedy + ", or ");
+                anyhow!(
+                    "{}; {}pass {flags}",
+                    question.cause,
+                    remedy.unwrap_or_default()
+                )
+            })?;
+            if let Some((note, other)) = note {
+                let part = (columns.len() > 1).then(|| format!("in part {}, ", column + 1));
+                let other = other.map(|other| format!("; pass {}", flag(&other)));
+                notes.push([part, Some(note), other].into_iter().flatten().collect());
             }
         }
         Ok(joined(types))
@@ -172,20 +161,18 @@ impl Tally {
             self.counts[*sort as usize] * 10 >= keys * tenths
         };
         let Some((sort, one, several, _)) = TYPED.into_iter().find(is_common) else {
-            let has_numbers =
-                self.counts[Sort::Number as usize] > 0 || self.starting_with_digit * 2 > keys;
+            let has_numbers = self.counts[Sort::Number as usize] > 0 || self.numbered * 2 > keys;
             let note = "keys are text, so the numbers in them sort as text too: 10 before 9";
             return Ok((KeyType::Bytes, has_numbers.then(|| (note.into(), None))));
         };
         if let Some(Witness { line, key }) = &self.odd[sort as usize] {
             let remedy = match self.first_line == Some(*line) && !self.has_columns {
                 true => format!("pass --skip-lines {line} if it is a heading"),
-                false => "mend the row".to_owned(),
+                false => MEND.to_owned(),
             };
             return Err(Question {
-                cause: format!(
-                    "line {line}: the key {key} is not {one}, in a column of {several}; {remedy}"
-                ),
+                cause: format!("line {line}: the key {key} is not {one}, in a column of {several}"),
+                remedy: Some(remedy),
                 answers: vec![AS_TEXT],
             });
         }

@@ -8,12 +8,14 @@ use std::collections::HashMap;
 
 use rankstore::dynamic::KeyType;
 
-use super::verdict::{AS_TEXT, Question, Verdict, Witness, first};
+use super::verdict::{AS_TEXT, MEND, Question, Verdict, Witness, first};
 use crate::key::number::{self, DecimalMark, Integer};
 use crate::text::quoted;
 
-/// Two spellings of one number are looked for among this many. Missing them leads only to a question.
+/// Two spellings of one number are looked for among this many, of at most this length. Beyond them,
+/// the second counts as a repeated key.
 const COMPARED: usize = 1 << 16;
+const COMPARED_BYTES: usize = 40;
 
 /// What has been seen of the numbers so far.
 #[derive(Default)]
@@ -23,9 +25,10 @@ pub struct Numbers {
     has_negative: bool,
     has_float: bool,
     has_fraction: bool,
-    style: Style,
-    /// The number of decimals in the first spelling of each number.
-    spellings: HashMap<u64, usize>,
+    /// A bit for each number of decimals that a key has.
+    decimals: u64,
+    /// The first spelling of each number.
+    spellings: HashMap<u64, Box<[u8]>>,
     unit: Option<char>,
     /// Like `$5` or `1,234`, with the flag that would read it.
     dressed: Option<(Witness, Option<String>)>,
@@ -41,28 +44,16 @@ pub struct Numbers {
     lettered: Option<Witness>,
     /// Like `1.10`.
     padded: Option<Witness>,
-    /// Like `1.10` after `1.1`.
+    /// Like `7.0`.
+    zeroed: Option<Witness>,
+    /// Like `1.10` after `1.1`, or `.5` after `0.5`.
     twin: Option<Witness>,
-}
-
-/// Which of the three ways that programs write decimals the keys have ruled out.
-#[derive(Default)]
-struct Style {
-    /// `2`, `2.5`
-    is_not_shortest: bool,
-    /// `2.0`, `2.5`
-    is_not_pointed: bool,
-    /// `2.00`, `2.50`
-    is_not_fixed: bool,
-    decimals: Option<usize>,
 }
 
 impl Numbers {
     /// Counts one more key. With a `mark`, the user has said that these are numbers, however spelled.
-    pub fn add(&mut self, line: u64, typed: &str, mark: Option<DecimalMark>) {
-        let key = typed.as_bytes();
+    pub fn add(&mut self, line: u64, key: &[u8], typed: &str, mark: Option<DecimalMark>) {
         let plain = mark.map(|mark| mark.plain(typed));
-        let is_infinite = matches!(typed.trim_start_matches('-'), "inf" | "Infinity");
         match &plain {
             Some(Some(plain)) => {
                 let unit = number::unit_of(typed);
@@ -72,8 +63,13 @@ impl Numbers {
                 }
                 self.add_value(plain, plain.contains('.'));
             }
-            None if is_infinite => (self.has_float, self.has_fraction) = (true, true),
-            None if number::is_plain(typed) => self.add_spelling(line, typed),
+            None if number::is_infinite(typed) => {
+                (self.has_float, self.has_fraction) = (true, true)
+            }
+            None if number::is_plain(typed) => {
+                self.add_spelling(line, typed);
+                self.look_for_twin(line, key, typed);
+            }
             _ if self.dressed.is_none() => {
                 let witness = Witness {
                     line,
@@ -99,6 +95,12 @@ impl Numbers {
     }
 
     fn add_spelling(&mut self, line: u64, typed: &str) {
+        // Most keys are bare digits, which raise no doubt.
+        if let (Some(b'1'..=b'9'), Ok(integer)) = (typed.bytes().next(), typed.parse::<u64>()) {
+            self.greatest = self.greatest.max(integer.into());
+            self.decimals |= 1;
+            return;
+        }
         let (key, unsigned) = (typed.as_bytes(), typed.trim_start_matches('-'));
         let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, ""));
         let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
@@ -118,27 +120,31 @@ impl Numbers {
             (is_lettered, &mut self.lettered),
             (is_rounded, &mut self.rounded),
             (is_pointed, &mut self.pointed),
-            (fraction.ends_with('0'), &mut self.padded),
+            (
+                fraction.len() > 1 && fraction.ends_with('0'),
+                &mut self.padded,
+            ),
+            (fraction == "0", &mut self.zeroed),
         ];
         for (_, witness) in findings.into_iter().filter(|(is_found, _)| *is_found) {
             first(witness, line, key);
         }
         let is_doubtful = is_lettered || is_rounded || is_pointed || whole == unsigned;
         self.add_value(typed, !is_integer && !is_doubtful);
+        self.decimals |= 1 << fraction.len().min(63);
+    }
 
-        let style = &mut self.style;
-        style.is_not_shortest |= fraction.ends_with('0');
-        style.is_not_pointed |= whole == unsigned || (fraction.ends_with('0') && fraction != "0");
-        style.is_not_fixed |= *style.decimals.get_or_insert(fraction.len()) != fraction.len();
-        if self.spellings.len() < COMPARED
-            && exponent.is_empty()
-            && mantissa.len() <= 15
-            && *self
-                .spellings
-                .entry(float.to_bits())
-                .or_insert(fraction.len())
-                != fraction.len()
-        {
+    fn look_for_twin(&mut self, line: u64, key: &[u8], typed: &str) {
+        if self.spellings.len() >= COMPARED || key.len() > COMPARED_BYTES {
+            return;
+        }
+        let float = typed.parse().unwrap_or(f64::NAN);
+        // Larger integers share a float, and no type merges them.
+        if float.abs() >= (1_u64 << 53) as f64 && Integer::parse(typed).is_some() {
+            return;
+        }
+        let earlier = self.spellings.entry(float.to_bits());
+        if **earlier.or_insert_with(|| key.into()) != *key {
             first(&mut self.twin, line, key);
         }
     }
@@ -147,70 +153,74 @@ impl Numbers {
     pub fn verdict(&self, decimal_commas: bool) -> Verdict {
         let own = self.own_type();
         let as_numbers = (own.clone(), "to read them as numbers");
-        let ask = |Witness { line, key }: &Witness, cause: &str, answers: &[_]| {
-            let cause = format!("line {line}: the key {key} {cause}");
+        let ask = |witness: &Witness, cause: &str, remedy: Option<&str>, answers: &[_]| {
             Err(Question {
-                cause,
+                cause: format!("line {}: the key {} {cause}", witness.line, witness.key),
+                remedy: remedy.map(String::from),
                 answers: answers.into(),
             })
         };
+        let are_whole = !self.has_fraction;
         if let Some((witness, advice)) = &self.dressed {
             let remedy = advice
                 .as_ref()
-                .map_or("mend the row".into(), |it| format!("pass {it}"));
-            return ask(
-                witness,
-                &format!("is not a plain number; {remedy}"),
-                &[AS_TEXT],
-            );
+                .map_or(MEND.into(), |it| format!("pass {it}"));
+            return ask(witness, "is not a plain number", Some(&remedy), &[AS_TEXT]);
         }
         if let Some(witness) = &self.other_unit {
-            let cause = "has another unit than the keys before it; mend the row";
-            return ask(witness, cause, &[AS_TEXT, (own, "to leave the units out")]);
+            let cause = "has another unit than the keys before it";
+            let answers = [AS_TEXT, (own, "to leave the units out")];
+            return ask(witness, cause, Some(MEND), &answers);
         }
-        if let Some(witness) = self.rounded.as_ref().filter(|_| !self.has_fraction) {
-            let cause = "looks like an integer that a spreadsheet has rounded; \
-                save it with all its digits";
-            return ask(witness, cause, &[as_numbers]);
+        if are_whole && let Some(witness) = &self.rounded {
+            let cause = "looks like an integer that a spreadsheet has rounded";
+            let remedy = "save it with all its digits";
+            return ask(witness, cause, Some(remedy), &[as_numbers]);
         }
-        if let Some(witness) = self
-            .pointed
-            .as_ref()
-            .filter(|_| decimal_commas && !self.has_fraction)
+        if are_whole
+            && decimal_commas
+            && let Some(witness) = &self.pointed
         {
-            let cause = "has a point that could mark decimals or thousands; \
-                pass --decimal-mark comma for thousands";
-            return ask(witness, cause, &[(own, "for decimals")]);
+            let cause = "has a point that could mark decimals or thousands";
+            let remedy = "pass --decimal-mark comma for thousands";
+            return ask(witness, cause, Some(remedy), &[(own, "for decimals")]);
         }
-        let Style {
-            is_not_shortest,
-            is_not_pointed,
-            is_not_fixed,
-            ..
-        } = self.style;
-        let is_mixed = is_not_shortest && is_not_pointed && is_not_fixed;
-        let lettered = self.lettered.as_ref().filter(|_| !self.has_fraction);
-        let code = self.code.as_ref().or(lettered);
         // Names have no minus sign, and of names only versions have a point.
-        let name = code.filter(|_| !self.has_fraction).or(self.twin.as_ref());
-        if let Some(Witness { line, key }) = name.filter(|_| !self.has_negative) {
+        let could_be_names = !self.has_negative;
+        let lettered = self.lettered.as_ref().filter(|_| are_whole);
+        let code = self.code.as_ref().or(lettered);
+        let version =
+            (self.padded.as_ref()).filter(|_| could_be_names && self.decimals.count_ones() > 1);
+        let name = (code.filter(|_| could_be_names && are_whole))
+            .or(version.filter(|_| self.twin.is_some()));
+        if let Some(Witness { line, key }) = name {
             let note = format!(
                 "keys are text, and sort as text, since {key} on line {line} would not print as it came"
             );
             return Ok((KeyType::Bytes, Some((note, Some(as_numbers)))));
         }
-        if let Some(witness) = code.or(self.padded.as_ref().filter(|_| is_mixed)) {
+        if let Some(witness) = code.or(version) {
             let cause =
                 "could be a number or a name, and as a number it would not print as it came";
-            return ask(witness, cause, &[as_numbers, AS_TEXT]);
+            return ask(witness, cause, None, &[as_numbers, AS_TEXT]);
         }
-        let note = self.padded.as_ref().map(|Witness { key, .. }| {
-            (
-                format!("keys are numbers, so {key} prints without its last zero"),
-                Some(AS_TEXT),
+        if let Some(witness) = &self.twin {
+            let cause = "is the same number as an earlier key that is written otherwise";
+            return ask(
+                witness,
+                cause,
+                None,
+                &[(own, "to make them one key"), AS_TEXT],
+            );
+        }
+        let shortened = self.padded.as_ref().or(self.zeroed.as_ref());
+        let note = shortened.map(|it| {
+            format!(
+                "keys are numbers, so {} prints without its last zero",
+                it.key
             )
         });
-        Ok((own, note))
+        Ok((own, note.map(|note| (note, Some(AS_TEXT)))))
     }
 
     /// The first type that holds every number.

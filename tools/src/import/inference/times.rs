@@ -48,6 +48,7 @@ impl Times {
                     cause: format!(
                         "line {line}: the time {key} has no zone, and that on line {other} has one"
                     ),
+                    remedy: None,
                     answers: vec![(KeyType::Time, "to take it as UTC"), AS_TEXT],
                 });
             }

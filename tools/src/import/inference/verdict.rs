@@ -25,10 +25,14 @@ pub type Answer = (KeyType, &'static str);
 /// The answer that always works.
 pub const AS_TEXT: Answer = (KeyType::Bytes, "to store every key as text");
 
+/// The remedy for a bad row.
+pub const MEND: &str = "mend the row";
+
 /// Why a column has no type yet.
 pub struct Question {
-    /// The cause, and after a semicolon any advice that needs no `--key-type`.
     pub cause: String,
+    /// Advice that needs no `--key-type`.
+    pub remedy: Option<String>,
     pub answers: Vec<Answer>,
 }
 

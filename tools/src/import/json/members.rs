@@ -50,10 +50,11 @@ impl<'a> Member<'a> {
         Ok(match self.json.get() {
             "null" => Cow::default(),
             json if !json.starts_with('"') => one_line(json.as_bytes()),
-            json => match serde_json::from_str(json).map_err(|it| invalid(it, json.as_bytes()))? {
-                Text(Cow::Borrowed(text)) => text.as_bytes().into(),
-                Text(Cow::Owned(text)) => text.into_bytes().into(),
-            },
+            json if !json.contains('\\') => json.as_bytes()[1..json.len() - 1].into(),
+            json => (serde_json::from_str::<String>(json))
+                .map_err(|error| invalid(error, json.as_bytes()))?
+                .into_bytes()
+                .into(),
         })
     }
 
@@ -115,9 +116,39 @@ impl<'a> Members<'a> {
         ))
     }
 
+    /// The paths of the inner members that `columns` lead past. `outer` is the path of these members.
+    pub(super) fn passed_over(&self, outer: &str, columns: &[Column]) -> Result<Vec<String>> {
+        let names = self.names();
+        let found = columns.iter().map(|column| column.find_nested(&names));
+        let found = found.collect::<Result<Vec<_>>>()?;
+        let mut paths = Vec::new();
+        for (at, member) in self.0.iter().enumerate() {
+            let path = match names[at] {
+                "" => format!("{outer}{}", at + 1),
+                name => format!("{outer}{name}"),
+            };
+            let within = found
+                .iter()
+                .flatten()
+                .filter(|(position, _)| *position == at);
+            let within = within.map(|(_, path)| path.map(Column::typed));
+            match within.collect::<Option<Vec<_>>>().as_deref() {
+                None => {}
+                Some([]) => paths.extend((!outer.is_empty()).then_some(path)),
+                Some(within) => {
+                    let inner = Self::parse(member.json.get().as_bytes())?;
+                    paths.extend(inner.passed_over(&(path + "."), within)?);
+                }
+            }
+        }
+        Ok(paths)
+    }
+
     /// Takes out the member `name` if `read` knows its text, and gives what that makes of it.
     pub(super) fn take<T>(&mut self, name: &str, read: impl Fn(&str) -> Option<T>) -> Option<T> {
         let position = self.0.iter().position(|member| member.name == name)?;
+        // Only a row that has a key as `export` writes it states anything.
+        self.names().contains(&"key").then_some(())?;
         let stated = read(self.0[position].json.get().trim_matches('"'))?;
         self.0.remove(position);
         Some(stated)

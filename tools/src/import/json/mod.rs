@@ -6,9 +6,10 @@ mod members;
 mod scanner;
 mod shape;
 
+use std::borrow::Cow;
 use std::io::Read;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use rankstore::dynamic::KeyType;
 use serde::de::IgnoredAny;
 
@@ -21,7 +22,9 @@ use super::format::Format;
 use super::row::{Layout, Outline, Row, Rows, Visit};
 use super::settings::Settings;
 use crate::kind::Kind;
+use crate::limits::KEY_PARTS;
 use crate::source::Source;
+use crate::text::quoted;
 
 /// Whether a text that has this `start` is JSON, and not a list of things in brackets.
 pub fn begins(start: &[u8]) -> bool {
@@ -60,13 +63,20 @@ pub fn layout(
     } else {
         Format::Json
     };
-    let (mut outline, mut choice) = (Outline::new(format, settings.kind(None)), None);
+    let mut outline = Outline::new(format, settings.kind(None));
+    let (mut choice, mut unread) = (None, Vec::new());
     let scanner = Scanner::new(settings.lines(text.pass("sampling", 0)?)?);
     shape.rows(scanner, &mut |line, row| {
         let made = choose(row, &mut outline, settings, notes);
-        choice = Some(made.with_context(|| format!("line {line}"))?);
+        let made = choice.insert(made.with_context(|| format!("line {line}"))?);
+        let columns = Vec::from_iter(made.picks().map(|pick| pick.column.clone()));
+        let inner = Members::parse(row)?.passed_over("", &columns);
+        // A path that leads nowhere is reported when the row is read.
+        unread.extend(inner.iter().flatten().map(|path| quoted(path.as_bytes())));
         Ok(false)
     })?;
+    // An object of pairs has no columns to add to the key.
+    outline.wider_key.take_if(|_| shape == Shape::Pairs);
     let has_no_value = choice
         .as_ref()
         .is_some_and(|it| matches!(it.value, Value::Empty));
@@ -75,7 +85,7 @@ pub fn layout(
         is_value_open: has_no_value && outline.kind.has_rest(),
         shape,
         choice,
-        unread: Vec::new(),
+        unread,
     };
     Ok((outline, Box::new(json)))
 }
@@ -106,7 +116,7 @@ fn choose(
     let is_called = |position: usize, name: &str| names.names[position] == name;
     let is_as_exported = matches!(&choice.key[..], [key] if is_called(key.position, "key"));
     // What is stated holds for the member `key`, and for no other.
-    outline.key_type = key_type.filter(|_| is_as_exported || settings.key.is_none());
+    outline.key_type = key_type.filter(|_| is_as_exported);
     let is_plain = match &choice.value {
         Value::Of(value) => is_called(value.position, "value"),
         other => matches!(other, Value::Empty),
@@ -132,13 +142,19 @@ impl Json {
             is_read[position] = true;
             anyhow::Ok(member)
         };
-        let key = choice.key.iter().map(|pick| find(&pick.column)?.key());
-        let key = key.collect::<Result<Vec<_>>>().with_context(on_line)?;
+        let mut cells: [Cow<_>; KEY_PARTS] = Default::default();
+        for (cell, pick) in cells.iter_mut().zip(&choice.key) {
+            *cell = find(&pick.column)
+                .and_then(|it| it.key())
+                .with_context(on_line)?;
+        }
         let head = choice.head.as_ref().map(|pick| find(&pick.column)?.bytes());
         let head = head.transpose().with_context(on_line)?;
         let value = match &choice.value {
             Value::Whole => Ok(one_line(row)),
-            Value::Of(pick) => find(&pick.column).and_then(|member| member.bytes()),
+            Value::Of(pick) => find(&pick.column)
+                .map_err(|error| anyhow!("{error:#}; --value '*' keeps each row as it is"))
+                .and_then(|member| member.bytes()),
             Value::Empty => {
                 let named = names.iter().position(|&name| name == "value");
                 let spare = named.or(is_read.iter().position(|&is_read| !is_read));
@@ -158,7 +174,7 @@ impl Json {
         }
         visit(Row {
             line,
-            key: &Vec::from_iter(key.iter().map(|cell| &**cell)),
+            key: &cells.each_ref().map(|cell| &**cell)[..choice.key.len()],
             head: head.as_deref(),
             value: &value.with_context(on_line)?,
         })

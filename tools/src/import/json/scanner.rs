@@ -23,9 +23,12 @@ struct Place {
 }
 
 impl Place {
-    fn pass(&mut self, byte: u8) {
-        self.line += u64::from(byte == b'\r' || (byte == b'\n' && self.previous != b'\r'));
-        self.previous = byte;
+    fn pass(&mut self, bytes: &[u8]) {
+        for end in memchr::memchr2_iter(b'\n', b'\r', bytes) {
+            let previous = bytes[..end].last().unwrap_or(&self.previous);
+            self.line += u64::from(bytes[end] == b'\r' || *previous != b'\r');
+        }
+        self.previous = *bytes.last().unwrap_or(&self.previous);
     }
 }
 
@@ -37,32 +40,35 @@ struct Depth {
     is_escaped: bool,
 }
 
-enum Step {
-    Within,
-    Last,
-    After,
-}
-
 impl Depth {
-    fn step(&mut self, byte: u8) -> Step {
-        let is_escaped = std::mem::take(&mut self.is_escaped);
-        match (self.is_in_string, byte) {
-            // No string holds a line end, so an open quote costs no more than its line.
-            (true, b'\n' | b'\r') => return Step::Last,
-            (true, b'\\') => self.is_escaped = !is_escaped,
-            (true, b'"') if !is_escaped => self.is_in_string = false,
-            (true, _) => {}
-            (false, b'"') => self.is_in_string = true,
-            (false, b'[' | b'{') => self.open += 1,
-            (false, b']' | b'}') if self.open > 0 => self.open -= 1,
-            (false, b']' | b'}' | b',' | b':' | ..=b' ') if self.open == 0 => return Step::After,
-            (false, _) => return Step::Within,
+    /// Follows `bytes`, and says how many of them are the value's if it ends there or lies too deep.
+    fn end_in(&mut self, bytes: &[u8]) -> Option<usize> {
+        let mut passed = 0;
+        while let Some(&byte) = bytes.get(passed) {
+            passed += 1;
+            let is_escaped = std::mem::take(&mut self.is_escaped);
+            match (self.is_in_string, byte) {
+                // No string holds a line end, so an open quote costs no more than its line.
+                (true, b'\n' | b'\r') => return Some(passed),
+                (true, b'\\') => self.is_escaped = !is_escaped,
+                (true, b'"') if !is_escaped => self.is_in_string = false,
+                (true, _) => {
+                    let rest = &bytes[passed..];
+                    passed += memchr::memchr3(b'"', b'\\', b'\n', rest).unwrap_or(rest.len());
+                }
+                (false, b'"') => self.is_in_string = true,
+                (false, b'[' | b'{') => self.open += 1,
+                (false, b']' | b'}') if self.open > 0 => self.open -= 1,
+                (false, b']' | b'}' | b',' | b':' | ..=b' ') if self.open == 0 => {
+                    return Some(passed - 1);
+                }
+                (false, _) => continue,
+            }
+            if self.open > NESTING || self.open == 0 && !self.is_in_string {
+                return Some(passed);
+            }
         }
-        if self.open == 0 && !self.is_in_string {
-            Step::Last
-        } else {
-            Step::Within
-        }
+        None
     }
 }
 
@@ -91,7 +97,7 @@ impl<R: Read> Scanner<R> {
             if !byte.is_ascii_whitespace() && !BYTE_ORDER_MARK.contains(&byte) {
                 return Ok(Some(byte));
             }
-            self.place.pass(byte);
+            self.place.pass(&[byte]);
             self.input.consume(1);
         }
         Ok(None)
@@ -101,7 +107,7 @@ impl<R: Read> Scanner<R> {
     pub fn skip(&mut self, mark: u8) -> Result<bool> {
         let is_next = self.peek()? == Some(mark);
         if is_next {
-            self.place.pass(mark);
+            self.place.pass(&[mark]);
             self.input.consume(1);
         }
         Ok(is_next)
@@ -141,26 +147,16 @@ impl<R: Read> Scanner<R> {
         let (mut length, mut has_ended) = (0, false);
         while !has_ended {
             let buffered = self.input.fill_buf()?;
-            let mut taken = 0;
-            has_ended = buffered.is_empty();
-            while !has_ended && let Some(&byte) = buffered.get(taken) {
-                let step = depth.step(byte);
-                has_ended = !matches!(step, Step::Within);
-                if !matches!(step, Step::After) {
-                    self.place.pass(byte);
-                    taken += 1;
-                }
-                if depth.is_in_string && !depth.is_escaped && !has_ended {
-                    let rest = &buffered[taken..];
-                    taken += memchr::memchr3(b'"', b'\\', b'\n', rest).unwrap_or(rest.len());
-                }
-                ensure!(
-                    depth.open <= NESTING,
-                    "line {line}: arrays and objects lie deeper than the limit of {}; \
-                     look for a bracket that is left open",
-                    grouped(NESTING as u64)
-                );
-            }
+            let end = depth.end_in(buffered);
+            ensure!(
+                depth.open <= NESTING,
+                "line {line}: arrays and objects lie deeper than the limit of {}; \
+                 look for a bracket that is left open",
+                grouped(NESTING as u64)
+            );
+            let taken = end.unwrap_or(buffered.len());
+            has_ended = end.is_some() || buffered.is_empty();
+            self.place.pass(&buffered[..taken]);
             length += taken;
             match &mut row {
                 Some(row) => lines::grow(row, &buffered[..taken], line, self.max_row)?,

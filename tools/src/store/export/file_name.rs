@@ -7,9 +7,10 @@ use anyhow::{Result, bail};
 
 use crate::exit::Usage;
 
-/// The endings of formats that `export` does not write.
+/// The endings of formats that `export` does not write, and of packings.
 const FOREIGN: &str = "xlsx xls ods parquet arrow feather avro sqlite sqlite3 duckdb xml html \
-    yaml yml toml zip xz bz2 7z lz4 tar tgz";
+    yaml yml toml";
+const FOREIGN_PACKINGS: &str = "zip xz bz2 7z lz4 tar tgz";
 
 /// A format to export to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -33,25 +34,38 @@ fn name(path: &Path) -> String {
         .to_lowercase()
 }
 
+fn unpacked_name(path: &Path) -> String {
+    let name = name(path);
+    name.trim_end_matches(".gz").trim_end_matches(".zst").into()
+}
+
+/// The ending by which `path` states the width of a key file's keys.
+pub fn width_ending(path: &Path) -> Option<&'static str> {
+    let name = unpacked_name(path);
+    ["_uint32", "_uint64"]
+        .into_iter()
+        .find(|ending| name.ends_with(ending))
+}
+
 impl Format {
-    /// The format that `path` says, or JSON Lines if it says none.
-    pub fn of(path: &Path) -> Result<Self> {
-        let name = name(path);
-        let name = name.trim_end_matches(".gz").trim_end_matches(".zst");
-        Ok(match name.rsplit_once('.').map(|(_, ending)| ending) {
-            Some("json") => Self::Json,
-            Some("csv") => Self::Csv,
-            Some("tsv" | "tab") => Self::Tsv,
-            Some("sosd") => Self::Sosd,
-            Some(ending) if FOREIGN.split(' ').any(|foreign| foreign == ending) => {
-                bail!(Usage(format!(
-                    "export writes no .{ending} files; end the name in .jsonl, .json, .csv or .tsv, \
+    /// The format that was `asked` for, or else that `path` says, or else JSON Lines.
+    pub fn of(path: &Path, asked: Option<Self>) -> Result<Self> {
+        let name = unpacked_name(path);
+        let ending = name.rsplit_once('.').map_or("", |(_, ending)| ending);
+        let is_in = |endings: &str| endings.split(' ').any(|it| it == ending);
+        if is_in(FOREIGN_PACKINGS) || asked.is_none() && is_in(FOREIGN) {
+            bail!(Usage(format!(
+                "export writes no .{ending} files; end the name in .jsonl, .json, .csv or .tsv, \
                  and in .gz or .zst after that to pack it"
-                )))
-            }
-            _ if name.ends_with("_uint32") || name.ends_with("_uint64") => Self::Sosd,
+            )));
+        }
+        Ok(asked.unwrap_or(match ending {
+            "json" => Self::Json,
+            "csv" => Self::Csv,
+            "tsv" | "tab" => Self::Tsv,
+            _ if ending == "sosd" || width_ending(path).is_some() => Self::Sosd,
             _ => Self::Jsonl,
-        })
+        }))
     }
 }
 

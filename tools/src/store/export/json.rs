@@ -52,10 +52,13 @@ pub fn write_rows(
     for row in rows {
         let row = text::terminal_safe_json(row?);
         longest = longest.max(row.len());
-        match is_array {
-            true => write!(file, "{}{row}", std::mem::replace(&mut before, ",\n")),
-            false => writeln!(file, "{row}"),
-        }?;
+        let pieces = match is_array {
+            true => [std::mem::replace(&mut before, ",\n"), &row],
+            false => [&row, "\n"],
+        };
+        pieces
+            .iter()
+            .try_for_each(|it| file.write_all(it.as_bytes()))?;
     }
     file.write_all(if is_array { b"\n]\n" } else { b"" })?;
     let note = || format!("a row is so long that importing it takes --max-row {longest}");

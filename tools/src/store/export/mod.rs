@@ -46,7 +46,7 @@ pub struct Args {
 
 /// Writes the table out.
 pub fn run(args: Args) -> Result<()> {
-    let format = args.format.map_or_else(|| Format::of(&args.output), Ok)?;
+    let format = Format::of(&args.output, args.format)?;
     let to_terminal = args.output == Path::new("-") && io::stdout().is_terminal();
     if format == Format::Sosd && (to_terminal || args.rows) {
         bail!(Usage(match args.rows {
@@ -60,11 +60,12 @@ pub fn run(args: Args) -> Result<()> {
     let reader = Reader::new(table)?;
     let len = reader.len()?;
     let pass = || -> Result<Entries> {
-        let bar = match to_terminal {
-            true => indicatif::ProgressBar::hidden(),
-            false => progress::items("exporting", len),
-        };
-        Ok(Box::new(bar.wrap_iter(reader.scan(&EVERY_KEY, 0, false)?)))
+        let entries = reader.scan(&EVERY_KEY, 0, false)?;
+        // Even a hidden bar reads the clock for each entry.
+        Ok(match io::stderr().is_terminal() && !to_terminal {
+            true => Box::new(progress::items("exporting", len).wrap_iter(entries)),
+            false => entries,
+        })
     };
     let mut notes = Vec::new();
     output::write_whole(&args.output, None, |file| {
@@ -87,7 +88,7 @@ pub fn run(args: Args) -> Result<()> {
                 (Format::Csv | Format::Tsv, true) => {
                     rows::write_table(&mut file, table, &pass, cells)
                 }
-                (Format::Sosd, _) => write_key_file(&mut file, table, pass()?, len),
+                (Format::Sosd, _) => write_key_file(&mut file, &args.output, table, pass()?, len),
             }?;
             Ok(file.flush()?)
         })
@@ -100,13 +101,14 @@ pub fn run(args: Args) -> Result<()> {
 
 fn write_key_file(
     file: &mut impl Write,
+    path: &Path,
     table: &Table,
     entries: Entries,
     len: u64,
 ) -> Result<Vec<String>> {
-    let width = match table.notation.key_type() {
-        KeyType::U32 => Width::U32,
-        KeyType::U64 => Width::U64,
+    let (width, ending) = match table.notation.key_type() {
+        KeyType::U32 => (Width::U32, "_uint32"),
+        KeyType::U64 => (Width::U64, "_uint64"),
         other => bail!(
             "a key file holds u32 or u64 keys, and this table has {other} keys; pass --format jsonl"
         ),
@@ -121,11 +123,11 @@ fn write_key_file(
         values += u64::from(!value.is_empty());
     }
     writer.finish()?;
-    let note = || {
-        format!(
-            "left out {}, since a key file holds none",
-            counted(values, "value")
-        )
-    };
-    Ok(Vec::from_iter((values > 0).then(note)))
+    let notes = [
+        (values > 0).then(|| format!("left out {}, since a key file holds none", counted(values, "value"))),
+        (file_name::width_ending(path).filter(|said| *said != ending)).map(|said| {
+            format!("the keys do not have the width that {said} says; for SOSD, end the name in {ending}")
+        }),
+    ];
+    Ok(notes.into_iter().flatten().collect())
 }

@@ -105,9 +105,9 @@ pub fn parse(line: &[u8]) -> Result<Request> {
         words: words.collect(),
     };
     Ok(match &name[..] {
-        b"help" => Request::Say(match rest.words.first() {
-            Some(Word(verb)) => described(verb).map(|(usage, does)| format!("{usage}: {does}"))?,
-            None => VERBS.map(|(usage, _)| usage).join(", "),
+        b"help" => Request::Say(match rest.words.first().map(|verb| described(&verb.0)) {
+            Some(Ok((usage, does))) => format!("{usage}: {does}"),
+            _ => VERBS.map(|(usage, _)| usage).join(", "),
         }),
         b"use" => {
             let key_type = rest
@@ -122,7 +122,7 @@ pub fn parse(line: &[u8]) -> Result<Request> {
 fn described(name: &[u8]) -> Result<(&'static str, &'static str)> {
     let found = VERBS.iter().find(|(usage, _)| {
         let after = usage.as_bytes().strip_prefix(name);
-        !name.contains(&b' ') && matches!(after, Some([] | [b' ', ..]))
+        matches!(after, Some([] | [b' ', ..])) && !name.contains(&b' ')
     });
     found
         .copied()
