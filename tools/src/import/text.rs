@@ -35,13 +35,21 @@ pub fn read(
     let notation = settle_keys(&mut text, &outline, &mut *rows, settings, &mut notes)?;
     let mut staged = Staged::new(outline.format, notation.clone(), settings, text.scratch());
     (staged.kind, staged.wider_key) = (outline.kind.clone(), outline.wider_key);
-    let mut joined = Vec::new();
+    let (mut joined, mut unit) = (Vec::new(), None);
     rows.for_each(&mut text.pass("reading", 0)?, &mut |row| {
         let on_line = || format!("line {}", row.line);
         let key = pack_key(&row, &notation, settings).with_context(on_line)?;
         let Some(head) = row.head else {
             return staged.push(&key, row.value);
         };
+        if let Some(own) = number::unit_of(number::trimmed(head)) {
+            ensure!(
+                *unit.get_or_insert(own) == own,
+                "line {}: {} has another unit than the rows before it; give them all in one",
+                row.line,
+                quoted(head)
+            );
+        }
         joined.clear();
         joined.extend(pack_head(head, &outline.kind, settings).with_context(on_line)?);
         joined.extend_from_slice(row.value);

@@ -392,6 +392,11 @@ fn a_table_s_refusal_says_what_it_takes() {
     );
     sandbox.ok("import db a.csv --amount-decimals 2 --table cents --amount n");
     sandbox.ok("import db a.csv --amount n --table sums");
+    let priced = "import db prices.csv --amount n --decimal-mark point --table prices";
+    sandbox.write("prices.csv", "id,n\n1,$5\n2,€5\n");
+    sandbox.fails(priced, 1, "line 3: \"€5\" has another unit");
+    sandbox.write("prices.csv", "id,n\n1,$5\n2,$6\n");
+    sandbox.ok(priced);
     sandbox.fails("import db a.csv --table sums", 1, "with --amount");
     sandbox.ok("import db a.csv --amount n --table sums");
     sandbox.fails("import db a.txt --table sums", 1, "another --table");
