@@ -178,8 +178,8 @@ impl<K: Key> View<K> {
         })
     }
 
-    /// The first entry by which the amounts add up to `total` or more, at the price of a
-    /// [`select`](Self::select). `None` if all of them together fall short. A total of 0 or less is
+    /// The first entry by which the amounts add up to `total` or more, at the price of a few
+    /// ranks. `None` if all of them together fall short. A total of 0 or less is
     /// reached at the first entry.
     ///
     /// With negative amounts, the running total can reach `total` more than once. It is then any entry
