@@ -33,6 +33,12 @@ fn the_fuzz_targets_pass_on_seeded_edits() {
     }
 }
 
+/// Found by fuzzing: `compact` wrote one part again and again.
+#[test]
+fn a_part_whose_keys_belie_its_bounds_ends_a_compaction() {
+    forgery::values(&[112, 10, 255, 92, 10]);
+}
+
 /// Found by fuzzing: opening failed, and `verify` saw nothing wrong.
 #[test]
 fn a_flush_point_inside_a_record_is_damage() {

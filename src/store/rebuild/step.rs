@@ -2,7 +2,7 @@
 
 use std::borrow::Borrow;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
-use std::ops::Range;
+use std::ops::{Range, RangeBounds};
 use std::sync::Arc;
 
 use super::install::output;
@@ -47,6 +47,8 @@ fn ages<K: RawKey + ?Sized>(runs: &[Run<K>]) -> Vec<u64> {
     runs.iter().map(|run| run.age).collect()
 }
 
+const MISPLACED: &str = "its keys, or those of a part beside it, are not where their bounds say";
+
 /// The policy knows parts by their sketches. Where damage has made those false, it may call for a merge that
 /// does not take what it is for, and would call for it for ever.
 fn ensure_progress<K: RawKey + ?Sized>(
@@ -55,6 +57,16 @@ fn ensure_progress<K: RawKey + ?Sized>(
     merge: &Merge<K::Held>,
 ) -> Result<()> {
     let oldest = sources.runs.len() - 1;
+    let Range { start, end } = windows[oldest];
+    for (key, position) in [(&merge.after, start), (&merge.through, end)] {
+        if let Some(key) = key.as_ref().map(Borrow::borrow)
+            && let slot = sources.runs[oldest].slot_for(key)
+            && slot.part.last() == key
+            && position != slot.start + slot.part.file.len
+        {
+            return Err(slot.part.file.damaged(MISPLACED));
+        }
+    }
     let wanted = sources.some_layers(0..0, 0..oldest.max(1));
     if wanted.has_visible(windows) {
         return Ok(());
@@ -66,8 +78,11 @@ fn ensure_progress<K: RawKey + ?Sized>(
     if is_cut_off && sources.has_visible(windows) {
         return Ok(());
     }
-    let file = &wanted.runs[0].slot_at(windows[0].start).part.file;
-    Err(file.damaged("its keys, or those of a part beside it, are not where their bounds say"))
+    Err(wanted.runs[0]
+        .slot_at(windows[0].start)
+        .part
+        .file
+        .damaged(MISPLACED))
 }
 
 /// A merge moves about this share of its parts out of dead value files. A file goes only once all its
@@ -198,6 +213,13 @@ impl Engine {
             return Ok(());
         }
         let (parts, mut written) = writer.finish()?;
+        let bounds = parts.iter().flat_map(|part| [part.first(), part.last()]);
+        let is_within = |key: &K| RangeBounds::<K>::contains(&(start, end), key);
+        if let Some(file) = files.first()
+            && !(bounds.clone().is_sorted() && bounds.clone().all(is_within))
+        {
+            return Err(file.damaged(MISPLACED));
+        }
         // With nothing older, every weight is +1. Others would pass for dead entries that no merge
         // removes, and the table would be rebuilt for ever.
         if let (None, Some(file)) = (&older, files.first())
