@@ -57,12 +57,13 @@ fn ensure_progress<K: RawKey + ?Sized>(
     merge: &Merge<K::Held>,
 ) -> Result<()> {
     let oldest = sources.runs.len() - 1;
+    // Nothing visible follows a part's last key in that part.
     let Range { start, end } = windows[oldest];
     for (key, position) in [(&merge.after, start), (&merge.through, end)] {
         if let Some(key) = key.as_ref().map(Borrow::borrow)
-            && let slot = sources.runs[oldest].slot_for(key)
+            && let (run, slot) = (sources.layer(oldest), sources.runs[oldest].slot_for(key))
             && slot.part.last() == key
-            && position != slot.start + slot.part.file.len
+            && !(run.visible::<false>(position..slot.start + slot.part.file.len)).is_empty()
         {
             return Err(slot.part.file.damaged(MISPLACED));
         }
