@@ -10,8 +10,8 @@ use std::sync::Arc;
 pub use score::Score;
 pub use view::{Neighbours, SetView};
 
-use self::view::{positions, scoring};
-use super::codec::decode;
+use self::view::{positions, score_of, scoring};
+use super::codec::{decode, encode};
 use super::pair::Pair;
 use super::{Batched, Moment, ORDER_SUFFIX, Within};
 use crate::{Batch, Db, Key, Result, Table, Transaction};
@@ -163,8 +163,7 @@ impl<M: Key, S: Score> Within<'_, '_, SortedSet<M, S>> {
     /// The score of `member`.
     pub fn score(&self, member: M::Ref<'_>) -> Result<Option<S>> {
         let scores = self.collection.table();
-        let score = self.tx.get(scores, member)?;
-        (score.map(|score| decode::<M, S>(scores.name(), member, &score))).transpose()
+        score_of::<M, S>(scores, member, self.tx.get(scores, member)?)
     }
 
     /// Returns the old score and the new.
@@ -176,9 +175,9 @@ impl<M: Key, S: Score> Within<'_, '_, SortedSet<M, S>> {
         let old = self.score(member)?.map(S::checked).transpose()?;
         let new = change(old)?.map(S::checked).transpose()?;
         if new != old {
-            let bytes = new.map(S::bytes);
-            let entry = new.zip(bytes.as_ref().map(<[u8; 8]>::as_slice));
-            self.collection.tables.put(self.tx, member, old, entry)?;
+            let (tables, name) = (&self.collection.tables, self.collection.table().name());
+            let bytes = new.map(|new| encode::<M, S>(name, member, &new, Vec::new()));
+            tables.put(self.tx, member, old, new.zip(bytes.transpose()?.as_deref()))?;
         }
         Ok([old, new])
     }

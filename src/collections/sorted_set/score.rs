@@ -18,9 +18,6 @@ pub trait Score:
 
     #[doc(hidden)]
     fn plus(self, other: Self) -> Result<Self>;
-
-    #[doc(hidden)]
-    fn bytes(self) -> [u8; 8];
 }
 
 fn no_sum<S: Score>(score: S, increment: S) -> Error {
@@ -47,10 +44,6 @@ impl Score for f64 {
     fn plus(self, other: Self) -> Result<Self> {
         (self + other).checked().map_err(|_| no_sum(self, other))
     }
-
-    fn bytes(self) -> [u8; 8] {
-        self.to_le_bytes()
-    }
 }
 
 macro_rules! integer_scores {
@@ -63,10 +56,6 @@ macro_rules! integer_scores {
 
             fn plus(self, other: Self) -> Result<Self> {
                 self.checked_add(other).ok_or_else(|| no_sum(self, other))
-            }
-
-            fn bytes(self) -> [u8; 8] {
-                self.to_le_bytes()
             }
         }
     )*};

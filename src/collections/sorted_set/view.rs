@@ -8,7 +8,7 @@ use super::Score;
 use crate::collections::Entries;
 use crate::collections::codec::decode;
 use crate::collections::pair::{Pair, Views};
-use crate::{Iter, Key, Result, Slice, View};
+use crate::{Iter, Key, Result, Slice, Value, View};
 
 /// The reads of a [`SortedSet`](super::SortedSet), in ascending order of score unless it is
 /// [`descending`](Self::descending). Members with one score are in their own order.
@@ -56,10 +56,14 @@ pub(super) fn scoring<M: Key, S: Score>(
     order.prefixes::<(S,)>((prefix(scores.start_bound())?, prefix(scores.end_bound())?))
 }
 
+/// The score that the table `scores` has `stored` for a member.
 #[inline]
-fn score_in<M: Key, S: Score>(scores: &View<M>, member: M::Ref<'_>) -> Result<Option<S>> {
-    let score = scores.get(member)?;
-    (score.map(|score| decode::<M, S>(scores.name(), member, &score))).transpose()
+pub(super) fn score_of<M: Key, S: Score>(
+    scores: &View<M>,
+    member: M::Ref<'_>,
+    stored: Option<Value>,
+) -> Result<Option<S>> {
+    (stored.map(|score| decode::<M, S>(scores.name(), member, &score))).transpose()
 }
 
 impl<M: Key, S: Score> SetView<M, S> {
@@ -88,7 +92,7 @@ impl<M: Key, S: Score> SetView<M, S> {
                 &now
             }
         };
-        let Some(score) = score_in::<M, S>(scores, member)? else {
+        let Some(score) = score_of::<M, S>(scores, member, scores.get(member)?)? else {
             return Ok(None);
         };
         let through = order.rank((score.checked()?, member))?;
@@ -131,7 +135,7 @@ impl<M: Key, S: Score> SetView<M, S> {
     #[doc(alias = "ZSCORE")]
     #[inline]
     pub fn score(&self, member: M::Ref<'_>) -> Result<Option<S>> {
-        score_in(self.scores(), member)
+        score_of(self.scores(), member, self.scores().get(member)?)
     }
 
     /// How many members come before `member`.
