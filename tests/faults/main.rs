@@ -12,6 +12,8 @@ mod failures;
 mod following;
 mod forged;
 mod forgery;
+#[cfg(unix)]
+mod forks;
 mod format_1;
 mod heap;
 mod log;

@@ -1,78 +1,22 @@
 //! Every operation against a `BTreeMap`, with memtables so small that runs change all the time.
 
+mod mirror;
 mod reads;
+mod write;
 
 use std::ops::{Bound, RangeBounds, RangeInclusive};
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
+use std::sync::mpsc;
 
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
-use rankstore::watch::{Change, Notice, Watcher};
 use rankstore::{Db, Error, Options, Table, Transaction, View};
 use tempfile::TempDir;
 
+use self::mirror::Mirror;
 use self::reads::{Model, check_reads, owned};
-use crate::samples::{self, Bounds, Sample, borrowed};
+use self::write::Write;
+use crate::samples::{self, Sample, borrowed};
 use crate::{files_of, scratch};
-
-enum Write<K> {
-    Put(K, Vec<u8>),
-    Delete(K),
-    Remove(Bounds<K>),
-}
-
-impl<K: Sample> Write<K> {
-    fn apply(&self, model: &mut Model<K>) {
-        match self {
-            Self::Put(key, value) => drop(model.insert(key.clone(), value.clone())),
-            Self::Delete(key) => drop(model.remove(key)),
-            Self::Remove(bounds) => model.retain(|key, _| !bounds.contains(key)),
-        }
-    }
-}
-
-/// A copy of one range of a table, kept up to date by a watcher alone.
-struct Mirror<K: Sample> {
-    watcher: Watcher<K>,
-    bounds: Bounds<K>,
-    entries: Model<K>,
-}
-
-impl<K: Sample> Mirror<K> {
-    fn new(table: &Table<K>, model: &Model<K>, bounds: Bounds<K>) -> Self {
-        let mut entries = model.clone();
-        entries.retain(|key, _| bounds.contains(key));
-        Self {
-            watcher: table.watch(borrowed(&bounds), 1000).unwrap(),
-            bounds,
-            entries,
-        }
-    }
-
-    /// Says whether the watcher goes on.
-    fn check(&mut self, model: &Model<K>) -> bool {
-        let ending = loop {
-            let changes = match self.watcher.next_timeout(Duration::ZERO) {
-                Ok(Notice::Commit(changes)) => Vec::from_iter(changes),
-                Ok(Notice::FellBehind) => panic!("no step makes so many commits"),
-                Err(ending) => break ending,
-            };
-            assert!(!changes.is_empty());
-            for change in changes {
-                let write = match change.unwrap() {
-                    Change::Insert(key, value) => Write::Put(key, value.into()),
-                    Change::Remove(key) => Write::Delete(key),
-                    Change::RemoveRange(start, end) => Write::Remove((start, end)),
-                };
-                write.apply(&mut self.entries);
-            }
-        };
-        let expected = model.iter().filter(|(key, _)| self.bounds.contains(*key));
-        assert!(self.entries.iter().eq(expected));
-        ending == RecvTimeoutError::Timeout
-    }
-}
 
 /// Two tables, and what they should hold.
 struct Trial<K: Sample> {
