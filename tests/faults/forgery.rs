@@ -140,13 +140,15 @@ fn digest(run: &[u8]) -> Option<Vec<u8>> {
     Some(xxhash_rust::xxh3::xxh3_64(&hashed).to_le_bytes().into())
 }
 
+fn index_of(run: &str) -> String {
+    run.replace(".run", ".index")
+}
+
 /// Replaces a run, and makes its index and the manifest name the new one.
 pub fn forge_run(disk: &Disk, path: &str, old: &[u8], mut new: Vec<u8>) {
     if let (Some(()), Some(old), Some(digest)) = (rechecksum(&mut new), digest(old), digest(&new)) {
         for (other, mut bytes) in disk.files(DB) {
-            if (other.ends_with("MANIFEST")
-                || other.ends_with("SPARE")
-                || other == path.replace(".run", ".index"))
+            if (other.ends_with("MANIFEST") || other.ends_with("SPARE") || other == index_of(path))
                 && let Some(at) = bytes.windows(old.len()).position(|field| field == old)
             {
                 bytes.splice(at..at + old.len(), digest.clone());
@@ -225,7 +227,7 @@ pub fn run(input: &[u8]) {
         }
     }
     match manner {
-        3 | 4 => disk.replace(&path.replace(".run", ".index"), None),
+        3 | 4 => disk.replace(&index_of(&path), None),
         5 => ["/db/MANIFEST", "/db/SPARE"]
             .into_iter()
             .for_each(|name| disk.replace(name, None)),
@@ -260,7 +262,7 @@ pub fn values(input: &[u8]) {
         disk.replace(&path, Some(bytes));
     }
     if manner > 1 {
-        disk.replace(&path.replace(".run", ".index"), None);
+        disk.replace(&index_of(&path), None);
     }
     exercise(&disk, manner != 1);
 }

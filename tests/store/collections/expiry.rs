@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
-use rankstore::collections::{Deadline, ExpiringTable, ExpiringView};
+use rankstore::collections::{Codec, Deadline, ExpiringTable, ExpiringView};
 use rankstore::{Db, Options};
 
 use super::{assert_same, churning};
@@ -23,7 +23,7 @@ fn time(seconds: u64) -> SystemTime {
     UNIX_EPOCH + Duration::from_secs(seconds)
 }
 
-fn open(db: &Db, clock: &Arc<AtomicU64>) -> ExpiringTable<u32, u64> {
+fn open<V: Codec>(db: &Db, clock: &Arc<AtomicU64>) -> ExpiringTable<u32, V> {
     let clock = Arc::clone(clock);
     (ExpiringTable::open(db, "e").unwrap()).with_clock(move || time(clock.load(Relaxed)))
 }
@@ -47,9 +47,9 @@ fn check(view: &ExpiringView<u32, u64>, model: &Model, rng: &mut StdRng) {
 #[test]
 fn what_has_expired_is_neither_returned_nor_counted() {
     let ((folder, db), clock) = (churning(), Arc::new(AtomicU64::new(1000)));
-    let table = open(&db, &clock);
+    let table = open::<u64>(&db, &clock);
     let reader = Options::new().read_only(true).open(&folder).unwrap();
-    let followed = open(&reader, &clock);
+    let followed = open::<u64>(&reader, &clock);
     let (mut rng, mut model, mut most_left) = (StdRng::seed_from_u64(1), Model::new(), 0);
     for value in 0..1500 {
         let (key, now) = (u32::random(&mut rng, KEYS), clock.load(Relaxed));
@@ -120,7 +120,7 @@ fn what_has_expired_is_neither_returned_nor_counted() {
 #[test]
 fn writes_alone_keep_up_with_what_expires() {
     let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
-    let table = open(&db, &clock);
+    let table = open::<u64>(&db, &clock);
     for key in 0..1000 {
         clock.store(key.into(), Relaxed);
         table.insert_for(key, &0, Duration::from_secs(100)).unwrap();
@@ -138,7 +138,7 @@ fn writes_alone_keep_up_with_what_expires() {
 #[test]
 fn deadlines_out_of_range_are_past_or_never() {
     let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
-    let table = open(&db, &clock);
+    let table = open::<u64>(&db, &clock);
     table
         .insert(1, &0, UNIX_EPOCH - Duration::from_secs(1))
         .unwrap();
@@ -156,7 +156,7 @@ fn deadlines_out_of_range_are_past_or_never() {
 #[test]
 fn an_entry_that_is_renewed_during_a_read_does_not_seem_expired() {
     let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
-    let table = open(&db, &clock);
+    let table = open::<u64>(&db, &clock);
     let renewer = table.clone();
     let slow = table.with_clock(move || {
         renewer.set_deadline(1, time(20)).unwrap();
@@ -191,11 +191,7 @@ fn a_key_of_another_program_stops_no_write_and_lost_deadlines_are_rebuilt() {
 fn a_scan_reads_no_expired_value() {
     let folder = crate::scratch();
     let clock = Arc::new(AtomicU64::new(0));
-    let open = |db: &Db| {
-        let clock = Arc::clone(&clock);
-        let table = ExpiringTable::<u32, String>::open(db, "e").unwrap();
-        table.with_clock(move || time(clock.load(Relaxed)))
-    };
+    let open = |db: &Db| open::<String>(db, &clock);
     let db = Db::open(&folder).unwrap();
     let table = open(&db);
     table.insert(1, "kept", Deadline::Never).unwrap();
