@@ -1,11 +1,13 @@
 //! The work that the store does, in counts: levels, dead entries, disk space, log and retuning.
 
+use std::collections::BTreeMap;
+
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 use rankstore::index::{Budget, IndexOptions};
 use rankstore::{Db, Options, Table};
 
-use crate::{disk_use, keys_of, manual, open, stats_of};
+use crate::{disk_use, keys_of, manual, open, scratch, stats_of};
 
 fn inline() -> Options {
     Options::new().threads(false).memtable_bytes(1 << 14)
@@ -56,6 +58,53 @@ fn a_merge_of_newer_runs_keeps_the_tombstones_that_older_ones_need() {
     db.close().unwrap();
     let table = Db::open(&folder).unwrap().table::<u64>("t").unwrap();
     assert_eq!((table.get(7).unwrap(), table.len().unwrap()), (None, 4999));
+}
+
+/// A part may be far larger than the policy would now make it, and may have a few huge entries.
+#[test]
+fn parts_that_were_made_under_other_options_are_merged_like_any() {
+    for seed in 0..300 {
+        let (folder, mut rng) = (scratch(), StdRng::seed_from_u64(seed));
+        let mut model = BTreeMap::new();
+        for opening in 1..=8 {
+            let options = inline()
+                .memtable_bytes(1 << rng.random_range(8..20))
+                .beta([2, 8][rng.random_range(0..2)])
+                .dead_share([0.1, 0.5, 1.0][rng.random_range(0..3)]);
+            let db = options.open(&folder).unwrap();
+            let table = db.table::<u64>("t").unwrap();
+            for _ in 0..rng.random_range(1..4) {
+                let mut batch = db.batch();
+                for _ in 0..1 << rng.random_range(0..5) {
+                    let key = rng.random_range(0..8 << opening);
+                    let value = vec![opening; 1 << rng.random_range(0..15)];
+                    batch.insert(&table, key, &value);
+                    model.insert(key, value);
+                }
+                batch.commit().unwrap();
+                let start = rng.random_range(0..8 << opening);
+                let keys = start..start + rng.random_range(0..1 << opening);
+                model.retain(|key, _| !keys.contains(key));
+                table.remove_range(keys).unwrap();
+                table
+                    .flush()
+                    .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+            }
+            let settled = if rng.random_ratio(1, 4) {
+                table.compact()
+            } else {
+                db.settle()
+            };
+            settled.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+            let entries = table.iter().unwrap().map(Result::unwrap);
+            assert!(
+                entries
+                    .map(|(key, value)| (key, value.to_vec()))
+                    .eq(model.clone()),
+                "seed {seed}"
+            );
+        }
+    }
 }
 
 #[test]

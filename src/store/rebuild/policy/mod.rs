@@ -142,7 +142,8 @@ fn bounded<T: Ord + Clone>(shape: &Shape<T>, proposal: &Proposal, part_bytes: u6
         pieces.sort_by_key(|piece| &piece.key);
         let mut taken = 0;
         for piece in pieces {
-            if taken >= STEP_PARTS * part_bytes {
+            // A cut at the end of a part would neither leave it smaller nor be sure to take anything newer.
+            if taken >= STEP_PARTS * part_bytes && piece.key != parts[end - 1].last {
                 (through, cost) = (Some(&piece.key), cost * taken as f64 / total as f64);
                 break;
             }

@@ -170,6 +170,14 @@ fn a_step_into_a_huge_part_is_cut_off() {
 }
 
 #[test]
+fn a_step_is_not_cut_off_at_the_last_key_of_its_part() {
+    assert_eq!(
+        step("5-5004:60000 | 0-9:16000 100-109:90000", Pace::Idle),
+        "Level: runs 0..2, keys (9, 505]"
+    );
+}
+
+#[test]
 fn dead_bytes_are_counted_in_bytes_and_rebuilt_where_they_are() {
     let shape = "100-199:100f40000 | 0-99:16000 100-199:41000 200-299:16000";
     assert_eq!(step(shape, Pace::Busy), "Dead: runs 0..2, keys (99, 199]");
