@@ -307,6 +307,18 @@ fn without_a_manifest_the_spare_is_used_and_without_that_the_labels() {
 }
 
 /// Flips a bit of `key` in the part at `path`.
+/// An earlier salvage leaves such a table.
+#[test]
+fn a_table_with_a_substitute_name_is_salvaged_with_its_removals() {
+    let disk = Disk::empty();
+    let db = disk.options().open(DB).unwrap();
+    let table = db.table::<Vec<u8>>("salvaged-table-0").unwrap();
+    table.insert(b"gone", "").unwrap();
+    table.clear().unwrap();
+    let report = disk.options().salvage(DB.as_ref(), "/saved".as_ref());
+    assert_eq!(report.unwrap().tables[0].keys, 0);
+}
+
 fn damage_key(disk: &Disk, path: &str, key: u64) {
     change(disk, path, |part| {
         let at = part.windows(8).position(|bytes| bytes == key.to_le_bytes());

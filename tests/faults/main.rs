@@ -18,6 +18,7 @@ mod format_1;
 mod format_2;
 mod heap;
 mod log;
+mod overtaking;
 mod pauses;
 mod processes;
 mod quirks;

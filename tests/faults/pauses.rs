@@ -1,21 +1,17 @@
 //! One piece of work is paused at an operation on the disk, and another goes on meanwhile.
 
-use std::path::Path;
 use std::sync::{Arc, Barrier};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use rand::SeedableRng;
-use rand::rngs::SmallRng;
 use rankstore::{Db, Table};
 
 use crate::DB;
-use crate::contents::{Contents, TABLES, read, read_view};
+use crate::contents::read_view;
 use crate::disk::Disk;
-use crate::step::{Step, Write, value};
 
 /// Runs `meanwhile` before the first operation that `is_it`, on the thread that makes that one.
-fn pause(
+pub fn pause(
     disk: &Disk,
     is_it: impl Fn(&str, &str) -> bool + Send + Sync + 'static,
     meanwhile: impl FnOnce() + Send + 'static,
@@ -33,12 +29,12 @@ fn writes_a_run(verb: &str, path: &str) -> bool {
     verb == "write" && path.ends_with(".run")
 }
 
-fn open(disk: &Disk) -> (Db, Table<u32>) {
+pub fn open(disk: &Disk) -> (Db, Table<u32>) {
     let db = disk.options().merging(false).open(DB).unwrap();
     (db.clone(), db.table("t").unwrap())
 }
 
-fn keys(table: &Table<u32>) -> Vec<u32> {
+pub fn keys(table: &Table<u32>) -> Vec<u32> {
     read_view(table).unwrap().into_keys().collect()
 }
 
@@ -273,70 +269,4 @@ fn a_reader_does_not_wait_for_the_writer_s_disk() {
     pause(&disk, |verb, _| verb == "write", read);
     table.insert(2, "").unwrap();
     assert!(disk.machine().watcher.is_none());
-}
-
-/// Runs `reader` beside a writer that takes some steps at the reader's `at`th operation. Gives the
-/// states that the writer went through, unless the reader was done before that.
-fn overtake<T>(seed: u64, at: u64, reader: impl Fn(&Disk) -> T) -> Option<(T, Vec<Contents>)> {
-    let (disk, mut rng) = (Disk::empty(), SmallRng::seed_from_u64(seed));
-    let db = disk
-        .options()
-        .memtable_bytes(512 << (seed % 4))
-        .beta(2)
-        .open(DB)
-        .unwrap();
-    let history = Arc::new(Mutex::new(vec![Contents::new()]));
-    let states = Arc::clone(&history);
-    let take = move |step: Step| {
-        step.perform(&db).unwrap();
-        let next = step.applied_to(states.lock().last().unwrap());
-        states.lock().push(next.clone());
-        next
-    };
-    let mut present = take(Step::Create("wide"));
-    for _ in 0..20 {
-        present = take(Step::random(&mut rng, &present, &TABLES));
-    }
-    *history.lock() = vec![present.clone()];
-    let (writer, watched, due) = (Arc::new(take), disk.clone(), disk.machine().operations + at);
-    let take = Arc::clone(&writer);
-    pause(
-        &disk,
-        move |_, _| watched.machine().operations == due,
-        move || {
-            // The put is in the log and the load is not, so a reader could see it without the load.
-            let table = *present.keys().next().unwrap();
-            take(Step::Load(table, [(90, value(&mut rng))].into()));
-            present = take(Step::Write(table, Write::Put(91, value(&mut rng))));
-            for _ in 0..seed % 3 * 15 {
-                present = take(Step::random(&mut rng, &present, &TABLES));
-            }
-        },
-    );
-    let seen = reader(&disk);
-    let overtaken = disk.machine().watcher.take().is_none();
-    overtaken.then(|| (seen, history.lock().clone()))
-}
-
-#[test]
-fn a_reader_that_is_overtaken_at_any_operation_sees_a_state_that_was() {
-    for seed in 0..12 {
-        let open = |disk: &Disk| disk.options().read_only(true).open(DB).unwrap();
-        for (at, (db, history)) in (0..).map_while(|at| overtake(seed, at, open)).enumerate() {
-            assert!(
-                history.contains(&read(&db).unwrap()),
-                "seed {seed}, operation {at}"
-            );
-        }
-    }
-}
-
-#[test]
-fn verify_raises_no_alarm_when_it_is_overtaken_at_any_operation() {
-    for seed in 0..12 {
-        let verify = |disk: &Disk| disk.options().verify(Path::new(DB)).unwrap();
-        for (at, (report, _)) in (0..).map_while(|at| overtake(seed, at, verify)).enumerate() {
-            assert_eq!(report.damage, [], "seed {seed}, operation {at}");
-        }
-    }
 }

@@ -15,10 +15,9 @@ use crate::store::table_info::COUNTER_LIMIT;
 use crate::{Key, Result};
 
 impl Survey {
-    /// Returns the position at which the log ends.
-    pub(super) fn read_log(&mut self, manifest: &Manifest, stretch: Stretch) -> Result<u64> {
+    pub(super) fn read_log(&mut self, manifest: &Manifest, stretch: Stretch) -> Result<()> {
         let folder = self.folder.clone();
-        Ok(log::survey(&folder, stretch, |found| {
+        self.log_end = log::survey(&folder, stretch, |found| {
             let (error, lost_until) = match found {
                 Found::Damage(error, lost_until) => (error.into(), lost_until),
                 Found::Record(at, payload, file) => match self.commit(manifest, at, payload) {
@@ -29,7 +28,8 @@ impl Survey {
             self.report(error);
             self.lost_until = self.lost_until.max(lost_until);
             self.tables_in_doubt |= lost_until > manifest.log_position;
-        })?)
+        })?;
+        Ok(())
     }
 
     /// `None` if the commit makes no sense.
@@ -64,7 +64,8 @@ impl Survey {
         let is_rename = matches!(change, Schema::Rename(_));
         match self.tables.get_mut(&info.id) {
             Some(table) if is_rename && !table.dropped && table.info.is_like(&info) => {
-                (is_free || self.tables_in_doubt).then(|| table.info = info)
+                let is_allowed = is_free || self.tables_in_doubt;
+                is_allowed.then(|| (table.info, table.is_nameless) = (info, false))
             }
             _ => {
                 let follows = !is_rename && is_free && info.may_follow(next);
@@ -86,7 +87,7 @@ impl Survey {
     fn wants(&mut self, manifest: &Manifest, position: u64, write: Write<'_>) -> Option<bool> {
         if self.may_be_unknown(manifest, write.table) {
             let table = self.tables.entry(write.table);
-            table.or_insert_with(|| FoundTable::new(nameless(write.table), 0));
+            table.or_insert_with(|| nameless(write.table));
         }
         let Some(table) = self.tables.get(&write.table) else {
             return Some(false);
@@ -99,7 +100,7 @@ impl Survey {
             Action::Put(_, value) if table.info.is_summed && amount_of(value).is_none() => None,
             Action::Put(key, _) | Action::Delete(key) => fits(key).then_some(true),
             // Stored numbers do not sort as bytes, so the range might take other keys with it.
-            Action::Remove(_) if table.info == nameless(write.table) => Some(false),
+            Action::Remove(_) if table.is_nameless => Some(false),
             Action::Remove((start, end)) => [start, end]
                 .into_iter()
                 .all(|bound| match bound {
@@ -112,13 +113,17 @@ impl Survey {
 }
 
 /// A table whose name and key type are lost. It keeps its keys as they are stored.
-fn nameless(id: u64) -> TableInfo {
-    TableInfo {
+fn nameless(id: u64) -> FoundTable {
+    let info = TableInfo {
         name: substitute_name(id),
         key_type: <Vec<u8>>::type_name(),
         is_summed: false,
         id,
         key_width: None,
+    };
+    FoundTable {
+        is_nameless: true,
+        ..FoundTable::new(info, 0)
     }
 }
 

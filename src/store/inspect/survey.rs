@@ -12,7 +12,8 @@ use super::Damage;
 use crate::part::{PartFile, ValueFiles};
 use crate::run::Hidden;
 use crate::store::TableInfo;
-use crate::store::recovery::folder::{READ_ATTEMPTS, hold, read_manifest};
+use crate::store::recovery::folder::{hold, read_manifest};
+use crate::store::recovery::looks::Looks;
 use crate::store::recovery::manifest::{Ending, LogProgress, Manifest, PartRecord};
 use crate::{Error, Result};
 
@@ -29,6 +30,8 @@ pub struct Survey {
     pub manifest_lost: bool,
     /// The log may have lost commits before this position.
     pub lost_until: u64,
+    /// How far it was read.
+    pub log_end: u64,
     pub value_files: ValueFiles,
 }
 
@@ -40,6 +43,8 @@ pub struct FoundTable {
     /// Whether the log drops it. Opening needs its runs all the same.
     pub dropped: bool,
     pub is_compressed: bool,
+    /// Whether its name and key type are lost.
+    pub is_nameless: bool,
 }
 
 /// `None` stands for a part that does not open.
@@ -59,29 +64,30 @@ impl FoundTable {
             runs: Vec::new(),
             dropped: false,
             is_compressed: false,
+            is_nameless: false,
         }
     }
 }
 
 impl Survey {
-    /// A writer deletes files only after replacing the manifest. So damage counts once the manifest
+    /// A writer deletes files only after replacing the manifest. So damage counts once the store
     /// has stayed the same, or once a second look has found the same.
     pub fn take(folder: &Folder) -> Result<Self> {
-        let (mut attempts, mut earlier) = (1, Vec::new());
+        let (mut looks, mut earlier) = (Looks::default(), Vec::new());
         loop {
             let held = hold(folder)?;
-            let (mark, extent) = (Mark::read(&held), log::extent(&held)?);
+            let (mark, extent) = (Mark::read(&held), looks.begin(&held)?);
             let file = read_manifest(&held);
-            let bytes = file.as_ref().ok().cloned();
+            let before = (file.as_ref().ok().cloned(), mark.is_ok());
             let survey = Self::attempt(&held, file, mark, extent)?;
-            if survey.damage.is_empty()
-                || survey.damage == earlier
-                || bytes == read_manifest(folder).ok()
-                || attempts == READ_ATTEMPTS
+            let is_sure = survey.damage.is_empty() || survey.damage == earlier;
+            if before == (read_manifest(folder).ok(), Mark::read(folder).is_ok())
+                || (looks.counts(survey.log_end) && is_sure)
+                || looks.is_last()
             {
                 return Ok(survey);
             }
-            (attempts, earlier) = (attempts + 1, survey.damage);
+            earlier = survey.damage;
         }
     }
 
@@ -110,6 +116,7 @@ impl Survey {
             tables_in_doubt: false,
             manifest_lost: false,
             lost_until: 0,
+            log_end: 0,
             value_files: ValueFiles::default(),
         };
         let synced = mark.as_ref().copied().unwrap_or(0);
@@ -142,18 +149,17 @@ impl Survey {
             }
             survey.tables.insert(record.info.id, table);
         }
-        let end = survey.read_log(&manifest, manifest.log_stretch(progress))?;
+        survey.read_log(&manifest, manifest.log_stretch(progress))?;
         // A writer refuses these even where it needs none of their records.
         if let Err(error @ rankstore_storage::Error::Damaged { .. }) = log::ensure_all_owned(folder)
         {
             survey.report(error);
         }
+        let is_closed = manifest.ending != Ending::Open && survey.log_end == manifest.log_position;
         match mark {
             // No crash leaves the mark of another store.
             Err(error) if is_readable => survey.report(error),
-            Err(error) if manifest.ending != Ending::Open && end == manifest.log_position => {
-                survey.report(error)
-            }
+            Err(error) if is_closed => survey.report(error),
             Err(error) if !error.is_not_found() => survey.notes.push(format!(
                 "{} cannot be read, as may be after a crash. The next writer replaces it",
                 folder.path_of(Name::Mark).display()

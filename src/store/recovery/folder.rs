@@ -4,9 +4,6 @@ use rankstore_storage::{Folder, Name};
 
 use crate::{Error, Result};
 
-/// How often a reader starts again because the writer replaced the manifest under it.
-pub const READ_ATTEMPTS: usize = 100;
-
 /// The folder that is at the path now. All that is read through it is of one store.
 pub fn hold(folder: &Folder) -> Result<Folder> {
     match folder.hold() {

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use rankstore_storage::Folder;
-use rankstore_storage::log::{self, Mark, Tip};
+use rankstore_storage::log::{Mark, Tip};
 
-use super::folder::{READ_ATTEMPTS, hold, read_manifest};
-use super::manifest::Manifest;
+use super::folder::{hold, read_manifest};
+use super::looks::Looks;
 use super::replay::{Known, LastCommit, Recovered, recover_from};
 use crate::Result;
 use crate::store::Options;
@@ -62,10 +62,10 @@ pub fn recover_beside_writer(
     options: &Options,
     known: Known<'_>,
 ) -> Result<Recovered> {
-    let mut attempts = 1;
+    let mut looks = Looks::default();
     loop {
         let held = hold(folder)?;
-        let (mark, extent) = (Mark::read(&held).ok(), log::extent(&held)?);
+        let (mark, extent) = (Mark::read(&held).ok(), looks.begin(&held)?);
         let file = read_manifest(&held)?;
         let recovered = recover_from(
             file.clone(),
@@ -74,21 +74,11 @@ pub fn recover_beside_writer(
             options,
             known,
         );
-        // A writer deletes files only after replacing the manifest. A missing part is an error, but
-        // a missing log file can look like the log's end, which then lies before the new manifest.
-        let latest = read_manifest(folder)?;
-        let overtaken = match &recovered {
-            _ if latest == file => false,
-            Ok(recovered) => {
-                let latest = Manifest::parse(&latest, folder)?;
-                latest.identity != recovered.manifest.identity
-                    || recovered.log_end.position < latest.log_start()
-            }
-            Err(_) => true,
-        };
-        if !overtaken || attempts == READ_ATTEMPTS {
+        if read_manifest(folder)? == file
+            || (recovered.as_ref()).is_ok_and(|found| looks.counts(found.log_end.position))
+            || looks.is_last()
+        {
             return recovered;
         }
-        attempts += 1;
     }
 }

@@ -5,5 +5,6 @@ pub mod draft;
 pub mod folder;
 pub mod follow;
 pub mod label;
+pub mod looks;
 pub mod manifest;
 pub mod replay;
