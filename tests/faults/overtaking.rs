@@ -2,15 +2,17 @@
 
 use std::collections::BTreeSet;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, mpsc};
 
 use parking_lot::Mutex;
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
+use rankstore::Table;
 
 use crate::DB;
 use crate::contents::{Contents, TABLES, read};
-use crate::disk::Disk;
+use crate::disk::{Disk, Media};
 use crate::pauses::{keys, open, pause};
 use crate::step::{Step, Write, value};
 
@@ -80,25 +82,24 @@ fn verify_raises_no_alarm_when_it_is_overtaken_at_any_operation() {
     }
 }
 
-/// Runs `reader` on a copy of `original`. At its `at`th operation a writer opens that, loads 2, inserts 3
-/// if it is to go on, and closes. Gives nothing if the reader was done before that.
+/// Runs `reader` on a copy of `original`. At its `at`th operation a writer opens that, calls `write`, and
+/// stays. Gives nothing if the reader was done before that.
 fn open_during<T>(
     original: &Disk,
     at: u64,
-    goes_on: bool,
+    write: fn(&Table<u32>),
     reader: impl Fn(&Disk) -> T,
 ) -> Option<T> {
     let disk = original.after_kill();
     let (watched, other) = (disk.clone(), disk.clone());
+    let (keep, _writer) = mpsc::channel();
     pause(
         &disk,
         move |_, _| watched.machine().operations == at,
         move || {
-            let (_db, table) = open(&other);
-            table.bulk_load([(2, "")]).unwrap();
-            if goes_on {
-                table.insert(3, "").unwrap();
-            }
+            let (db, table) = open(&other);
+            write(&table);
+            keep.send(db).unwrap();
         },
     );
     let seen = reader(&disk);
@@ -106,34 +107,75 @@ fn open_during<T>(
     overtaken.then_some(seen)
 }
 
-/// The next writer cuts the tail off, and its commits take the same positions in the log.
-#[test]
-fn a_torn_tail_lets_in_no_commit_without_the_load_before_it() {
-    let original = Disk::empty();
-    let (_db, table) = open(&original);
-    table.insert(1, "").unwrap();
-    let mut files = original.files(DB).into_iter();
-    let (path, log) = files.find(|file| file.0.ends_with(".log")).unwrap();
-    let keys_at = |disk: &Disk, path: &str| {
-        let db = disk.options().read_only(true).open(path).unwrap();
-        keys(&db.table("t").unwrap())
-    };
-    let readers: [&dyn Fn(&Disk) -> Vec<u32>; 2] = [&|disk| keys_at(disk, DB), &|disk| {
+fn keys_at(disk: &Disk, path: &str) -> Vec<u32> {
+    let db = disk.options().read_only(true).open(path).unwrap();
+    keys(&db.table("t").unwrap())
+}
+
+/// What a read-only handle sees, and what a salvage saves.
+const READERS: [fn(&Disk) -> Vec<u32>; 2] = [
+    |disk| keys_at(disk, DB),
+    |disk| {
         let salvage = disk.options().salvage(DB.as_ref(), "/saved".as_ref());
         assert!(salvage.unwrap().is_complete());
         keys_at(disk, "/saved")
-    }];
+    },
+];
+
+/// A store whose writer was killed before it synced the keys from 1 to `last`, which also seeds its id.
+fn killed_after(last: u32) -> Disk {
+    let disk = Disk::new(Media::default(), last.into());
+    let (_db, table) = open(&disk);
+    (1..=last).for_each(|key| drop(table.insert(key, "").unwrap()));
+    disk.after_kill()
+}
+
+/// The next writer cuts the tail off, and its commits take the same positions in the log.
+#[test]
+fn a_torn_tail_lets_in_no_commit_without_the_load_before_it() {
+    let original = killed_after(1);
+    let mut files = original.files(DB).into_iter();
+    let (path, log) = files.find(|file| file.0.ends_with(".log")).unwrap();
+    let write = |table: &Table<u32>| {
+        table.bulk_load([(2, "")]).unwrap();
+        table.insert(3, "").unwrap();
+    };
     for torn in 0..64 {
         let disk = original.after_kill();
         disk.replace(&path, Some([&log[..], &vec![0; torn]].concat()));
-        for reader in readers {
-            let states = (0..).map_while(|at| open_during(&disk, at, true, reader));
+        for reader in READERS {
+            let states = (0..).map_while(|at| open_during(&disk, at, write, reader));
             let states = BTreeSet::from_iter(states);
             assert!(
                 !states.is_empty() && states.iter().all(|keys| [1, 2, 3].starts_with(keys)),
                 "{torn} bytes: {states:?}"
             );
         }
+    }
+}
+
+#[test]
+fn a_stranded_log_file_that_a_writer_deletes_meanwhile_hides_no_commit() {
+    let original = killed_after(1);
+    original.replace("/db/00000000000000009999.log", Some(Vec::new()));
+    for reader in READERS {
+        let states = (0..).map_while(|at| open_during(&original, at, |_| (), reader));
+        assert_eq!(BTreeSet::from_iter(states), [vec![1]].into());
+    }
+}
+
+#[test]
+fn a_store_that_takes_the_place_of_one_just_read_is_read_whole() {
+    for reader in READERS {
+        let (disk, reads) = (killed_after(1), AtomicU32::new(0));
+        let is_second_read = move |verb: &str, path: &str| {
+            (verb, path) == ("read", "/db/MANIFEST") && reads.fetch_add(1, Relaxed) == 1
+        };
+        let replaced = disk.clone();
+        pause(&disk, is_second_read, move || {
+            replaced.machine().media = killed_after(3).machine().media.clone();
+        });
+        assert_eq!(reader(&disk), [1, 2, 3]);
     }
 }
 
@@ -145,7 +187,8 @@ fn verify_misses_no_mark_that_a_first_writer_makes_meanwhile() {
     let disk = disk.after_kill();
     disk.replace("/db/SYNCED", None);
     let verify = |disk: &Disk| disk.options().verify(Path::new(DB)).unwrap().damage;
-    let reports = Vec::from_iter((0..).map_while(|at| open_during(&disk, at, false, verify)));
+    let close = |table: &Table<u32>| table.db().close().unwrap();
+    let reports = Vec::from_iter((0..).map_while(|at| open_during(&disk, at, close, verify)));
     assert!(
         !reports.is_empty() && reports.iter().all(Vec::is_empty),
         "{reports:?}"

@@ -76,7 +76,7 @@ impl Survey {
         let (mut looks, mut earlier) = (Looks::default(), Vec::new());
         loop {
             let held = hold(folder)?;
-            let (mark, extent) = (Mark::read(&held), looks.begin(&held)?);
+            let (mark, extent) = looks.begin(&held)?;
             let file = read_manifest(&held);
             let before = (file.as_ref().ok().cloned(), mark.is_ok());
             let survey = Self::attempt(&held, file, mark, extent)?;

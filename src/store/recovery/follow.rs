@@ -65,11 +65,11 @@ pub fn recover_beside_writer(
     let mut looks = Looks::default();
     loop {
         let held = hold(folder)?;
-        let (mark, extent) = (Mark::read(&held).ok(), looks.begin(&held)?);
+        let (mark, extent) = looks.begin(&held)?;
         let file = read_manifest(&held)?;
         let recovered = recover_from(
             file.clone(),
-            (mark, extent),
+            (mark.ok(), extent),
             [&held, folder],
             options,
             known,

@@ -5,7 +5,7 @@
 //! log's end. Or it may have cut off a torn tail, and put there the commits that follow a bulk load.
 
 use rankstore_storage::Folder;
-use rankstore_storage::log;
+use rankstore_storage::log::{self, Mark};
 
 use crate::Result;
 
@@ -15,18 +15,22 @@ const MOST_LOOKS: usize = 100;
 pub struct Looks {
     count: usize,
     extent: u64,
-    /// Whether a look has found whole records up to the extent. Every later look then keeps to that.
+    /// That of the mark. Another writer may be that of another store.
+    opening: Option<u64>,
+    /// Whether a look has found whole records up to the extent. Later looks at the same writer's log keep to that.
     is_whole: bool,
 }
 
 impl Looks {
-    /// Begins a look, before its manifest is read. Returns the extent of the log that it is to read.
-    pub fn begin(&mut self, folder: &Folder) -> Result<u64> {
+    /// Begins a look, before its manifest is read. Returns the mark, and the extent of the log that it is to read.
+    pub fn begin(&mut self, folder: &Folder) -> Result<(rankstore_storage::Result<Mark>, u64)> {
         self.count += 1;
-        if !self.is_whole {
-            self.extent = log::extent(folder)?;
+        let mark = Mark::read(folder);
+        let opening = mark.as_ref().ok().and_then(|mark| mark.opening);
+        if !self.is_whole || opening != self.opening {
+            (self.extent, self.opening, self.is_whole) = (log::extent(folder)?, opening, false);
         }
-        Ok(self.extent)
+        Ok((mark, self.extent))
     }
 
     /// Whether a look that read the log to `end` counts, although the manifest has changed. It does if all

@@ -68,21 +68,19 @@ pub fn ensure_all_owned(folder: &Folder) -> Result<()> {
     Ok(())
 }
 
-/// The position after the last byte that has been appended, or 0 if the file that held it is gone.
+/// The position after the last byte that has been appended to a file which is still there, or else 0.
 pub fn extent(folder: &Folder) -> Result<u64> {
-    let extent = file_starts(folder).and_then(|starts| match starts.last() {
-        Some(&start) => {
-            let len = folder.length(Name::Log(start))?;
-            let head = folder.read_start(Name::Log(start), head::LEN)?;
-            let head = Head::parse(&head, folder.path()).map_or(head::LEN, Head::len);
-            Ok(start + len.saturating_sub(head as u64))
-        }
-        None => Ok(0),
-    });
-    match extent {
-        Err(error) if error.is_not_found() => Ok(0),
-        extent => extent,
-    }
+    let end_of = |start: u64| {
+        let len = folder.length(Name::Log(start))?;
+        let head = folder.read_start(Name::Log(start), head::LEN)?;
+        let head = Head::parse(&head, folder.path()).map_or(head::LEN, Head::len);
+        Ok(start + len.saturating_sub(head as u64))
+    };
+    let starts = unless_gone(file_starts(folder))?.unwrap_or_default();
+    // A writer deletes a stranded last file, and keeps those before it.
+    (starts.into_iter().rev())
+        .find_map(|start| unless_gone(end_of(start)).transpose())
+        .unwrap_or(Ok(0))
 }
 
 /// Gives `apply` the position, payload and file of each record of `stretch`, up to the first one
@@ -105,7 +103,7 @@ pub fn replay<E: From<Error>>(
         }
         let path = folder.path_of(Name::Log(start));
         // If a writer has trimmed it since the listing, and it was needed, the hole shows.
-        let Some(bytes) = unless_trimmed(folder.read_start(Name::Log(start), head::LEN))? else {
+        let Some(bytes) = unless_gone(folder.read_start(Name::Log(start), head::LEN))? else {
             continue;
         };
         let head = match Head::parse(&bytes, &path) {
@@ -119,7 +117,7 @@ pub fn replay<E: From<Error>>(
         }
         // One byte more shows whether the file ends before `from`, and holds nothing that is needed.
         let offset = head.len() as u64 + (end.position - start) - 1;
-        let Some(bytes) = unless_trimmed(folder.read_from(Name::Log(start), offset))? else {
+        let Some(bytes) = unless_gone(folder.read_from(Name::Log(start), offset))? else {
             continue;
         };
         let Some(records) = bytes.get(1..) else {
@@ -143,7 +141,7 @@ pub fn replay<E: From<Error>>(
     Ok(end)
 }
 
-fn unless_trimmed(read: Result<Vec<u8>>) -> Result<Option<Vec<u8>>> {
+fn unless_gone<T>(read: Result<T>) -> Result<Option<T>> {
     match read {
         Err(error) if error.is_not_found() => Ok(None),
         read => read.map(Some),
