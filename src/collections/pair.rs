@@ -42,8 +42,21 @@ pub fn rename_collection(tx: &mut Transaction<'_>, from: &str, to: &str) -> Resu
     let Some(other) = companion(&tables, from) else {
         return Ok(());
     };
-    let renamed = tx.rename_table(&other.name, &format!("{to}{}", &other.name[from.len()..]));
+    let suffix = &other.name[from.len()..];
+    let renamed = own_companion(tx, to, suffix).and_then(|own| tx.rename_table(&other.name, &own));
     renamed.or_else(|refusal| tx.rename_table(to, from).and(Err(refusal)))
+}
+
+/// The name of a collection's other table, unless a table with the other suffix would pass for that.
+fn own_companion(tx: &Transaction<'_>, name: &str, suffix: &str) -> Result<String> {
+    let own = format!("{name}{suffix}");
+    match companion(&tx.tables()?, name).filter(|other| other.name != own) {
+        None => Ok(own),
+        Some(other) => Err(Error::invalid(format!(
+            "{name:?} is another kind of collection, with the table {:?}",
+            other.name
+        ))),
+    }
 }
 
 /// The entries and their order, in one state.
@@ -86,14 +99,7 @@ impl<K: Key, P: Key> Pair<K, P> {
     }
 
     fn tables_in(tx: &mut Transaction<'_>, name: &str, suffix: &str) -> Result<Self> {
-        let own = format!("{name}{suffix}");
-        if let Some(other) = companion(&tx.tables()?, name).filter(|other| other.name != own) {
-            let reason = format!(
-                "{name:?} is another kind of collection, with the table {:?}",
-                other.name
-            );
-            return Err(Error::invalid(reason));
-        }
+        let own = own_companion(tx, name, suffix)?;
         Ok(Self::new(tx.table(name)?, tx.table(&own)?))
     }
 

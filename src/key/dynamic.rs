@@ -116,13 +116,14 @@ impl KeyType {
     }
 
     /// The bytes at which the keys with a [prefix](crate::Prefix) start, and those before which they
-    /// end, if there are any. The prefix is a string, or a tuple of leading parts.
+    /// end, if there are any. The prefix is a string, or a tuple of leading parts. Keys of other types have none.
     pub fn prefix_bounds(&self, prefix: &AnyKey) -> Result<(Vec<u8>, Option<Vec<u8>>)> {
         let start = match (self, prefix) {
             (Self::Tuple(types), AnyKey::Tuple(parts)) if parts.len() < types.len() => {
                 Self::Tuple(types[..parts.len()].into()).encode(prefix)?
             }
-            _ => self.encode(prefix)?,
+            (Self::Tuple(_) | Self::Str | Self::Bytes, _) => self.encode(prefix)?,
+            _ => return Err(Error::invalid(format!("{self} keys have no prefixes"))),
         };
         let end = above_prefix(&start);
         Ok((start, end))

@@ -96,7 +96,10 @@ fn time_at((seconds, nanos): (i64, u32)) -> Option<SystemTime> {
         0.. => UNIX_EPOCH.checked_add(whole)?,
         _ => UNIX_EPOCH.checked_sub(whole)?,
     };
-    (whole.checked_add(Duration::from_nanos(nanos.into()))).filter(|_| nanos < NANOS)
+    let rest = Duration::from_nanos(nanos.into());
+    // Windows rounds to 100 ns, which would make one key of two.
+    (whole.checked_add(rest))
+        .filter(|time| nanos < NANOS && time.duration_since(whole).ok() == Some(rest))
 }
 
 /// No packed key is the start of another, so inverting their bits reverses their order.

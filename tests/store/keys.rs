@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::fmt::Debug;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use rankstore::dynamic::{AnyKey, AnyTable, KeyType, StoredKey};
 use rankstore::{CustomKey, Error, Key, Table};
@@ -153,6 +153,28 @@ fn standard_types() {
         "time",
         &[&times[..], &[after(age - Duration::from_nanos(8))]].concat(),
     );
+}
+
+#[test]
+fn a_time_that_the_system_would_round_is_refused() {
+    let (_folder, db, table) = open::<SystemTime>(manual());
+    let AnyTable::Bytes(stored) = AnyTable::existing(&db, "t").unwrap() else {
+        panic!("a time is stored as a byte string");
+    };
+    let key = KeyType::Time.encode(&AnyKey::Time(0, 150)).unwrap();
+    stored.insert(&key, "").unwrap();
+    match table.first() {
+        Ok(first) => assert_eq!(
+            first
+                .unwrap()
+                .0
+                .duration_since(UNIX_EPOCH)
+                .unwrap()
+                .as_nanos(),
+            150
+        ),
+        Err(error) => assert!(cfg!(windows) && matches!(error, Error::UnknownKey { .. })),
+    }
 }
 
 #[test]

@@ -96,6 +96,10 @@ fn longer_prefixes_and_strings() {
         (&b"\0\0\0\x01ab\0\0"[..], &b"\0\0\0\x01ab\0\x01"[..])
     );
 
+    let descending: KeyType = "reverse(str)".parse().unwrap();
+    let refusal = descending.prefix_bounds(&AnyKey::Str("a".into()));
+    assert!(refusal.unwrap_err().to_string().contains("no prefixes"));
+
     let bytes = db.table::<Vec<u8>>("bytes").unwrap();
     bytes
         .bulk_load([&b"a"[..], b"\xff", b"\xff\xff"].map(|key| (key, "")))

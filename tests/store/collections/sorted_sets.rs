@@ -215,6 +215,10 @@ fn its_two_tables_come_and_go_together() {
     db.table::<u64>("a/deadlines").unwrap();
     let mut tx = db.begin().unwrap();
     assert!(rename_collection(&mut tx, "a", &"x".repeat(255)).is_err());
+    tx.table::<(u64, u32)>("c/deadlines").unwrap();
+    let error = rename_collection(&mut tx, "a", "c").unwrap_err();
+    assert!(error.to_string().contains("c/deadlines"));
+    tx.drop_table("c/deadlines").unwrap();
     tx.commit().unwrap();
     db.transaction(|tx| rename_collection(tx, "a", "b"))
         .unwrap();
