@@ -64,8 +64,8 @@ impl<K: Number> OwnedIndex<K> {
     /// Maps a [saved](Self::save) index, and checks every byte of it. The keys stay in the file, so
     /// processes share them, and they may outgrow memory.
     ///
-    /// While it is open the file may be replaced, as `save` does, but no program may write into it or
-    /// cut it short.
+    /// While it is open no program may write into the file or cut it short. Replacing it, as `save`
+    /// does, is safe, though Windows may refuse to.
     ///
     /// # Errors
     ///

@@ -33,6 +33,8 @@ not_under_wine=(
     folder::tests::a_sync_fails_once_the_log_is_deleted
     # It overwrites a mapped run, which Windows forbids.
     semantics::skipping_into_damage_reports_it
+    # It renames a file over a mapped one, which Wine 8 refuses.
+    saved::an_open_index_outlives_its_file
 )
 library=(--locked --package rankstore --package rankstore-storage)
 version=$(sed -n 's/^rust-version = "\(.*\)"$/\1/p' Cargo.toml)
@@ -156,6 +158,7 @@ prepare_wine() {
     export CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine
     # Without the overrides, a new prefix offers to download .NET and a browser engine.
     export WINEPREFIX=$work/wine WINEDEBUG=${WINEDEBUG:--all} WINEDLLOVERRIDES="mscoree,mshtml="
+    mkdir -p "$work"
     [ -d "$WINEPREFIX" ] || wine wineboot --init
     local random=$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll
     [ -e "$random" ] || x86_64-w64-mingw32-gcc -shared -o "$random" tests/platforms/bcryptprimitives.c

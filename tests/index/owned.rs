@@ -14,7 +14,7 @@ fn check<K: Number + Debug>(
 ) {
     let mut rng = SmallRng::seed_from_u64(1);
     let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("index");
+    let [path, other] = ["index", "other"].map(|name| folder.path().join(name));
     for len in [0, 1, 50, 100_000] {
         let mut draw = |_| match rng.random_range(0..4 * edges.len()) {
             at if at < edges.len() => edges[at],
@@ -29,15 +29,14 @@ fn check<K: Number + Debug>(
         assert_eq!(mapped.report(), built.report());
         let options = IndexOptions::new().budget(Budget::Atoms(20));
         let options = options.workload(Workload::numbers(&queries));
-        // This replaces the file under `mapped`.
-        options.build_owned(&keys).unwrap().save(&path).unwrap();
-        let trained = OwnedIndex::open_unverified(&path).unwrap();
+        options.build_owned(&keys).unwrap().save(&other).unwrap();
+        let trained = OwnedIndex::open_unverified(&other).unwrap();
         assert!(trained.report().atoms <= 20);
         for index in [built, mapped, trained] {
             check_answers(&index, &keys, &queries, is_less);
         }
     }
-    assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
 }
 
 fn check_answers<K: Number + Debug>(

@@ -100,6 +100,15 @@ fn another_key_type_or_a_bad_path_is_refused_with_its_cause() {
     assert_eq!(fs::read(&path).unwrap(), bytes);
 }
 
+#[test]
+fn an_open_index_outlives_its_file() {
+    let (_folder, path, _) = saved(&[1, 2, 3]);
+    let old = OwnedIndex::<u64>::open(&path).unwrap();
+    OwnedIndex::new(&[7u64]).unwrap().save(&path).unwrap();
+    assert!(old.keys().eq([1, 2, 3]));
+    assert!(OwnedIndex::<u64>::open(&path).unwrap().keys().eq([7]));
+}
+
 #[cfg(unix)]
 #[test]
 fn saving_again_keeps_a_link_and_the_permissions() {

@@ -27,7 +27,11 @@ impl Line {
     #[track_caller]
     fn of_caller() -> Self {
         let caller = Location::caller();
-        Self(caller.file(), caller.line(), caller.column())
+        // Rust 1.89 spells one file in two ways, if a generic function of it is compiled here.
+        let file = caller.file();
+        let within = file.strip_prefix(env!("CARGO_MANIFEST_DIR"));
+        let file = within.map_or(file, |rest| rest.trim_start_matches(['/', '\\']));
+        Self(file, caller.line(), caller.column())
     }
 }
 

@@ -1,6 +1,6 @@
 //! What the process and its store use, and the rule by which that has levelled off.
 //!
-//! Where there is no `/proc`, only the heap and the folder are measured, and the rest read 0.
+//! Except on Linux, only the heap and the folder are measured, and the rest read 0.
 
 use std::fs;
 use std::path::Path;
@@ -67,7 +67,10 @@ fn status(field: &str) -> u64 {
 }
 
 fn descriptors() -> u64 {
-    fs::read_dir("/proc/self/fd").map_or(0, Iterator::count) as u64
+    match cfg!(target_os = "linux") {
+        true => fs::read_dir("/proc/self/fd").unwrap().count() as u64,
+        false => 0,
+    }
 }
 
 fn mappings() -> String {

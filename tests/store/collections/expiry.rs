@@ -198,6 +198,7 @@ fn a_scan_reads_no_expired_value() {
     table.insert(2, &"x".repeat(100_000), time(1)).unwrap();
     table.insert(3, "kept", Deadline::Never).unwrap();
     db.table::<u32>("e").unwrap().compact().unwrap();
+    drop(table);
     db.close().unwrap();
     let files = folder.path().read_dir().unwrap();
     let values = (files.map(|entry| entry.unwrap().path()))
