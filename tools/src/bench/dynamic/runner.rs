@@ -1,9 +1,10 @@
 //! One engine taking the steps of a scenario.
 //!
-//! Every call is timed by itself. After a step, the store and its fresh twin are both scanned from
-//! end to end, which checks all that they hold and leaves them equally warm, and then take turns at
-//! the probes. Merges under way are not waited for.
+//! Every call is timed by itself. After a step, the store and its fresh twin have both been scanned
+//! from end to end, which checks all that they hold, and take turns at the probes. Merges under way
+//! are not waited for.
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -147,16 +148,20 @@ impl Sample {
         step: &Step,
     ) -> Result<()> {
         self.is_wrong |= !engine.holds(&step.live)?;
+        let store = || Prober::new(engine, &step.probes);
+        let twin = || {
+            Prober::new(fresh.unwrap_or(engine), fresh.map_or(&[], |_| &step.probes)).staggered()
+        };
+        // The store that was scanned last has more of the processor's cache, which can be worth a
+        // fifth of a probe's time. A first round, whose times are dropped, evens that out.
+        self.take_turns(&mut [store(), twin()])?;
         let mut probers = [
-            Prober::new(engine, &step.probes),
-            Prober::new(fresh.unwrap_or(engine), fresh.map_or(&[], |_| &step.probes)),
+            store(),
+            twin(),
             Prober::new(engine, &step.far_seeks),
             Prober::new(engine, &step.near_seeks),
         ];
-        for _ in 0..TURNS {
-            probers.iter_mut().try_for_each(Prober::take_turn)?;
-        }
-        self.is_wrong |= probers.iter().any(|prober| prober.is_wrong);
+        self.take_turns(&mut probers)?;
         [
             self.probe_ns,
             self.fresh_ns,
@@ -166,6 +171,14 @@ impl Sample {
         if self.reads.mean().is_none() {
             self.reads = std::mem::take(&mut probers[0].calls);
         }
+        Ok(())
+    }
+
+    fn take_turns(&mut self, probers: &mut [Prober<'_>]) -> Result<()> {
+        for _ in 0..TURNS {
+            probers.iter_mut().try_for_each(Prober::take_turn)?;
+        }
+        self.is_wrong |= probers.iter().any(|prober| prober.is_wrong);
         Ok(())
     }
 
@@ -191,7 +204,7 @@ impl Sample {
 /// One list of questions for one store, asked a part at a time.
 struct Prober<'a> {
     engine: &'a dyn Engine<u64>,
-    turns: std::vec::IntoIter<&'a [Question]>,
+    turns: VecDeque<&'a [Question]>,
     calls: Latencies,
     turn_means: Vec<f64>,
     is_wrong: bool,
@@ -201,16 +214,23 @@ impl<'a> Prober<'a> {
     fn new(engine: &'a dyn Engine<u64>, questions: &'a [Question]) -> Self {
         Self {
             engine,
-            turns: parts(questions, TURNS).collect::<Vec<_>>().into_iter(),
+            turns: parts(questions, TURNS).collect(),
             calls: Latencies::default(),
             turn_means: Vec::new(),
             is_wrong: false,
         }
     }
 
+    /// Starts halfway through the turns. A store that is asked what its twin has just been asked
+    /// finds its branches predicted, which makes a B-tree a sixth quicker.
+    fn staggered(mut self) -> Self {
+        self.turns.rotate_left(self.turns.len() / 2);
+        self
+    }
+
     fn take_turn(&mut self) -> Result<()> {
         let in_time = self.calls.total() <= PROBE_TIME;
-        let Some(questions) = self.turns.next().filter(|_| in_time) else {
+        let Some(questions) = self.turns.pop_front().filter(|_| in_time) else {
             return Ok(());
         };
         let (before, mut asked) = (self.calls.total(), 0);
@@ -239,8 +259,67 @@ impl<'a> Prober<'a> {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Mutex;
+
     use super::*;
-    use crate::bench::engine::{Query, Values, in_memory};
+    use crate::bench::engine::{ABSENT, Query, Reader, Values, in_memory};
+
+    /// An empty store that notes its name and the key of each `get`.
+    struct Listener<'a>(&'static str, &'a Mutex<Vec<(&'static str, u64)>>, Values);
+
+    impl Reader<u64> for Listener<'_> {
+        fn answer(&self, query: &Query<u64>) -> Result<u64> {
+            if let Query::Get(key) = query {
+                self.1.lock().unwrap().push((self.0, *key));
+            }
+            Ok(ABSENT)
+        }
+
+        fn answer_gets(&self, _: &[u64], _: &mut Vec<u64>) -> Result<()> {
+            unreachable!()
+        }
+    }
+
+    impl Engine<u64> for Listener<'_> {
+        fn values(&self) -> &Values {
+            &self.2
+        }
+
+        fn read(&self, reads: &mut dyn FnMut(&dyn Reader<u64>) -> Result<()>) -> Result<()> {
+            reads(self)
+        }
+
+        fn put(&mut self, _: &u64, _: u64) -> Result<()> {
+            unreachable!()
+        }
+
+        fn delete(&mut self, _: &u64) -> Result<()> {
+            unreachable!()
+        }
+
+        fn remove_range(&mut self, _: &u64, _: &u64) -> Result<()> {
+            unreachable!()
+        }
+
+        fn settle(&mut self) -> Result<()> {
+            unreachable!()
+        }
+    }
+
+    #[test]
+    fn the_twins_are_warmed_alike_and_neither_repeats_the_other() {
+        let heard = Mutex::default();
+        let [store, twin] = ["store", "twin"].map(|name| Listener(name, &heard, Values::default()));
+        let step = Step {
+            probes: (0..4).map(|key| (Query::Get(key), ABSENT)).collect(),
+            ..Step::default()
+        };
+        let mut sample = Sample::default();
+        sample.probe(&store, Some(&twin), &step).unwrap();
+        let round = [(0, 2), (1, 3), (2, 0), (3, 1)].map(|(a, b)| [("store", a), ("twin", b)]);
+        assert_eq!(*heard.lock().unwrap(), round.concat().repeat(2));
+        assert!(!sample.is_wrong);
+    }
 
     #[test]
     fn a_wrong_read_probe_or_content_is_noticed() {
