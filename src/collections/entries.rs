@@ -10,7 +10,7 @@ use super::codec::decode_entry;
 use crate::{Iter, Key, Result};
 
 /// A typed table's entries, as an [`Iter`] gives a table's: from a snapshot, from both ends, with a known
-/// length, and skipping in O(log n). A value that does not decode is an error that does not end it.
+/// length, and skipping in O(log n). A value that does not decode is an error for its own item alone.
 #[must_use]
 pub struct Entries<K: Key, V: Codec> {
     stored: Iter<K>,
@@ -18,8 +18,7 @@ pub struct Entries<K: Key, V: Codec> {
     codec: PhantomData<fn() -> V>,
 }
 
-/// The item that follows `n` others at one end. Only the caller's own `next` gives no `n`, since an [`Iter`]
-/// repeats the error of an `nth`.
+/// The item that follows `n` others at one end, or the next if there is no `n`.
 #[inline]
 pub(super) fn nth_from<I: DoubleEndedIterator>(
     items: &mut I,
@@ -27,9 +26,9 @@ pub(super) fn nth_from<I: DoubleEndedIterator>(
     from_back: bool,
 ) -> Option<I::Item> {
     match (from_back, n) {
-        (false, None) => items.next(),
+        (false, None | Some(0)) => items.next(),
         (false, Some(n)) => items.nth(n),
-        (true, None) => items.next_back(),
+        (true, None | Some(0)) => items.next_back(),
         (true, Some(n)) => items.nth_back(n),
     }
 }

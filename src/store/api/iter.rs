@@ -11,11 +11,8 @@ use crate::{Key, Result, Value};
 /// Entries in key order, from a snapshot: later writes do not change it, and it blocks none.
 ///
 /// It runs from both ends and knows its length. `nth`, `skip`, `count` and `last` take O(log n), so
-/// a far page costs what the first does. An error that `next` gives, such as a damaged file, ends
-/// it. One that `nth` meets stands in for each item that is left, so that `skip` cannot hide it.
-///
-/// So skip first, and adapt afterwards. Behind another adapter, as in `map(..).skip(..)`, `skip`
-/// calls `next` for each item and drops what it gives, an error too.
+/// a far page costs what the first does. After an error, such as a damaged file, each item that is
+/// left is that error. So its length stays true, and no adapter that skips items can hide the error.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;

@@ -24,11 +24,19 @@ struct Ends<K: RawKey + ?Sized> {
     version: Arc<Version<K>>,
 }
 
-/// The error that an `nth` met. Adapters such as `skip` drop what that returns, and go by the length
-/// that is left, so the error takes the place of each entry that was still to come.
+/// The error that a scan has met. Adapters such as `skip` drop the items that they pass, errors too.
+/// So the error takes the place of each entry that was still to come.
 struct Failure {
     error: Error,
     left: u64,
+}
+
+impl Failure {
+    #[cold]
+    fn next(&mut self) -> Option<Error> {
+        self.left = self.left.checked_sub(1)?;
+        Some(self.error.duplicate())
+    }
 }
 
 impl<K: RawKey + ?Sized> Ends<K> {
@@ -51,6 +59,17 @@ impl<K: RawKey + ?Sized> Ends<K> {
             true => self.ranks.end -= count,
             false => self.ranks.start += count,
         }
+    }
+
+    /// Keeps `error` for the entries that are left, and gives it back for the one just counted off.
+    #[cold]
+    fn fail(&mut self, error: Error) -> Error {
+        let Range { start, end } = std::mem::take(&mut self.ranks);
+        self.failure = Some(Box::new(Failure {
+            error: error.duplicate(),
+            left: end - start,
+        }));
+        error
     }
 }
 
@@ -92,7 +111,7 @@ impl<K: RawKey + ?Sized> Scan<K> {
         }
     }
 
-    /// The next entry from the front or the `BACK`. An error ends the scan.
+    /// The next entry from the front or the `BACK`. After an error, each entry that is left is that error.
     #[inline(always)]
     pub fn next<const BACK: bool, T>(
         &mut self,
@@ -100,7 +119,7 @@ impl<K: RawKey + ?Sized> Scan<K> {
     ) -> Option<Result<T>> {
         let ends = &mut *self.0;
         if ends.ranks.is_empty() {
-            return ends.failure.take().map(|failure| Err(failure.error));
+            return ends.failure.as_mut()?.next().map(Err);
         }
         ends.count_off::<BACK>(1);
         let error = match ends.walk::<BACK>().step::<BACK, _>(Ok) {
@@ -111,8 +130,7 @@ impl<K: RawKey + ?Sized> Scan<K> {
             Ok(None) => ends.version.inconsistent(),
             Err(error) => error,
         };
-        ends.ranks.start = ends.ranks.end;
-        Some(Err(error))
+        Some(Err(ends.fail(error)))
     }
 
     /// The entry after the next `count`, in O(log n).
@@ -122,23 +140,17 @@ impl<K: RawKey + ?Sized> Scan<K> {
         decode: impl FnOnce(&K, Stored<'_>) -> Result<T>,
     ) -> Option<Result<T>> {
         let count = count as u64;
-        let Some(left) = self.len().saturating_sub(count).checked_sub(1) else {
+        if count >= self.len() {
             (self.0.ranks, self.0.failure) = (0..0, None);
             return None;
-        };
-        let entry = match self.0.failure.take() {
-            Some(failure) => Err(failure.error),
-            None => match self.skip::<BACK>(count) {
-                Ok(()) => self.next::<BACK, T>(decode)?,
-                Err(error) => Err(error),
-            },
-        };
-        if let Err(error) = &entry {
-            let error = error.duplicate();
-            self.0.ranks = 0..0;
-            self.0.failure = (left > 0).then(|| Box::new(Failure { error, left }));
         }
-        Some(entry)
+        if let Some(failure) = &mut self.0.failure {
+            failure.left -= count;
+        } else if let Err(error) = self.skip::<BACK>(count) {
+            self.0.count_off::<BACK>(1);
+            return Some(Err(self.0.fail(error)));
+        }
+        self.next::<BACK, T>(decode)
     }
 
     /// It has more than `count` entries.

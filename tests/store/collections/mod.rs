@@ -56,16 +56,33 @@ where
     I: DoubleEndedIterator<Item = rankstore::Result<T>> + ExactSizeIterator,
 {
     let errors = |count, item: rankstore::Result<T>| count + usize::from(item.is_err());
-    assert_eq!(new().fold(0, errors), 1);
-    assert_eq!(new().rev().fold(0, errors), 1);
+    assert_eq!(new().fold(0, errors), 9);
+    assert_eq!(new().rev().fold(0, errors), 9);
     for n in 1..4 {
-        assert_eq!(new().skip(n).fold(0, errors), 1);
-        assert_eq!(new().rev().skip(n).fold(0, errors), 1);
-        assert_eq!(new().skip(n).take(2).rev().fold(0, errors), 1);
+        assert_eq!(new().skip(n).fold(0, errors), 9 - n);
+        assert_eq!(new().rev().skip(n).fold(0, errors), 9 - n);
+        assert_eq!(new().skip(n).take(2).rev().fold(0, errors), 2);
         assert!(new().skip(n).step_by(2).skip(2).fold(0, errors) > 0);
-        let stepped = new().step_by(n).take(99).fold(0, errors);
-        assert!((1..=9_usize.div_ceil(n)).contains(&stepped), "{stepped}");
+        assert_eq!(new().step_by(n).fold(0, errors), 9_usize.div_ceil(n));
+        // Behind these adapters, `skip` calls `next` and drops what it gives.
+        let mapped = new().map(|item| item.map(drop));
+        assert_eq!(mapped.skip(n).filter(Result::is_err).count(), 9 - n);
+        assert_eq!(new().filter(Result::is_err).skip(n).count(), 9 - n);
     }
+    let mut items = new();
+    for left in (0..9).rev() {
+        let item = if left % 2 == 0 {
+            items.next()
+        } else {
+            items.next_back()
+        };
+        assert!(matches!(
+            item,
+            Some(Err(rankstore::Error::UnknownKey { .. }))
+        ));
+        assert_eq!(items.len(), left);
+    }
+    assert!(items.next().is_none() && items.next_back().is_none());
 }
 
 #[test]
