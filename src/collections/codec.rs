@@ -2,6 +2,8 @@
 
 use std::borrow::Borrow;
 
+#[cfg(feature = "serde")]
+use super::json_check::check;
 use crate::dynamic::AnyKey;
 use crate::{Error, Key, Result, Value};
 
@@ -186,8 +188,14 @@ impl<V: Codec> Codec for (i64, V) {
     }
 }
 
-/// The codec that stores a `T` as JSON, by serde. JSON has no NaN or infinity: serde writes `null` for
-/// them, which then does not decode as a number.
+/// The codec that stores a `T` as JSON, by serde.
+///
+/// A write decodes what it has encoded, and so costs a read more. It is refused if the value:
+///
+/// - has a NaN or an infinity, for which JSON has no number;
+/// - has lists and maps more than 127 deep;
+/// - has a `Some` that would be read back as `None`, such as `Some(None)` or `Some(())`;
+/// - does not decode for any other reason, such as a field that is skipped and has no default.
 #[cfg(feature = "serde")]
 #[derive(Debug)]
 pub struct Json<T>(std::marker::PhantomData<fn() -> T>);
@@ -198,7 +206,15 @@ impl<T: serde::Serialize + serde::de::DeserializeOwned + 'static> Codec for Json
     type Out = T;
 
     fn encode(value: &T, out: &mut Vec<u8>) -> Result<(), CodecError> {
-        Ok(serde_json::to_writer(out, value)?)
+        let (null_somes, start) = (check(value)?, out.len());
+        serde_json::to_writer(&mut *out, value)?;
+        let copy = Self::decode(&out[start..])
+            .map_err(|cause| format!("it could not be read back: {cause}"))?;
+        // A type may have its own way to read `null` as a `Some`, so only the copy can tell.
+        if null_somes > 0 && check(&copy)? < null_somes {
+            return Err("a `Some` is `null` in JSON, and would be read back as `None`".into());
+        }
+        Ok(())
     }
 
     fn decode(bytes: &[u8]) -> Result<T, CodecError> {

@@ -19,6 +19,8 @@
 mod codec;
 mod entries;
 mod expiry;
+#[cfg(feature = "serde")]
+mod json_check;
 mod moment;
 mod pair;
 mod sorted_set;

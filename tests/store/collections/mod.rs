@@ -1,6 +1,7 @@
 //! Typed tables, sorted sets and expiry.
 
 mod expiry;
+mod json;
 mod redis;
 mod redis_server;
 mod sorted_sets;
