@@ -17,6 +17,7 @@ mod forks;
 mod format_1;
 mod format_2;
 mod heap;
+mod keys_alone;
 mod log;
 mod overtaking;
 mod pauses;

@@ -6,6 +6,7 @@ mod collections;
 mod compression;
 mod concurrency;
 mod costs;
+mod damaged_values;
 mod keys;
 mod large_values;
 mod lifecycle;

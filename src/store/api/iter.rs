@@ -27,7 +27,7 @@ pub struct Iter<K: Key>(pub(super) Scan<K::Raw>);
 
 /// The keys of an [`Iter`], which it is like in all else.
 #[must_use]
-pub struct Keys<K: Key>(Scan<K::Raw>);
+pub struct Keys<K: Key>(Scan<K::Raw, false>);
 
 /// The values of an [`Iter`], which it is like in all else.
 #[must_use]
@@ -39,7 +39,7 @@ impl<K: Key> Iter<K> {
         Self(Scan::new(version, span))
     }
 
-    /// Goes on with the keys alone, and copies no value.
+    /// Goes on with the keys alone, and reads no value.
     pub fn keys(self) -> Keys<K> {
         Keys(self.0.without_values())
     }

@@ -15,8 +15,8 @@ use crate::store::version::{HeldBounds, Removal, Version};
 /// The removal of the dead keys that have `gap` live keys below them, if there are enough.
 fn removal_of<K: TableKey + ?Sized>(version: &Version<K>, gap: u64) -> Result<Option<Removal<K>>> {
     let bound = |rank: Option<u64>| -> Result<Bound<K::Held>> {
-        let entry = rank.map(|rank| version.select(rank)).transpose()?.flatten();
-        Ok(entry.map_or(Unbounded, |(key, _)| Excluded(key.borrow().hold())))
+        let key = rank.map_or(Ok(None), |rank| version.select_key(rank))?;
+        Ok(key.map_or(Unbounded, |key| Excluded(key.borrow().hold())))
     };
     let bounds = HeldBounds::<K>(bound(gap.checked_sub(1))?, bound(Some(gap))?);
     let (start, end) = bounds.borrowed();

@@ -41,12 +41,13 @@ impl<'a, K: RawKey + ?Sized> Lane<'a, K> {
         source: Layer<'a, K>,
         window: &mut Range<usize>,
         most: usize,
+        with_values: bool,
     ) -> Result<Option<Chunk<'a, K>>> {
         let visible = source.visible::<BACK>(window.clone());
         if visible.is_empty() {
             return Ok(None);
         }
-        let chunk = source.chunk::<BACK>(visible.clone(), most)?;
+        let chunk = source.chunk::<BACK>(visible.clone(), most, with_values)?;
         let len = chunk.len();
         *window = if BACK {
             window.start..visible.end - len
@@ -54,7 +55,7 @@ impl<'a, K: RawKey + ?Sized> Lane<'a, K> {
             visible.start + len..window.end
         };
         if most >= LONG_CHUNK {
-            source.read_ahead::<BACK>(window.clone(), len);
+            source.read_ahead::<BACK>(window.clone(), len, with_values);
         }
         Ok(Some(chunk))
     }

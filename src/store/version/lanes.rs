@@ -19,6 +19,8 @@ pub struct Lanes<'a, K: RawKey + ?Sized> {
     first: usize,
     /// How many entries the last chunk could have. Each has four times as many, up to a long one.
     chunk_len: usize,
+    /// Whether new chunks have values. Once it is false, no lane may be asked for one.
+    pub with_values: bool,
 }
 
 impl<'a, K: RawKey + ?Sized> Lanes<'a, K> {
@@ -31,6 +33,7 @@ impl<'a, K: RawKey + ?Sized> Lanes<'a, K> {
             lanes: Vec::new(),
             first: NO_LANE,
             chunk_len: 0,
+            with_values: true,
         }
     }
 
@@ -43,7 +46,11 @@ impl<'a, K: RawKey + ?Sized> Lanes<'a, K> {
 
     /// Gives a lane to each layer with anything visible in its window. There is none before.
     #[inline]
-    pub fn open<const BACK: bool>(&mut self, chunk_len: usize, with_values: bool) -> Result<()> {
+    pub fn open<const BACK: bool>(
+        &mut self,
+        chunk_len: usize,
+        prefetches_values: bool,
+    ) -> Result<()> {
         self.chunk_len = chunk_len;
         self.lanes.reserve_exact(
             self.windows
@@ -52,13 +59,16 @@ impl<'a, K: RawKey + ?Sized> Lanes<'a, K> {
                 .count(),
         );
         for (layer, window) in self.windows.iter_mut().enumerate() {
-            if let Some(chunk) =
-                Lane::next_chunk::<BACK>(self.version.layer(layer), window, chunk_len)?
-            {
+            if let Some(chunk) = Lane::next_chunk::<BACK>(
+                self.version.layer(layer),
+                window,
+                chunk_len,
+                self.with_values,
+            )? {
                 self.lanes.push(Lane::new(layer, chunk));
                 if let Some(lane) = self.lanes.last_mut() {
                     lane.start::<BACK>();
-                    if with_values {
+                    if prefetches_values {
                         lane.prefetch_first::<BACK>();
                     }
                 }
@@ -134,7 +144,9 @@ impl<'a, K: RawKey + ?Sized> Lanes<'a, K> {
                     self.version.layer(lane.layer),
                     &mut self.windows[lane.layer],
                 );
-                let Some(chunk) = Lane::next_chunk::<BACK>(source, window, self.chunk_len)? else {
+                let Some(chunk) =
+                    Lane::next_chunk::<BACK>(source, window, self.chunk_len, self.with_values)?
+                else {
                     continue;
                 };
                 lane.chunk = chunk;

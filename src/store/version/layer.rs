@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::part::{Chunk, RawKey, TOMBSTONE, Total};
+use crate::part::{Chunk, Column, PartFile, RawKey, TOMBSTONE, Total};
 use crate::run::{Found, Run};
 use crate::store::memtable::Memtable;
 use crate::{Result, Value};
@@ -105,9 +105,14 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
     }
 
     /// Up to `most` entries from the front of `range`, or from its `BACK`. The range is visible, and
-    /// is not empty.
+    /// is not empty. Unless it is `with_values`, the chunk must not be asked for a value.
     #[inline(always)]
-    pub fn chunk<const BACK: bool>(self, range: Range<usize>, most: usize) -> Result<Chunk<'a, K>> {
+    pub fn chunk<const BACK: bool>(
+        self,
+        range: Range<usize>,
+        most: usize,
+        with_values: bool,
+    ) -> Result<Chunk<'a, K>> {
         let position = if BACK { range.end - 1 } else { range.start };
         match self {
             Self::Memtable(memtable) => Ok(memtable.chunk(range, position)),
@@ -116,6 +121,9 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
                 let file = &slot.part.file;
                 let range = near_end::<BACK>(slot.clip(&range), most.min(file.chunk_len));
                 file.prefetch_window(&range);
+                if !with_values {
+                    return keys_and_weights(file, range);
+                }
                 file.prefetch_values(range.clone());
                 Chunk::read(file, range)
             }
@@ -123,7 +131,12 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
     }
 
     /// For a long scan that has `window` left and just took `taken` entries: reads ahead, now and then.
-    pub fn read_ahead<const BACK: bool>(self, window: Range<usize>, taken: usize) {
+    pub fn read_ahead<const BACK: bool>(
+        self,
+        window: Range<usize>,
+        taken: usize,
+        with_values: bool,
+    ) {
         match self {
             Self::Memtable(memtable) => {
                 near_end::<BACK>(window, 1).for_each(|next| memtable.prefetch_entries(next))
@@ -132,12 +145,34 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
                 let step = (READ_AHEAD_BYTES / (run.bytes / run.len as u64) as usize).max(1);
                 if window.len() / step != (window.len() + taken) / step {
                     let ahead = near_end::<BACK>(window, 2 * step);
-                    (run.slots_in(ahead.clone()))
-                        .for_each(|slot| slot.part.file.read_ahead(slot.clip(&ahead)));
+                    for slot in run.slots_in(ahead.clone()) {
+                        let (file, own) = (&slot.part.file, slot.clip(&ahead));
+                        match with_values {
+                            true => file.read_ahead(own),
+                            false => file.keys.read_ahead(&file.reader, own),
+                        }
+                    }
                 }
             }
         }
     }
+}
+
+/// A chunk that has no values, so that they are neither loaded from the disk nor verified.
+#[inline]
+fn keys_and_weights<K: RawKey + ?Sized>(
+    file: &PartFile,
+    range: Range<usize>,
+) -> Result<Chunk<'_, K>> {
+    let mut chunk = Chunk::held(&[], &[], file.weights(range.clone())?);
+    // A chunk takes its length from this column.
+    chunk.values = Column::Fixed {
+        bytes: &[],
+        width: 0,
+        len: range.len(),
+    };
+    chunk.keys = file.keys::<K>(range)?;
+    Ok(chunk)
 }
 
 /// The first `most` positions of `range`, or the last if going `BACK`.

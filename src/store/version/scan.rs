@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use super::{Span, Version, Walk};
 use crate::part::{RawKey, Stored};
-use crate::{Error, Result};
+use crate::{Error, Result, Value};
 
 /// Fewer entries than this are stepped over, where more are jumped over.
 const LEAST_JUMP: u64 = 16;
 
 /// It is boxed, so that the references of its walks are never moved beside what they refer to.
-pub struct Scan<K: RawKey + ?Sized>(Box<Ends<K>>);
+/// Without `VALUES` it reads only keys, and lends an empty value with each.
+pub struct Scan<K: RawKey + ?Sized, const VALUES: bool = true>(Box<Ends<K>>);
 
 struct Ends<K: RawKey + ?Sized> {
     /// They borrow from `version`, and so come first, to be dropped first.
@@ -41,13 +42,15 @@ impl Failure {
 
 impl<K: RawKey + ?Sized> Ends<K> {
     #[inline(always)]
-    fn walk<const BACK: bool>(&mut self) -> &mut Walk<'static, K> {
+    fn walk<const BACK: bool, const VALUES: bool>(&mut self) -> &mut Walk<'static, K> {
         if !BACK {
             return &mut self.front;
         }
         self.back.get_or_insert_with(|| {
             let mut back = Box::new(Walk::new(self.front.version(), self.front.span.clone()));
-            back.with_values = self.front.with_values;
+            if !VALUES {
+                back.drop_values();
+            }
             back.seek_edge(true);
             back
         })
@@ -89,16 +92,15 @@ impl<K: RawKey + ?Sized> Scan<K> {
         }))
     }
 
-    /// Says that no value will be read.
-    pub fn without_values(mut self) -> Self {
-        self.0.front.with_values = false;
-        self.0
-            .back
-            .iter_mut()
-            .for_each(|back| back.with_values = false);
-        self
+    /// Goes on with the keys alone.
+    pub fn without_values(mut self) -> Scan<K, false> {
+        self.0.front.drop_values();
+        self.0.back.iter_mut().for_each(|back| back.drop_values());
+        Scan(self.0)
     }
+}
 
+impl<K: RawKey + ?Sized, const VALUES: bool> Scan<K, VALUES> {
     pub fn dead_stepped(&self) -> u64 {
         self.0.front.dead_stepped + self.0.back.as_ref().map_or(0, |back| back.dead_stepped)
     }
@@ -122,7 +124,15 @@ impl<K: RawKey + ?Sized> Scan<K> {
             return ends.failure.as_mut()?.next().map(Err);
         }
         ends.count_off::<BACK>(1);
-        let error = match ends.walk::<BACK>().step::<BACK, _>(Ok) {
+        let walk = ends.walk::<BACK, VALUES>();
+        let empty;
+        let step = if VALUES {
+            walk.step::<BACK, _>(Ok)
+        } else {
+            empty = Value::default();
+            (walk.step_key::<BACK>()).map(|key| key.zip(Some(Stored::Held(&empty))))
+        };
+        let error = match step {
             Ok(Some((key, value))) => match decode(key, value) {
                 Ok(entry) => return Some(Ok(entry)),
                 Err(error) => error,
@@ -158,9 +168,9 @@ impl<K: RawKey + ?Sized> Scan<K> {
         let ends = &mut *self.0;
         ends.count_off::<BACK>(count);
         let Range { start, end } = ends.ranks;
-        let walk = ends.walk::<BACK>();
+        let walk = ends.walk::<BACK, VALUES>();
         match count {
-            ..LEAST_JUMP => (0..count).try_for_each(|_| walk.step::<BACK, _>(Ok).map(drop)),
+            ..LEAST_JUMP => (0..count).try_for_each(|_| walk.step_key::<BACK>().map(drop)),
             _ => walk.seek_rank(if BACK { end - 1 } else { start }, BACK),
         }
     }

@@ -194,7 +194,7 @@ impl<K: RawKey + ?Sized> Version<K> {
     }
 
     /// The places, within `windows`, of the key at `position` of the layer `source`.
-    fn places_of_pivot(
+    pub(super) fn places_of_pivot(
         &self,
         windows: &Windows,
         source: usize,
@@ -232,15 +232,31 @@ impl<K: RawKey + ?Sized> Version<K> {
         self.entry_at(&self.places_of_rank(span, rank)?)
     }
 
+    /// The layer and position of the newest entry of the key that has these places.
+    #[inline]
+    fn newest_at(&self, places: &[Place]) -> Result<(Layer<'_, K>, usize)> {
+        let newest = self.layers().zip(places).find(|(_, place)| place.found);
+        let (layer, place) = newest.ok_or_else(|| self.inconsistent())?;
+        Ok((layer, place.position))
+    }
+
     /// The entry of the live key that has these places.
     #[inline]
     pub(super) fn entry_at(&self, places: &[Place]) -> Result<Entry<K>> {
-        let newest = self.layers().zip(places).find(|(_, place)| place.found);
-        let (layer, &Place { position, .. }) = newest.ok_or_else(|| self.inconsistent())?;
+        let (layer, position) = self.newest_at(places)?;
         Ok((
             layer.key(position)?,
             layer.value(position)?.ok_or_else(|| self.inconsistent())?,
         ))
+    }
+
+    /// The live key that has `rank` smaller ones. Its value is not read.
+    pub fn select_key(&self, rank: u64) -> Result<Option<K::Buf>> {
+        if rank >= self.len {
+            return Ok(None);
+        }
+        let (layer, position) = self.newest_at(&self.places_of_rank(self.whole(), rank)?)?;
+        layer.key(position).map(Some)
     }
 
     /// The live entry that has `rank` smaller keys.

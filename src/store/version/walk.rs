@@ -2,6 +2,7 @@
 //!
 //! A walk stands in a gap between two keys, which is one position in each layer.
 
+use super::lane::Lane;
 use super::lanes::Lanes;
 use super::{PerLayer, Span, Version};
 use crate::Result;
@@ -21,8 +22,6 @@ pub struct Walk<'a, K: RawKey + ?Sized> {
     is_back: Option<bool>,
     /// Whether it has passed the key that leads the lanes. They keep that key while it is lent.
     has_lent: bool,
-    /// Whether values are worth loading ahead.
-    pub with_values: bool,
     pub dead_stepped: u64,
 }
 
@@ -35,7 +34,6 @@ impl<'a, K: RawKey + ?Sized> Walk<'a, K> {
             span,
             is_back: None,
             has_lent: false,
-            with_values: true,
             dead_stepped: 0,
         }
     }
@@ -43,6 +41,11 @@ impl<'a, K: RawKey + ?Sized> Walk<'a, K> {
     #[inline]
     pub fn version(&self) -> &'a Version<K> {
         self.lanes.version
+    }
+
+    /// Stops loading values. From then on it must move by [`step_key`](Self::step_key) alone.
+    pub(super) fn drop_values(&mut self) {
+        self.lanes.with_values = false;
     }
 
     #[inline]
@@ -117,6 +120,26 @@ impl<'a, K: RawKey + ?Sized> Walk<'a, K> {
         &mut self,
         read: impl FnOnce(Stored<'a>) -> Result<T>,
     ) -> Result<Option<(&K, T)>> {
+        self.step_with::<BACK, T>(
+            #[inline(always)]
+            |lane| {
+                lane.prefetch_next::<BACK>();
+                read(lane.value::<BACK>())
+            },
+        )
+    }
+
+    /// The same for the key alone.
+    #[inline(always)]
+    pub(super) fn step_key<const BACK: bool>(&mut self) -> Result<Option<&K>> {
+        Ok(self.step_with::<BACK, ()>(|_| Ok(()))?.map(|(key, ())| key))
+    }
+
+    #[inline(always)]
+    fn step_with<const BACK: bool, T>(
+        &mut self,
+        read: impl FnOnce(&Lane<'a, K>) -> Result<T>,
+    ) -> Result<Option<(&K, T)>> {
         if self.is_back != Some(BACK) {
             self.turn::<BACK>()?;
         } else if std::mem::take(&mut self.has_lent) {
@@ -128,10 +151,7 @@ impl<'a, K: RawKey + ?Sized> Walk<'a, K> {
         let Some(lane) = self.lanes.first() else {
             return Ok(None);
         };
-        if self.with_values {
-            lane.prefetch_next::<BACK>();
-        }
-        let value = read(lane.value::<BACK>())?;
+        let value = read(lane)?;
         self.has_lent = true;
         Ok(Some((lane.head(), value)))
     }
@@ -209,6 +229,7 @@ impl<'a, K: RawKey + ?Sized> Walk<'a, K> {
             };
         }
         self.is_back = Some(BACK);
-        (self.lanes.open::<BACK>(FIRST_CHUNK, self.with_values)).inspect_err(|_| self.close_lanes())
+        (self.lanes.open::<BACK>(FIRST_CHUNK, self.lanes.with_values))
+            .inspect_err(|_| self.close_lanes())
     }
 }
