@@ -13,6 +13,7 @@ pub mod filter;
 mod histogram;
 mod index_file;
 mod keys;
+mod negatives;
 mod offsets;
 mod replaced;
 mod review;
@@ -54,6 +55,7 @@ pub use writer::{PartWriter, Unnamed, discard};
 
 use self::drift::Samples;
 use self::index_file::{IndexSlot, Tuned};
+use self::negatives::Negatives;
 use crate::Result;
 
 /// The most keys that a lookup reads as one stretch: a block or two.
@@ -70,6 +72,7 @@ pub struct Part<K: RawKey + ?Sized> {
 struct Shared<K: RawKey + ?Sized> {
     bounds: [K::Held; 2],
     sketch: Mutex<sketch::Cached<K::Held>>,
+    negatives: Negatives,
 }
 
 impl<K: RawKey + ?Sized> Clone for Part<K> {
@@ -98,6 +101,7 @@ impl<K: RawKey + ?Sized> Part<K> {
             shared: Arc::new(Shared {
                 bounds: file.bounds::<K>()?,
                 sketch: Mutex::default(),
+                negatives: Negatives::default(),
             }),
             file: Arc::new(file),
             index: Arc::new(IndexSlot::new(home, settings)),
@@ -125,6 +129,12 @@ impl<K: RawKey + ?Sized> Part<K> {
     #[inline]
     pub fn last(&self) -> &K {
         self.shared.bounds[1].borrow()
+    }
+
+    /// Where its amounts may turn negative.
+    #[inline]
+    pub fn negatives(&self) -> &Negatives {
+        &self.shared.negatives
     }
 
     /// The length of its file, and of its index's if that has been read or written.

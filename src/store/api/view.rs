@@ -180,12 +180,13 @@ impl<K: Key> View<K> {
         })
     }
 
-    /// The first entry by which the amounts add up to `total` or more, at the price of a few
-    /// ranks. `None` if all of them together fall short. A total of 0 or less is
-    /// reached at the first entry.
+    /// The first entry by which the amounts add up to `total` or more. `None` if the running total
+    /// never gets there. A total of 0 or less is reached at the first entry.
     ///
-    /// With negative amounts, the running total can reach `total` more than once. It is then any entry
-    /// that lifts it from below `total` to that or more.
+    /// It takes a few ranks. Each negative amount before the answer, or in the table if there is no
+    /// answer, adds a few more and up to 256 steps of a scan. So with many it costs a scan of the keys.
+    /// One that was overwritten or deleted counts until a merge drops it. To find them, the first call
+    /// that meets a file reads through its sums once.
     pub fn select_by_sum(&self, total: i128) -> Result<Option<(K, Value)>> {
         self.slice(..)?.select_by_sum(total)
     }

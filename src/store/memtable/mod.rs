@@ -165,6 +165,12 @@ impl<K: RawKey + ?Sized> Memtable<K> {
         total
     }
 
+    /// The position of the first entry from `start` on whose amount is negative.
+    #[inline]
+    pub fn first_negative(&self, start: usize) -> Option<usize> {
+        self.root.first_negative(start)
+    }
+
     /// The effects of the entries at `positions`, which share a leaf.
     pub fn effects(&self, positions: Range<usize>) -> impl Iterator<Item = Total> {
         let (leaf, start, _) = self.leaf_at(positions.start);

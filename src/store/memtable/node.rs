@@ -15,7 +15,7 @@ use triomphe::Arc;
 use super::keys::{FANOUT, NodeKeys};
 use super::totals::NodeTotals;
 use crate::Value;
-use crate::part::{Place, RawKey, Total, Weight};
+use crate::part::{Place, RawKey, Total, Weight, amount_of};
 
 const HALF: usize = FANOUT / 2;
 
@@ -122,14 +122,16 @@ impl<K: RawKey + ?Sized> Node<K> {
     pub fn over(lower: Link<K>, split: Split<K>) -> Self {
         let (below, mut bounds) = (lower.counts(), NodeKeys::new());
         bounds.insert(0, split.bound);
-        Self::Inner(Inner {
+        let mut root = Inner {
             through: [below, below.plus(split.upper.counts())]
                 .into_iter()
                 .collect(),
             bounds,
             totals: (lower.totals()).map(|own| NodeTotals::of([own.all, split.upper.total()])),
             children: [lower, split.upper].into_iter().collect(),
-        })
+        };
+        root.reset_negative_flag();
+        Self::Inner(root)
     }
 
     pub fn counts(&self) -> Counts {
@@ -151,6 +153,25 @@ impl<K: RawKey + ?Sized> Node<K> {
     #[inline]
     fn total(&self) -> Total {
         self.totals().map_or(0, |totals| totals.all)
+    }
+
+    #[inline]
+    fn may_be_negative(&self) -> bool {
+        self.totals().is_some_and(|totals| totals.may_be_negative)
+    }
+
+    /// The position of the first entry from `start` on whose amount is negative.
+    pub fn first_negative(&self, start: usize) -> Option<usize> {
+        match self {
+            _ if !self.may_be_negative() => None,
+            Self::Leaf(leaf) => {
+                (start..leaf.values.len()).find(|&at| is_negative(&leaf.values[at]))
+            }
+            Self::Inner(inner) => (inner.child_at(start)..inner.children.len()).find_map(|child| {
+                let before = inner.before(child).entries as usize;
+                Some(before + inner.children[child].first_negative(start.saturating_sub(before))?)
+            }),
+        }
     }
 
     /// Adds or replaces an entry, and returns the change to the counts.
@@ -192,6 +213,12 @@ impl<K: RawKey + ?Sized> Node<K> {
     }
 }
 
+/// Whether a value's amount is negative. A tombstone's value is empty, and has none.
+#[inline]
+fn is_negative(value: &[u8]) -> bool {
+    amount_of(value).is_some_and(|amount| amount < 0)
+}
+
 impl<K: RawKey + ?Sized> Leaf<K> {
     /// The weight of the first `count` entries.
     #[inline]
@@ -204,10 +231,12 @@ impl<K: RawKey + ?Sized> Leaf<K> {
             position: at,
             found,
         } = self.keys.place(key.borrow());
-        match &mut self.totals {
-            None => {}
-            Some(totals) if found => totals.set(at, *effect),
-            Some(totals) => totals.insert(at, *effect),
+        if let Some(totals) = &mut self.totals {
+            match found {
+                true => totals.set(at, *effect),
+                false => totals.insert(at, *effect),
+            }
+            totals.may_be_negative |= is_negative(&value);
         }
         if found {
             self.values[at] = value;
@@ -227,15 +256,24 @@ impl<K: RawKey + ?Sized> Leaf<K> {
     }
 
     fn split(&mut self) -> Split<K> {
-        let upper = Node::Leaf(Self {
+        let mut upper = Self {
             keys: self.keys.split_off(HALF),
             weights: self.weights.drain(HALF..).collect(),
             values: self.values.drain(HALF..).collect(),
             totals: self.totals.as_mut().map(|totals| totals.split_off(HALF)),
-        });
+        };
+        self.reset_negative_flag();
+        upper.reset_negative_flag();
         Split {
             bound: self.keys[HALF - 1].clone(),
-            upper: Arc::new(upper),
+            upper: Arc::new(Node::Leaf(upper)),
+        }
+    }
+
+    fn reset_negative_flag(&mut self) {
+        if let Some(totals) = &mut self.totals {
+            totals.may_be_negative =
+                totals.may_be_negative && self.values.iter().any(|value| is_negative(value));
         }
     }
 }
@@ -269,7 +307,11 @@ impl<K: RawKey + ?Sized> Inner<K> {
             Arc::make_mut(&mut self.children[child]).put(key, value, weight, effect);
         if let Some(totals) = &mut self.totals {
             totals.set(child, self.children[child].total());
-            (split.iter()).for_each(|split| totals.insert(child + 1, split.upper.total()));
+            totals.may_be_negative |= self.children[child].may_be_negative();
+            if let Some(Split { upper, .. }) = &split {
+                totals.insert(child + 1, upper.total());
+                totals.may_be_negative |= upper.may_be_negative();
+            }
         }
         self.through[child..]
             .iter_mut()
@@ -285,7 +327,7 @@ impl<K: RawKey + ?Sized> Inner<K> {
 
     fn split(&mut self) -> Split<K> {
         let below = self.before(HALF);
-        let upper = Node::Inner(Self {
+        let mut upper = Self {
             bounds: self.bounds.split_off(HALF),
             children: self.children.drain(HALF..).collect(),
             totals: self.totals.as_mut().map(|totals| totals.split_off(HALF)),
@@ -294,12 +336,20 @@ impl<K: RawKey + ?Sized> Inner<K> {
                 .drain(HALF..)
                 .map(|counts| counts.minus(below))
                 .collect(),
-        });
+        };
+        self.reset_negative_flag();
+        upper.reset_negative_flag();
         let bound = self.bounds[HALF - 1].clone();
         self.bounds.remove(HALF - 1..HALF);
         Split {
             bound,
-            upper: Arc::new(upper),
+            upper: Arc::new(Node::Inner(upper)),
+        }
+    }
+
+    fn reset_negative_flag(&mut self) {
+        if let Some(totals) = &mut self.totals {
+            totals.may_be_negative = self.children.iter().any(|child| child.may_be_negative());
         }
     }
 

@@ -16,6 +16,8 @@ pub struct NodeTotals {
     pub all: Total,
     /// Where each item lies in `items`, in the node's order. They are the numbers below their count.
     slots: ArrayVec<u8, FANOUT>,
+    /// False only if no value under the node has a negative amount. Only a split clears it.
+    pub may_be_negative: bool,
     items: [Total; FANOUT],
 }
 
@@ -60,7 +62,10 @@ impl NodeTotals {
     }
 
     pub fn without(&self, range: Range<usize>) -> Box<Self> {
-        Self::of((self.items(0..range.start)).chain(self.items(range.end..self.slots.len())))
+        let kept = (self.items(0..range.start)).chain(self.items(range.end..self.slots.len()));
+        let mut totals = Self::of(kept);
+        totals.may_be_negative = self.may_be_negative;
+        totals
     }
 
     /// Takes the items from `at` on.

@@ -16,6 +16,7 @@ mod removal;
 mod scan;
 mod seek;
 mod select;
+mod select_by_sum;
 mod sums;
 mod walk;
 

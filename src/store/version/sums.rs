@@ -8,7 +8,7 @@ use std::ops::{Bound, Range};
 use super::lane::Lane;
 use super::lanes::Lanes;
 use super::order::Side;
-use super::select::{Entry, Measure};
+use super::select::Measure;
 use super::{PerLayer, Version, Windows};
 use crate::Result;
 use crate::part::{RawKey, Stored, Total, amount_of};
@@ -85,20 +85,9 @@ impl<K: RawKey + ?Sized> Version<K> {
         let start = Total::before(self, windows.iter().map(|window| window.start))?;
         Ok(start..Total::before(self, windows.iter().map(|window| window.end))?)
     }
-
-    /// An entry of a key range by which its amounts come to `sum`, which is above 0, and before which
-    /// they do not. `None` if all of them together do not.
-    pub fn select_by_sum(&self, windows: Windows, sum: Total) -> Result<Option<Entry<K>>> {
-        let totals = self.totals_around(&windows)?;
-        if sum > totals.end - totals.start {
-            return Ok(None);
-        }
-        let point = totals.start + sum - 1;
-        (self.entry_at(&self.places_of(windows, totals, point)?)).map(Some)
-    }
 }
 
-/// The effects of the entries in a merge's lanes, read a chunk at a time.
+/// The effects of the entries in some lanes, read a chunk at a time.
 #[derive(Default)]
 pub(super) struct Effects {
     /// For each layer, those of its last chunk, and the position at which that ends.

@@ -54,8 +54,14 @@ impl<K: Sample> Trial<K> {
             [60, 700, 4000][rng.random_range(0..3)],
             [None, Some(0), Some(8)][rng.random_range(0..3)],
         );
-        let amounts = [0..=3, -5..=1000, 0..=i64::MAX, i64::MIN..=i64::MAX];
-        let amounts = (seed % 12 >= 6).then(|| amounts[seed as usize % 4].clone());
+        let amounts = [
+            0..=3,
+            -5..=1000,
+            0..=i64::MAX,
+            i64::MIN..=i64::MAX,
+            -10..=10,
+        ];
+        let amounts = (seed % 12 >= 6).then(|| amounts[seed as usize % 5].clone());
         if amounts.is_some() {
             db.summed_table::<K>("0").unwrap();
         }

@@ -195,14 +195,14 @@ fn check_slice<K: Sample>(view: &View<K>, model: &Model<K>, rng: &mut StdRng, un
         (view.sum(borrowed(&bounds)).unwrap(), slice.sum().unwrap()),
         (sum, sum)
     );
-    let total = (totals[index] + rng.random_range(-1..=1)).max(1);
-    match slice.select_by_sum(total).unwrap() {
-        Some((key, value)) => {
-            let at = expected
-                .binary_search_by_key(&&key, |entry| entry.0)
-                .unwrap();
-            assert!(totals[at] < total && total <= totals[at + 1] && value == expected[at].1);
-        }
-        None => assert!(sum < total),
+    let peak = totals.iter().copied().max().unwrap();
+    for total in [totals[index], peak].map(|total| total + rng.random_range(-1..=1)) {
+        let first = totals[1..]
+            .iter()
+            .position(|&reached| total <= 0 || reached >= total);
+        assert_eq!(
+            owned(slice.select_by_sum(total).unwrap()),
+            cloned(first.map(|at| expected[at]))
+        );
     }
 }
