@@ -4,12 +4,15 @@
 //! An input is a byte that picks the file and the manner, and then edits of four bytes each. Whatever
 //! they do, nothing may panic or hang, a salvage must be sound, and a database that `verify` passes
 //! must give answers that agree with each other.
+//!
+//! This file has its own account of where the checksums lie. If a layout changes, that account repairs
+//! nothing, and every forgery stops at a checksum. So the tests look at each [`Outcome`].
 
 use std::path::Path;
 use std::sync::LazyLock;
 
 use rankstore::dynamic::AnyTable;
-use rankstore::{Db, Key, Result, Table};
+use rankstore::{Damage, Db, Error, Key, Result, Table};
 
 use crate::disk::Disk;
 
@@ -110,7 +113,7 @@ pub fn reseal(file: &mut [u8]) {
 }
 
 /// Repairs the records of the log file at `path`, as far as their lengths lead.
-fn reframe(file: &mut [u8], path: &str) -> Option<()> {
+pub fn reframe(file: &mut [u8], path: &str) -> Option<()> {
     let start: usize = Path::new(path).file_stem()?.to_str()?.parse().ok()?;
     let mut at = HEADER;
     loop {
@@ -140,22 +143,58 @@ fn digest(run: &[u8]) -> Option<Vec<u8>> {
     Some(xxhash_rust::xxh3::xxh3_64(&hashed).to_le_bytes().into())
 }
 
-fn index_of(run: &str) -> String {
+pub fn index_of(run: &str) -> String {
     run.replace(".run", ".index")
+}
+
+/// Puts the digest `new` in the place of `old`, and says whether `file` had that.
+fn rename_digest(file: &mut [u8], old: &[u8], new: &[u8]) -> bool {
+    let at = file.windows(old.len()).position(|field| field == old);
+    at.inspect(|&at| file[at..][..new.len()].copy_from_slice(new))
+        .is_some()
+}
+
+/// Repairs the checksums of `new`, and gives the digests of both files. `None` if the edits have left
+/// no footer to repair.
+fn digests(old: &[u8], new: &mut [u8]) -> Option<[Vec<u8>; 2]> {
+    rechecksum(new)?;
+    Some([digest(old).unwrap(), digest(new)?])
 }
 
 /// Replaces a run, and makes its index and the manifest name the new one.
 pub fn forge_run(disk: &Disk, path: &str, old: &[u8], mut new: Vec<u8>) {
-    if let (Some(()), Some(old), Some(digest)) = (rechecksum(&mut new), digest(old), digest(&new)) {
-        for (other, mut bytes) in disk.files(DB) {
-            if (other.ends_with("MANIFEST") || other.ends_with("SPARE") || other == index_of(path))
-                && let Some(at) = bytes.windows(old.len()).position(|field| field == old)
-            {
-                bytes.splice(at..at + old.len(), digest.clone());
+    if let Some([old, new]) = digests(old, &mut new) {
+        let namers = ["/db/MANIFEST", "/db/SPARE", &index_of(path)];
+        let mut files = disk.files(DB);
+        files.retain(|(other, _)| namers.contains(&other.as_str()));
+        for (other, mut bytes) in files {
+            if rename_digest(&mut bytes, &old, &new) {
                 reseal(&mut bytes);
                 disk.replace(&other, Some(bytes));
+            } else {
+                // The spare may be older than the run.
+                assert!(
+                    other.ends_with("SPARE"),
+                    "{other} lacks the digest of {path}"
+                );
             }
         }
+    }
+    disk.replace(path, Some(new));
+}
+
+/// Replaces a value file, and makes the runs that refer to it name the new one.
+pub fn forge_values(disk: &Disk, path: &str, old: &[u8], mut new: Vec<u8>) {
+    if let Some([old, new]) = digests(old, &mut new) {
+        let mut is_named = false;
+        for (run, before) in disk.files(DB) {
+            let mut after = before.clone();
+            if run.ends_with(".run") && rename_digest(&mut after, &old, &new) {
+                forge_run(disk, &run, &before, after);
+                is_named = true;
+            }
+        }
+        assert!(is_named, "no run has the digest of {path}");
     }
     disk.replace(path, Some(new));
 }
@@ -168,7 +207,7 @@ fn pick(original: &Disk, ending: &str, choice: u8) -> (Disk, String, Vec<u8>) {
     (original.after_kill(), path, bytes)
 }
 
-pub fn log(input: &[u8]) {
+pub fn try_log(input: &[u8]) -> Outcome {
     let (&manner, edits) = input.split_first().unwrap_or((&0, &[]));
     let (disk, path, mut bytes) = pick(&ORIGINAL, ".log", 0);
     if manner & 3 == 3 {
@@ -186,10 +225,10 @@ pub fn log(input: &[u8]) {
             disk.replace(name, None);
         }
     }
-    exercise(&disk, true);
+    exercise(&disk, true)
 }
 
-pub fn manifest(input: &[u8]) {
+pub fn try_manifest(input: &[u8]) -> Outcome {
     let (&manner, edits) = input.split_first().unwrap_or((&0, &[]));
     let (disk, path, mut bytes) = pick(
         &ORIGINAL,
@@ -205,10 +244,10 @@ pub fn manifest(input: &[u8]) {
         reseal(&mut bytes);
     }
     disk.replace(&path, Some(bytes));
-    exercise(&disk, true);
+    exercise(&disk, true)
 }
 
-pub fn run(input: &[u8]) {
+pub fn try_run(input: &[u8]) -> Outcome {
     let (&choice, edits) = input.split_first().unwrap_or((&0, &[]));
     let manner = choice >> 5;
     let (disk, path, old) = pick(
@@ -233,10 +272,10 @@ pub fn run(input: &[u8]) {
             .for_each(|name| disk.replace(name, None)),
         _ => {}
     }
-    exercise(&disk, manner == 0 || manner == 3 || manner == 4);
+    exercise(&disk, manner == 0 || manner == 3 || manner == 4)
 }
 
-pub fn values(input: &[u8]) {
+pub fn try_values(input: &[u8]) -> Outcome {
     let (&choice, edits) = input.split_first().unwrap_or((&0, &[]));
     let manner = choice >> 6;
     let is_apart = manner == 0;
@@ -247,35 +286,55 @@ pub fn values(input: &[u8]) {
     );
     let mut bytes = old.clone();
     edit(&mut bytes, edits);
-    if !is_apart {
-        forge_run(&disk, &path, &old, bytes);
-    } else if let (Some(()), Some(old), Some(new)) =
-        (rechecksum(&mut bytes), digest(&old), digest(&bytes))
-    {
-        for (part, before) in disk.files(DB) {
-            if let Some(at) = before.windows(old.len()).position(|field| field == old) {
-                let mut after = before.clone();
-                after.splice(at..at + old.len(), new.clone());
-                forge_run(&disk, &part, &before, after);
-            }
-        }
-        disk.replace(&path, Some(bytes));
+    match is_apart {
+        true => forge_values(&disk, &path, &old, bytes),
+        false => forge_run(&disk, &path, &old, bytes),
     }
     if manner > 1 {
         disk.replace(&index_of(&path), None);
     }
-    exercise(&disk, manner != 1);
+    exercise(&disk, manner != 1)
+}
+
+/// The fuzz targets, which have no use for an outcome.
+macro_rules! targets {
+    ($($target:ident = $trial:ident),*) => {$(
+        #[allow(dead_code, reason = "only the fuzzer calls it")]
+        pub fn $target(input: &[u8]) {
+            $trial(input);
+        }
+    )*};
+}
+
+targets!(
+    log = try_log,
+    manifest = try_manifest,
+    run = try_run,
+    values = try_values
+);
+
+/// How far a forgery came.
+#[derive(Debug, Default)]
+pub struct Outcome {
+    /// What `verify` found. It finds nothing in a newer format, which it refuses to read.
+    pub damage: Vec<Damage>,
+    /// Whether the database opened, so that its tables were read and written.
+    pub is_used: bool,
 }
 
 /// An index is not trusted once it was made to name a forged run. It fits other keys, so it may pass
 /// `verify` at each of these, and still fail between them.
-fn exercise(disk: &Disk, index_is_trusted: bool) {
+pub fn exercise(disk: &Disk, index_is_trusted: bool) -> Outcome {
     let (options, saved) = (disk.options(), Path::new("/saved"));
-    let Ok(report) = options.verify(Path::new(DB)) else {
-        return;
+    let report = match options.verify(Path::new(DB)) {
+        Ok(report) => report,
+        Err(Error::NewerFormat { .. }) => {
+            assert!(options.salvage(Path::new(DB), saved).is_err() && options.open(DB).is_err());
+            return Outcome::default();
+        }
+        Err(error) => panic!("`verify` must report damage, and not fail: {error}"),
     };
-    let only_indexes =
-        |damage: &rankstore::Damage| damage.path.extension() == Some("index".as_ref());
+    let only_indexes = |damage: &Damage| damage.path.extension() == Some("index".as_ref());
     let sound = index_is_trusted && report.damage.iter().all(only_indexes);
     let salvage = options.salvage(Path::new(DB), saved).unwrap();
     assert_eq!(options.verify(saved).unwrap().damage, []);
@@ -283,7 +342,9 @@ fn exercise(disk: &Disk, index_is_trusted: bool) {
     for range in salvage.tables.iter().flat_map(|table| &table.doubts) {
         assert!(range.to_string().contains("key"));
     }
-    match options.memtable_bytes(4096).open(DB) {
+    let opened = options.memtable_bytes(4096).open(DB);
+    let is_used = opened.is_ok();
+    match opened {
         Ok(db) => {
             for table in db.tables() {
                 let name = &table.name;
@@ -298,6 +359,8 @@ fn exercise(disk: &Disk, index_is_trusted: bool) {
         }
         Err(error) => assert!(!sound, "{error}"),
     }
+    let damage = report.damage;
+    Outcome { damage, is_used }
 }
 
 /// How many entries a cursor passes on its way to the end, and on its way back.
@@ -315,25 +378,26 @@ fn walk<K: Key>(table: &Table<K>) -> Result<[usize; 2]> {
 
 /// Reads and writes in every way, going on after errors. Says whether all answers agreed.
 fn use_table<K: Key + PartialEq>(table: &Table<K>) -> Result<bool> {
-    let entries: Vec<_> = table.iter()?.flatten().collect();
+    let entries: Vec<_> = table.iter()?.map_while(Result::ok).collect();
     let mut checks = vec![
         table.len().map(|len| len == entries.len() as u64),
         table
             .iter()
-            .map(|iter| iter.rev().flatten().count() == entries.len()),
+            .map(|iter| iter.rev().map_while(Result::ok).count() == entries.len()),
         walk(table).map(|counts| counts == [entries.len(); 2]),
     ];
     if table.info().is_summed {
         let amounts = entries.iter().filter_map(|(_, value)| value.first_chunk());
-        let sum = amounts
-            .map(|&amount| i128::from(i64::from_le_bytes(amount)))
-            .sum();
+        let mut sum = 0;
+        let totals = Vec::from_iter(amounts.map(|&amount| {
+            sum += i128::from(i64::from_le_bytes(amount));
+            sum
+        }));
         checks.push(table.sum(..).map(|found| found == sum));
-        checks.push(
-            table
-                .select_by_sum(sum / 2)
-                .map(|found| found.is_some() != entries.is_empty()),
-        );
+        let half = (sum / 2).max(1);
+        let first = totals.iter().position(|&total| total >= half);
+        let found = table.select_by_sum(half);
+        checks.push(found.map(|found| found.as_ref() == first.map(|at| &entries[at])));
     }
     for (rank, entry) in (0..).zip(&entries).step_by(5) {
         let (key, is_entry) = (entry.0.as_key(), |found: Option<_>| {
