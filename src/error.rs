@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use rankstore_storage as storage;
 
@@ -163,6 +164,17 @@ pub enum Error {
     /// It would have waited for itself.
     #[error("this thread has a transaction or bulk load open, and must write through that")]
     NestedWrite,
+    /// A write waited for a transaction or a loader that made no call for
+    /// [too long](crate::Options::idle_transaction_timeout). That one stays open, and the write was not made.
+    #[error(
+        "a transaction or bulk load has kept other writers waiting, and made no call for {idle:?}: \
+         it must end before this write can be made"
+    )]
+    #[non_exhaustive]
+    IdleTransaction {
+        /// For how long it has been idle, at least.
+        idle: Duration,
+    },
     /// The handle was made before a `fork`, and this process is the child.
     #[error("the database was opened before a fork: the child must drop it and open it again")]
     Forked,
@@ -181,6 +193,21 @@ impl Error {
             path: path.into(),
             reason: reason.into(),
         }
+    }
+
+    /// For a file that the manifest names: it cannot be missing from a sound store.
+    pub(crate) fn missing_is_damage(self) -> Self {
+        match self {
+            Self::Io { path, cause, .. } if cause.kind() == io::ErrorKind::NotFound => {
+                Self::damaged(path, "it is missing")
+            }
+            other => other,
+        }
+    }
+
+    /// Whether the cause is a full disk, or a quota that is used up.
+    pub(crate) fn is_disk_full(&self) -> bool {
+        matches!(self, Self::Io { cause, .. } if storage::is_disk_full(cause))
     }
 
     /// A copy of an error that a read gave.

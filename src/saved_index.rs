@@ -7,10 +7,11 @@
 //!        | XXH3 of the keys: u64 | XXH3 of the model: u64 | 8 zeros | CRC-32 of all before: u32 |
 //! ```
 
+use std::io;
 use std::path::Path;
 
-use rankstore_storage::lone;
 use rankstore_storage::sealed::Kind;
+use rankstore_storage::{Access, AtomicFile, FileSystem, Os};
 use xxhash_rust::xxh3::xxh3_64;
 use zerocopy::little_endian::U64;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
@@ -20,6 +21,8 @@ use crate::index::{Number, OwnedIndex};
 
 /// The keys start on a cache line.
 const HEAD_LEN: usize = 64;
+
+const KEYS_CHANGED: &str = "the checksum of its keys does not match";
 
 #[derive(FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
@@ -49,16 +52,27 @@ impl<K: Number> OwnedIndex<K> {
     /// ```
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let (keys, model) = self.parts();
+        let (keys_hash, mut readers) = (xxh3_64(keys), Access::EVERYONE);
+        if let Some((origin, hash)) = &self.origin {
+            if keys_hash != *hash {
+                return Err(Error::damaged(origin, KEYS_CHANGED));
+            }
+            readers = Access::of(origin).unwrap_or(Access::PRIVATE);
+        }
         let head = Head {
             key_type: std::array::from_fn(|at| *K::NAME.as_bytes().get(at).unwrap_or(&0)),
             keys_len: U64::new(keys.len() as u64),
             model_len: U64::new(model.len() as u64),
-            keys_hash: xxh3_64(keys).into(),
+            keys_hash: keys_hash.into(),
             model_hash: xxh3_64(&model).into(),
             zeros: [0; _],
         };
         let head = Kind::Keys.seal(head.as_bytes());
-        Ok(lone::replace(path.as_ref(), &[&head, keys, &model])?)
+        let written = AtomicFile::create(path.as_ref(), readers).and_then(|mut file| {
+            file.write_pieces(&[&head, keys, &model])?;
+            file.commit()
+        });
+        written.map_err(|cause| failure("write", path.as_ref(), cause))
     }
 
     /// Maps a [saved](Self::save) index, and checks every byte of it. The keys stay in the file, so
@@ -81,7 +95,7 @@ impl<K: Number> OwnedIndex<K> {
     }
 
     fn map(path: &Path, checks_keys: bool) -> Result<Self> {
-        let file = lone::map(path)?;
+        let file = Os.map(path).map_err(|cause| failure("map", path, cause))?;
         let damaged = |reason| Error::damaged(path, reason);
         let head = Kind::Keys.unseal(file.get(..HEAD_LEN).unwrap_or(&file), path)?;
         let head = Head::read_from_bytes(head).map_err(|_| damaged("its head is cut short"))?;
@@ -104,8 +118,21 @@ impl<K: Number> OwnedIndex<K> {
             return Err(damaged("the checksum of its model does not match"));
         }
         if checks_keys && head.keys_hash != xxh3_64(&file[keys.clone()]) {
-            return Err(damaged("the checksum of its keys does not match"));
+            return Err(damaged(KEYS_CHANGED));
         }
-        Self::from_parts(file, keys, model).ok_or_else(|| damaged("its model is none of its keys"))
+        let index = Self::from_parts(file, keys, model);
+        let mut index = index.ok_or_else(|| damaged("its model is none of its keys"))?;
+        let origin = std::path::absolute(path).map_err(|cause| failure("find", path, cause))?;
+        index.origin = Some((origin, head.keys_hash.get()));
+        Ok(index)
+    }
+}
+
+fn failure(action: &'static str, path: &Path, cause: io::Error) -> Error {
+    let path = path.into();
+    Error::Io {
+        path,
+        action,
+        cause,
     }
 }

@@ -18,18 +18,18 @@ pub struct Entries<K: Key, V: Codec> {
     codec: PhantomData<fn() -> V>,
 }
 
-/// The item that follows `n` others at one end, or the next if there is no `n`.
+/// The item that follows `n` others at one end.
 #[inline]
 pub(super) fn nth_from<I: DoubleEndedIterator>(
     items: &mut I,
-    n: Option<usize>,
+    n: usize,
     from_back: bool,
 ) -> Option<I::Item> {
     match (from_back, n) {
-        (false, None | Some(0)) => items.next(),
-        (false, Some(n)) => items.nth(n),
-        (true, None | Some(0)) => items.next_back(),
-        (true, Some(n)) => items.nth_back(n),
+        (false, 0) => items.next(),
+        (false, n) => items.nth(n),
+        (true, 0) => items.next_back(),
+        (true, n) => items.nth_back(n),
     }
 }
 
@@ -43,7 +43,7 @@ impl<K: Key, V: Codec> Entries<K, V> {
     }
 
     #[inline]
-    fn take_after(&mut self, n: Option<usize>, from_back: bool) -> Option<Result<(K, V::Out)>> {
+    fn take_after(&mut self, n: usize, from_back: bool) -> Option<Result<(K, V::Out)>> {
         let entry = nth_from(&mut self.stored, n, from_back)?;
         Some(entry.and_then(|entry| decode_entry::<K, V>(&self.table, entry)))
     }
@@ -61,7 +61,7 @@ macro_rules! iterator {
 
             #[inline]
             fn next(&mut self) -> Option<Self::Item> {
-                self.take_after(None, false)
+                self.take_after(0, false)
             }
 
             fn size_hint(&self) -> (usize, Option<usize>) {
@@ -69,7 +69,7 @@ macro_rules! iterator {
             }
 
             fn nth(&mut self, n: usize) -> Option<Self::Item> {
-                self.take_after(Some(n), false)
+                self.take_after(n, false)
             }
 
             fn count(self) -> usize {
@@ -84,11 +84,11 @@ macro_rules! iterator {
         impl<$key: Key, $other: $bound> DoubleEndedIterator for $name<$key, $other> {
             #[inline]
             fn next_back(&mut self) -> Option<Self::Item> {
-                self.take_after(None, true)
+                self.take_after(0, true)
             }
 
             fn nth_back(&mut self, n: usize) -> Option<Self::Item> {
-                self.take_after(Some(n), true)
+                self.take_after(n, true)
             }
         }
 

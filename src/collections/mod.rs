@@ -14,7 +14,7 @@
 //! | Write it in a transaction | `collection.within(&mut tx)` |
 //! | Write it in a batch | `collection.batched(&mut batch)` |
 //!
-//! A write that is refused changes nothing. After any other error in a transaction, abort that.
+//! A write that is refused changes nothing. One that fails midway makes its whole transaction fail.
 
 mod codec;
 mod entries;

@@ -95,7 +95,7 @@ impl<K: Key, P: Key> Pair<K, P> {
     }
 
     pub fn open_in(tx: &mut Transaction<'_>, name: &str, suffix: &str) -> Result<Self> {
-        Self::tables_in(tx, name, suffix)?.checked(tx)
+        tx.atomically(|tx| Self::tables_in(tx, name, suffix)?.checked(tx))
     }
 
     fn tables_in(tx: &mut Transaction<'_>, name: &str, suffix: &str) -> Result<Self> {
@@ -151,22 +151,24 @@ impl<K: Key, P: Key> Pair<K, P> {
         P::Ref<'k>: PartialEq,
     {
         let is_moved = old != new.map(|(place, _)| place);
-        if let Some((place, value)) = new {
-            // The companion's key is the longer, so with this check no later write is refused.
-            if value.len() > crate::MAX_VALUE_LEN {
-                return Err(Error::ValueTooLong { len: value.len() });
-            }
-            if is_moved {
-                tx.insert(&self.order, (place, key), [])?;
-            }
-            tx.insert(&self.entries, key, value)?;
-        } else {
-            tx.remove(&self.entries, key)?;
+        // The companion's key is the longer and comes first, so with this check a refusal changes nothing.
+        if let Some((_, value)) = new.filter(|(_, value)| value.len() > crate::MAX_VALUE_LEN) {
+            return Err(Error::ValueTooLong { len: value.len() });
         }
-        if let Some(old) = old.filter(|_| is_moved) {
-            tx.remove(&self.order, (old, key))?;
-        }
-        Ok(())
+        tx.atomically(|tx| {
+            if let Some((place, value)) = new {
+                if is_moved {
+                    tx.insert(&self.order, (place, key), [])?;
+                }
+                tx.insert(&self.entries, key, value)?;
+            } else {
+                tx.remove(&self.entries, key)?;
+            }
+            if let Some(old) = old.filter(|_| is_moved) {
+                tx.remove(&self.order, (old, key))?;
+            }
+            Ok(())
+        })
     }
 
     /// Deletes the entries that have these keys in the companion, which follow one another there.
@@ -179,20 +181,21 @@ impl<K: Key, P: Key> Pair<K, P> {
         let Some(first) = keys.next().transpose()? else {
             return Ok(0);
         };
-        tx.remove(&self.entries, first.1.as_key())?;
-        let mut last = None;
-        for key in keys {
-            tx.remove(&self.entries, last.insert(key?).1.as_key())?;
-        }
-        tx.remove_range(
-            &self.order,
-            first.as_key()..=last.as_ref().unwrap_or(&first).as_key(),
-        )
+        tx.atomically(|tx| {
+            tx.remove(&self.entries, first.1.as_key())?;
+            let mut last = None;
+            for key in keys {
+                tx.remove(&self.entries, last.insert(key?).1.as_key())?;
+            }
+            tx.remove_range(
+                &self.order,
+                first.as_key()..=last.as_ref().unwrap_or(&first).as_key(),
+            )
+        })
     }
 
     pub fn clear(&self, tx: &mut Transaction<'_>) -> Result<()> {
-        tx.clear(&self.entries)?;
-        tx.clear(&self.order)
+        tx.atomically(|tx| tx.clear(&self.entries).and_then(|()| tx.clear(&self.order)))
     }
 
     pub fn compact(&self) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::path::PathBuf;
 
 use super::error::BuildError;
 use super::key::successor;
@@ -26,6 +27,8 @@ const CHUNK: usize = 2048;
 pub struct OwnedIndex<K: Number> {
     keys: Array<K::Ordinal>,
     model: Model<K::Ordinal>,
+    /// The file that the keys lie in, if they do, and the hash that it has for them.
+    pub(crate) origin: Option<(PathBuf, u64)>,
 }
 
 impl IndexOptions {
@@ -37,7 +40,11 @@ impl IndexOptions {
     pub fn build_owned<K: Number>(&self, keys: &[K]) -> Result<OwnedIndex<K>, BuildError> {
         let keys = Array::new(keys.iter().map(|key| key.to_ordinal()));
         let model = Model::build(&keys, self, None)?;
-        Ok(OwnedIndex { keys, model })
+        Ok(OwnedIndex {
+            keys,
+            model,
+            origin: None,
+        })
     }
 }
 
@@ -61,7 +68,11 @@ impl<K: Number> OwnedIndex<K> {
         let count = keys.len() / size_of::<K::Ordinal>();
         let model = Model::from_bytes(bytes.get(model)?, count)?;
         let keys = Array::within(bytes, keys);
-        Some(Self { keys, model })
+        Some(Self {
+            keys,
+            model,
+            origin: None,
+        })
     }
 
     /// The bytes of the keys, and of the model.

@@ -1,6 +1,7 @@
 //! Checking that a part's derived data is true to its entries.
 
 use std::borrow::Borrow;
+use std::ops::Range;
 use std::path::Path;
 
 use rankstore_storage::sealed::Kind;
@@ -11,45 +12,57 @@ use super::stored::follow;
 use super::{Chunk, KeyIndex, PartFile, RawKey, Stored};
 use crate::{Error, Result};
 
+/// The positions of `file` in stretches, each with a reader of its own.
+fn stretches(file: &PartFile) -> impl Iterator<Item = Result<(PartFile, Range<usize>)>> {
+    let (step, len) = (file.stretch_len(), file.len);
+    ((0..len).step_by(step)).map(move |start| Ok((file.rechecked()?, start..len.min(start + step))))
+}
+
 /// Checks the checksums, the order of the keys, the filter, the sums of weights and every value.
 pub fn entries<K: RawKey + ?Sized>(file: &PartFile) -> Result<()> {
-    file.reader.verify_all()?;
-    file.reader.verify_digest()?;
+    file.reader.check_all()?;
+    // This reader is kept for the filter, which is read at random.
+    let whole = &file.rechecked()?;
     let (mut previous, mut sum, mut room) = (None::<K::Buf>, 0, Vec::new());
     let (mut shares, mut apart) = (vec![0; file.value_files.len()], 0);
-    // A scan steps from key to key, where a lookup starts from the offset of a block.
-    let (keys, mut scanned) = (file.keys::<K>(0..file.len)?, K::Buf::default());
-    for position in 0..file.len {
-        match position {
-            0 => K::load(&keys, position, &mut scanned),
-            _ => K::load_next(&keys, position, &mut scanned),
-        }
-        let entry = Chunk::<K>::read(file, position..position + 1)?;
-        let key = K::at(&entry.keys, 0);
-        let fault = if previous.is_some_and(|previous| previous.borrow() >= key.borrow()) {
-            "is out of order"
-        } else if !key.borrow().place(entry.keys).found {
-            "is not found where it lies"
-        } else if scanned.borrow() != key.borrow() {
-            "is not where a scan looks for it"
-        } else if !file.may_hold(key.borrow().filter_hash())? {
-            "is not in the filter"
-        } else if file.sum_before(position)? != sum {
-            "has the wrong sum of weights"
-        } else if file.apart_before(position)? != apart {
-            "has the wrong sum of bytes kept apart"
-        } else {
-            if let Stored::InPart(_, bytes, Form::Apart) = entry.value(0) {
-                let (_, reference) = follow(file, bytes)?;
-                shares[reference.share] += reference.len as u64;
-                apart += reference.len as u64;
+    for stretch in stretches(file) {
+        let (file, positions) = &stretch?;
+        // A scan steps from key to key, where a lookup starts from the offset of a block.
+        let (start, mut scanned) = (positions.start.saturating_sub(1), K::Buf::default());
+        let keys = file.keys::<K>(start..positions.end)?;
+        K::load(&keys, 0, &mut scanned);
+        for position in positions.clone() {
+            if position > 0 {
+                K::load_next(&keys, position - start, &mut scanned);
             }
-            entry.value(0).read(&mut room)?;
-            (previous, sum) = (Some(key), sum + i64::from(entry.weights.get(0)));
-            continue;
-        };
-        return Err(file.damaged(&format!("entry {position} {fault}")));
+            let entry = Chunk::<K>::read(file, position..position + 1)?;
+            let key = K::at(&entry.keys, 0);
+            let fault = if previous.is_some_and(|previous| previous.borrow() >= key.borrow()) {
+                "is out of order"
+            } else if !key.borrow().place(entry.keys).found {
+                "is not found where it lies"
+            } else if scanned.borrow() != key.borrow() {
+                "is not where a scan looks for it"
+            } else if !whole.may_hold(key.borrow().filter_hash())? {
+                "is not in the filter"
+            } else if file.sum_before(position)? != sum {
+                "has the wrong sum of weights"
+            } else if file.apart_before(position)? != apart {
+                "has the wrong sum of bytes kept apart"
+            } else {
+                if let Stored::InPart(_, bytes, Form::Apart) = entry.value(0) {
+                    let (_, reference) = follow(file, bytes)?;
+                    shares[reference.share] += reference.len as u64;
+                    apart += reference.len as u64;
+                }
+                entry.value(0).read_anew(&mut room)?;
+                (previous, sum) = (Some(key), sum + i64::from(entry.weights.get(0)));
+                continue;
+            };
+            return Err(file.damaged(&format!("entry {position} {fault}")));
+        }
     }
+    let file = whole;
     if !file
         .summary
         .shares
@@ -88,14 +101,17 @@ pub fn index<K: RawKey + ?Sized>(file: &PartFile, sealed: &[u8], path: &Path) ->
         (window.start..=window.end).contains(&position)
     };
     let mut next = Vec::new();
-    for position in 0..file.len {
-        let key = file.key::<K>(position)?;
-        let key = key.borrow();
-        if !holds(key, position)
-            || successor(key, &mut next).is_some_and(|next| !holds(next.borrow(), position + 1))
-        {
-            let reason = format!("its window misses entry {position} of its part");
-            return Err(Error::damaged(path, reason));
+    for stretch in stretches(file) {
+        let (file, positions) = stretch?;
+        for position in positions {
+            let key = file.key::<K>(position)?;
+            let key = key.borrow();
+            if !holds(key, position)
+                || successor(key, &mut next).is_some_and(|next| !holds(next.borrow(), position + 1))
+            {
+                let reason = format!("its window misses entry {position} of its part");
+                return Err(Error::damaged(path, reason));
+            }
         }
     }
     Ok(true)

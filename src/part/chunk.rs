@@ -40,6 +40,21 @@ impl<'a, K: RawKey + ?Sized> Chunk<'a, K> {
         })
     }
 
+    /// The same with every value empty, so that none is loaded from the disk or checked.
+    #[inline]
+    pub fn without_values(part: &'a PartFile, range: Range<usize>) -> Result<Self> {
+        Ok(Self {
+            keys: part.keys::<K>(range.clone())?,
+            values: Column::Fixed {
+                bytes: &[],
+                width: 0,
+                len: range.len(),
+            },
+            weights: part.weights(range)?,
+            source: Source::Part(part),
+        })
+    }
+
     #[inline]
     pub fn len(&self) -> usize {
         self.values.len()

@@ -11,8 +11,8 @@ fn link_or_copy(file: &Reader, name: Name, source: &Folder, folder: &Folder) -> 
     let is_linked = folder.link(source, name).is_ok()
         && Reader::open(folder, name, false).is_ok_and(|linked| linked.digest() == file.digest());
     if !is_linked {
-        file.verify_all()?;
-        sealed::stage(folder, name, file.mapping())?;
+        let copy = folder.create(name)?;
+        file.write_to(&copy).and_then(|()| copy.sync())?;
     }
     Ok(is_linked)
 }

@@ -8,12 +8,11 @@
 
 use std::borrow::Borrow;
 use std::cell::Cell;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
+use once_cell::race::OnceBox;
 use parking_lot::Mutex;
-use rankstore_storage::Process;
 
 use super::histogram::Histogram;
 use super::index_file::Tuned;
@@ -42,11 +41,11 @@ pub fn window_bits(window: usize) -> f64 {
 /// The sampled reads of one part.
 #[derive(Debug)]
 pub struct Samples {
-    ring: OnceLock<Box<[AtomicUsize]>>,
+    /// A forked child could wait for ever for a cell that blocks.
+    ring: OnceBox<[AtomicUsize; RING]>,
     /// Samples since the last review.
     fresh: AtomicUsize,
     review: Mutex<LastReview>,
-    process: Process,
 }
 
 #[derive(Debug)]
@@ -63,10 +62,9 @@ impl Samples {
             tried: None,
         });
         Self {
-            ring: OnceLock::new(),
+            ring: OnceBox::new(),
             fresh: AtomicUsize::new(0),
             review,
-            process: Process::current(),
         }
     }
 
@@ -87,13 +85,9 @@ impl Samples {
 
     #[cold]
     fn record(&self, position: usize) {
-        // A forked child could wait for ever for a ring that its parent was making.
-        if !self.process.is_current() {
-            return;
-        }
         let ring = self
             .ring
-            .get_or_init(|| (0..RING).map(|_| AtomicUsize::new(0)).collect());
+            .get_or_init(|| Box::new([const { AtomicUsize::new(0) }; RING]));
         ring[self.fresh.fetch_add(1, Relaxed) % RING].store(position, Relaxed);
     }
 

@@ -29,6 +29,8 @@ const WORD: usize = size_of::<u64>();
 /// A chunk holds about this many bytes at most, all of which are verified to read it.
 const CHUNK_BYTES: usize = 64 << 10;
 
+const STRETCH_CHUNKS: usize = 128;
+
 /// An entry's *size* is the length of its whole key and of its stored value, wherever that lies, and
 /// this much for its share of the rest.
 pub const ENTRY_BYTES: usize = 4;
@@ -78,8 +80,8 @@ impl PartFile {
                 "its sections do not fit together",
             )
         };
-        let summary = reader.read(summary, 0..summary.len())?;
-        let summary = Summary::parse(summary, reader.version()).ok_or_else(misfit)?;
+        let summary = reader.copy(summary, 0..summary.len())?;
+        let summary = Summary::parse(&summary, reader.version()).ok_or_else(misfit)?;
         // Keys differ, so at most one of them is empty.
         let fits = (1..=keys.len() as u64 + 1).contains(&summary.entries)
             && summary.weight.unsigned_abs() <= summary.entries;
@@ -112,6 +114,24 @@ impl PartFile {
             apart_bytes: summary.shares.iter().map(|share| share.bytes).sum(),
             summary,
         })
+    }
+
+    /// The same file, whose reads trust none of the checks so far. Its value files are shared, and are
+    /// checked anew by [`Stored::read_anew`](super::Stored::read_anew).
+    pub fn rechecked(&self) -> Result<Self> {
+        Ok(Self {
+            reader: self.reader.rechecked()?,
+            keys: self.keys.clone(),
+            summary: self.summary.clone(),
+            value_files: self.value_files.clone(),
+            ..*self
+        })
+    }
+
+    /// How many entries a pass over a suspect file reads before it takes a [new](Self::rechecked) reader,
+    /// and so frees the blocks that the old one has copied.
+    pub fn stretch_len(&self) -> usize {
+        self.chunk_len * STRETCH_CHUNKS
     }
 
     /// Gives it its value files.

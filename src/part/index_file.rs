@@ -41,6 +41,8 @@ impl<K: RawKey + ?Sized> Tuned<K> {
         reads: Option<&[usize]>,
     ) -> Result<Self> {
         let options = options.share(file.len as f64 / run_len.max(file.len) as f64);
+        // The index gets a checksum of its own.
+        let file = &file.rechecked()?;
         let index = K::Index::build(file.keys::<K>(0..file.len)?, &options, reads)
             .map_err(|error| file.damaged(&format!("it cannot be indexed: {error}")))?;
         Ok(Self {
@@ -163,7 +165,7 @@ impl<K: RawKey + ?Sized> IndexSlot<K> {
         if self.tuned.get().is_none() && file.summary.has_index_file && !self.is_lost() {
             file.reader.read_checksums_ahead();
             let (folder, name) = (&self.folder, Name::Index(file.id));
-            let loaded = folder.map(name).map_err(Error::from).and_then(|sealed| {
+            let loaded = folder.read(name).map_err(Error::from).and_then(|sealed| {
                 self.file_len.store(sealed.len() as u64, Relaxed);
                 Tuned::parse(file, &sealed, folder.path_of(name))
             });

@@ -29,6 +29,7 @@ mod weights;
 mod writer;
 
 use std::borrow::Borrow;
+use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -106,6 +107,14 @@ impl<K: RawKey + ?Sized> Part<K> {
             file: Arc::new(file),
             index: Arc::new(IndexSlot::new(home, settings)),
             samples: sampled.then(|| Arc::new(Samples::new())),
+        })
+    }
+
+    /// The same part, whose reads trust none of the checks so far.
+    pub fn rechecked(&self) -> Result<Self> {
+        Ok(Self {
+            file: Arc::new(self.file.rechecked()?),
+            ..self.clone()
         })
     }
 
@@ -209,15 +218,12 @@ impl<K: RawKey + ?Sized> Part<K> {
 
     /// Tells `found` the index and the position of each of `keys` that the part has an entry for.
     pub fn find_batch(&self, keys: &[&K], mut found: impl FnMut(usize, usize)) -> Result<()> {
-        if K::WIDTH.is_some()
-            && self.file.keys.are_verified(&self.file.reader)
-            && let all = self.file.keys::<K>(0..self.file.len)?
+        if let Some(all) = K::peek_keys(&self.file.keys, &self.file.reader)
             && let Some(tuned) = self.index.for_read(&self.file)?
             && let Some(positions) = tuned.index.lower_bounds(all, keys)
         {
             for (index, &position) in positions.iter().enumerate() {
-                self.sample(position);
-                if position < self.file.len && K::at(&all, position).borrow() == keys[index] {
+                if let Some(position) = self.confirm(keys[index], position)? {
                     found(index, position);
                 }
             }
@@ -233,6 +239,21 @@ impl<K: RawKey + ?Sized> Part<K> {
             }
         }
         Ok(())
+    }
+
+    /// Finds `key`, which a search of unchecked keys has placed at `position`. That place is right if the
+    /// checked keys on its two sides agree.
+    #[inline]
+    fn confirm(&self, key: &K, position: usize) -> Result<Option<usize>> {
+        let (len, start) = (self.file.len, position.saturating_sub(1));
+        let around = self.file.keys::<K>(start..len.min(position + 1))?;
+        let order = (position < len).then(|| K::at(&around, position - start).borrow().cmp(key));
+        let is_after_previous = position == 0 || K::at(&around, 0).borrow() < key;
+        if !is_after_previous || order.is_some_and(Ordering::is_lt) {
+            return self.find(key, self.predict(key, false)?);
+        }
+        self.sample(position);
+        Ok(order.is_some_and(Ordering::is_eq).then_some(position))
     }
 
     #[inline]

@@ -5,8 +5,8 @@
 //! totals rule out most others, and a put of a new key has its amount for an effect.
 
 use std::ops::Range;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use once_cell::race::OnceBox;
 
 use super::{PartFile, TOMBSTONE};
 use crate::Result;
@@ -15,13 +15,9 @@ use crate::Result;
 const BLOCK: usize = 64;
 
 /// The ascending numbers of the blocks that may have such an entry, once they have been worked out.
+/// No thread waits for another to do that, which a forked child would do for ever.
 #[derive(Default)]
-pub struct Negatives {
-    blocks: OnceLock<Vec<u32>>,
-    /// Only the thread that sets this fills `blocks`. So none waits for another, which a forked child
-    /// would do for ever.
-    is_claimed: AtomicBool,
-}
+pub struct Negatives(OnceBox<Vec<u32>>);
 
 impl Negatives {
     /// The first position of `file` from `start` on at which an amount may turn negative, or else its end.
@@ -35,22 +31,17 @@ impl Negatives {
         is_negative: impl Fn(usize) -> Result<bool>,
     ) -> usize {
         let len = file.len;
-        let first_in = |blocks: &[u32]| {
-            let passed = blocks.partition_point(|&block| (block as usize) < start / BLOCK);
-            (blocks.get(passed)).map_or(len, |&block| start.max(block as usize * BLOCK))
-        };
-        if let Some(blocks) = self.blocks.get() {
-            return first_in(blocks);
-        }
-        let blocks = Vec::from_iter((0..len.div_ceil(BLOCK) as u32).filter(|&block| {
-            let start = block as usize * BLOCK;
-            // A damaged block may have anything. That is for the reads that need it to report.
-            has_negative(file, start..len.min(start + BLOCK), &is_negative).unwrap_or(true)
-        }));
-        match self.is_claimed.swap(true, Relaxed) {
-            true => first_in(&blocks),
-            false => first_in(self.blocks.get_or_init(|| blocks)),
-        }
+        let blocks = self.0.get_or_init(|| {
+            Box::new(Vec::from_iter((0..len.div_ceil(BLOCK) as u32).filter(
+                |&block| {
+                    let start = block as usize * BLOCK;
+                    // A damaged block may have anything. That is for the reads that need it to report.
+                    has_negative(file, start..len.min(start + BLOCK), &is_negative).unwrap_or(true)
+                },
+            )))
+        });
+        let passed = blocks.partition_point(|&block| (block as usize) < start / BLOCK);
+        (blocks.get(passed)).map_or(len, |&block| start.max(block as usize * BLOCK))
     }
 }
 

@@ -17,7 +17,7 @@ const MAX_BUCKETS: usize = 64;
 /// Sums of this size cannot overflow, even if they are forged.
 const MAX_SUM: u64 = 1 << 40;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Replaced {
     shift: u32,
     sums: Vec<u64>,

@@ -5,6 +5,7 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use rankstore_storage::Name;
+use rankstore_storage::sections::Reader;
 
 use super::file::PartFile;
 use super::offsets::Form;
@@ -49,6 +50,22 @@ impl<'a> Stored<'a> {
                 Ok(unpack(part, bytes, form, room)?.map_or(room, |(_, bytes)| bytes))
             }
         }
+    }
+
+    /// The same, but it trusts no earlier check of a value file.
+    pub fn read_anew<'r>(self, room: &'r mut Vec<u8>) -> Result<&'r [u8]>
+    where
+        'a: 'r,
+    {
+        let Self::InPart(part, bytes, Form::Apart) = self else {
+            return self.read(room);
+        };
+        let (file, reference) = follow(part, bytes)?;
+        match (file.copy(reference)?, reference.is_packed) {
+            (packed, true) => lz4::unpack(&packed, room).ok_or_else(|| garbled(&file.reader))?,
+            (plain, false) => *room = plain,
+        }
+        Ok(room)
     }
 
     #[inline(always)]
@@ -115,9 +132,11 @@ fn unpack<'a>(
         }
         Form::Lz4 | Form::Plain => (lz4::unpack(bytes, room), &part.reader),
     };
-    unpacked
-        .map(|()| None)
-        .ok_or_else(|| Error::damaged(reader.path(), "a value cannot be unpacked"))
+    unpacked.map(|()| None).ok_or_else(|| garbled(reader))
+}
+
+fn garbled(file: &Reader) -> Error {
+    Error::damaged(file.path(), "a value cannot be unpacked")
 }
 
 /// The reference that `bytes` of a part hold, and its file.

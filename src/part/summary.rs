@@ -17,7 +17,7 @@ use super::replaced::Replaced;
 use super::totals::TotalsLayout;
 use super::values::{Dictionary, Share};
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Summary {
     pub entries: u64,
     pub weight: i64,

@@ -7,7 +7,9 @@
 //! needs them, and kept until the intervals or the run's parts change. So writers and other tables pay nothing for them.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+
+use once_cell::race::OnceBox;
 
 use crate::Result;
 use crate::part::Total;
@@ -63,9 +65,10 @@ struct Block {
     totals: RunningTotals,
 }
 
-/// The total before each of some items, and then that of all.
+/// The total before each of some items, and then that of all. No thread waits for another to work
+/// them out, which a forked child would do for ever.
 #[derive(Clone, Debug, Default)]
-struct RunningTotals(OnceLock<Arc<[Total]>>);
+struct RunningTotals(OnceBox<Arc<[Total]>>);
 
 impl RunningTotals {
     #[inline]
@@ -77,7 +80,7 @@ impl RunningTotals {
         for (at, item) in items.iter().enumerate() {
             totals.push(total_of(item)?.wrapping_add(totals[at]));
         }
-        Ok(self.0.get_or_init(|| totals.into()))
+        Ok(self.0.get_or_init(|| Box::new(totals.into())))
     }
 }
 

@@ -127,6 +127,21 @@ impl<K: RawKey + ?Sized> Run<K> {
         Self::new(age, parts.into_iter().map(Portion::from).collect())
     }
 
+    /// The same run, whose reads at `positions` trust none of the checks so far.
+    pub fn rechecked(&self, positions: &Range<usize>) -> Result<Self> {
+        let slots = self.slots.iter().map(|slot| {
+            let part = match slot.clip(positions).is_empty() {
+                true => slot.part.clone(),
+                false => slot.part.rechecked()?,
+            };
+            Ok(Slot { part, ..*slot })
+        });
+        Ok(Self {
+            slots: slots.collect::<Result<_>>()?,
+            ..self.clone()
+        })
+    }
+
     pub fn slots(&self) -> &[Slot<K>] {
         &self.slots
     }

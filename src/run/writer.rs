@@ -189,7 +189,8 @@ impl<'a, K: RawKey + ?Sized> RunWriter<'a, K> {
             let (new, mut value_files) = part.finish(&to.label, to.settings)?;
             (new.into_iter()).try_for_each(|file| self.written.add(file, to.is_scratch))?;
             let part = Part::open([to.folder; 2], id, to.settings, &mut value_files)?;
-            part.file.reader.verify_all()?;
+            // Reading it back also maps its pages, which spares the first reads that wait.
+            part.file.reader.check_all()?;
             if let Some(dictionary) = &part.file.summary.dictionary {
                 self.to.packing.dictionary = Some(Arc::clone(dictionary));
             }

@@ -10,8 +10,13 @@ use super::recovery::label::Label;
 use crate::Result;
 
 /// Writes each table as one run.
-pub fn back_up(catalog: &Catalog, folder: &Folder, options: &Options) -> Result<()> {
-    let mut draft = Draft::begin(folder, options)?;
+pub fn back_up(
+    catalog: &Catalog,
+    source: &Folder,
+    folder: &Folder,
+    options: &Options,
+) -> Result<()> {
+    let mut draft = Draft::begin(source, folder, options)?;
     for table in &catalog.tables {
         typed!(&table.version, version => draft.add_table(&table.info, table.packing(), |writer| {
             version.write_all(writer)
@@ -27,7 +32,7 @@ pub fn link_up(
     folder: &Folder,
     options: &Options,
 ) -> Result<()> {
-    let mut draft = Draft::begin(folder, options)?;
+    let mut draft = Draft::begin(source, folder, options)?;
     for table in &catalog.tables {
         typed!(&table.version, version => for part in version.parts() {
             draft.reserve(part.file.id.max(Label::of(&part.file).map_or(0, |label| label.age)));

@@ -180,6 +180,12 @@ impl Catalog {
         ids
     }
 
+    /// The log position of the oldest write that is in no run yet.
+    pub fn oldest_unflushed(&self) -> Option<u64> {
+        let oldest = |table: &TableState| typed!(&table.version, version => version.memtables.iter().filter_map(|it| it.since()).min());
+        self.tables.iter().filter_map(oldest).min()
+    }
+
     /// Whether a writer could have made this change.
     pub fn allows(&self, change: &Schema) -> bool {
         let is_free = |info: &TableInfo| self.named(&info.name).is_none();

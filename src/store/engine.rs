@@ -9,7 +9,7 @@
 //!    it sees the two agree. It is not held across a flush, a merge or a sync.
 //! 4. The catalog's own lock, which is the only one that readers take.
 //!
-//! The watchers' lock is taken with none of these but `turn`.
+//! A thread that has borrowed the reserve of disk space never waits for `turn`. The watchers' lock is taken with none of these but `turn`.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -21,13 +21,14 @@ use rankstore_storage::{Folder, Lock};
 
 use super::catalog::TableState;
 use super::current::Current;
+use super::presence::Presence;
 use super::rebuild::policy::Rules;
 use super::recovery::label::Label;
 use super::state::{Counters, Stalls, State};
 use super::threads::Threads;
-use super::turn_lock::TurnLock;
 use super::version::Version;
 use super::watchers::Watchers;
+use super::write_lock::WriteLock;
 use super::{Options, TableInfo};
 use crate::Result;
 use crate::part::{Packing, PartSettings, RawKey};
@@ -44,13 +45,14 @@ pub struct Engine {
     pub(super) next_part: AtomicU64,
     /// Above the id of every table that a handle has been made for, committed or not.
     pub(super) next_table: AtomicU64,
-    pub(super) turn: TurnLock,
+    pub(super) turn: WriteLock,
     /// It holds how many of the state's `batches` have durable names.
     pub(super) manifest_turn: Mutex<u64>,
     pub(super) state: Mutex<State>,
     pub(super) job_ended: Condvar,
     pub(super) workers: Threads,
     pub(super) watchers: Watchers,
+    pub(super) presence: Presence,
     pub(super) folder_lock: Mutex<Option<Lock>>,
 }
 
@@ -65,7 +67,13 @@ pub struct WorkDone {
 
 impl Engine {
     pub fn sync(&self) -> Result<()> {
-        Ok(self.log.sync()?)
+        self.log.sync()?;
+        // Once the store is closed, the next writer may delete any file.
+        let is_closed = self.state.lock().closed;
+        match is_closed {
+            true => Ok(()),
+            false => self.presence.check(&self.folder, &self.current),
+        }
     }
 
     pub(super) fn take_id(&self) -> u64 {
@@ -107,11 +115,7 @@ impl Engine {
                 .iter()
                 .map(|(&id, table)| (id, table.counters))
                 .collect(),
-            log_bytes: self
-                .log
-                .file_starts()
-                .first()
-                .map_or(0, |start| self.log.end() - start),
+            log_bytes: self.log.bytes(),
         }
     }
 }

@@ -5,16 +5,18 @@ use std::sync::Arc;
 
 use parking_lot::{Mutex, MutexGuard};
 use rankstore_storage::log::{self, Log};
-use rankstore_storage::{Folder, Identity, Name};
+use rankstore_storage::{Folder, Identity, Name, Reserve};
 
 use super::Options;
 use super::current::Current;
 use super::engine::Engine;
+use super::presence::Presence;
 use super::rebuild::policy::Rules;
 use super::recovery::creation::{lock_or_create, upgrade};
 use super::recovery::manifest::{Ending, Manifest, TableRecord};
 use super::recovery::replay::{Recovered, recover};
-use super::state::{State, TableWork};
+use super::state::{Space, State, TableWork};
+use super::write_lock::{Tenure, WriteLock};
 use crate::Result;
 
 /// Closing takes no further step once it has written this many memtables' worth.
@@ -43,6 +45,36 @@ fn sweep(folder: &Folder, manifest: &Manifest, value_files: &BTreeSet<u64>) -> R
 impl Engine {
     pub fn open(folder: &Folder, options: Options) -> Result<(Arc<Self>, Arc<Current>)> {
         let (folder, lock) = lock_or_create(folder, &options)?;
+        let mut reserve = Reserve::new(&folder);
+        let goal = reserve.length();
+        let engine = match Self::recover(&folder, &options, goal) {
+            // Recovery writes a little, which a file system that copies on write needs room for.
+            Err(error) if error.is_disk_full() && goal > 0 && reserve.resize(0).is_ok() => {
+                Self::recover(&folder, &options, goal)
+            }
+            engine => engine,
+        };
+        let engine = Arc::new(engine?);
+        *engine.folder_lock.lock() = Some(lock);
+        let mut state = engine.state.lock();
+        drop(engine.refill_reserve(&mut state));
+        engine.review_reserve(&mut state);
+        drop(state);
+        if engine.options.threads {
+            engine
+                .start_workers()
+                .inspect_err(|_| engine.workers.stop())?;
+        }
+        let mut state = engine.state.lock();
+        engine.freeze_where(&mut state, None, |table, _| engine.is_full(table));
+        engine.reconsider(&mut state);
+        drop(state);
+        let current = Arc::clone(&engine.current);
+        Ok((engine, current))
+    }
+
+    /// Takes over the store in a folder that is locked, whose reserve had `reserved` bytes.
+    fn recover(folder: &Folder, options: &Options, reserved: u64) -> Result<Self> {
         let Recovered {
             mut catalog,
             mut manifest,
@@ -50,16 +82,16 @@ impl Engine {
             log_end,
             value_files,
             ..
-        } = recover(&folder, &options)?;
+        } = recover(folder, options)?;
         // Else a manifest that was copied in would have all of another store's files swept away.
         log::ensure_all_owned(&folder.of_store(manifest.identity))?;
         folder.anchor(&file);
-        let rules = Rules::of(&options);
+        let rules = Rules::of(options);
         let is_settled = manifest.ending == Ending::Settled(rules.fingerprint())
             && log_end.position == manifest.log_position;
         let mut has_spare = folder.read(Name::Spare).is_ok_and(|spare| spare == file);
         if manifest.identity == Identity::NONE {
-            upgrade(&folder, &mut manifest, &log_end)?;
+            upgrade(folder, &mut manifest, &log_end)?;
             (catalog.identity, has_spare) = (manifest.identity, true);
         }
         if !has_spare {
@@ -78,7 +110,7 @@ impl Engine {
         let mut state = State {
             unrotated,
             let_go: value_files,
-            ..State::default()
+            ..State::new(Space::new(Reserve::new(&folder), reserved))
         };
         for table in &catalog.tables {
             state.tables.insert(
@@ -101,44 +133,31 @@ impl Engine {
         state.manifest_stale = !state.obsolete.is_empty() || !has_spare;
 
         let next_table = catalog.next_table;
-        let current = Arc::new(Current::new(catalog));
-        let engine = Arc::new(Self {
+        Ok(Self {
             folder,
             rules,
             settings: options.part_settings(),
-            options,
-            current: Arc::clone(&current),
+            options: options.clone(),
+            current: Arc::new(Current::new(catalog)),
             log,
             next_part: manifest.next_part.into(),
             next_table: next_table.into(),
-            turn: Default::default(),
+            turn: WriteLock::new(options.idle_transaction_timeout),
             manifest_turn: Mutex::new(0),
             state: Mutex::new(state),
             job_ended: Default::default(),
             workers: Default::default(),
             watchers: Default::default(),
-            folder_lock: Mutex::new(Some(lock)),
-        });
-        if engine.options.threads {
-            engine
-                .start_workers()
-                .inspect_err(|_| engine.workers.stop())?;
-        }
-        let mut state = engine.state.lock();
-        engine.freeze_where(&mut state, None, |table, _| engine.is_full(table));
-        engine.reconsider(&mut state);
-        drop(state);
-        Ok((engine, current))
+            presence: Presence::default(),
+            folder_lock: Mutex::default(),
+        })
     }
 
     /// Stops the workers, makes everything durable, and frees the lock, even if some of that fails.
     pub fn close(self: &Arc<Self>) -> Result<()> {
-        if let Err(forked) = self.folder.ensure_not_forked() {
-            // The child's share in the lock would keep others out after the parent is gone.
-            drop(self.folder_lock.try_lock().and_then(|mut lock| lock.take()));
-            return Err(forked.into());
-        }
-        let _turn = self.turn()?;
+        self.folder.ensure_not_forked()?;
+        let _turn = self.turn(Tenure::Call)?;
+        let _busy = self.turn.busy();
         let Some(_lock) = self.folder_lock.lock().take() else {
             return Ok(());
         };
@@ -146,18 +165,38 @@ impl Engine {
         self.watchers.end_all();
         self.workers.stop();
         let mut state = self.state.lock();
-        while state.running > 0 {
+        while state.running > 0 || state.space.is_lent {
             self.job_ended.wait(&mut state);
         }
         drop(state);
         let closed = self.halting_on_panic(|| {
-            self.sync()?;
+            self.log.sync()?;
             let ending = self.wind_down();
-            self.log.seal_mark()?;
             let reached = ending.as_ref().copied().unwrap_or(Ending::Closed);
-            self.publish_with(reached, |_| Ok(()), |published| published)?;
-            ending.map(drop)
+            let sealed = self.with_room_for_upkeep(&mut self.state.lock(), |state| {
+                if state.space.is_tight && state.space.has_garbage && !state.space.is_lent {
+                    self.reclaim(state);
+                }
+                MutexGuard::unlocked(state, || {
+                    self.log.seal_mark()?;
+                    self.publish_with(reached, |_| Ok(()), |published| published)
+                })
+            });
+            // All is in the log, so a disk that has no room for more than that loses nothing.
+            for result in [sealed, ending.map(drop)] {
+                result.or_else(|error| match error.is_disk_full() {
+                    true => Ok(self.folder.ensure_not_halted()?),
+                    false => Err(error),
+                })?;
+            }
+            self.review_reserve(&mut self.state.lock());
+            Presence::default().check(&self.folder, &self.current)
         });
+        let mut state = self.state.lock();
+        while state.space.is_lent {
+            self.job_ended.wait(&mut state);
+        }
+        state.has_released = true;
         // The manifest is the next writer's to change.
         self.folder.release_anchor();
         closed

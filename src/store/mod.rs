@@ -12,6 +12,7 @@ mod lifecycle;
 mod memtable;
 mod op;
 mod options;
+mod presence;
 mod rebuild;
 mod recovery;
 mod state;
@@ -19,9 +20,9 @@ mod table_info;
 mod tally;
 mod threads;
 mod turn;
-mod turn_lock;
 mod version;
 mod watchers;
+mod write_lock;
 
 pub use any_version::TableKey;
 pub use options::{Durability, Options};

@@ -64,6 +64,50 @@ pub enum Schema {
     Rename(Arc<TableInfo>),
 }
 
+/// What a commit does to the amount of data. One that only removes is let through on a full disk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Intent {
+    Adds,
+    Removes {
+        /// Whether it has deletes, which free nothing until their tombstones are merged.
+        takes_entries: bool,
+    },
+}
+
+impl Default for Intent {
+    fn default() -> Self {
+        Self::Removes {
+            takes_entries: false,
+        }
+    }
+}
+
+impl Intent {
+    /// That of a commit which has this write too.
+    #[inline]
+    pub fn with(self, write: &Write<'_>) -> Self {
+        match (self, write.action) {
+            (Self::Adds, _) | (_, Action::Put(..)) => Self::Adds,
+            (_, Action::Delete(_)) => Self::Removes {
+                takes_entries: true,
+            },
+            (_, Action::Remove(_)) => self,
+        }
+    }
+
+    /// That of a commit which has these changes too.
+    #[inline]
+    pub fn with_schema(self, schema: &[Schema]) -> Self {
+        match schema
+            .iter()
+            .all(|change| matches!(change, Schema::Drop(_)))
+        {
+            true => self,
+            false => Self::Adds,
+        }
+    }
+}
+
 /// Writes that are sorted by table, and otherwise in the order that they were made.
 pub type ByTable<'a> = SmallVec<[Write<'a>; 1]>;
 

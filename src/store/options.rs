@@ -2,6 +2,7 @@
 
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use rankstore_storage::{FileSystem, Folder, Os};
 
@@ -44,6 +45,7 @@ pub struct Options {
     pub(crate) tombstone_jumps: bool,
     pub(crate) retuning: bool,
     pub(crate) read_around: bool,
+    pub(crate) idle_transaction_timeout: Duration,
     pub(crate) threads: bool,
     pub(crate) file_system: Arc<dyn FileSystem>,
 }
@@ -62,6 +64,7 @@ impl Default for Options {
             tombstone_jumps: true,
             retuning: true,
             read_around: false,
+            idle_transaction_timeout: Duration::from_secs(10),
             threads: true,
             file_system: Arc::new(Os),
         }
@@ -150,7 +153,17 @@ impl Options {
         }
     }
 
-    /// With `false` no thread is started: the writer flushes and merges after its commits, and the
+    /// How long a writer waits for a transaction or a loader that is not being used, before it fails with
+    /// [`Error::IdleTransaction`]. The default is 10 seconds. A closure, as that of
+    /// [`Db::transaction`](crate::Db::transaction), may be idle six times as long.
+    pub fn idle_transaction_timeout(self, idle_transaction_timeout: Duration) -> Self {
+        Self {
+            idle_transaction_timeout,
+            ..self
+        }
+    }
+
+    /// With `false` no worker is started: the writer flushes and merges after its commits, and the
     /// log is synced only on request. Then the same calls always do the same I/O.
     #[doc(hidden)]
     pub fn threads(self, threads: bool) -> Self {
@@ -188,6 +201,11 @@ impl Options {
             return Err(Error::invalid(format!(
                 "dead_share must be above 0 and at most 1, not {dead_share}"
             )));
+        }
+        if self.idle_transaction_timeout < Duration::from_millis(1) {
+            return Err(Error::invalid(
+                "idle_transaction_timeout must be at least 1 ms",
+            ));
         }
         // Else every flush would fail, long after the cause.
         self.index

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::Durability;
 use super::engine::Engine;
+use super::write_lock::Tenure;
 use crate::Result;
 
 /// While it is held, no other writer changes what any table holds.
@@ -14,30 +15,26 @@ pub struct Turn {
 
 impl Engine {
     #[inline]
-    pub fn turn(self: &Arc<Self>) -> Result<Turn> {
-        self.turn.lock()?;
-        Ok(self.locked_turn())
+    pub fn turn(self: &Arc<Self>, tenure: Tenure) -> Result<Turn> {
+        self.turn.lock(tenure)?;
+        let engine = Arc::clone(self);
+        Ok(Turn { engine })
     }
 
     /// `None` if another writer keeps the turn for `timeout`.
     pub fn try_turn(self: &Arc<Self>, timeout: Duration) -> Result<Option<Turn>> {
-        Ok((self.turn.try_lock(timeout)?).then(|| self.locked_turn()))
-    }
-
-    #[inline]
-    fn locked_turn(self: &Arc<Self>) -> Turn {
-        let engine = Arc::clone(self);
-        let turn = Turn { engine };
-        turn.bring_here();
-        turn
+        let is_locked = self.turn.try_lock(Tenure::Kept, timeout)?;
+        Ok(is_locked.then(|| Turn {
+            engine: Arc::clone(self),
+        }))
     }
 }
 
 impl Turn {
-    /// Says that this thread is the one that has it.
+    /// Tells those who wait for it that it is in use.
     #[inline]
-    pub fn bring_here(&self) {
-        self.engine.turn.bring_here();
+    pub fn note_use(&self) {
+        self.engine.turn.note_use();
     }
 
     /// Lets the next writer in, and then waits for a sync if `durability` asks for one. It covers all
@@ -55,12 +52,10 @@ impl Turn {
 
 impl Drop for Turn {
     #[inline]
-    #[allow(unsafe_code)]
     fn drop(&mut self) {
         // In a forked child, waking a waiter takes locks that threads of the parent may have had.
         if self.engine.folder.ensure_not_forked().is_ok() {
-            // SAFETY: a `Turn` is made only after the lock is taken, and is dropped once.
-            unsafe { self.engine.turn.unlock() };
+            self.engine.turn.unlock();
         }
     }
 }

@@ -52,6 +52,14 @@ pub enum Error {
     Forked,
 }
 
+/// Whether the system has refused for lack of space on the disk, or in the user's quota.
+pub fn is_disk_full(error: &io::Error) -> bool {
+    matches!(
+        error.kind(),
+        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded
+    )
+}
+
 impl Error {
     /// Says that the file at `path` is damaged.
     pub fn damaged(path: impl Into<PathBuf>, reason: impl Into<String>) -> Self {
@@ -59,6 +67,11 @@ impl Error {
             path: path.into(),
             reason: reason.into(),
         }
+    }
+
+    /// Whether the cause is a full disk, or a quota that is used up.
+    pub fn is_disk_full(&self) -> bool {
+        matches!(self, Self::Io { source, .. } if is_disk_full(source))
     }
 
     /// Whether the cause is a file or folder that does not exist.

@@ -1,14 +1,14 @@
 //! The seam that all I/O passes through, so that tests can fail or tear any operation.
 //!
 //! Syncs track their caller, which lets a test take out one of them and show that it is needed.
-//! Others implement these traits, so whatever they gain has a default.
+//! No method has a default, so a simulated disk cannot leave one out by accident.
 
 use std::fmt::Debug;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::Mapping;
+use crate::{Access, Mapping};
 
 /// Held for as long as a folder is locked.
 pub type Lock = Box<dyn Debug + Send + Sync>;
@@ -23,93 +23,98 @@ pub type FileId = [u64; 3];
 pub trait FileSystem: Debug + Send + Sync {
     /// Creates one folder, whose parent exists.
     fn create_folder(&self, path: &Path) -> io::Result<()>;
+    /// A file system in which `path` stays the folder that it is now, whatever is renamed or
+    /// repointed. It serves that folder and its files alone.
+    fn hold(&self, path: &Path) -> io::Result<Arc<dyn FileSystem>>;
     /// The names in a folder, in any order.
     fn list(&self, path: &Path) -> io::Result<Vec<String>>;
     /// Makes a folder's entries durable.
     #[track_caller]
     fn sync_folder(&self, path: &Path) -> io::Result<()>;
+    /// The stamp of a folder, which changes when its entries do.
+    fn folder_stamp(&self, path: &Path) -> io::Result<Stamp>;
+    /// How many more bytes this process may store on a folder's disk.
+    fn available(&self, path: &Path) -> io::Result<u64>;
+    /// Who may read the store in a folder.
+    fn access(&self, path: &Path) -> io::Result<Access>;
+    /// Closes a folder that is held, and the files that are then made in it, to all but `readers`.
+    fn restrict(&self, path: &Path, readers: Access) -> io::Result<()>;
+
     /// Creates an empty file in the place of any of that name, for reading and writing.
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>>;
     /// Opens an existing file for reading and writing.
     fn open(&self, path: &Path) -> io::Result<Box<dyn File>>;
+    /// Opens an existing file for reading. It stays readable if it is deleted.
+    fn open_read_only(&self, path: &Path) -> io::Result<Box<dyn File>>;
     /// The length of a file.
     fn length(&self, path: &Path) -> io::Result<u64>;
+    /// A file's stamp.
+    fn stamp(&self, path: &Path) -> io::Result<Stamp>;
+    /// The [id](File::id) of the file that has this name now, if the file system has ids.
+    fn file_id(&self, path: &Path) -> io::Result<Option<FileId>>;
     /// Copies a whole file into memory.
     fn read(&self, path: &Path) -> io::Result<Vec<u8>>;
     /// Maps a whole file that will never be written again.
     fn map(&self, path: &Path) -> io::Result<Mapping>;
     /// Renames a file in one step, replacing whatever has the new name.
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+    /// Gives the file at `from`, which is in any folder, a second name that nothing has yet.
+    fn link(&self, from: &Path, to: &Path) -> io::Result<()>;
     /// Deletes a file. Its mappings stay readable.
     fn remove(&self, path: &Path) -> io::Result<()>;
     /// Locks the file, creating it if need be, or fails with [`io::ErrorKind::WouldBlock`].
     fn lock(&self, path: &Path) -> io::Result<Lock>;
 
-    /// A file system in which `path` stays the folder that it is now, whatever is renamed or
-    /// repointed. It serves that folder and its files alone. With `None`, paths are trusted.
-    fn hold(&self, _path: &Path) -> io::Result<Option<Arc<dyn FileSystem>>> {
-        Ok(None)
-    }
-
-    /// A file's stamp, if there is a cheap way to one.
-    fn stamp(&self, _path: &Path) -> io::Result<Option<Stamp>> {
-        Ok(None)
-    }
-
-    /// The [id](File::id) of the file that has this name now, if the file system has ids.
-    fn file_id(&self, _path: &Path) -> io::Result<Option<FileId>> {
-        Ok(None)
-    }
-
-    /// The first `len` bytes of a file, or as many as it has.
-    fn read_start(&self, path: &Path, len: usize) -> io::Result<Vec<u8>> {
-        let mut bytes = self.read(path)?;
-        bytes.truncate(len);
-        Ok(bytes)
-    }
-
-    /// The bytes of a file from `offset` on, if it has any there.
-    fn read_from(&self, path: &Path, offset: u64) -> io::Result<Vec<u8>> {
-        let mut bytes = self.read(path)?;
-        bytes.drain(..offset.min(bytes.len() as u64) as usize);
-        Ok(bytes)
-    }
-
-    /// Gives the file at `from`, which is in any folder, a second name that nothing has yet.
-    fn link(&self, _from: &Path, _to: &Path) -> io::Result<()> {
-        Err(io::ErrorKind::Unsupported.into())
-    }
-
     /// A number that no other store or file has. A simulated disk replaces it, to be repeatable.
-    fn unique(&self) -> io::Result<u128> {
-        let mut bytes = [0; _];
-        getrandom::fill(&mut bytes)?;
-        Ok(u128::from_le_bytes(bytes))
-    }
+    fn unique(&self) -> io::Result<u128>;
 }
 
 /// An open file. Its bytes and length are durable once it is synced.
 pub trait File: Debug + Send + Sync {
     /// Writes all of `bytes`. After a failure, any part of them may have been written.
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
-    /// Fills all of `buffer`.
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+    /// Reads into `buffer`, and returns how many bytes it got. That is 0 only at the end of the file.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize>;
+    /// The length of the file.
+    fn length(&self) -> io::Result<u64>;
     /// Cuts the file to `len` bytes.
     fn truncate(&self, len: u64) -> io::Result<()>;
+    /// Takes disk space for the first `len` bytes without writing them, and makes the file at least
+    /// that long. It fails with [`io::ErrorKind::Unsupported`] where only writing takes space.
+    fn allocate(&self, len: u64) -> io::Result<()>;
     /// Makes the bytes and the length durable.
     #[track_caller]
     fn sync(&self) -> io::Result<()>;
-
     /// Starts writing to the disk, so that the syncs of several files overlap. It promises nothing.
-    fn start_sync(&self) {}
-
+    fn start_sync(&self);
     /// Whether the file is known to have lost its last name.
-    fn is_deleted(&self) -> bool {
-        false
+    fn is_deleted(&self) -> bool;
+    /// The file's present id, if the file system has ids. On FAT, macOS changes it at the first write.
+    fn id(&self) -> Option<FileId>;
+}
+
+impl dyn File {
+    /// Up to `most` bytes from `offset` on. There are fewer if the file ends first.
+    pub(crate) fn read_up_to(&self, offset: u64, most: u64) -> io::Result<Vec<u8>> {
+        let (len, mut bytes) = (self.length()?.saturating_sub(offset).min(most), Vec::new());
+        bytes.try_reserve_exact(usize::try_from(len).unwrap_or(usize::MAX))?;
+        bytes.resize(len as usize, 0);
+        let filled = self.fill(offset, &mut bytes)?;
+        bytes.truncate(filled);
+        Ok(bytes)
     }
 
-    /// The file's id, if the file system has ids.
-    fn id(&self) -> Option<FileId> {
-        None
+    /// Reads until `buffer` is full or the file ends, and returns how many bytes it got.
+    pub(crate) fn fill(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut filled = 0;
+        while filled < buffer.len() {
+            match self.read_at(offset + filled as u64, &mut buffer[filled..]) {
+                Ok(0) => break,
+                Ok(count) => filled += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(filled)
     }
 }

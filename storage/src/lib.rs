@@ -3,6 +3,8 @@
 //!
 //! This package is a part of rankstore, and has no API of its own to rely on.
 
+mod access;
+mod atomic_file;
 pub mod codec;
 mod error;
 mod folder;
@@ -11,16 +13,20 @@ mod header;
 mod huge_pages;
 mod identity;
 pub mod log;
-pub mod lone;
 mod mapping;
 mod name;
 mod os;
 mod process;
+mod reserve;
 pub mod sealed;
 pub mod sections;
+mod source;
+mod trust;
 
-pub use error::{Error, Result};
-pub use folder::{Folder, OpenFile};
+pub use access::Access;
+pub use atomic_file::AtomicFile;
+pub use error::{Error, Result, is_disk_full};
+pub use folder::{Folder, OpenFile, Pins};
 pub use fs::{File, FileId, FileSystem, Lock, Stamp};
 pub use huge_pages::prefer_huge_pages;
 pub use identity::Identity;
@@ -28,3 +34,6 @@ pub use mapping::Mapping;
 pub use name::Name;
 pub use os::Os;
 pub use process::Process;
+pub use reserve::Reserve;
+pub use source::Source;
+pub use trust::end_trust;

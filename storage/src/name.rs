@@ -17,6 +17,8 @@ pub enum Name {
     NewSpare,
     /// How far the log is synced.
     Mark,
+    /// Disk space that is kept for when the disk is full.
+    Reserve,
     /// The stretch of the log that starts at this log position, which is below 2⁶².
     Log(u64),
     /// The part of a run with this number.
@@ -41,6 +43,7 @@ impl Name {
             "SPARE" => Self::Spare,
             "SPARE.tmp" => Self::NewSpare,
             "SYNCED" => Self::Mark,
+            "RESERVE" => Self::Reserve,
             _ => {
                 let (number, ending) = text.split_once('.')?;
                 let number = number.parse().ok()?;
@@ -67,6 +70,7 @@ impl fmt::Display for Name {
             Self::Spare => f.write_str("SPARE"),
             Self::NewSpare => f.write_str("SPARE.tmp"),
             Self::Mark => f.write_str("SYNCED"),
+            Self::Reserve => f.write_str("RESERVE"),
             Self::Log(start) => write!(f, "{start:020}.log"),
             Self::Part(run) => write!(f, "{run:010}.run"),
             Self::Index(run) => write!(f, "{run:010}.index"),
@@ -90,6 +94,7 @@ mod tests {
             Spare,
             NewSpare,
             Mark,
+            Reserve,
             Log((1 << 62) - 1),
             Part(7),
             Index(7),

@@ -31,17 +31,40 @@ impl Process {
 
 #[cfg(unix)]
 fn count_forks() {
-    use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-
     extern "C" fn in_child() {
         FORKS.fetch_add(1, Relaxed);
     }
-    // A `Once` could be forked while it is half done. Two threads may both register, which is harmless.
-    static REGISTERED: AtomicBool = AtomicBool::new(false);
-    if !REGISTERED.load(SeqCst) {
-        // SAFETY: the handler lives as long as this code does, and only changes an atomic, which a
-        // child may do straight after a fork.
-        let status = unsafe { libc::pthread_atfork(None, None, Some(in_child)) };
-        REGISTERED.fetch_or(status == 0, SeqCst);
+    static HANDLERS: ForkHandlers = ForkHandlers::new([None, None, Some(in_child)]);
+    HANDLERS.register();
+}
+
+/// What is called before each fork, after it in the parent, and in the child. They may only change
+/// atomics and close descriptors, and must bear being called twice.
+#[cfg(unix)]
+pub(crate) struct ForkHandlers {
+    handlers: [Option<unsafe extern "C" fn()>; 3],
+    is_registered: std::sync::atomic::AtomicBool,
+}
+
+#[cfg(unix)]
+impl ForkHandlers {
+    pub const fn new(handlers: [Option<unsafe extern "C" fn()>; 3]) -> Self {
+        let is_registered = std::sync::atomic::AtomicBool::new(false);
+        Self {
+            handlers,
+            is_registered,
+        }
+    }
+
+    /// A `Once` could be forked while it is half done, so two threads may both get to register them.
+    pub fn register(&self) {
+        use std::sync::atomic::Ordering::SeqCst;
+        if !self.is_registered.load(SeqCst) {
+            let [before, in_parent, in_child] = self.handlers;
+            // SAFETY: the handlers live as long as this code does, and do only what a child may do
+            // straight after a fork.
+            let status = unsafe { libc::pthread_atfork(before, in_parent, in_child) };
+            self.is_registered.fetch_or(status == 0, SeqCst);
+        }
     }
 }

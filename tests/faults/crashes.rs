@@ -60,6 +60,57 @@ fn checkpoints(trial: &mut Trial, _stop: &mut dyn FnMut(&Trial) -> bool) -> Outc
     trial.copy(Way::Checkpoint)
 }
 
+/// Fills the disk before each of several removals, and before reopening. None of them may fail.
+fn pruning(trial: &mut Trial, _stop: &mut dyn FnMut(&Trial) -> bool) -> Outcome {
+    let entries = |step| {
+        Entries::from_iter(
+            (0..48)
+                .step_by(step)
+                .map(|key| (key, Arc::from([key as u8; 1500]))),
+        )
+    };
+    trial.options = trial.options.clone().memtable_bytes(32 << 10);
+    trial.disk.machine().media.capacity = Some(1000);
+    trial.open()?;
+    for table in ["wide", "text"] {
+        trial.take(&Step::Create(table))?;
+        trial.take(&Step::Load(table, entries(1)))?;
+        trial.take(&Step::Load(table, entries(5)))?;
+        trial.take(&Step::Write(table, Write::Put(7, Arc::from([7; 4000]))))?;
+    }
+    let deletes = Vec::from_iter((0..48).step_by(2).map(|key| ("text", Write::Delete(key))));
+    for removal in [
+        Step::Write("wide", Write::Remove(10..30)),
+        Step::Batch(deletes),
+        Step::Clear("text"),
+        Step::Drop("wide"),
+    ] {
+        trial.disk.fill();
+        if trial.rng.random() {
+            trial.crash(*CRASHES.choose(&mut trial.rng.clone()).unwrap());
+            trial.open()?;
+            trial.disk.fill();
+        }
+        let before = trial.disk.machine().media.used();
+        trial.take(&removal)?;
+        match trial.rng.random_range(0..3) {
+            0 => trial.take(&Step::Compact(if trial.contents()["text"].len() == 48 {
+                "wide"
+            } else {
+                "text"
+            }))?,
+            1 => trial.take(&Step::Settle)?,
+            _ => trial.reopen()?,
+        }
+        trial.take(&Step::Write("text", Write::Put(47, Arc::from([1; 5000]))))?;
+        trial.take(&Step::Sync)?;
+        if trial.errors > 0 || trial.disk.machine().media.used() >= before {
+            return Err("a removal has failed, or freed nothing".into());
+        }
+    }
+    Ok(())
+}
+
 fn no_steps(trial: &mut Trial, _stop: &mut dyn FnMut(&Trial) -> bool) -> Outcome {
     trial.open()?;
     trial.reopen()
@@ -223,6 +274,13 @@ fn a_short_write_at_every_write() {
 fn a_full_disk_at_every_write() {
     for_each_seed(2..4, "full disks", |seed| {
         fail_everywhere(random_steps::<40>, seed, Fault::FullDisk, None)
+    });
+}
+
+#[test]
+fn a_crash_at_every_operation_of_pruning_a_full_disk() {
+    for_each_seed(0..4, "crash points on a full disk", |seed| {
+        crash_everywhere(Trial::new(seed), pruning, seed, 0)
     });
 }
 

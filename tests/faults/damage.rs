@@ -131,7 +131,7 @@ fn damage_each_file(closed: bool) {
     for (path, bytes) in original
         .files(DB)
         .iter()
-        .filter(|(_, bytes)| !bytes.is_empty())
+        .filter(|(path, bytes)| !bytes.is_empty() && !path.ends_with("RESERVE"))
     {
         for (what, damaged) in variants(bytes) {
             // A crash may tear the mark, and leave no spare.

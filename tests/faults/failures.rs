@@ -296,3 +296,74 @@ fn the_next_write_reports_a_worker_that_panicked() {
             .unwrap()
     );
 }
+
+#[test]
+fn a_background_sync_that_fails_is_logged() {
+    struct Lines(parking_lot::Mutex<Vec<String>>);
+    impl log::Log for Lines {
+        fn enabled(&self, _: &log::Metadata<'_>) -> bool {
+            true
+        }
+        fn log(&self, record: &log::Record<'_>) {
+            self.0.lock().push(record.args().to_string());
+        }
+        fn flush(&self) {}
+    }
+    static LINES: Lines = Lines(parking_lot::Mutex::new(Vec::new()));
+    crate::alone(|| {
+        log::set_logger(&LINES).unwrap();
+        log::set_max_level(log::LevelFilter::Error);
+        let disk = Disk::empty();
+        let db = disk.options().threads(true).open(DB).unwrap();
+        fail_after(&disk, ("sync", ".log"), 0, Fault::Error(1));
+        table(&db, "t");
+        let start = Instant::now();
+        while LINES.0.lock().is_empty() {
+            assert!(start.elapsed() < Duration::from_secs(60));
+            thread::sleep(Duration::from_millis(10));
+        }
+        assert!(LINES.0.lock()[0].contains("cannot sync /db/"));
+    });
+}
+
+#[test]
+fn a_removal_is_not_held_up_by_flushes_that_fail() {
+    let disk = Disk::empty();
+    let db = disk.options().memtable_bytes(1024).open(DB).unwrap();
+    let (numbers, watched) = (table(&db, "t"), disk.clone());
+    disk.machine().watcher = Some(Arc::new(move |verb, path| {
+        let mut machine = watched.machine();
+        if verb == "create" && path.ends_with(".run") {
+            machine.fault = Some((machine.operations, Fault::Error(1)));
+        }
+    }));
+    let taken = (0..1000)
+        .filter(|&key| numbers.insert(key, "").is_ok())
+        .count();
+    assert!(taken < 200 && numbers.insert(0, "").is_err());
+    numbers.remove(0).unwrap();
+    numbers.clear().unwrap();
+    assert!(db.drop_table("t").unwrap());
+    disk.machine().watcher = None;
+}
+
+#[test]
+fn a_small_store_has_a_small_reserve() {
+    for capacity in [None, Some(10_000)] {
+        let disk = Disk::empty();
+        disk.machine().media.capacity = capacity;
+        let db = disk.options().open(DB).unwrap();
+        (0..100).for_each(|key| drop(table(&db, "t").insert(key, "value").unwrap()));
+        db.close().unwrap();
+        let (_, reserve) = disk
+            .files(DB)
+            .into_iter()
+            .find(|file| file.0.ends_with("RESERVE"))
+            .unwrap();
+        assert!(
+            (32 << 10..80 << 10).contains(&reserve.len()),
+            "{}",
+            reserve.len()
+        );
+    }
+}

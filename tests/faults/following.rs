@@ -76,7 +76,10 @@ fn a_refresh_with_nothing_new_reads_no_log_and_lists_no_folder() {
     let list = Arc::clone(&seen);
     disk.machine().watcher = Some(Arc::new(move |verb, _| list.lock().push(verb.to_owned())));
     reader.refresh().unwrap();
-    assert_eq!(*seen.lock(), ["read", "length", "length", "read"]);
+    assert_eq!(
+        *seen.lock(),
+        ["hold", "read", "length", "stamp", "length", "read"]
+    );
 }
 
 /// Replaying a memtable would take its size on the heap.

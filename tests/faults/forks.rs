@@ -120,3 +120,29 @@ fn a_daemon_opens_the_store_again_once_its_parent_is_gone() {
         assert_eq!(keys(folder.path()), [1, 3]);
     });
 }
+
+#[test]
+fn a_worker_that_outlives_its_killed_parent_keeps_no_lock() {
+    alone(|| {
+        let (folder, signs) = (scratch(), scratch());
+        let [started, may_end] = ["started", "may end"].map(|name| signs.path().join(name));
+        fork(|| {
+            let db = Db::open(&folder).unwrap();
+            put(&db, 1, "").unwrap();
+            #[allow(unsafe_code)]
+            // SAFETY: the parent is killed at once, and the child leaves as in `fork`.
+            unsafe {
+                if libc::fork() != 0 {
+                    libc::raise(libc::SIGKILL);
+                }
+            }
+            std::fs::write(&started, "").unwrap();
+            eventually(|| (may_end.exists() || !started.exists()).then_some(()));
+        });
+        eventually(|| started.exists().then_some(()));
+        let reopened = Db::open(&folder);
+        std::fs::write(&may_end, "").unwrap();
+        put(&reopened.unwrap(), 2, "").unwrap();
+        assert_eq!(keys(folder.path()), [1, 2]);
+    });
+}

@@ -1,57 +1,22 @@
 //! How much heap the store takes, by a counting allocator. Each test has a process to itself.
 
-use std::io;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use rankstore::{Db, Options};
-use rankstore_storage::{File, FileSystem, Lock, Mapping, Os};
+use rankstore_storage::FileSystem;
 
+use crate::veto::vetoed;
 use crate::{alone, peak_heap, scratch, setting};
 
 /// The real file system, but a run takes long to start.
-#[derive(Debug)]
-struct SlowRuns;
-
-impl FileSystem for SlowRuns {
-    fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        if path.extension() == Some("run".as_ref()) {
+fn slow_runs() -> Arc<dyn FileSystem> {
+    vetoed(|verb, path| {
+        if verb == "create" && path.extension() == Some("run".as_ref()) {
             std::thread::sleep(Duration::from_millis(20));
         }
-        Os.create(path)
-    }
-
-    fn create_folder(&self, path: &Path) -> io::Result<()> {
-        Os.create_folder(path)
-    }
-    fn list(&self, path: &Path) -> io::Result<Vec<String>> {
-        Os.list(path)
-    }
-    fn sync_folder(&self, path: &Path) -> io::Result<()> {
-        Os.sync_folder(path)
-    }
-    fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        Os.open(path)
-    }
-    fn length(&self, path: &Path) -> io::Result<u64> {
-        Os.length(path)
-    }
-    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
-        Os.read(path)
-    }
-    fn map(&self, path: &Path) -> io::Result<Mapping> {
-        Os.map(path)
-    }
-    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        Os.rename(from, to)
-    }
-    fn remove(&self, path: &Path) -> io::Result<()> {
-        Os.remove(path)
-    }
-    fn lock(&self, path: &Path) -> io::Result<Lock> {
-        Os.lock(path)
-    }
+        None
+    })
 }
 
 /// What docs/durability.md allows each flush, merge or load for its buffers, with a small memtable.
@@ -64,7 +29,7 @@ fn a_writer_that_outruns_the_disk_stays_within_the_budget() {
         for tables in [1, 40] {
             let options = Options::new()
                 .memtable_bytes(MEMTABLE)
-                .file_system(Arc::new(SlowRuns));
+                .file_system(slow_runs());
             let folder = scratch();
             let db = options.open(&folder).unwrap();
             let tables =

@@ -6,6 +6,7 @@ mod collections;
 mod commits;
 mod contents;
 mod crashes;
+mod crowds;
 mod damage;
 mod disk;
 mod failures;
@@ -21,8 +22,14 @@ mod keys_alone;
 mod log;
 mod overtaking;
 mod pauses;
+#[cfg(unix)]
+mod permissions;
 mod processes;
 mod quirks;
+#[cfg(unix)]
+mod rot;
+#[cfg(unix)]
+mod small_disk;
 mod soak;
 mod step;
 mod strangers;
@@ -30,6 +37,7 @@ mod strangers;
 mod surroundings;
 mod trial;
 mod upgrade;
+mod veto;
 
 use std::ops::Range;
 use std::path::Path;

@@ -1,56 +1,21 @@
 //! File systems that refuse what others allow.
 
-use std::io::{self, ErrorKind};
+use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 
 use rankstore::{Db, Error, Options};
-use rankstore_storage::{File, FileSystem, Lock, Mapping, Os};
 
 use crate::disk::{Disk, Fault};
+use crate::veto::vetoed;
 use crate::{DB, scratch};
-
-type Refusal = dyn Fn(&str, &Path) -> Option<ErrorKind> + Send + Sync;
-
-/// The real file system, behind a veto. It has only the methods of the first release.
-struct Quirky(Box<Refusal>);
-
-impl Quirky {
-    fn allow(&self, verb: &str, path: &Path) -> io::Result<Os> {
-        self.0(verb, path).map_or(Ok(Os), |kind| Err(kind.into()))
-    }
-}
-
-impl std::fmt::Debug for Quirky {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Quirky")
-    }
-}
-
-macro_rules! pass_on {
-    ($($verb:ident -> $result:ty),*) => {$(
-        fn $verb(&self, path: &Path) -> io::Result<$result> {
-            self.allow(stringify!($verb), path)?.$verb(path)
-        }
-    )*};
-}
-
-impl FileSystem for Quirky {
-    pass_on!(create_folder -> (), list -> Vec<String>, sync_folder -> (), create -> Box<dyn File>);
-    pass_on!(open -> Box<dyn File>, length -> u64, read -> Vec<u8>, map -> Mapping);
-    pass_on!(remove -> (), lock -> Lock);
-
-    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        self.allow("rename", to)?.rename(from, to)
-    }
-}
 
 fn open(
     path: &Path,
     refusal: impl Fn(&str, &Path) -> Option<ErrorKind> + Send + Sync + 'static,
 ) -> Db {
-    let options = Options::new().file_system(Arc::new(Quirky(Box::new(refusal))));
+    let options = Options::new().file_system(vetoed(refusal));
     options.threads(false).open(path).unwrap()
 }
 
@@ -144,4 +109,20 @@ fn a_backup_or_salvage_whose_sync_failed_can_be_made_again_in_its_folder() {
         let copy = disk.options().open("/copy").unwrap();
         assert_eq!(copy.table::<u64>("t").unwrap().len().unwrap(), 1);
     }
+}
+
+#[test]
+fn a_file_whose_id_changes_with_its_first_write_is_still_the_same() {
+    let disk = Disk::empty();
+    disk.machine().has_changing_ids = true;
+    let db = disk.options().open(DB).unwrap();
+    write_and_flush(&db, 1);
+    // A log that is really replaced is noticed all the same.
+    let (path, bytes) = disk
+        .files(DB)
+        .into_iter()
+        .find(|file| file.0.ends_with(".log"))
+        .unwrap();
+    disk.replace(&path, Some(bytes));
+    assert!(matches!(db.sync(), Err(Error::Halted { .. })));
 }

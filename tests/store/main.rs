@@ -20,6 +20,7 @@ mod string_keys;
 mod sums;
 mod transactions;
 mod watching;
+mod write_lock;
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -67,11 +68,13 @@ fn files_of(folder: &TempDir, extension: &str) -> BTreeSet<PathBuf> {
         .collect()
 }
 
-/// Windows may list a deleted file for as long as it is mapped.
+/// Windows may list a deleted file for as long as it is mapped. The reserve is left out, since its
+/// size depends on how full the disk is.
 fn disk_use(folder: &TempDir) -> u64 {
     let entries = folder.path().read_dir().unwrap().map(Result::unwrap);
     entries
         .filter(|entry| entry.path().extension() != Some("deleted".as_ref()))
+        .filter(|entry| entry.file_name() != "RESERVE")
         .map(|entry| entry.metadata().unwrap().len())
         .sum()
 }

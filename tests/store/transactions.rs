@@ -1,6 +1,6 @@
 //! Transactions that are kept, sent between threads, and change which tables there are.
 
-use std::sync::mpsc;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::thread;
 
 use rankstore::{Db, Error, Options, Table, Transaction};
@@ -42,41 +42,66 @@ fn dropping_or_aborting_one_undoes_it_and_lets_the_next_writer_in() {
 }
 
 #[test]
-fn the_thread_that_has_one_is_refused_and_never_waits_for_itself() {
+fn a_call_that_a_panic_cuts_short_fails_the_transaction() {
     let (_folder, db, table) = open::<u64>(Options::new());
-    let is_refused = || {
-        let refusals = [
-            db.begin().err(),
-            table.insert(1, "").err(),
-            table.retain(|_, _| true).err(),
-        ];
-        refusals
-            .iter()
-            .all(|error| matches!(error, Some(Error::NestedWrite)))
-    };
+    table.bulk_load((0..10).map(|key| (key, ""))).unwrap();
+    let calls: [fn(&mut Transaction<'_>, &rankstore::Table<u64>); 2] = [
+        |tx, table| drop(tx.retain(table, |&key, _| key == 5 && panic!("on purpose"))),
+        |tx, table| drop(tx.extract_if(table, .., |&key, _| key != 5 || panic!("on purpose"))),
+    ];
+    for call in calls {
+        let mut tx = db.begin().unwrap();
+        assert!(catch_unwind(AssertUnwindSafe(|| call(&mut tx, &table))).is_err());
+        assert!(tx.insert(&table, 20, "").is_err());
+        assert!(tx.commit().unwrap_err().to_string().contains("abandoned"));
+        assert_eq!(table.len().unwrap(), 10);
+    }
+}
+
+/// A key type that does not know 5.
+struct NoFive(u64);
+
+impl rankstore::CustomKey for NoFive {
+    type Base = u64;
+
+    fn to_base(&self) -> u64 {
+        self.0
+    }
+
+    fn from_base(base: u64) -> Option<Self> {
+        (base != 5).then_some(Self(base))
+    }
+}
+
+#[test]
+fn an_error_fails_the_transaction_only_if_the_call_had_written() {
+    let (_folder, db, table) = open::<u64>(Options::new());
+    table.bulk_load((0..10).map(|key| (key, ""))).unwrap();
+    let strict = db.table::<NoFive>("t").unwrap();
+    for keeps in [true, false] {
+        let mut tx = db.begin().unwrap();
+        tx.insert(&table, 9, "written before").unwrap();
+        assert!(matches!(
+            tx.retain(&strict, |_, _| keeps),
+            Err(Error::UnknownKey { .. })
+        ));
+        assert_eq!((tx.commit().is_ok(), table.len().unwrap()), (keeps, 10));
+    }
+}
+
+#[test]
+fn a_collection_is_never_committed_with_half_a_change() {
+    let (_folder, db, _) = open::<u64>(Options::new());
+    let set = rankstore::collections::SortedSet::<u64, u64>::open(&db, "set").unwrap();
+    (0..10).for_each(|member| _ = set.add(member, member).unwrap());
+    let strict = rankstore::collections::SortedSet::<NoFive, u64>::open(&db, "set").unwrap();
     let mut tx = db.begin().unwrap();
-    assert!(is_refused());
-    let (taken, heard) = mpsc::channel();
-    thread::scope(|scope| {
-        scope.spawn(|| {
-            tx.insert(&table, 2, "sent").unwrap();
-            assert!(is_refused());
-            taken.send(()).unwrap();
-            tx.commit().unwrap();
-        });
-        heard.recv().unwrap();
-        assert_eq!(table.remove(2).unwrap().unwrap(), "sent");
-    });
-    db.transaction(|tx| {
-        thread::scope(|scope| scope.spawn(|| tx.insert(&table, 3, "lent")).join().unwrap())?;
-        assert!(is_refused());
-        Ok::<_, Error>(())
-    })
-    .unwrap();
-    table
-        .update(4, |_| is_refused().then_some("refused"))
-        .unwrap();
-    assert_eq!(keys_of(&table), [3, 4]);
+    assert!(strict.within(&mut tx).remove_by_score(..).is_err() && tx.commit().is_err());
+    // The second table's name is too long.
+    let (mut tx, name) = (db.begin().unwrap(), "n".repeat(255));
+    assert!(rankstore::collections::SortedSet::<u64, u64>::open_in(&mut tx, &name).is_err());
+    assert!(tx.commit().is_err());
+    assert_eq!((set.table().len().unwrap(), db.tables().len()), (10, 3));
 }
 
 #[test]
@@ -232,7 +257,7 @@ fn try_begin_gives_up() {
     let (_folder, db, _) = open::<u64>(crate::manual());
     let begin_timeout = || db.begin_timeout(std::time::Duration::ZERO);
     let tx = begin_timeout().unwrap().unwrap();
-    assert!(matches!(begin_timeout(), Err(Error::NestedWrite)));
+    assert!(begin_timeout().unwrap().is_none());
     std::thread::scope(|scope| drop(scope.spawn(|| assert!(begin_timeout().unwrap().is_none()))));
     tx.abort();
     assert!(begin_timeout().unwrap().is_some());

@@ -6,26 +6,28 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use indicatif::HumanBytes;
-use rankstore_storage::Name;
+use rankstore_storage::{Access, AtomicFile, Name};
 use same_file::Handle;
 
 /// Lets `fill` write the file at `path`, or standard output if that is `-`.
 ///
 /// A file that was there stays as it was unless `fill` succeeds. `bytes`, where the size is known
-/// ahead, is checked against the free space first.
+/// ahead, is checked against the free space first. The file is open to no one who may not read its `source`.
 pub fn write_whole(
     path: &Path,
+    source: Access,
     bytes: Option<u64>,
     fill: impl FnOnce(&mut dyn Write) -> Result<()>,
 ) -> Result<()> {
     if path == Path::new("-") {
         return fill(&mut io::stdout().lock());
     }
-    replace(path, bytes, fill).with_context(|| format!("cannot write {}", path.display()))
+    replace(path, source, bytes, fill).with_context(|| format!("cannot write {}", path.display()))
 }
 
 fn replace(
     path: &Path,
+    source: Access,
     bytes: Option<u64>,
     fill: impl FnOnce(&mut dyn Write) -> Result<()>,
 ) -> Result<()> {
@@ -35,20 +37,18 @@ fn replace(
     }
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     ensure_outside_store(&path)?;
-    let folder = folder_of(&path);
-    require_space(folder, bytes.unwrap_or(0))?;
-    // A killed process leaves its draft behind, so the name says what it is.
-    let mut draft = tempfile::Builder::new()
-        .prefix("rankstore-")
-        .suffix(".part")
-        .make_in(folder, |name| File::create_new(name))?;
-    fill(draft.as_file_mut())?;
-    if let Ok(old) = fs::metadata(&path) {
-        draft.as_file().set_permissions(old.permissions())?;
+    require_space(folder_of(&path), bytes.unwrap_or(0))?;
+    let mut draft = AtomicFile::create(&path, source)?;
+    fill(draft.file())?;
+    Ok(draft.commit()?)
+}
+
+/// Who may read an input: a file, a store, or standard input if it is `-`.
+pub fn readers_of(input: &Path) -> Access {
+    match input == Path::new("-") || !(input.is_file() || input.is_dir()) {
+        true => Access::EVERYONE,
+        false => Access::of(input).unwrap_or(Access::PRIVATE),
     }
-    draft.as_file().sync_all()?;
-    draft.persist(&path)?;
-    Ok(())
 }
 
 /// Fails if writing `path` would destroy one of a command's `inputs`, or harm a store.

@@ -75,7 +75,7 @@ impl Rest {
     pub fn take_after<T>(
         &mut self,
         stored: &mut impl DoubleEndedIterator<Item = Result<T>>,
-        n: Option<usize>,
+        n: usize,
         from_back: bool,
     ) -> Option<Result<T>> {
         let index = (self.expired).stored_index(nth_from(&mut self.live, n, from_back)?);
@@ -83,12 +83,6 @@ impl Rest {
             false => index - std::mem::replace(&mut self.stored.start, index + 1),
             true => std::mem::replace(&mut self.stored.end, index) - index - 1,
         };
-        let passed = (passed > 0 || n.is_some()).then_some(passed as usize);
-        let entry = nth_from(stored, passed, from_back)?;
-        if n.is_none() && entry.is_err() {
-            // The error of the caller's `next` ends the scan, even if it took an `nth`.
-            stored.nth(usize::MAX);
-        }
-        Some(entry)
+        nth_from(stored, passed as usize, from_back)
     }
 }

@@ -32,9 +32,8 @@ pub struct Unexpired<K: Key, V: Codec> {
 }
 
 impl<K: Key, V: Codec> Unexpired<K, V> {
-    fn take_after(&mut self, n: Option<usize>, from_back: bool) -> Option<Result<(K, V::Out)>> {
-        // With no `n`, an error would end the entries, where it has to stand in for the rest.
-        let entry = (self.rest).take_after(&mut self.stored, n.or(Some(0)), from_back)?;
+    fn take_after(&mut self, n: usize, from_back: bool) -> Option<Result<(K, V::Out)>> {
+        let entry = (self.rest).take_after(&mut self.stored, n, from_back)?;
         Some(entry.and_then(|entry| decode_entry::<K, AfterDeadline<V>>(&self.table, entry)))
     }
 

@@ -14,7 +14,7 @@ use self::view::{positions, score_of, scoring};
 use super::codec::{decode, encode};
 use super::pair::Pair;
 use super::{Batched, Moment, ORDER_SUFFIX, Within};
-use crate::{Batch, Db, Key, Result, Table, Transaction};
+use crate::{Batch, Db, Key, Result, Table, Transaction, Value};
 
 /// Members of type `M`, each with a score, in the order of those. It behaves as Redis's sorted sets do.
 /// Its reads are those of [`SortedSetView`], which it derefs to.
@@ -223,22 +223,27 @@ impl<M: Key, S: Score> Within<'_, '_, SortedSet<M, S>> {
 
     /// See [`SortedSet::pop_first`].
     pub fn pop_first(&mut self) -> Result<Option<(M, S)>> {
-        let popped = self.tx.pop_first(&self.collection.tables.order)?;
-        self.forget(popped.map(|(key, _)| key))
+        self.pop(|tx, order| tx.pop_first(order))
     }
 
     /// See [`SortedSet::pop_last`].
     pub fn pop_last(&mut self) -> Result<Option<(M, S)>> {
-        let popped = self.tx.pop_last(&self.collection.tables.order)?;
-        self.forget(popped.map(|(key, _)| key))
+        self.pop(|tx, order| tx.pop_last(order))
     }
 
-    /// Deletes the score of a member that has left the order.
-    fn forget(&mut self, popped: Option<(S, M)>) -> Result<Option<(M, S)>> {
-        if let Some((_, member)) = &popped {
-            self.tx.remove(self.collection.table(), member.as_key())?;
-        }
-        Ok(popped.map(|(score, member)| (member, score)))
+    /// Lets `take` remove a member from the order, and deletes its score.
+    fn pop(
+        &mut self,
+        take: impl FnOnce(&mut Transaction<'_>, &Table<(S, M)>) -> Result<Option<((S, M), Value)>>,
+    ) -> Result<Option<(M, S)>> {
+        let tables = &self.collection.tables;
+        self.tx.atomically(|tx| {
+            let Some(((score, member), _)) = take(tx, &tables.order)? else {
+                return Ok(None);
+            };
+            tx.remove(&tables.entries, member.as_key())?;
+            Ok(Some((member, score)))
+        })
     }
 
     /// See [`SortedSet::clear`].

@@ -42,7 +42,7 @@ pub struct Members<M: Key, S: Score = f64> {
 
 impl<M: Key, S: Score> Members<M, S> {
     #[inline]
-    fn take_after(&mut self, n: Option<usize>, from_back: bool) -> Option<Result<(M, S)>> {
+    fn take_after(&mut self, n: usize, from_back: bool) -> Option<Result<(M, S)>> {
         let key = nth_from(&mut self.stored, n, from_back != self.is_descending)?;
         Some(key.map(|(score, member)| (member, score)))
     }
@@ -176,9 +176,9 @@ impl<M: Key, S: Score> SortedSetView<M, S> {
         let mut members = self.members(order.iter()?);
         let mut taken =
             Vec::with_capacity(page.len().min(members.len().saturating_sub(page.start)));
-        let mut skipped = Some(page.start);
+        let mut skipped = page.start;
         while taken.len() < page.len()
-            && let Some(member) = members.take_after(skipped.take(), false)
+            && let Some(member) = members.take_after(std::mem::take(&mut skipped), false)
         {
             taken.push(member?);
         }

@@ -54,6 +54,8 @@ pub trait RawKey: Ord + Debug + Send + Sync + 'static {
         file: &'a Reader,
         range: Range<usize>,
     ) -> Result<Self::Keys<'a>>;
+    /// All of a part's keys, unchecked, if they are numbers.
+    fn peek_keys<'a>(keys: &'a StoredKeys, file: &'a Reader) -> Option<Self::Keys<'a>>;
     /// All of `keys` back to back, if they are numbers.
     fn numbers<'a>(keys: &Self::Keys<'a>) -> Option<&'a [u8]>;
     fn load(keys: &Self::Keys<'_>, index: usize, key: &mut Self::Buf);
@@ -121,6 +123,11 @@ macro_rules! integer_raw_key {
                 range: Range<usize>,
             ) -> Result<&'a [Self]> {
                 keys.numbers(file, range)
+            }
+
+            #[inline]
+            fn peek_keys<'a>(keys: &'a StoredKeys, file: &'a Reader) -> Option<&'a [Self]> {
+                Some(keys.peek_numbers(file))
             }
 
             #[inline]
@@ -196,6 +203,11 @@ impl RawKey for [u8] {
         range: Range<usize>,
     ) -> Result<Strings<'a>> {
         keys.strings(file, range)
+    }
+
+    #[inline]
+    fn peek_keys<'a>(_: &'a StoredKeys, _: &'a Reader) -> Option<Strings<'a>> {
+        None
     }
 
     #[inline]

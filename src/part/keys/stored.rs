@@ -13,7 +13,7 @@ use crate::part::summary::Summary;
 
 const OFFSET: usize = size_of::<u32>();
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct StoredKeys {
     bytes: Section,
     layout: Layout,
@@ -21,7 +21,7 @@ pub struct StoredKeys {
     pub whole_bytes: u64,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 enum Layout {
     /// All have one length. Byte strings leave out the prefix that they share.
     Fixed {
@@ -87,9 +87,10 @@ impl StoredKeys {
         )?))
     }
 
-    /// Whether reads have already verified all of them.
-    pub fn are_verified(&self, file: &Reader) -> bool {
-        file.is_verified(self.bytes)
+    /// All of them, if they are numbers. They are unchecked, so no answer may rest on them alone.
+    #[inline]
+    pub fn peek_numbers<'a, N: bytemuck::Pod>(&self, file: &'a Reader) -> &'a [N] {
+        bytemuck::cast_slice(file.peek(self.bytes, 0..self.bytes.len()))
     }
 
     #[inline(always)]

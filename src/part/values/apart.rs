@@ -13,7 +13,7 @@ use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 use rankstore_storage::codec::{Fields, put_number};
-use rankstore_storage::sections::{Reader, Section};
+use rankstore_storage::sections::{Reader, Section, Writer};
 use rankstore_storage::{Folder, Name};
 
 use crate::{Error, Result};
@@ -97,6 +97,21 @@ impl ValueFile {
     #[inline]
     pub fn read(&self, Reference { offset, len, .. }: Reference) -> Result<&[u8]> {
         Ok(self.reader.read_long(self.values, offset..offset + len)?)
+    }
+
+    /// A copy of a value, whose blocks are checked now.
+    pub fn copy(&self, Reference { offset, len, .. }: Reference) -> Result<Vec<u8>> {
+        Ok(self.reader.copy(self.values, offset..offset + len)?)
+    }
+
+    /// Adds a value to `file`, and checks its blocks on the way.
+    pub fn copy_to(
+        &self,
+        Reference { offset, len, .. }: Reference,
+        file: &mut Writer,
+    ) -> Result<()> {
+        Ok((self.reader)
+            .each_checked(self.values, offset..offset + len, |piece| file.write(piece))?)
     }
 }
 

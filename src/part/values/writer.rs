@@ -77,17 +77,23 @@ impl Apart {
         })
     }
 
-    fn write(&mut self, bytes: &[u8], is_packed: bool) -> Result<Reference> {
+    /// Lets `put` add a value of `len` bytes to the part's own value file.
+    fn write(
+        &mut self,
+        len: usize,
+        is_packed: bool,
+        put: impl FnOnce(&mut Writer) -> Result<()>,
+    ) -> Result<Reference> {
         let file = match &mut self.own {
             Some(file) => file,
             none => none.insert(Writer::create(&self.folder, Name::Values(self.id))?),
         };
-        file.write(bytes)?;
+        put(file)?;
         let share = self.share(self.id, 0);
         Ok(Reference {
             share,
             offset: self.shares[share].bytes as usize,
-            len: bytes.len(),
+            len,
             is_packed,
         })
     }
@@ -99,7 +105,7 @@ impl Apart {
         (0..SECTIONS).try_for_each(|_| own.end_section())?;
         let (written, share) = (own.finish()?, self.share(self.id, 0));
         let file = ValueFile::open(&self.folder, self.id, read_around)?;
-        file.reader.verify_all()?;
+        file.reader.check_all()?;
         self.shares[share].digest = file.reader.digest();
         self.files.add(&file.into());
         Ok(Some(written))
@@ -209,7 +215,9 @@ impl ValueWriter {
             match if is_packed { &packed } else { value } {
                 bytes if bytes.len() < self.large_bytes => self.push_as(bytes, Form::Lz4, 0)?,
                 bytes => {
-                    let reference = self.apart.write(bytes, is_packed)?;
+                    let reference = self
+                        .apart
+                        .write(bytes.len(), is_packed, |file| Ok(file.write(bytes)?))?;
                     self.refer(reference)?;
                 }
             }
@@ -262,9 +270,9 @@ impl ValueWriter {
                             ..reference
                         }
                     }
-                    _ => self
-                        .apart
-                        .write(file.read(reference)?, reference.is_packed)?,
+                    _ => (self.apart).write(reference.len, reference.is_packed, |own| {
+                        file.copy_to(reference, own)
+                    })?,
                 };
                 return self.refer(reference);
             } else if is_current && bytes.len() < self.large_bytes {
@@ -272,7 +280,7 @@ impl ValueWriter {
             }
         }
         let mut unpacked = std::mem::take(&mut self.unpacked);
-        self.push(value.read(&mut unpacked)?)?;
+        self.push(value.read_anew(&mut unpacked)?)?;
         self.unpacked = unpacked;
         Ok(())
     }

@@ -12,6 +12,7 @@ use crate::key::kind_of;
 use crate::store::backup::{back_up, link_up};
 use crate::store::op::Schema;
 use crate::store::table_info::Kind;
+use crate::store::write_lock::Tenure;
 use crate::store::{Options, TableInfo};
 use crate::{Error, Key, Result};
 
@@ -114,9 +115,9 @@ impl Db {
 
     /// Begins a transaction that can be kept, and sent to another thread. Dropping it aborts it.
     ///
-    /// Other writers wait until it ends. The thread that used it last would wait for itself, so there
-    /// a direct write or a second `begin` fails with [`Error::NestedWrite`]. A thread that is sent one
-    /// must use it or end it before it writes in another way, or it does wait for itself.
+    /// Other writers wait until it ends, on this thread too. If it makes no call for
+    /// [10 seconds](Options::idle_transaction_timeout) meanwhile, they give up: with
+    /// [`Error::NestedWrite`] on the thread that used it last, and else with [`Error::IdleTransaction`].
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -133,13 +134,16 @@ impl Db {
     /// ```
     #[doc(alias = "begin_write")]
     pub fn begin(&self) -> Result<Transaction<'static>> {
-        Ok(Transaction::begin(&self.0, self.0.turn()?, false))
+        Ok(Transaction::begin(
+            &self.0,
+            self.0.engine()?.turn(Tenure::Kept)?,
+        ))
     }
 
     /// The same, but `None` if other writers keep it waiting for `timeout`.
     pub fn begin_timeout(&self, timeout: Duration) -> Result<Option<Transaction<'static>>> {
         let turn = self.0.engine()?.try_turn(timeout)?;
-        Ok(turn.map(|turn| Transaction::begin(&self.0, turn, false)))
+        Ok(turn.map(|turn| Transaction::begin(&self.0, turn)))
     }
 
     /// Runs `body` once, as a serialisable transaction that reads its own writes. They are committed
@@ -196,6 +200,7 @@ impl Db {
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         back_up(
             &*self.0.catalog()?,
+            self.0.home(),
             &self.0.options.folder(path.as_ref())?,
             &self.0.options,
         )
@@ -209,7 +214,7 @@ impl Db {
     /// a linked file hits both, so it is no substitute for a [`backup`](Self::backup).
     pub fn checkpoint(&self, path: impl AsRef<Path>) -> Result<()> {
         let copy = self.0.options.folder(path.as_ref())?;
-        link_up(&*self.0.catalog()?, &self.0.folder, &copy, &self.0.options)
+        link_up(&*self.0.catalog()?, self.0.home(), &copy, &self.0.options)
     }
 
     /// Lets a [read-only](Options::read_only) database and its tables catch up with the writer,

@@ -13,6 +13,7 @@ use crate::store::current::Current;
 use crate::store::engine::Engine;
 use crate::store::recovery::follow::Follower;
 use crate::store::turn::Turn;
+use crate::store::write_lock::Tenure;
 use crate::{Error, Result};
 
 /// Tells one opening of a database from every other in the process.
@@ -72,9 +73,16 @@ impl Handle {
         self.engine.as_ref().ok_or(Error::ReadOnly)
     }
 
+    /// The folder that the store is in. A writer's stays the same one if it is moved.
+    pub fn home(&self) -> &Folder {
+        self.engine
+            .as_ref()
+            .map_or(&self.folder, |engine| &engine.folder)
+    }
+
     #[inline]
     pub fn turn(&self) -> Result<Turn> {
-        self.engine()?.turn()
+        self.engine()?.turn(Tenure::Call)
     }
 
     /// Does `work` in a turn, and then waits for whatever sync the database promises.

@@ -13,8 +13,8 @@ use crate::{Error, Key, Result};
 ///
 /// The table may already hold keys; loaded values replace theirs. Nothing is visible until
 /// [`finish`](Self::finish), which makes all of it durable at once. Dropping the loader, or any
-/// error, loads nothing. Other writers wait until then, and readers do not. A thread that is sent
-/// a loader must end it before it writes in another way, or it waits for itself.
+/// error, loads nothing. Other writers wait until then, as they do for a
+/// [transaction](crate::Db::begin), and readers do not.
 #[must_use = "nothing is loaded until `finish` is called"]
 pub struct Loader<'t, K: Key> {
     table: &'t TableInfo,

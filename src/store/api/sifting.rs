@@ -48,7 +48,7 @@ impl Transaction<'_> {
         (self.work().remove_all(table, slice.iter())).map(|()| slice.len())
     }
 
-    /// See [`Table::retain`]. After an error, some of the keys may have been deleted in the transaction.
+    /// See [`Table::retain`].
     pub fn retain<K: Key>(
         &mut self,
         table: &Table<K>,
@@ -59,8 +59,7 @@ impl Transaction<'_> {
         Ok(count)
     }
 
-    /// See [`Table::extract_if`]. After an error, some of the keys may have been deleted in the
-    /// transaction.
+    /// See [`Table::extract_if`].
     pub fn extract_if<'k, K: Key>(
         &mut self,
         table: &Table<K>,
@@ -79,14 +78,16 @@ impl Transaction<'_> {
         mut is_chosen: impl FnMut(&K, &Value) -> bool,
         mut removed: impl FnMut((K, Value)),
     ) -> Result<()> {
-        let work = self.work();
-        for entry in work.view(table)?.range(range)? {
-            let (key, value) = entry?;
-            if is_chosen(&key, &value) {
-                work.set(table, key.as_key(), None)?;
-                removed((key, value));
+        self.atomically(|tx| {
+            for entry in tx.work().view(table)?.range(range)? {
+                let (key, value) = entry?;
+                let (is_chosen, work) = (is_chosen(&key, &value), tx.work());
+                if is_chosen {
+                    work.set(table, key.as_key(), None)?;
+                    removed((key, value));
+                }
             }
-        }
-        Ok(())
+            Ok(())
+        })
     }
 }

@@ -11,6 +11,7 @@ use crate::store::catalog::Catalog;
 use crate::store::commit::Load;
 use crate::store::table_info::{Kind, TableInfo};
 use crate::store::turn::Turn;
+use crate::store::write_lock::Tenure;
 use crate::{Error, Key, Result, Value};
 
 /// An ordered map from keys of type `K` to bytes. Its reads are those of [`View`], which it derefs to.
@@ -199,7 +200,7 @@ impl<K: Key> Table<K> {
         &self,
         entries: impl IntoIterator<Item = (K::Ref<'k>, impl AsRef<[u8]>)>,
     ) -> Result<u64> {
-        let mut loader = self.loader()?;
+        let mut loader = self.load(Tenure::Call)?;
         entries
             .into_iter()
             .try_for_each(|(key, value)| loader.push(key, value))?;
@@ -208,7 +209,12 @@ impl<K: Key> Table<K> {
 
     /// Starts a bulk load that takes its entries one by one.
     pub fn loader(&self) -> Result<Loader<'_, K>> {
-        Load::begin(self.handle.engine()?, &self.info).map(|load| Loader::new(&self.info, load))
+        self.load(Tenure::Kept)
+    }
+
+    fn load(&self, tenure: Tenure) -> Result<Loader<'_, K>> {
+        Load::begin(self.handle.engine()?, &self.info, tenure)
+            .map(|load| Loader::new(&self.info, load))
     }
 
     /// Whether values are packed when they are written to runs. The default is not to, since a read then

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::RangeBounds;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -24,13 +25,12 @@ use crate::{Durability, Error, Key, Result, TableInfo, Value};
 /// It reads its own writes. Other writers wait until it ends, so it never conflicts and is never
 /// retried. Readers do not wait. It may be of any size: what outgrows its memory goes to files, which
 /// are deleted if it is not committed. If writing those fails, so does every later call.
+/// The same holds after any call that has made only some of its writes.
 #[must_use = "dropping it aborts it"]
 pub struct Transaction<'db> {
     /// Reads may have to bring it up to date.
     work: Mutex<Work>,
     durability: Durability,
-    /// Whether it stays with the thread that began it, whichever threads use it.
-    is_lent: bool,
     handle: Arc<Handle>,
     database: PhantomData<&'db Handle>,
 }
@@ -40,17 +40,16 @@ impl Transaction<'static> {
         handle: &Arc<Handle>,
         body: impl FnOnce(&mut Transaction<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
-        let mut transaction = Self::begin(handle, handle.turn()?, true);
+        let mut transaction = Self::begin(handle, handle.turn()?);
         let result = body(&mut transaction)?;
         transaction.commit()?;
         Ok(result)
     }
 
-    pub(super) fn begin(handle: &Arc<Handle>, turn: Turn, is_lent: bool) -> Self {
+    pub(super) fn begin(handle: &Arc<Handle>, turn: Turn) -> Self {
         Self {
             work: Mutex::new(Work::begin(handle, turn)),
             durability: handle.options.durability,
-            is_lent,
             handle: Arc::clone(handle),
             database: PhantomData,
         }
@@ -61,18 +60,14 @@ impl Transaction<'_> {
     #[inline]
     fn read<T>(&self, read: impl FnOnce(&mut Work) -> Result<T>) -> Result<T> {
         let mut work = self.work.lock();
-        if !self.is_lent {
-            work.staging.turn.bring_here();
-        }
+        work.staging.turn.note_use();
         read(&mut work)
     }
 
     #[inline]
     pub(super) fn work(&mut self) -> &mut Work {
         let work = self.work.get_mut();
-        if !self.is_lent {
-            work.staging.turn.bring_here();
-        }
+        work.staging.turn.note_use();
         work
     }
 
@@ -80,6 +75,37 @@ impl Transaction<'_> {
     pub fn commit(mut self) -> Result<()> {
         self.work();
         self.work.into_inner().commit(self.durability)
+    }
+
+    /// Makes the calls of `body` count as one. If it panics, or returns an error after it has written
+    /// anything, the transaction has failed: every later call is an error, and so is the commit.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = rankstore::Db::open(&folder)?;
+    /// let (ids, names) = (db.table::<u64>("ids")?, db.table::<String>("names")?);
+    /// let (mut tx, too_long) = (db.begin()?, "n".repeat(70_000));
+    /// let added = tx.atomically(|tx| {
+    ///     tx.insert(&ids, 7, &too_long)?;
+    ///     tx.insert(&names, &too_long, "7")
+    /// });
+    /// assert!(added.is_err() && tx.commit().is_err());
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn atomically<T, E>(
+        &mut self,
+        body: impl FnOnce(&mut Self) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let before = self.work().changes();
+        let result = catch_unwind(AssertUnwindSafe(|| body(self)));
+        let work = self.work();
+        if !result
+            .as_ref()
+            .is_ok_and(|result| result.is_ok() || work.changes() == before)
+        {
+            work.staging.fail();
+        }
+        result.unwrap_or_else(|panic| resume_unwind(panic))
     }
 
     /// Ends it with no effect, as dropping it does.
@@ -154,12 +180,12 @@ impl Transaction<'_> {
 
     /// Deletes and returns the entry with the least key.
     pub fn pop_first<K: Key>(&mut self, table: &Table<K>) -> Result<Option<(K, Value)>> {
-        self.work().pop(table, false)
+        self.atomically(|tx| tx.work().pop(table, false))
     }
 
     /// Deletes and returns the entry with the greatest key.
     pub fn pop_last<K: Key>(&mut self, table: &Table<K>) -> Result<Option<(K, Value)>> {
-        self.work().pop(table, true)
+        self.atomically(|tx| tx.work().pop(table, true))
     }
 
     /// Deletes every key in `range`, and returns how many there were.
@@ -171,7 +197,7 @@ impl Transaction<'_> {
         let work = self.work();
         let count = work.view(table)?.count_in(&range)?;
         if count > 0 {
-            with_removal::<K>(&table.info, &range, |write| work.staging.push(write))?;
+            with_removal::<K>(&table.info, &range, |write| work.push(write))?;
         }
         Ok(count)
     }

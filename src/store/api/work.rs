@@ -21,6 +21,8 @@ pub struct Work {
     pops: BTreeMap<u64, Pops>,
     pub staging: Staging,
     opening: Opening,
+    /// How many writes it has been asked for, and made.
+    writes: usize,
 }
 
 /// Pops from a table with no other call on it between. They are one scan, and then a range removal
@@ -38,7 +40,14 @@ impl Work {
             pops: BTreeMap::new(),
             staging: Staging::begin(turn, Writes::default()),
             opening: handle.opening,
+            writes: 0,
         }
+    }
+
+    /// Rises with each write, and each change to the list of tables.
+    #[inline]
+    pub fn changes(&self) -> usize {
+        self.writes + self.staging.schema.len()
     }
 
     pub fn commit(mut self, durability: Durability) -> Result<()> {
@@ -62,6 +71,7 @@ impl Work {
     /// Adds a write that was checked against its table before.
     pub fn push(&mut self, write: Write<'_>) -> Result<()> {
         self.end_pops(write.table)?;
+        self.writes += 1;
         self.staging.push(write)
     }
 
@@ -102,7 +112,10 @@ impl Work {
         key: K::Ref<'_>,
         value: Option<&[u8]>,
     ) -> Result<()> {
-        with_point::<K>(&table.info, key, value, |write| self.staging.push(write))
+        with_point::<K>(&table.info, key, value, |write| {
+            self.writes += 1;
+            self.staging.push(write)
+        })
     }
 
     pub fn pop<K: Key>(&mut self, table: &Table<K>, from_back: bool) -> Result<Option<(K, Value)>> {
@@ -127,15 +140,16 @@ impl Work {
             true => rest.next::<true, _>(take),
         });
         if let Some(Err(_)) = entry {
-            // It has ended the scan, which would pass for an empty table.
+            // The scan has nothing but that error left, so the next pop starts another.
             self.end_pops(id)?;
         }
+        self.writes += usize::from(matches!(entry, Some(Ok(_))));
         entry.transpose()
     }
 
     /// Deletes from the first key of `keys` to the last, which are of `table`.
     pub fn remove_all<K: Key>(&mut self, table: &Table<K>, keys: Iter<K>) -> Result<()> {
-        let (mut keys, held) = (keys.0, |key: &K::Raw, _: Stored<'_>| {
+        let (mut keys, held) = (keys.0.without_values(), |key: &K::Raw, _: Stored<'_>| {
             Ok(key.bytes().to_vec())
         });
         let Some(first) = keys.next::<false, _>(held).transpose()? else {

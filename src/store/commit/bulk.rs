@@ -13,15 +13,18 @@ use crate::run::{Run, RunWriter};
 use crate::store::TableInfo;
 use crate::store::any_version::TableKey;
 use crate::store::engine::Engine;
+use crate::store::op::Intent;
 use crate::store::rebuild::shape::table_bytes;
 use crate::store::turn::Turn;
 use crate::store::version::Version;
+use crate::store::write_lock::Tenure;
 use crate::{Error, Result};
 
 /// Entries wait for a batched lookup of their weights until their values come to this much.
 const PENDING_BYTES: usize = 1 << 20;
 
 pub struct Load<'a, K: TableKey + ?Sized> {
+    engine: &'a Engine,
     table: u64,
     /// The table as it was, with an empty memtable.
     older: Arc<Version<K>>,
@@ -38,9 +41,10 @@ pub struct Load<'a, K: TableKey + ?Sized> {
 }
 
 impl<'a, K: TableKey + ?Sized> Load<'a, K> {
-    pub fn begin(engine: &'a Arc<Engine>, info: &TableInfo) -> Result<Self> {
-        let turn = engine.turn()?;
-        let mut state = engine.admit()?;
+    pub fn begin(engine: &'a Arc<Engine>, info: &TableInfo, tenure: Tenure) -> Result<Self> {
+        let turn = engine.turn(tenure)?;
+        let _busy = engine.turn.busy();
+        let mut state = engine.with_room(Intent::Adds, || engine.admit(Intent::Adds))?;
         engine.flush_tables(&mut state, &[info.id])?;
         let older = Arc::clone(
             engine
@@ -59,6 +63,7 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
         ));
         Ok(Self {
             turn,
+            engine,
             table: info.id,
             older,
             writer,
@@ -72,6 +77,7 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
 
     #[inline]
     pub fn push(&mut self, key: &K, value: &[u8]) -> Result<()> {
+        self.turn.note_use();
         let last = self
             .pending
             .last()
@@ -94,6 +100,7 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
     }
 
     fn write_pending(&mut self) -> Result<()> {
+        let _busy = self.engine.turn.busy();
         let keys: Batch<&K> = self.pending.iter().map(|(key, _)| key.borrow()).collect();
         let mut below = Batch::new();
         if self.older.len > 0 {
@@ -111,6 +118,7 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
 
     /// Returns how many entries were loaded.
     pub fn finish(mut self) -> Result<u64> {
+        let busy = self.engine.turn.busy();
         self.write_pending()?;
         let (parts, files) = self.writer.finish()?;
         let written = parts.iter().map(Part::written_bytes).sum();
@@ -122,8 +130,10 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
                 ingested: self.bytes,
                 written,
             };
-            self.turn.install(&[], &[addition], files)?;
+            self.turn.install(Intent::Adds, &[], &[addition], files)?;
+            self.engine.work_without_threads();
         }
+        drop(busy);
         Ok(self.len)
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::Result;
 use crate::store::TableInfo;
 use crate::store::catalog::Catalog;
+use crate::store::op::Intent;
 use crate::store::recovery::manifest::Ending;
 use crate::store::turn::Turn;
 
@@ -24,7 +25,9 @@ impl Turn {
         {
             return Ok(());
         }
-        drop((catalog, engine.admit()?));
+        drop(catalog);
+        let _busy = engine.turn.busy();
+        engine.with_room(Intent::Adds, || engine.admit(Intent::Adds).map(drop))?;
         let amend = |catalog: &mut Arc<Catalog>| {
             set(Arc::make_mut(catalog));
             Ok(())

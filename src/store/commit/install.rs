@@ -12,7 +12,7 @@ use crate::run::{Run, Written};
 use crate::store::any_version::{AnyVersion, TableKey, typed};
 use crate::store::catalog::{Catalog, TableState};
 use crate::store::engine::Engine;
-use crate::store::op::{Action, OwnedBounds, Schema, Write, borrow_bounds};
+use crate::store::op::{Action, Intent, OwnedBounds, Schema, Write, borrow_bounds};
 use crate::store::recovery::manifest::Ending;
 use crate::store::tally::Reason;
 use crate::store::turn::Turn;
@@ -42,6 +42,7 @@ impl Turn {
     /// `files` are those of the new runs.
     pub(super) fn install(
         &self,
+        intent: Intent,
         schema: &[Schema],
         additions: &[Addition],
         mut files: Written,
@@ -68,8 +69,10 @@ impl Turn {
                 (additions.iter()).map(|own| (own.table, own.removals().collect(), Some(&own.run)));
             engine.watchers.tell(schema, tables);
         }
-        engine.reconsider(&mut engine.state.lock());
-        engine.work_without_threads();
+        let state = &mut engine.state.lock();
+        state.space.note_commit(intent);
+        engine.review_reserve(state);
+        engine.reconsider(state);
         Ok(())
     }
 }

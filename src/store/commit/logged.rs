@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use crate::store::TableInfo;
 use crate::store::catalog::{Catalog, Changes, TableState};
 use crate::store::memtable::Garbage;
-use crate::store::op::{Commit, OwnedBounds, Schema, Write};
+use crate::store::op::{Commit, Intent, OwnedBounds, Schema, Write};
 use crate::store::state::State;
 use crate::store::table_info::Kind;
 use crate::store::turn::Turn;
@@ -95,8 +95,24 @@ impl Turn {
 
     /// `payload` encodes `schema` and `writes`, which are sorted by table.
     fn log_and_apply(&self, schema: &[Schema], writes: &[Write<'_>], payload: &[u8]) -> Result<()> {
+        let engine = &*self.engine;
+        let _busy = engine.turn.busy();
+        let intent = (writes.iter()).fold(Intent::default().with_schema(schema), Intent::with);
+        engine.with_room(intent, || self.try_commit(intent, schema, writes, payload))?;
+        engine.work_without_threads();
+        Ok(())
+    }
+
+    /// If it fails, it has changed nothing.
+    fn try_commit(
+        &self,
+        intent: Intent,
+        schema: &[Schema],
+        writes: &[Write<'_>],
+        payload: &[u8],
+    ) -> Result<()> {
         let (engine, options) = (&*self.engine, &self.engine.options);
-        let mut state = engine.admit()?;
+        let mut state = engine.admit(intent)?;
         let catalog = engine.current.read();
         let excerpt = || catalog.excerpt(schema, writes, options);
         // After a schema change, the writes may be to tables that the catalog does not have yet.
@@ -146,6 +162,10 @@ impl Turn {
             engine.note_writes(&mut state, writes);
         }
         engine.note_charge(&mut state, outcome.charge.max(payload.len()));
+        state.space.note_commit(intent);
+        if position + payload.len() as u64 >= state.space.next_review {
+            engine.review_reserve(&mut state);
+        }
         let garbage =
             (state.garbage.len() > MAX_GARBAGE).then(|| std::mem::take(&mut state.garbage));
         drop(state);
@@ -154,7 +174,6 @@ impl Turn {
             (engine.watchers).tell(schema, tables.map(|own| (own[0].table, own.into(), None)));
         }
         drop((garbage, aside, outcome));
-        engine.work_without_threads();
         Ok(())
     }
 }

@@ -6,6 +6,7 @@ use parking_lot::MutexGuard;
 
 use crate::Result;
 use crate::store::engine::Engine;
+use crate::store::op::Intent;
 use crate::store::rebuild::request::Next;
 use crate::store::rebuild::schedule::Role;
 use crate::store::state::State;
@@ -22,21 +23,50 @@ impl Engine {
     pub(super) fn readmit(&self) -> Result<MutexGuard<'_, State>> {
         self.folder.ensure_not_forked()?;
         let state = self.state.lock();
+        self.ensure_writable(&state).map(|()| state)
+    }
+
+    #[inline]
+    fn ensure_writable(&self, state: &State) -> Result<()> {
         state.ensure_open()?;
-        self.folder.ensure_not_halted()?;
-        Ok(state)
+        Ok(self.folder.ensure_not_halted()?)
     }
 
     /// Waits until there is room for a commit, or says why there can be none.
-    pub(in crate::store) fn admit(&self) -> Result<MutexGuard<'_, State>> {
+    ///
+    /// A removal neither hears of a job's failure nor waits for jobs that fail: it may be what mends them.
+    #[inline]
+    pub(in crate::store) fn admit(&self, intent: Intent) -> Result<MutexGuard<'_, State>> {
         let mut state = self.readmit()?;
+        let must_stall = |state: &State| state.pressure >= 1.0 || state.owed >= SHORTEST_SLEEP;
+        if intent != Intent::Adds {
+            if must_stall(&state) && state.failures == 0 && !state.space.is_tight {
+                drop(self.stall(&mut state));
+                self.ensure_writable(&state)?;
+            }
+            return Ok(state);
+        }
         if let Some(failure) = state.failure.take() {
             return Err(failure);
         }
-        if state.pressure >= 1.0 || state.owed >= SHORTEST_SLEEP {
+        if must_stall(&state) {
+            self.await_reserve(&mut state)?;
             self.stall(&mut state)?;
         }
+        if state.space.is_lent || state.space.is_short() {
+            self.await_reserve(&mut state)?;
+        }
         Ok(state)
+    }
+
+    /// New data may take only the space that the reserve leaves.
+    #[cold]
+    fn await_reserve(&self, state: &mut MutexGuard<'_, State>) -> Result<()> {
+        while state.space.is_lent {
+            self.job_ended.wait(state);
+        }
+        self.ensure_writable(state)?;
+        self.refill_reserve(state)
     }
 
     #[cold]

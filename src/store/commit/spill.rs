@@ -11,6 +11,7 @@ use crate::Result;
 use crate::run::Written;
 use crate::store::any_version::typed;
 use crate::store::memtable::ENTRY_OVERHEAD;
+use crate::store::op::Intent;
 
 /// Sorting may take this fraction of the writes' own memory, if that is more than a spill's.
 const SORT_FRACTION: usize = 8;
@@ -44,10 +45,15 @@ impl Staging {
     pub(super) fn spill(&mut self) -> Result<()> {
         self.catalog()?;
         self.is_broken = true;
+        let (engine, intent) = (
+            Arc::clone(&self.turn.engine),
+            self.intent.with_schema(&self.schema),
+        );
+        let _busy = engine.turn.busy();
         if !std::mem::replace(&mut self.has_spilled, true) {
-            drop(self.turn.engine.admit()?);
+            engine.with_room(intent, || engine.admit(intent).map(drop))?;
         }
-        self.spill_writes()?;
+        engine.with_room_from_the_start(intent, || self.spill_writes())?;
         self.is_broken = false;
         Ok(())
     }
@@ -133,11 +139,23 @@ impl Staging {
     pub(super) fn commit_large(mut self) -> Result<()> {
         self.is_open = false;
         self.spill()?;
+        let (engine, intent) = (
+            Arc::clone(&self.turn.engine),
+            self.intent.with_schema(&self.schema),
+        );
+        let busy = engine.turn.busy();
+        let installed = engine.with_room_from_the_start(intent, || self.install_runs(intent));
+        drop(busy);
+        engine.work_without_threads();
+        installed
+    }
+
+    fn install_runs(&mut self, intent: Intent) -> Result<()> {
         let (mut additions, mut files) = (Vec::new(), Written::default());
         for id in Vec::from_iter(self.tables.keys().copied()) {
             at_site!(self, id, site => additions.push(site.finish(&mut files)?));
         }
-        drop(self.catalog);
-        self.turn.install(&self.schema, &additions, files)
+        self.catalog = Arc::default();
+        self.turn.install(intent, &self.schema, &additions, files)
     }
 }

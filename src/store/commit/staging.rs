@@ -15,7 +15,7 @@ use super::writes::{At, Writes};
 use crate::part::filter;
 use crate::store::any_version::typed;
 use crate::store::catalog::{Catalog, TableState};
-use crate::store::op::{Schema, Write, by_table};
+use crate::store::op::{Intent, Schema, Write, by_table};
 use crate::store::turn::Turn;
 use crate::store::{Durability, TableInfo, TableKey};
 use crate::{Error, Result, Value};
@@ -26,7 +26,7 @@ pub(super) const SLICE: usize = 1024;
 pub struct Staging {
     /// The database with the schema changes, and with the writes before `applied`.
     pub(super) catalog: Arc<Catalog>,
-    pub(super) schema: Vec<Schema>,
+    pub schema: Vec<Schema>,
     /// All since the last spill.
     pub(super) writes: Writes,
     pub(super) applied: At,
@@ -39,7 +39,9 @@ pub struct Staging {
     pub(super) has_spilled: bool,
     /// False once it is being committed.
     pub(super) is_open: bool,
-    /// Whether a spill has failed part of the way.
+    /// That of its writes.
+    pub(super) intent: Intent,
+    /// Whether a spill or a call has failed part of the way.
     pub(super) is_broken: bool,
     /// Last, so that the next writer finds its files deleted.
     pub turn: Turn,
@@ -56,6 +58,7 @@ impl Staging {
         Self {
             catalog: turn.engine.current.snapshot(),
             schema: Vec::new(),
+            intent: writes.intent,
             writes,
             applied: At::default(),
             recent: HashTable::new(),
@@ -75,9 +78,14 @@ impl Staging {
         match self.is_broken {
             false => Ok(&self.catalog),
             true => Err(Error::invalid(
-                "the transaction was abandoned after an earlier error",
+                "the transaction was abandoned after an earlier error or panic",
             )),
         }
+    }
+
+    /// Sees to it that nothing of it is committed.
+    pub fn fail(&mut self) {
+        self.is_broken = true;
     }
 
     pub fn alter(&mut self, change: Schema) {
@@ -91,6 +99,7 @@ impl Staging {
         if self.writes.charge() >= self.turn.engine.rules.spill_bytes() {
             self.spill()?;
         }
+        self.intent = self.intent.with(&write);
         self.writes.push(write);
         Ok(())
     }

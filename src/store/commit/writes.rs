@@ -9,7 +9,7 @@ use rankstore_storage::prefer_huge_pages;
 
 use crate::index::prefetch;
 use crate::store::memtable::ENTRY_OVERHEAD;
-use crate::store::op::Write;
+use crate::store::op::{Intent, Write};
 
 /// A chunk has room for this fraction of the bytes before it, within these bounds, or else for one write.
 const CHUNK_FRACTION: usize = 4;
@@ -34,12 +34,14 @@ pub struct Writes {
     pub count: usize,
     /// Those of their keys and values.
     pub bytes: usize,
+    pub intent: Intent,
 }
 
 impl Writes {
     #[inline]
     pub fn push(&mut self, write: Write<'_>) {
         let bytes = write.action.bytes();
+        self.intent = self.intent.with(&write);
         // The first chunk grows as it is filled, since most commits are small.
         let room = |chunk: &Vec<u8>| match self.chunks.len() {
             1 => CHUNK_BYTES.start,

@@ -54,7 +54,7 @@ impl Survey {
     }
 
     fn open_orphan(&mut self, id: u64) -> Result<(Label, PartFile)> {
-        let file = PartFile::open(&self.folder, id, None, false)?;
+        let file = PartFile::open(&self.folder, id, None, true)?;
         let fits = |Label { info, .. }: &Label| {
             info.id < COUNTER_LIMIT - 1
                 && (info.key_width.is_none() || info.key_width == file.keys.width())

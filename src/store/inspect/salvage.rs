@@ -81,7 +81,7 @@ impl Options {
         tables.retain(|table| !table.dropped);
         make_names_unique(&mut tables);
 
-        let mut draft = Draft::begin(&dest, self)?;
+        let mut draft = Draft::begin(&survey.folder, &dest, self)?;
         let mut doubts = Vec::new();
         for table in &tables {
             doubts.push(match table.info.key_width {

@@ -1,19 +1,19 @@
 //! Opening every file of one state of a database, and going on past those that fail.
 //!
-//! The parts stay mapped, so a writer may delete them afterwards.
+//! The parts stay mapped, so a writer may delete them afterwards. They are suspect: their entries are read
+//! only through [`PartFile::rechecked`], where a page that cannot be read is an error.
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 
-use rankstore_storage::log::{self, Mark};
-use rankstore_storage::{Folder, Identity, Mapping, Name, sealed};
+use rankstore_storage::log;
+use rankstore_storage::{Folder, Identity, Name, Pins, Source, sealed};
 
 use super::Damage;
 use crate::part::{PartFile, ValueFiles};
 use crate::run::Hidden;
 use crate::store::TableInfo;
-use crate::store::recovery::folder::{hold, read_manifest};
-use crate::store::recovery::looks::Looks;
+use crate::store::recovery::beside::{Attempt, Outcome, read_beside_writer};
 use crate::store::recovery::manifest::{Ending, LogProgress, Manifest, PartRecord};
 use crate::{Error, Result};
 
@@ -53,7 +53,7 @@ pub type FoundRun = Vec<Option<FoundPart>>;
 pub struct FoundPart {
     pub file: PartFile,
     pub hidden: Hidden,
-    pub index: Option<Mapping>,
+    pub index: Option<Source>,
 }
 
 impl FoundTable {
@@ -70,32 +70,19 @@ impl FoundTable {
 }
 
 impl Survey {
-    /// A writer deletes files only after replacing the manifest. So damage counts once the store
-    /// has stayed the same, or once a second look has found the same.
+    /// Surveys one state of the store, whose writer may be running.
     pub fn take(folder: &Folder) -> Result<Self> {
-        let (mut looks, mut earlier) = (Looks::default(), Vec::new());
-        loop {
-            let held = hold(folder)?;
-            let (mark, extent) = looks.begin(&held)?;
-            let file = read_manifest(&held);
-            let before = (file.as_ref().ok().cloned(), mark.is_ok());
-            let survey = Self::attempt(&held, file, mark, extent)?;
-            let is_sure = survey.damage.is_empty() || survey.damage == earlier;
-            if before == (read_manifest(folder).ok(), Mark::read(folder).is_ok())
-                || (looks.counts(survey.log_end) && is_sure)
-                || looks.is_last()
-            {
-                return Ok(survey);
-            }
-            earlier = survey.damage;
-        }
+        let pins = Pins::for_suspect(folder)?;
+        read_beside_writer(folder, &pins, |_| true, Self::attempt)
     }
 
     fn attempt(
-        folder: &Folder,
-        file: Result<Vec<u8>>,
-        mark: rankstore_storage::Result<Mark>,
-        extent: u64,
+        Attempt {
+            folder,
+            manifest: file,
+            mark,
+            extent,
+        }: Attempt<'_>,
     ) -> Result<Self> {
         // A version that fails its checksum is damage, and no later release's work.
         let whole = file.as_ref().is_ok_and(|file| sealed::checksum_holds(file));
@@ -190,7 +177,7 @@ impl Survey {
     }
 
     fn open_part(&mut self, record: &PartRecord, info: &TableInfo) -> Option<FoundPart> {
-        let opened = PartFile::open(&self.folder, record.id, info.key_width, false)
+        let opened = PartFile::open(&self.folder, record.id, info.key_width, true)
             .and_then(|file| Ok((record.hidden_in(&file)?, self.attach(file)?)));
         let (hidden, file) = opened.map_err(|error| self.report(error)).ok()?;
         let index = (file.summary.has_index_file).then(|| self.folder.map(Name::Index(record.id)));
@@ -205,7 +192,7 @@ impl Survey {
     /// Gives a part those of its value files that open.
     pub fn attach(&mut self, file: PartFile) -> Result<PartFile> {
         file.attach(|share| {
-            let found = self.value_files.get(&self.folder, share, false);
+            let found = self.value_files.get(&self.folder, share, true);
             Ok(found.map_err(|error| self.report(error)).ok())
         })
     }
@@ -216,5 +203,15 @@ impl Survey {
         if !self.damage.contains(&damage) {
             self.damage.push(damage);
         }
+    }
+}
+
+impl Outcome for Survey {
+    fn log_end(&self) -> u64 {
+        self.log_end
+    }
+
+    fn faults(&self) -> Vec<String> {
+        self.damage.iter().map(Damage::to_string).collect()
     }
 }

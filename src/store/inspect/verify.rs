@@ -90,11 +90,9 @@ impl Survey {
                 .flat_map(|part| part.file.shares())
                 .filter(|(file, _)| seen.add(file))
             {
-                let checked = file
-                    .reader
-                    .verify_all()
-                    .and_then(|()| file.reader.verify_digest());
-                checked.unwrap_or_else(|error| self.report(error));
+                file.reader
+                    .check_all()
+                    .unwrap_or_else(|error| self.report(error));
             }
             whole &= part.as_ref().is_some_and(|part| {
                 let checked = self.check_part::<K>(part, table);
@@ -130,8 +128,9 @@ impl Survey {
             return Err(file.damaged("its label is not that of its table"));
         }
         if let Some(index) = &part.index {
-            let path = self.folder.path_of(Name::Index(file.id));
-            match check::index::<K>(file, index, &path) {
+            let (path, mut room) = (index.path(), Vec::new());
+            let sealed = index.fetch_all(&mut room).map_err(Error::from);
+            match sealed.and_then(|sealed| check::index::<K>(file, sealed, path)) {
                 Ok(true) => {}
                 Ok(false) => self.notes.push(format!(
                     "{} is no index that this release reads, and is rebuilt when it is needed",
@@ -140,6 +139,7 @@ impl Survey {
                 Err(error) => self.report(error),
             }
         }
+        let file = file.rechecked()?;
         for edge in hidden.intervals().flat_map(|i| [i.start, i.end]) {
             if file.sum_before(edge.position)? != edge.sum {
                 let reason = format!(
@@ -157,6 +157,7 @@ impl Survey {
 fn check_order<K: RawKey + ?Sized>(run: &FoundRun) -> Result<()> {
     let mut before = None::<K::Buf>;
     for FoundPart { file, hidden, .. } in run.iter().flatten() {
+        let file = file.rechecked()?;
         let first = file.key::<K>(hidden.first_visible(0..file.len).start.min(file.len - 1))?;
         if before.is_some_and(|before| before.borrow() >= first.borrow()) {
             return Err(file.damaged("its keys do not follow those of the part before it"));
@@ -167,14 +168,11 @@ fn check_order<K: RawKey + ?Sized>(run: &FoundRun) -> Result<()> {
 }
 
 /// Each weight must be the entry's effect on its key, given the older entries.
-fn check_weights<K: RawKey + ?Sized>(entries: &[Entry<'_, K>]) -> Result<()> {
+fn check_weights<K: RawKey + ?Sized>(entries: &[Entry<K>]) -> Result<()> {
     let mut was_live = false;
     for entry in entries.iter().rev() {
         if was_live == (entry.weight > 0) {
-            return Err(entry
-                .part
-                .file
-                .damaged("a weight disagrees with the older runs"));
+            return Err(entry.file.damaged("a weight disagrees with the older runs"));
         }
         was_live = entry.weight != TOMBSTONE;
     }
@@ -182,10 +180,10 @@ fn check_weights<K: RawKey + ?Sized>(entries: &[Entry<'_, K>]) -> Result<()> {
 }
 
 /// Each effect must lead from the amount that the older entries give its key to the entry's own.
-fn check_effects<K: RawKey + ?Sized>(entries: &[Entry<'_, K>]) -> Result<()> {
+fn check_effects<K: RawKey + ?Sized>(entries: &[Entry<K>]) -> Result<()> {
     let mut amount: Total = 0;
     for entry in entries.iter().rev() {
-        let (file, position) = (&entry.part.file, entry.position);
+        let (file, position) = (&entry.file, entry.position);
         amount += file.totals(position..position + 1)?.effect(0);
         let own = amount_of(&entry.value).filter(|_| entry.weight != TOMBSTONE);
         if amount != Total::from(own.unwrap_or(0)) {

@@ -6,20 +6,20 @@ use std::borrow::Borrow;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::rc::Rc;
+
+use smallvec::SmallVec;
 
 use super::survey::{FoundPart, FoundRun, FoundTable};
-use crate::part::{Chunk, RawKey, TOMBSTONE, Weight, amount_of};
+use crate::part::{Chunk, PartFile, RawKey, TOMBSTONE, Weight, amount_of};
 use crate::store::version::HeldBounds;
-use crate::{Error, Result, Value};
+use crate::{Error, Result};
 
-/// How many entries are asked of the disk at once.
-const READ_AHEAD: usize = 1 << 12;
-
-pub struct Entry<'a, K: RawKey + ?Sized> {
-    pub part: &'a FoundPart,
+pub struct Entry<K: RawKey + ?Sized> {
+    pub file: Rc<PartFile>,
     pub position: usize,
     pub key: K::Held,
-    pub value: Value,
+    pub value: SmallVec<[u8; 32]>,
     pub weight: Weight,
 }
 
@@ -35,7 +35,9 @@ struct Cursor<'a, K: RawKey + ?Sized> {
     parts: &'a [Option<FoundPart>],
     is_summed: bool,
     position: usize,
-    head: Option<Entry<'a, K>>,
+    /// Its reader of that part, and the position at which it takes another.
+    reader: Option<(Rc<PartFile>, usize)>,
+    head: Option<Entry<K>>,
     last_key: Option<K::Held>,
     gaps: Gaps<K>,
 }
@@ -43,21 +45,21 @@ struct Cursor<'a, K: RawKey + ?Sized> {
 /// Gives `visit` the visible entries of each key, newest first. Returns the gaps of each run.
 pub fn walk<'a, K: RawKey + ?Sized>(
     table: &'a FoundTable,
-    mut visit: impl FnMut(&[Entry<'a, K>]) -> Result<()>,
+    mut visit: impl FnMut(&[Entry<K>]) -> Result<()>,
 ) -> Result<Vec<Gaps<K>>> {
     let cursors = table
         .runs
         .iter()
         .map(|run| Cursor::new(run, table.info.is_summed));
-    let mut cursors: Vec<Cursor<'a, K>> = cursors.collect();
+    let mut cursors: Vec<Cursor<'a, K>> = cursors.collect::<Result<_>>()?;
     let heads = cursors.iter().enumerate();
     let mut heap = BinaryHeap::from_iter(
         heads.filter_map(|(at, cursor)| Some(Reverse((cursor.last_key.clone()?, at)))),
     );
-    let mut entries = Vec::<Entry<'a, K>>::new();
+    let mut entries = Vec::<Entry<K>>::new();
     while let Some(Reverse((key, at))) = heap.pop() {
         entries.extend(cursors[at].head.take());
-        cursors[at].advance();
+        cursors[at].advance()?;
         heap.extend(cursors[at].last_key.clone().map(|next| Reverse((next, at))));
         if heap.peek().is_none_or(|Reverse((next, _))| *next != key) {
             visit(&entries)?;
@@ -68,11 +70,12 @@ pub fn walk<'a, K: RawKey + ?Sized>(
 }
 
 impl<'a, K: RawKey + ?Sized> Cursor<'a, K> {
-    fn new(run: &'a FoundRun, is_summed: bool) -> Self {
+    fn new(run: &'a FoundRun, is_summed: bool) -> Result<Self> {
         let mut cursor = Self {
             parts: run,
             is_summed,
             position: 0,
+            reader: None,
             head: None,
             last_key: None,
             gaps: Gaps {
@@ -80,12 +83,11 @@ impl<'a, K: RawKey + ?Sized> Cursor<'a, K> {
                 first_error: None,
             },
         };
-        cursor.advance();
-        cursor
+        cursor.advance().map(|()| cursor)
     }
 
     /// Makes the next readable entry the head, if there is one.
-    fn advance(&mut self) {
+    fn advance(&mut self) -> Result<()> {
         // The first and the last key that are passed over, where they can be read. Often only the
         // values are damaged.
         let mut gap: Option<[Option<K::Held>; 2]> = None;
@@ -107,20 +109,16 @@ impl<'a, K: RawKey + ?Sized> Cursor<'a, K> {
                 if part.is_none() {
                     pass(None);
                 }
-                (self.parts, self.position) = (later, 0);
+                (self.parts, self.position, self.reader) = (later, 0, None);
                 continue;
             };
             self.position = position + 1;
-            match self.read(part, position) {
+            let file = self.reader_at(part, position)?;
+            match self.read(&file, position) {
                 Ok(entry) => self.head = Some(entry),
                 Err(error) => {
                     self.gaps.first_error.get_or_insert(error);
-                    pass(
-                        part.file
-                            .key::<K>(position)
-                            .ok()
-                            .map(|key| key.borrow().hold()),
-                    );
+                    pass(file.key::<K>(position).ok().map(|key| key.borrow().hold()));
                 }
             }
         }
@@ -135,24 +133,36 @@ impl<'a, K: RawKey + ?Sized> Cursor<'a, K> {
             ));
         }
         self.last_key = next_key;
+        Ok(())
     }
 
-    fn read(&self, part: &'a FoundPart, position: usize) -> Result<Entry<'a, K>> {
-        if position.is_multiple_of(READ_AHEAD) {
-            let end = part.file.len.min(position + 2 * READ_AHEAD);
-            part.file.read_ahead(position..end);
-        }
-        let chunk = Chunk::<K>::read(&part.file, position..position + 1)?;
+    fn reader_at(&mut self, part: &FoundPart, position: usize) -> Result<Rc<PartFile>> {
+        let (file, until) = match self.reader.take() {
+            Some((file, until)) if position < until => (file, until),
+            _ => (
+                Rc::new(part.file.rechecked()?),
+                position + part.file.stretch_len(),
+            ),
+        };
+        Ok(Rc::clone(&self.reader.insert((file, until)).0))
+    }
+
+    fn read(&self, file: &Rc<PartFile>, position: usize) -> Result<Entry<K>> {
+        let chunk = Chunk::<K>::read(file, position..position + 1)?;
         let key = K::at(&chunk.keys, 0).borrow().hold();
         if self.last_key.as_ref().is_some_and(|last| *last >= key) {
-            return Err(part.file.damaged("its keys are out of order"));
+            return Err(file.damaged("its keys are out of order"));
         }
-        let (value, weight) = (chunk.value(0).to_value()?, chunk.weights.get(0));
+        let (stored, weight, mut room) = (chunk.value(0), chunk.weights.get(0), Vec::new());
+        let value = match stored.read_anew(&mut room)? {
+            _ if stored.is_apart() => SmallVec::from_vec(room),
+            bytes => SmallVec::from_slice(bytes),
+        };
         if self.is_summed && weight != TOMBSTONE && amount_of(&value).is_none() {
-            return Err(part.file.damaged("a value has no amount"));
+            return Err(file.damaged("a value has no amount"));
         }
         Ok(Entry {
-            part,
+            file: Rc::clone(file),
             position,
             key,
             value,

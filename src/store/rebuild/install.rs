@@ -67,6 +67,7 @@ impl Engine {
             portions.push(run.portions());
         }
         edit(&mut portions);
+        state.rearranged += 1;
         let rebuilt = ages
             .iter()
             .zip(portions)

@@ -8,12 +8,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use parking_lot::MutexGuard;
+
 use super::policy::Demand;
-use crate::Result;
 use crate::store::TableInfo;
 use crate::store::any_version::{AnyVersion, typed};
 use crate::store::engine::Engine;
 use crate::store::state::{Purpose, State};
+use crate::{Error, Result};
 
 /// A claimed job. It counts as running until it is [executed](Engine::execute).
 pub enum Job {
@@ -23,8 +25,16 @@ pub enum Job {
     Step {
         task: Task,
         reach: Range<usize>,
-        demand: Demand,
+        aim: Aim,
     },
+}
+
+/// What a step is for.
+#[derive(Clone, Copy)]
+pub enum Aim {
+    Shape(Demand),
+    /// Freeing disk space, where there is room for so many more bytes.
+    Space(u64),
 }
 
 /// A job's work on one table.
@@ -53,12 +63,16 @@ impl Engine {
         let result = self.halting_on_panic(|| match &job {
             Job::Manifest => self.publish(),
             Job::Flush(tasks) => self.flush_all(tasks),
-            Job::Step { task, reach, demand } => {
+            Job::Step { task, reach, aim: Aim::Space(room) } => {
+                typed!(&task.inputs, inputs => self.free_space(task, inputs, reach.clone(), *room))
+            }
+            Job::Step { task, reach, aim: Aim::Shape(demand) } => {
                 found_work = typed!(&task.inputs, inputs => self.step(task, inputs, reach.clone(), *demand)?);
                 Ok(())
             }
         });
         let mut state = self.state.lock();
+        state.space.is_tight |= result.as_ref().is_err_and(Error::is_disk_full);
         match &job {
             Job::Manifest => state.manifest_stale |= result.is_err(),
             Job::Flush(tasks) => tasks
@@ -66,16 +80,21 @@ impl Engine {
                 .for_each(|task| self.end_task(&mut state, task, true)),
             Job::Step { task, .. } => self.end_task(&mut state, task, found_work),
         }
-        state.running -= 1;
         if result.is_err() {
+            if matches!(job, Job::Manifest) {
+                (state.space.has_changed, state.space.has_garbage) = (true, true);
+            }
             state.rest_ticks = 1 << state.failures.min(6);
             state.failures += 1;
         }
         self.reconsider(&mut state);
         self.job_ended.notify_all();
-        drop(state);
-        // Freeing a memtable or unmapping a part takes a while, and so waits until here.
-        drop(job);
+        // Freeing a memtable or unmapping a part takes a while, so the lock is given up for it. The job
+        // counts as running until then, since a deleted file takes up space while it is mapped.
+        MutexGuard::unlocked(&mut state, || drop(job));
+        state.running -= 1;
+        self.workers.wake();
+        self.job_ended.notify_all();
         result
     }
 

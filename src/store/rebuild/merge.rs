@@ -43,11 +43,13 @@ impl Engine {
         })
     }
 
+    /// `keeps` says which value files it leaves alone, if that is not left to the merge's dead share.
     pub(super) fn merge<K: TableKey + ?Sized>(
         &self,
         task: &Task,
         inputs: &Version<K>,
         merge: &Merge<K::Held>,
+        keeps: Option<Arc<Keeps>>,
     ) -> Result<()> {
         let start = merge
             .after
@@ -79,7 +81,8 @@ impl Engine {
         let mut to = self.destination(&task.info, age.unwrap_or(task.id), sizes, older.as_ref());
         let targets = (sources.runs.last().zip(windows.last()).into_iter())
             .flat_map(|(run, window)| run.slots_in(window.clone()).map(|slot| &*slot.part.file));
-        (to.beside, to.packing.keeps) = (beside, Some(self.keeps(&inputs.runs, merge, targets)));
+        let keeps = keeps.unwrap_or_else(|| self.keeps(&inputs.runs, merge, targets));
+        (to.beside, to.packing.keeps) = (beside, Some(keeps));
         let mut writer = RunWriter::new(to);
         if !sources.write_merged(windows, &mut writer, || task.is_cancelled())? {
             return Ok(());

@@ -57,6 +57,9 @@ impl Engine {
         (unused.into_iter()).for_each(|id| self.folder.discard(Name::Values(id)));
         self.log.trim(manifest.log_start());
         self.folder.retry_discards();
+        if ending == Ending::Open {
+            self.review_reserve(&mut self.state.lock());
+        }
         Ok(())
     }
 }

@@ -7,7 +7,7 @@
 
 use parking_lot::MutexGuard;
 
-use super::job::Job;
+use super::job::{Aim, Job};
 use super::policy::{Demand, Pace};
 use crate::Result;
 use crate::store::TableInfo;
@@ -118,7 +118,7 @@ impl Engine {
             } else if state.manifest_stale && state.reclaimable >= self.rules.memtable_bytes / 2 {
                 Next::Run(state.claim_manifest())
             } else {
-                self.claim_runs(state, id, Purpose::Request, demand)
+                self.claim_runs(state, id, Purpose::Request, Aim::Shape(demand))
                     .map_or(Next::Done, Next::Run)
             }
         });
@@ -133,38 +133,44 @@ impl Engine {
     }
 
     pub fn flush(&self, only: Option<u64>) -> Result<()> {
-        let mut state = self.state.lock();
-        self.flush_memtables(&mut state, only)?;
-        self.publish_now(&mut state)?;
-        drop(state);
+        self.with_room_for_upkeep(&mut self.state.lock(), |state| {
+            self.flush_memtables(state, only)?;
+            self.publish_now(state)
+        })?;
         self.work_without_threads();
         Ok(())
     }
 
     /// Makes one run of all that was written to a table.
     pub fn compact(&self, info: &TableInfo) -> Result<()> {
-        let mut state = self.state.lock();
-        self.flush_memtables(&mut state, Some(info.id))?;
-        self.current.read().ensure_has(info)?;
-        self.serve(&mut state, info.id, Demand::Compaction)?;
-        self.publish_now(&mut state)
+        self.with_room_for_upkeep(&mut self.state.lock(), |state| {
+            self.flush_memtables(state, Some(info.id))?;
+            self.current.read().ensure_has(info)?;
+            self.serve(state, info.id, Demand::Compaction)?;
+            self.publish_now(state)
+        })
     }
 
     /// Does all that the workers would do if every table stayed idle.
     pub fn settle(&self) -> Result<()> {
-        let mut state = self.state.lock();
-        state.ensure_open()?;
-        (state.tables.values_mut()).for_each(|work| work.quiet_ticks = TableWork::DORMANT_TICKS);
-        self.hide_jumped_gaps(&mut state);
-        self.freeze_ripe(&mut state);
-        self.flush_frozen(&mut state, None)?;
-        let (pace, credit) = (Pace::Dormant, 0);
-        for id in Vec::from_iter(state.tables.keys().copied()) {
-            self.serve(&mut state, id, Demand::Upkeep { pace, credit })?;
-        }
-        self.publish_now(&mut state)?;
-        // Whatever failed before has now been done.
-        (state.failure, state.rest_ticks) = (None, 0);
-        Ok(())
+        self.with_room_for_upkeep(&mut self.state.lock(), |state| {
+            state.ensure_open()?;
+            if state.space.is_tight && !state.space.is_lent {
+                self.reclaim(state);
+            }
+            (state.tables.values_mut())
+                .for_each(|work| work.quiet_ticks = TableWork::DORMANT_TICKS);
+            self.hide_jumped_gaps(state);
+            self.freeze_ripe(state);
+            self.flush_frozen(state, None)?;
+            let (pace, credit) = (Pace::Dormant, 0);
+            for id in Vec::from_iter(state.tables.keys().copied()) {
+                self.serve(state, id, Demand::Upkeep { pace, credit })?;
+            }
+            self.publish_now(state)?;
+            // Whatever failed before has now been done.
+            (state.failure, state.rest_ticks) = (None, 0);
+            Ok(())
+        })
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::job::{Job, Task};
+use super::job::{Aim, Job, Task};
 use super::policy::Demand;
 use crate::run::Run;
 use crate::store::any_version::{TableKey, typed};
@@ -100,7 +100,7 @@ impl Engine {
                 pace: work.pace(),
                 credit: work.credit,
             };
-            return self.claim_runs(state, id, Purpose::Step, demand);
+            return self.claim_runs(state, id, Purpose::Step, Aim::Shape(demand));
         }
     }
 
@@ -110,7 +110,7 @@ impl Engine {
         state: &mut State,
         id: u64,
         purpose: Purpose,
-        demand: Demand,
+        aim: Aim,
     ) -> Option<Job> {
         let catalog = self.current.read();
         let (table, barrier) = (
@@ -123,11 +123,7 @@ impl Engine {
         });
         let task = self.claim_task(state, table, 0..0, purpose);
         state.running += 1;
-        Some(Job::Step {
-            task,
-            reach,
-            demand,
-        })
+        Some(Job::Step { task, reach, aim })
     }
 
     fn claim_task(
@@ -156,8 +152,9 @@ impl Engine {
         let (Some(table), Some(work)) = (catalog.table(id), state.tables.get(&id)) else {
             return;
         };
-        // Once the policy has found nothing to do, nobody waits for it.
+        // Once the policy has found nothing to do, nobody waits for it. Nor for merges that may not fit the disk.
         let has_steps = self.options.merging
+            && !state.space.is_tight
             && (state.steps.contains(id) || Claim::any(&state.claims, id, Purpose::Step));
         let barrier = work.barrier.unwrap_or(0);
         let (frozen, overdue) = typed!(&table.version, version => {

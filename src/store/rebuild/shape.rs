@@ -28,17 +28,23 @@ pub fn usage<K: RawKey + ?Sized>(runs: &[Run<K>]) -> Usage {
 }
 
 /// The shape of those of a table's `runs` that are within `reach`. A part's keys are read only when
-/// it is first sketched, and when more of it has been hidden since.
+/// it is first sketched, and when more of it has been hidden since. A part of the oldest run is one
+/// piece, unless it is large or the caller `cuts_oldest`.
 pub fn shape_of<K: RawKey + ?Sized>(
     runs: &[Run<K>],
     reach: Range<usize>,
     rules: &Rules,
     is_compressed: bool,
+    cuts_oldest: bool,
 ) -> Shape<K::Held> {
     let (table_bytes, typical, usage) = (table_bytes(runs), typical_bytes(runs), usage(runs));
     let shape = |at: usize| {
         let parts = runs[at].slots().iter().map(|slot| {
-            let count = rules.pieces(slot.part.file.bytes(), at + 1 == runs.len(), table_bytes);
+            let count = rules.pieces(
+                slot.part.file.bytes(),
+                at + 1 == runs.len() && !cuts_oldest,
+                table_bytes,
+            );
             let mut sketch = slot.part.sketch(&runs[at].visible_in(slot), count, typical);
             let waste = usage.waste(&slot.part.file);
             if waste > 0.0 || slot.part.file.summary.is_compressed != is_compressed {

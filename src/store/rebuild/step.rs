@@ -1,13 +1,16 @@
 //! Asking the policy for a table's next step, and carrying it out.
 
+use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::install::ages;
 use super::job::Task;
+use super::policy::space::{self, Room};
 use super::policy::{Demand, Merge, Move, Step, next_step};
-use super::shape::shape_of;
+use super::shape::{shape_of, usage};
 use crate::Result;
-use crate::part::Review;
+use crate::part::{Keeps, Review};
 use crate::run::Run;
 use crate::store::any_version::TableKey;
 use crate::store::engine::Engine;
@@ -32,27 +35,74 @@ impl Engine {
         let may_merge = self.options.merging || matches!(demand, Demand::Compaction);
         let is_compressed =
             (self.current.read().table(task.info.id)).is_some_and(|table| table.is_compressed);
-        let shape =
-            may_merge.then(|| shape_of(&inputs.runs, reach.clone(), &self.rules, is_compressed));
+        let shape = may_merge.then(|| {
+            shape_of(
+                &inputs.runs,
+                reach.clone(),
+                &self.rules,
+                is_compressed,
+                false,
+            )
+        });
         let (runs, table) = (&inputs.runs[reach.clone()], task.info.id);
         match shape.and_then(|shape| next_step(&shape, &self.rules, demand)) {
             None => return self.review(task, runs),
-            Some(Step::Drop) => {
-                self.rearrange::<K>(
-                    &mut self.state.lock(),
-                    table,
-                    &ages(runs),
-                    |_, _| (),
-                    |_| (),
-                );
-            }
+            Some(Step::Drop) => self.drop_hidden_parts(table, runs),
             Some(Step::Move(moves)) => self.move_parts(table, runs, &moves),
             Some(Step::Merge(merge)) => {
                 let runs = reach.start + merge.runs.start..reach.start + merge.runs.end;
-                self.merge(task, inputs, &Merge { runs, ..merge })?;
+                self.merge(task, inputs, &Merge { runs, ..merge }, None)?;
             }
         }
         Ok(true)
+    }
+
+    /// Takes one step in those runs that frees disk space, where there is `room` for so many more bytes.
+    pub(super) fn free_space<K: TableKey + ?Sized>(
+        &self,
+        task: &Task,
+        inputs: &Version<K>,
+        reach: Range<usize>,
+        room: u64,
+    ) -> Result<()> {
+        let runs = &inputs.runs[reach.clone()];
+        let shape = shape_of(&inputs.runs, reach.clone(), &self.rules, false, true);
+        if (shape.runs.iter().flat_map(|run| &run.parts)).any(|part| part.pieces.is_empty()) {
+            self.drop_hidden_parts(task.info.id, runs);
+            return Ok(());
+        }
+        let files = runs.iter().flat_map(Run::parts).map(|part| &part.file);
+        let shares = HashMap::<u64, f64>::from_iter(
+            files.map(|file| (file.id, 1.0 - file.apart_bytes as f64 / file.bytes() as f64)),
+        );
+        let room = Room {
+            bytes: room as f64,
+            inline_share: &|id| shares.get(&id).copied().unwrap_or(1.0),
+        };
+        // A value file goes only once all its parts have left it, so one is emptied at a time.
+        let evacuation = || {
+            let (file, run, at) = deadest_value_file(inputs, reach.clone())?;
+            Some((space::rewrite(&shape, run, at), Some(file)))
+        };
+        let step = (room.purge(&shape).map(|merge| (merge, None)))
+            .or_else(evacuation)
+            .or_else(|| Some((room.merge(&shape)?, None)));
+        let Some((merge, emptied)) = step else {
+            return Ok(());
+        };
+        let runs = reach.start + merge.runs.start..reach.start + merge.runs.end;
+        let keeps: Arc<Keeps> = Arc::new(move |file, _| Some(file.id) != emptied);
+        self.merge(task, inputs, &Merge { runs, ..merge }, Some(keeps))
+    }
+
+    fn drop_hidden_parts<K: TableKey + ?Sized>(&self, table: u64, runs: &[Run<K>]) {
+        self.rearrange::<K>(
+            &mut self.state.lock(),
+            table,
+            &ages(runs),
+            |_, _| (),
+            |_| (),
+        );
     }
 
     fn move_parts<K: TableKey + ?Sized>(&self, table: u64, runs: &[Run<K>], moves: &[Move]) {
@@ -112,4 +162,27 @@ impl Engine {
         });
         Ok(true)
     }
+}
+
+/// The id of the value file that is most worth emptying, and a part that refers to it: its run, counted
+/// within `reach`, and its place there.
+fn deadest_value_file<K: TableKey + ?Sized>(
+    inputs: &Version<K>,
+    reach: Range<usize>,
+) -> Option<(u64, usize, usize)> {
+    let (usage, mut candidates) = (usage(&inputs.runs), Vec::new());
+    for (run, own) in inputs.runs[reach].iter().enumerate() {
+        for (at, part) in own.parts().enumerate() {
+            let inline = part.file.bytes() - part.file.apart_bytes;
+            for (file, held) in part.file.shares() {
+                // This part's due of the dead bytes must pay for writing it again.
+                let dead = usage.dead_share(file);
+                let due = held as f64 * dead / (1.0 - dead).max(f64::EPSILON);
+                if space::is_worthwhile(due, (held + inline) as f64) {
+                    candidates.push((dead, (file.id, run, at)));
+                }
+            }
+        }
+    }
+    (candidates.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))).map(|(_, found)| found)
 }

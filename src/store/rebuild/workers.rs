@@ -1,5 +1,6 @@
 //! The background threads: one flusher, two mergers, and a clock.
 
+use std::mem::take;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -24,9 +25,14 @@ impl Engine {
             })?;
         }
         self.spawn("clock", false, |engine, stop| {
+            let mut was_failing = false;
             while stop.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                // A failure halts the folder, which the next write reports.
-                let _ = engine.halting_on_panic(|| engine.tick());
+                // A halted store fails in the same way on every tick, which is logged once.
+                let failure = engine.halting_on_panic(|| engine.tick()).err();
+                if let (Some(error), false) = (&failure, was_failing) {
+                    log::error!("a background sync failed: {error}");
+                }
+                was_failing = failure.is_some();
             }
         })
     }
@@ -46,19 +52,35 @@ impl Engine {
         })
     }
 
-    /// Does jobs until there is none. A failure is kept for the next write to report.
+    /// Does jobs until there is none. A failure is kept for the next write to report, unless the disk
+    /// is full. Writes find that out for themselves, and by then it may no longer be so.
     fn work(&self, role: Role) {
         loop {
             let mut state = self.state.lock();
-            let may_work =
-                !state.closed && state.rest_ticks == 0 && self.folder.ensure_not_halted().is_ok();
-            let Some(job) = may_work.then(|| self.claim(&mut state, role)).flatten() else {
+            if state.closed || state.space.is_lent || self.folder.ensure_not_halted().is_err() {
+                return;
+            }
+            let space = &mut state.space;
+            if role != Role::Merger
+                && space.is_tight
+                && space.has_garbage
+                && take(&mut space.may_reclaim)
+            {
+                self.reclaim(&mut state);
+                continue;
+            }
+            let Some(job) = (state.rest_ticks == 0)
+                .then(|| self.claim(&mut state, role))
+                .flatten()
+            else {
                 return;
             };
             drop(state);
             if let Err(error) = self.execute(job) {
                 log::error!("a background job failed: {error}");
-                self.state.lock().failure = Some(error);
+                if !error.is_disk_full() {
+                    self.state.lock().failure = Some(error);
+                }
             }
         }
     }
@@ -67,24 +89,28 @@ impl Engine {
     #[inline]
     pub(in crate::store) fn work_without_threads(&self) {
         if !self.options.threads {
-            self.state.lock().rest_ticks = 0;
+            let mut state = self.state.lock();
+            (state.rest_ticks, state.space.may_reclaim) = (0, true);
+            drop(state);
             self.work(Role::Any);
         }
     }
 
     fn tick(&self) -> Result<()> {
-        self.sync()?;
+        self.log.sync()?;
         self.folder.retry_discards();
         let mut state = self.state.lock();
         state.rest_ticks = state.rest_ticks.saturating_sub(1);
         state.manifest_due = state.manifest_stale;
+        state.space.may_reclaim = true;
+        self.review_reserve(&mut state);
         self.age_tables(&mut state);
         self.hide_jumped_gaps(&mut state);
         self.freeze_ripe(&mut state);
-        let garbage = std::mem::take(&mut state.garbage);
+        let garbage = take(&mut state.garbage);
         drop(state);
         self.workers.wake();
         drop(garbage);
-        Ok(())
+        self.presence.check(&self.folder, &self.current)
     }
 }

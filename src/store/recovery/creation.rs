@@ -25,7 +25,7 @@ pub fn make_room(folder: &Folder) -> Result<()> {
         is_clutter(entry)
             || matches!(
                 Name::parse(entry),
-                Some(Name::Lock | Name::NewManifest | Name::Spare | Name::NewSpare)
+                Some(Name::Lock | Name::Reserve | Name::NewManifest | Name::Spare | Name::NewSpare)
             )
     };
     match entries.into_iter().filter(|entry| !harmless(entry)).min() {

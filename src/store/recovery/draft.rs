@@ -30,9 +30,11 @@ pub struct Draft {
 }
 
 impl Draft {
-    pub fn begin(folder: &Folder, options: &Options) -> Result<Self> {
+    /// Only those who may read the store in `source` will be able to read it.
+    pub fn begin(source: &Folder, folder: &Folder, options: &Options) -> Result<Self> {
         make_room(folder)?;
         let folder = hold(folder)?;
+        folder.restrict(source.access())?;
         let lock = folder.lock()?;
         // Another writer may have come and gone before the lock was ours.
         make_room(&folder)?;

@@ -1,15 +1,18 @@
 //! Reading a database beside its writer, and catching up with it at the price of what is new.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use rankstore_storage::Folder;
 use rankstore_storage::log::{Mark, Tip};
+use rankstore_storage::{Folder, Pins};
 
+use super::beside::{Outcome, read_beside_writer};
 use super::folder::{hold, read_manifest};
-use super::looks::Looks;
+use super::manifest::PartRecord;
 use super::replay::{Known, LastCommit, Recovered, recover_from};
 use crate::Result;
 use crate::store::Options;
+use crate::store::any_version::typed;
 use crate::store::current::Current;
 
 /// How far a read-only handle has read.
@@ -62,23 +65,31 @@ pub fn recover_beside_writer(
     options: &Options,
     known: Known<'_>,
 ) -> Result<Recovered> {
-    let mut looks = Looks::default();
-    loop {
-        let held = hold(folder)?;
-        let (mark, extent) = looks.begin(&held)?;
-        let file = read_manifest(&held)?;
-        let recovered = recover_from(
-            file.clone(),
-            (mark.ok(), extent),
-            [&held, folder],
+    let mut open = HashSet::new();
+    for table in &known.catalog.tables {
+        typed!(&table.version, version => {
+            open.extend(version.parts().map(|part| (part.file.id, part.file.reader.digest())));
+        });
+    }
+    let is_needed = |part: &PartRecord| !open.contains(&(part.id, part.digest));
+    read_beside_writer(folder, &Pins::default(), is_needed, |attempt| {
+        let progress = (attempt.mark.ok(), attempt.extent);
+        recover_from(
+            attempt.manifest?,
+            progress,
+            [attempt.folder, folder],
             options,
             known,
-        );
-        if read_manifest(folder)? == file
-            || (recovered.as_ref()).is_ok_and(|found| looks.counts(found.log_end.position))
-            || looks.is_last()
-        {
-            return recovered;
-        }
+        )
+    })
+}
+
+impl Outcome for Recovered {
+    fn log_end(&self) -> u64 {
+        self.log_end.position
+    }
+
+    fn faults(&self) -> Vec<String> {
+        Vec::new()
     }
 }

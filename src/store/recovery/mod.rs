@@ -1,10 +1,10 @@
 //! What a folder's files say of the store as a whole: making one, and reading it back.
 
+pub mod beside;
 pub mod creation;
 pub mod draft;
 pub mod folder;
 pub mod follow;
 pub mod label;
-pub mod looks;
 pub mod manifest;
 pub mod replay;

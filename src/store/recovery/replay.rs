@@ -156,7 +156,8 @@ fn open_runs<K: TableKey + ?Sized>(
         for record in records {
             let part = match known.get(&(record.id, record.digest)) {
                 Some(&part) => part.clone(),
-                None => Part::open(folders, record.id, settings, &mut value_files)?,
+                None => Part::open(folders, record.id, settings, &mut value_files)
+                    .map_err(Error::missing_is_damage)?,
             };
             if portions
                 .last()

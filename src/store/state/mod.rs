@@ -3,12 +3,14 @@
 mod claim;
 mod queue;
 mod removals;
+mod space;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 pub use claim::{Claim, Purpose};
 pub use removals::Removals;
+pub use space::Space;
 
 use self::queue::Queue;
 use super::memtable::Garbage;
@@ -16,7 +18,6 @@ use super::rebuild::policy::Pace;
 use crate::part::{Part, RawKey};
 use crate::{Error, Result};
 
-#[derive(Default)]
 pub struct State {
     pub tables: BTreeMap<u64, TableWork>,
     /// Tables that may have a memtable to flush.
@@ -58,7 +59,13 @@ pub struct State {
     /// The bytes of all parts that have been written.
     pub written: u64,
     pub garbage: Garbage,
+    /// How often a step has changed the runs of a table.
+    pub rearranged: u64,
+    pub space: Space,
+    /// Whether closing has begun.
     pub closed: bool,
+    /// Whether it has ended, and left the folder to the next writer.
+    pub has_released: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -96,6 +103,37 @@ pub struct Counters {
 }
 
 impl State {
+    pub fn new(space: Space) -> Self {
+        Self {
+            tables: BTreeMap::new(),
+            flushes: Queue::default(),
+            steps: Queue::default(),
+            claims: Vec::new(),
+            running: 0,
+            obsolete: Vec::new(),
+            let_go: BTreeSet::new(),
+            batches: 0,
+            manifest_stale: false,
+            reclaimable: 0,
+            manifest_due: false,
+            unrotated: 0,
+            pressure: 0.0,
+            behind: BTreeMap::new(),
+            owed: Duration::ZERO,
+            stalls: Stalls::default(),
+            held_up_reader: None,
+            failure: None,
+            failures: 0,
+            rest_ticks: 0,
+            written: 0,
+            garbage: Garbage::new(),
+            rearranged: 0,
+            space,
+            closed: false,
+            has_released: false,
+        }
+    }
+
     /// Changes a table's counters, unless it has been dropped.
     pub fn count(&mut self, table: u64, change: impl FnOnce(&mut Counters)) {
         if let Some(work) = self.tables.get_mut(&table) {

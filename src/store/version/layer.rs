@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::part::{Chunk, Column, PartFile, RawKey, TOMBSTONE, Total};
+use crate::part::{Chunk, RawKey, TOMBSTONE, Total};
 use crate::run::{Found, Run};
 use crate::store::memtable::Memtable;
 use crate::{Result, Value};
@@ -122,7 +122,7 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
                 let range = near_end::<BACK>(slot.clip(&range), most.min(file.chunk_len));
                 file.prefetch_window(&range);
                 if !with_values {
-                    return keys_and_weights(file, range);
+                    return Chunk::without_values(file, range);
                 }
                 file.prefetch_values(range.clone());
                 Chunk::read(file, range)
@@ -156,23 +156,6 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
             }
         }
     }
-}
-
-/// A chunk that has no values, so that they are neither loaded from the disk nor verified.
-#[inline]
-fn keys_and_weights<K: RawKey + ?Sized>(
-    file: &PartFile,
-    range: Range<usize>,
-) -> Result<Chunk<'_, K>> {
-    let mut chunk = Chunk::held(&[], &[], file.weights(range.clone())?);
-    // A chunk takes its length from this column.
-    chunk.values = Column::Fixed {
-        bytes: &[],
-        width: 0,
-        len: range.len(),
-    };
-    chunk.keys = file.keys::<K>(range)?;
-    Ok(chunk)
 }
 
 /// The first `most` positions of `range`, or the last if going `BACK`.

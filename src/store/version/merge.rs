@@ -16,13 +16,23 @@ impl<K: RawKey + ?Sized> Version<K> {
     }
 
     /// Writes the entries in `windows` as those of one run. Returns false if `cancelled` said to stop first.
+    ///
+    /// They get new checksums, so each block is checked as it is copied, whenever it was last read.
     pub fn write_merged(
         &self,
         windows: Windows,
         writer: &mut RunWriter<'_, K>,
         cancelled: impl Fn() -> bool,
     ) -> Result<bool> {
-        let mut lanes = Lanes::new(self, windows);
+        let mut sources = self.clone();
+        for (run, window) in sources
+            .runs
+            .iter_mut()
+            .zip(&windows[self.memtables.len()..])
+        {
+            *run = run.rechecked(window)?;
+        }
+        let mut lanes = Lanes::new(&sources, windows);
         lanes.open::<false>(LONG_CHUNK, false)?;
         let mut effects = Effects::default();
         while let Some(lane) = lanes.first() {

@@ -58,8 +58,8 @@ impl Anchor {
     }
 
     fn holds(&mut self, fs: &dyn FileSystem, path: &Path, thorough: bool) -> io::Result<bool> {
-        let stamp = fs.stamp(path)?;
-        let changed = stamp.is_some() && stamp != self.stamp;
+        let stamp = Some(fs.stamp(path)?);
+        let changed = stamp != self.stamp;
         if !changed && !thorough {
             return Ok(true);
         }
@@ -78,11 +78,11 @@ mod tests {
     #[test]
     fn a_thorough_look_reads_a_file_whose_stamp_is_the_same() {
         let folder = tempfile::tempdir().unwrap();
-        let fs = Os.hold(folder.path()).unwrap().unwrap();
+        let fs = Os.hold(folder.path()).unwrap();
         let path = folder.path().join("MANIFEST");
         std::fs::write(&path, "theirs").unwrap();
         let mut anchor = Anchor::new(b"ours");
-        anchor.stamp = fs.stamp(&path).unwrap();
+        anchor.stamp = fs.stamp(&path).ok();
         assert_eq!(anchor.loss(&*fs, &path, false).unwrap(), None);
         assert!(anchor.loss(&*fs, &path, true).unwrap().is_some());
     }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Folder, named};
-use crate::{File, FileId, FileSystem, Name, Result};
+use crate::{File, FileSystem, Name, Result};
 
 /// A file of a [`Folder`], open for writing.
 #[derive(Debug)]
@@ -13,8 +13,8 @@ pub struct OpenFile {
     file: Box<dyn File>,
     path: PathBuf,
     folder: Folder,
-    /// Its id, if that is compared with the id of the file at `path`.
-    watched: Option<FileId>,
+    /// Whether its id is compared with that of the file at `path`.
+    is_watched: bool,
 }
 
 impl Folder {
@@ -38,20 +38,13 @@ impl OpenFile {
         let path = folder.path_of(name);
         // Only these stay open, and under one name. A file system whose ids disagree from the start
         // cannot tell when they are replaced.
-        let watched = (matches!(name, Name::Log(_) | Name::Mark)
-            .then(|| file.id())
-            .flatten())
-        .filter(|&own| {
-            folder
-                .fs()
-                .file_id(&path)
-                .map_or(true, |found| found == Some(own))
-        });
+        let agrees = |own| (folder.fs().file_id(&path)).map_or(true, |found| found == Some(own));
+        let is_watched = matches!(name, Name::Log(_) | Name::Mark) && file.id().is_some_and(agrees);
         Self {
             file,
             path,
             folder: folder.clone(),
-            watched,
+            is_watched,
         }
     }
 
@@ -61,9 +54,24 @@ impl OpenFile {
         named(self.file.write_at(offset, bytes), "write", &self.path)
     }
 
-    /// See [`File::read_at`].
+    /// Fills all of `buffer`.
     pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        named(self.file.read_at(offset, buffer), "read", &self.path)
+        let filled = match self.file.fill(offset, buffer) {
+            Ok(count) if count < buffer.len() => Err(ErrorKind::UnexpectedEof.into()),
+            filled => filled.map(drop),
+        };
+        named(filled, "read", &self.path)
+    }
+
+    /// See [`File::length`].
+    pub fn length(&self) -> Result<u64> {
+        named(self.file.length(), "measure", &self.path)
+    }
+
+    /// See [`File::allocate`].
+    pub fn allocate(&self, len: u64) -> Result<()> {
+        self.folder.ensure_not_forked()?;
+        named(self.file.allocate(len), "set space aside in", &self.path)
     }
 
     /// See [`File::truncate`].
@@ -87,8 +95,10 @@ impl OpenFile {
 
     /// Whether the file is known to be deleted or, if it is of the log, renamed or replaced.
     pub fn is_deleted(&self) -> bool {
-        match (self.watched).map(|own| (own, self.folder.fs().file_id(&self.path))) {
-            Some((own, Ok(Some(found)))) => found != own,
+        // The id is asked for each time, since it can change while the file stays the same.
+        let own = self.is_watched.then(|| self.file.id()).flatten();
+        match own.map(|own| (own, self.folder.fs().file_id(&self.path))) {
+            Some((own, Ok(Some(found)))) => found != own && Some(found) != self.file.id(),
             Some((_, Err(error))) if error.kind() == ErrorKind::NotFound => true,
             _ => self.file.is_deleted(),
         }

@@ -8,6 +8,7 @@
 mod anchor;
 mod failure;
 mod file;
+mod reading;
 #[cfg(test)]
 mod tests;
 
@@ -23,13 +24,15 @@ use self::anchor::Anchor;
 pub(crate) use self::failure::{is_unsupported, patiently};
 use self::failure::{is_untried, patiently_on_windows};
 pub use self::file::OpenFile;
-use crate::{Error, FileSystem, Identity, Lock, Mapping, Name, Process, Result, Stamp};
+pub use self::reading::Pins;
+use crate::{Access, Error, FileSystem, Identity, Lock, Name, Process, Result, Stamp};
 
 /// A folder on some file system. Clones share whether it is halted.
 #[derive(Clone, Debug)]
 pub struct Folder {
     inner: Arc<Inner>,
     identity: Identity,
+    pins: Option<Pins>,
 }
 
 #[derive(Debug)]
@@ -79,21 +82,21 @@ impl Folder {
         Self {
             inner: Arc::new(inner),
             identity: Identity::NONE,
+            pins: None,
         }
     }
 
     /// The folder that is at the path now, whatever becomes of the path.
     pub fn hold(&self) -> Result<Self> {
         let held = named(self.fs().hold(self.path()), "open", self.path())?;
-        let fs = held.unwrap_or_else(|| Arc::clone(&self.inner.fs));
-        Ok(Self::new(fs, self.path()))
+        Ok(Self::new(held, self.path()))
     }
 
     /// The same folder, known to hold this store.
     pub fn of_store(&self, identity: Identity) -> Self {
         Self {
-            inner: Arc::clone(&self.inner),
             identity,
+            ..self.clone()
         }
     }
 
@@ -165,8 +168,34 @@ impl Folder {
             .iter()
             .filter_map(|e| Name::parse(e))
             .collect();
+        names.extend(self.pins.iter().flat_map(Pins::logs));
         names.sort_unstable();
+        names.dedup();
         Ok(names)
+    }
+
+    /// A stamp that changes when its entries do.
+    pub fn entries_stamp(&self) -> Result<Stamp> {
+        named(self.fs().folder_stamp(self.path()), "look at", self.path())
+    }
+
+    /// How many more bytes its disk has room for, if the system says.
+    pub fn available(&self) -> Option<u64> {
+        self.fs().available(self.path()).ok()
+    }
+
+    /// Who may read its store. If that cannot be found out, it is taken to be the owner alone.
+    pub fn access(&self) -> Access {
+        self.fs().access(self.path()).unwrap_or(Access::PRIVATE)
+    }
+
+    /// Closes a folder that is [held](Self::hold), and its new files, to all but `readers`.
+    pub fn restrict(&self, readers: Access) -> Result<()> {
+        named(
+            self.fs().restrict(self.path(), readers),
+            "set the permissions of",
+            self.path(),
+        )
     }
 
     /// Takes the writer's lock.
@@ -202,24 +231,9 @@ impl Folder {
         self.reach(name, "measure", FileSystem::length)
     }
 
-    /// Copies a whole file into memory.
-    pub fn read(&self, name: Name) -> Result<Vec<u8>> {
-        self.reach(name, "read", FileSystem::read)
-    }
-
-    /// The first `len` bytes of a file, or as many as it has.
-    pub fn read_start(&self, name: Name, len: usize) -> Result<Vec<u8>> {
-        self.reach(name, "read", |fs, path| fs.read_start(path, len))
-    }
-
-    /// The bytes of a file from `offset` on.
-    pub fn read_from(&self, name: Name, offset: u64) -> Result<Vec<u8>> {
-        self.reach(name, "read", |fs, path| fs.read_from(path, offset))
-    }
-
     /// A file's stamp, if one is to be had.
     pub(crate) fn stamp(&self, name: Name) -> Option<Stamp> {
-        self.fs().stamp(&self.path_of(name)).ok().flatten()
+        self.fs().stamp(&self.path_of(name)).ok()
     }
 
     /// Links the file of this name that is at `source`'s path now into this folder.
@@ -228,11 +242,6 @@ impl Folder {
         self.reuse(name);
         let (from, to) = (source.path_of(name), self.path_of(name));
         named(self.fs().link(&from, &to), "link", &to)
-    }
-
-    /// Maps a finished file.
-    pub fn map(&self, name: Name) -> Result<Mapping> {
-        self.reach(name, "map", FileSystem::map)
     }
 
     /// Gives `from` the name `to`, in one step.

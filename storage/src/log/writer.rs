@@ -54,6 +54,13 @@ struct Tail {
 }
 
 impl Tail {
+    /// How many files hold nothing from `position` on.
+    fn files_before(&self, position: u64) -> usize {
+        let finished_end = self.file.is_none().then_some(self.end);
+        let ends = self.starts.iter().copied().chain(finished_end).skip(1);
+        ends.take_while(|&end| end <= position).count()
+    }
+
     fn offset(&self) -> u64 {
         self.head + self.end - self.starts.last().copied().unwrap_or(self.end)
     }
@@ -320,14 +327,23 @@ impl Log {
     pub fn trim(&self, position: u64) {
         let unneeded: Vec<u64> = {
             let tail = &mut *self.tail.lock();
-            let finished_end = tail.file.is_none().then_some(tail.end);
-            let ends = tail.starts.iter().copied().chain(finished_end).skip(1);
-            let count = ends.take_while(|&end| end <= position).count();
+            let count = tail.files_before(position);
             tail.starts.drain(..count).collect()
         };
         for start in unneeded {
             self.folder.discard(Name::Log(start));
         }
+    }
+
+    /// Whether [`trim`](Self::trim) would delete any.
+    pub fn can_trim(&self, position: u64) -> bool {
+        self.tail.lock().files_before(position) > 0
+    }
+
+    /// The length of the records in its files.
+    pub fn bytes(&self) -> u64 {
+        let tail = self.tail.lock();
+        tail.starts.first().map_or(0, |start| tail.end - start)
     }
 
     /// The position of the next record.

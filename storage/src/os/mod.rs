@@ -9,13 +9,14 @@ mod system;
 mod tests;
 
 use std::ffi::OsStr;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
 use std::{fs, path};
 
+pub(crate) use self::system::{Copier, create_draft};
 use self::system::{Held, OsFile};
-use crate::{File, FileId, FileSystem, Lock, Mapping, Stamp};
+use crate::{Access, File, FileId, FileSystem, Lock, Mapping, Stamp};
 
 /// The real file system.
 #[derive(Debug)]
@@ -29,59 +30,70 @@ fn folder_of(path: &Path) -> io::Result<Held> {
     Held::at(path::absolute(path)?.parent().unwrap_or(path))
 }
 
+impl Access {
+    /// Who may read the file at `path`, or the store in the folder there.
+    pub fn of(path: &Path) -> io::Result<Self> {
+        match fs::metadata(path)? {
+            folder if folder.is_dir() => Os.access(path),
+            file => Ok(system::access_of(&file)),
+        }
+    }
+}
+
+/// Methods that hold a folder for the length of one call.
+macro_rules! through {
+    ($held:expr => $($method:ident -> $result:ty),*) => {$(
+        fn $method(&self, path: &Path) -> io::Result<$result> {
+            $held(path)?.$method(path)
+        }
+    )*};
+}
+
 impl FileSystem for Os {
+    through!(Held::at => list -> Vec<String>, sync_folder -> (), folder_stamp -> Stamp);
+    through!(Held::at => available -> u64, access -> Access);
+    through!(folder_of => create -> Box<dyn File>, open -> Box<dyn File>);
+    through!(folder_of => open_read_only -> Box<dyn File>, read -> Vec<u8>, map -> Mapping);
+    through!(folder_of => length -> u64, stamp -> Stamp, file_id -> Option<FileId>, lock -> Lock);
+
     fn create_folder(&self, path: &Path) -> io::Result<()> {
         fs::create_dir(path)
     }
 
-    fn list(&self, path: &Path) -> io::Result<Vec<String>> {
-        Held::at(path)?.list(path)
+    fn hold(&self, path: &Path) -> io::Result<Arc<dyn FileSystem>> {
+        Ok(Arc::new(Held::at(path)?))
     }
 
-    fn sync_folder(&self, path: &Path) -> io::Result<()> {
-        Held::at(path)?.sync_folder(path)
-    }
-
-    fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        folder_of(path)?.create(path)
-    }
-
-    fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        folder_of(path)?.open(path)
-    }
-
-    fn length(&self, path: &Path) -> io::Result<u64> {
-        folder_of(path)?.length(path)
-    }
-
-    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
-        folder_of(path)?.read(path)
-    }
-
-    fn map(&self, path: &Path) -> io::Result<Mapping> {
-        folder_of(path)?.map(path)
+    fn restrict(&self, path: &Path, readers: Access) -> io::Result<()> {
+        Held::at(path)?.restrict(path, readers)
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         fs::rename(from, to)
     }
 
+    fn link(&self, from: &Path, to: &Path) -> io::Result<()> {
+        folder_of(to)?.link(from, to)
+    }
+
     fn remove(&self, path: &Path) -> io::Result<()> {
         fs::remove_file(path)
     }
 
-    fn lock(&self, path: &Path) -> io::Result<Lock> {
-        folder_of(path)?.lock(path)
-    }
-
-    fn hold(&self, path: &Path) -> io::Result<Option<Arc<dyn FileSystem>>> {
-        Ok(Some(Arc::new(Held::at(path)?)))
+    fn unique(&self) -> io::Result<u128> {
+        let mut bytes = [0; _];
+        getrandom::fill(&mut bytes)?;
+        Ok(u128::from_le_bytes(bytes))
     }
 }
 
 impl FileSystem for Held {
     fn create_folder(&self, _path: &Path) -> io::Result<()> {
         Err(io::ErrorKind::AlreadyExists.into())
+    }
+
+    fn hold(&self, path: &Path) -> io::Result<Arc<dyn FileSystem>> {
+        Os.hold(path)
     }
 
     fn list(&self, _path: &Path) -> io::Result<Vec<String>> {
@@ -92,12 +104,32 @@ impl FileSystem for Held {
         self.sync()
     }
 
+    fn folder_stamp(&self, _path: &Path) -> io::Result<Stamp> {
+        self.stamp_of(".".as_ref())
+    }
+
+    fn available(&self, _path: &Path) -> io::Result<u64> {
+        self.available_bytes()
+    }
+
+    fn access(&self, _path: &Path) -> io::Result<Access> {
+        self.readers()
+    }
+
+    fn restrict(&self, _path: &Path, readers: Access) -> io::Result<()> {
+        self.restrict_to(readers)
+    }
+
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
         Ok(Box::new(OsFile::from(self.create_file(name_of(path)?)?)))
     }
 
     fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
         Ok(Box::new(OsFile::from(self.open_to_write(name_of(path)?)?)))
+    }
+
+    fn open_read_only(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        Ok(Box::new(OsFile::from(self.open_to_read(name_of(path)?)?)))
     }
 
     fn length(&self, path: &Path) -> io::Result<u64> {
@@ -126,28 +158,16 @@ impl FileSystem for Held {
         self.lock_with(name_of(path)?)
     }
 
-    fn stamp(&self, path: &Path) -> io::Result<Option<Stamp>> {
-        self.stamp_of(name_of(path)?).map(Some)
+    fn stamp(&self, path: &Path) -> io::Result<Stamp> {
+        self.stamp_of(name_of(path)?)
     }
 
     fn file_id(&self, path: &Path) -> io::Result<Option<FileId>> {
         self.id_of(name_of(path)?)
     }
 
-    fn read_start(&self, path: &Path, len: usize) -> io::Result<Vec<u8>> {
-        let (file, mut bytes) = (self.open_to_read(name_of(path)?)?, Vec::with_capacity(len));
-        file.take(len as u64).read_to_end(&mut bytes)?;
-        Ok(bytes)
-    }
-
-    fn read_from(&self, path: &Path, offset: u64) -> io::Result<Vec<u8>> {
-        let (mut file, mut bytes) = (self.open_to_read(name_of(path)?)?, Vec::new());
-        // A system refuses to seek far beyond the end.
-        if offset < file.metadata()?.len() {
-            file.seek(SeekFrom::Start(offset))?;
-            file.read_to_end(&mut bytes)?;
-        }
-        Ok(bytes)
+    fn unique(&self) -> io::Result<u128> {
+        Os.unique()
     }
 
     fn link(&self, from: &Path, to: &Path) -> io::Result<()> {

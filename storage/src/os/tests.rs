@@ -10,7 +10,7 @@ use crate::{FileSystem, Name, Os};
 
 fn held<const N: usize>(names: [Name; N]) -> (TempDir, Arc<dyn FileSystem>, [PathBuf; N]) {
     let folder = tempfile::tempdir().unwrap();
-    let fs = Os.hold(folder.path()).unwrap().unwrap();
+    let fs = Os.hold(folder.path()).unwrap();
     let paths = names.map(|name| folder.path().join(name.to_string()));
     (folder, fs, paths)
 }

@@ -15,6 +15,7 @@
 //! Sections start on multiples of 64 bytes. The body is cut into blocks of 4,096 bytes. A damaged
 //! checksum fails its block just as a damaged block does, so opening reads the footer alone.
 
+mod checked;
 mod reader;
 mod spill;
 mod writer;

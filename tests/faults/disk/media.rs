@@ -3,7 +3,7 @@
 //! The model is the one in docs/durability.md. Every unsynced piece of a write, every unsynced cut
 //! and every unsynced change of a folder meets its fate alone, so any of them may overtake another.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
 
 use rand::Rng;
@@ -11,6 +11,9 @@ use rand::rngs::SmallRng;
 use rankstore_storage::Mapping;
 
 pub type Name = Arc<str>;
+
+/// A file takes whole blocks of this size.
+pub const BLOCK: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Node {
@@ -30,7 +33,9 @@ pub struct Inode {
     pub cached: Vec<u8>,
     durable: Arc<Vec<u8>>,
     unsynced: Vec<Edit>,
-    /// `cached`, for every disk that shares this inode. Mapping it anew would take a third of a test's time.
+    /// How often it has been written or cut.
+    pub changes: u64,
+    /// `cached`, for every disk that shares this inode.
     mapping: OnceLock<Mapping>,
 }
 
@@ -49,6 +54,10 @@ pub struct Media {
     pub names: BTreeMap<Name, Node>,
     durable_names: BTreeMap<Name, Node>,
     unsynced: Vec<Relink>,
+    /// How often any name has changed.
+    pub relinks: u64,
+    /// How many blocks the disk has, if that matters.
+    pub capacity: Option<usize>,
 }
 
 /// How one power cut treats what is not synced.
@@ -117,17 +126,19 @@ impl Inode {
     }
 
     pub fn map(&self) -> Mapping {
-        let copy = || Mapping::copy_of(&self.cached).unwrap();
+        let copy = || Mapping::copy_of(&self.cached);
         self.mapping.get_or_init(copy).clone()
     }
 
     pub fn write(&mut self, offset: usize, bytes: &[u8]) {
         put(&mut self.cached, offset, bytes);
+        self.changes += 1;
         self.unsynced.push(Edit::Write(offset, bytes.into()));
     }
 
     pub fn cut(&mut self, len: usize) {
         self.cached.resize(len, 0);
+        self.changes += 1;
         self.unsynced.push(Edit::Cut(len));
     }
 
@@ -193,6 +204,30 @@ impl Media {
     pub fn relink(&mut self, relink: Relink) {
         relink.apply(&mut self.names);
         self.unsynced.push(relink);
+        self.relinks += 1;
+    }
+
+    pub fn is_named(&self, file: usize) -> bool {
+        self.names.values().any(|&node| node == Node::File(file))
+    }
+
+    /// The blocks of the files that have a name.
+    pub fn used(&self) -> usize {
+        let files = BTreeSet::from_iter(self.names.values().filter_map(|node| match node {
+            Node::File(file) => Some(*file),
+            Node::Folder => None,
+        }));
+        (files.iter())
+            .map(|&file| self.inodes[file].cached.len().div_ceil(BLOCK))
+            .sum()
+    }
+
+    /// The length that a file could grow to.
+    pub fn room_for(&self, file: usize) -> usize {
+        let own = self.inodes[file].cached.len().div_ceil(BLOCK);
+        (self.capacity).map_or(usize::MAX, |all| {
+            (own + all.saturating_sub(self.used())) * BLOCK
+        })
     }
 
     pub fn sync_folder(&mut self, folder: &str) {
@@ -208,7 +243,10 @@ impl Media {
         for relink in self.unsynced.iter().filter(|_| luck.keeps()) {
             relink.apply(&mut names);
         }
-        let mut found = Self::default();
+        let mut found = Self {
+            capacity: self.capacity,
+            ..Self::default()
+        };
         // A folder sorts before all that it holds.
         for (name, node) in names {
             if parent(&name).is_empty() || found.names.contains_key(parent(&name)) {

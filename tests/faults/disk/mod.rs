@@ -69,6 +69,8 @@ pub struct Machine {
     pub taken_out: Option<Site>,
     pub watcher: Option<Watcher>,
     pub can_link: bool,
+    /// As on FAT under macOS, where an empty file has another id than it has once it is written.
+    pub has_changing_ids: bool,
     locks: BTreeSet<Name>,
     rng: SmallRng,
 }
@@ -94,6 +96,7 @@ impl Disk {
             taken_out: None,
             watcher: None,
             can_link: true,
+            has_changing_ids: false,
             locks: BTreeSet::new(),
             rng: SmallRng::seed_from_u64(seed),
         })))
@@ -106,6 +109,12 @@ impl Disk {
     /// Another disk, as this one would be if its processes were killed now.
     pub fn after_kill(&self) -> Self {
         Self::new(self.machine().media.clone(), 0)
+    }
+
+    /// Takes away all blocks that are free.
+    pub fn fill(&self) {
+        let media = &mut self.machine().media;
+        media.capacity = Some(media.used());
     }
 
     /// Options for a database on this disk that starts no thread.

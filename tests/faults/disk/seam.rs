@@ -2,17 +2,18 @@
 
 use std::io::{self, ErrorKind};
 use std::path::{Component, Path};
+use std::sync::Arc;
 
 use parking_lot::MutexGuard;
 use rand::Rng;
-use rankstore_storage::{File, FileSystem, Lock, Mapping};
+use rankstore_storage::{Access, File, FileId, FileSystem, Lock, Mapping, Stamp};
 
-use super::media::{Inode, Name, Node, Relink, parent};
-use super::{Disk, Fault, Line, Machine, Site};
+use super::media::{BLOCK, Inode, Name, Node, Relink, parent};
+use super::{Disk, Fault, Line, Machine, Media, Site};
 
 /// The operations before which the disk's state is worth a crash of its own.
-const CHANGES: [&str; 8] = [
-    "create", "link", "lock", "write", "cut", "rename", "remove", "sync",
+const CHANGES: [&str; 9] = [
+    "allocate", "create", "link", "lock", "write", "cut", "rename", "remove", "sync",
 ];
 
 /// The path as `/a/b` on any system. The root is the empty name.
@@ -61,6 +62,12 @@ impl Disk {
         Ok(read(&machine.media.inodes[machine.file(&path)?]))
     }
 
+    fn with_folder<T>(&self, verb: &str, path: &Path, read: impl Fn(&Media) -> T) -> io::Result<T> {
+        let path = name(path);
+        let machine = self.attempt(verb, &path)?;
+        machine.ensure_folder(&path).map(|()| read(&machine.media))
+    }
+
     fn handle(&self, path: Name, file: usize) -> Box<dyn File> {
         let disk = self.clone();
         Box::new(Handle { disk, path, file })
@@ -82,6 +89,11 @@ impl Machine {
             Some(&Node::File(file)) => Ok(file),
             _ => Err(ErrorKind::NotFound.into()),
         }
+    }
+
+    fn id(&self, file: usize) -> FileId {
+        let is_provisional = self.has_changing_ids && self.media.inodes[file].cached.is_empty();
+        [file as u64, is_provisional.into(), 0]
     }
 
     fn ensure_folder(&self, path: &str) -> io::Result<()> {
@@ -118,6 +130,32 @@ impl FileSystem for Disk {
             Ok(()) => Err(ErrorKind::AlreadyExists.into()),
             Err(_) => machine.link(&path, Node::Folder),
         }
+    }
+
+    /// No folder is ever renamed here, so the disk itself serves.
+    fn hold(&self, path: &Path) -> io::Result<Arc<dyn FileSystem>> {
+        self.with_folder("hold", path, |_| Arc::new(self.clone()) as _)
+    }
+
+    fn folder_stamp(&self, path: &Path) -> io::Result<Stamp> {
+        self.with_folder("stamp", path, |media| [media.relinks, 0, 0, 0])
+    }
+
+    fn available(&self, path: &Path) -> io::Result<u64> {
+        self.with_folder("measure", path, |media| {
+            (media.capacity).map_or(u64::MAX, |all| {
+                (all.saturating_sub(media.used()) * BLOCK) as u64
+            })
+        })
+    }
+
+    /// It has one user. Permissions are tested on real files.
+    fn access(&self, path: &Path) -> io::Result<Access> {
+        self.with_folder("stamp", path, |_| Access::PRIVATE)
+    }
+
+    fn restrict(&self, path: &Path, _readers: Access) -> io::Result<()> {
+        self.with_folder("restrict", path, |_| ())
     }
 
     fn list(&self, path: &Path) -> io::Result<Vec<String>> {
@@ -165,6 +203,23 @@ impl FileSystem for Disk {
         let path = name(path);
         let file = self.attempt("open", &path)?.file(&path)?;
         Ok(self.handle(path, file))
+    }
+
+    fn open_read_only(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        FileSystem::open(self, path)
+    }
+
+    fn stamp(&self, path: &Path) -> io::Result<Stamp> {
+        let path = name(path);
+        let machine = self.attempt("stamp", &path)?;
+        let file = machine.file(&path)?;
+        Ok([file as u64, machine.media.inodes[file].changes, 0, 0])
+    }
+
+    fn file_id(&self, path: &Path) -> io::Result<Option<FileId>> {
+        let path = name(path);
+        let machine = self.attempt("stamp", &path)?;
+        Ok(Some(machine.id(machine.file(&path)?)))
     }
 
     fn length(&self, path: &Path) -> io::Result<u64> {
@@ -251,10 +306,15 @@ impl File for Handle {
             machine.media.inodes[self.file].cached.len(),
         );
         let fault = fault.filter(|&fault| fault != Fault::FullDisk || offset + bytes.len() > len);
+        let room = machine.media.room_for(self.file).saturating_sub(offset);
         let written = match fault {
             None => bytes.len(),
             Some(Fault::Error(_)) => bytes.len() * machine.rng.random_range(0..=1),
             Some(_) => machine.rng.random_range(0..bytes.len().max(1)),
+        };
+        let (written, fault) = match written > room {
+            true => (room, Some(Fault::FullDisk)),
+            false => (written, fault),
         };
         if written > 0 {
             machine
@@ -265,12 +325,41 @@ impl File for Handle {
         fault.map_or(Ok(()), |fault| machine.fail(fault))
     }
 
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
         let machine = self.disk.attempt("read", &self.path)?;
         let rest = machine.media.inodes[self.file]
             .cached
             .get(offset as usize..);
-        io::Read::read_exact(&mut rest.unwrap_or_default(), buffer)
+        io::Read::read(&mut rest.unwrap_or_default(), buffer)
+    }
+
+    fn length(&self) -> io::Result<u64> {
+        let machine = self.disk.attempt("length", &self.path)?;
+        Ok(machine.media.inodes[self.file].cached.len() as u64)
+    }
+
+    fn allocate(&self, len: u64) -> io::Result<()> {
+        let (mut machine, fault) = self.disk.begin("allocate", &self.path);
+        let (len, before) = (len as usize, machine.media.inodes[self.file].cached.len());
+        match fault {
+            Some(fault @ Fault::Error(_)) => return machine.fail(fault),
+            _ if len <= before => {}
+            Some(Fault::FullDisk) => return machine.fail(Fault::FullDisk),
+            _ if len > machine.media.room_for(self.file) => return machine.fail(Fault::FullDisk),
+            _ => machine.media.inode(self.file).cut(len),
+        }
+        Ok(())
+    }
+
+    /// Any unsynced byte may reach the disk at any time already.
+    fn start_sync(&self) {}
+
+    fn is_deleted(&self) -> bool {
+        !self.disk.machine().media.is_named(self.file)
+    }
+
+    fn id(&self) -> Option<FileId> {
+        Some(self.disk.machine().id(self.file))
     }
 
     fn truncate(&self, len: u64) -> io::Result<()> {

@@ -27,18 +27,23 @@ pub fn run(args: &Args) -> Result<()> {
     let input = Source::open(&args.file).and_then(KeyFile::new);
     let mut input = input.with_context(|| args.file.display().to_string())?;
     let count = input.count().div_ceil(args.every.get());
-    output::write_whole(&args.dest, Some(input.width().file_bytes(count)), |file| {
-        let mut writer = Writer::new(file, input.width(), count)?;
-        let mut position = 0;
-        input.for_each("thinning", |key| {
-            if position % args.every == 0 {
-                writer.push(key)?;
-            }
-            position += 1;
-            Ok(())
-        })?;
-        writer.finish()
-    })?;
+    output::write_whole(
+        &args.dest,
+        output::readers_of(&args.file),
+        Some(input.width().file_bytes(count)),
+        |file| {
+            let mut writer = Writer::new(file, input.width(), count)?;
+            let mut position = 0;
+            input.for_each("thinning", |key| {
+                if position % args.every == 0 {
+                    writer.push(key)?;
+                }
+                position += 1;
+                Ok(())
+            })?;
+            writer.finish()
+        },
+    )?;
     exit::note(format_args!("wrote {}", text::counted(count, "key")));
     Ok(())
 }

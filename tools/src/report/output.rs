@@ -6,6 +6,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use rankstore_storage::Access;
 
 use super::contents::Report;
 use super::html;
@@ -103,7 +104,9 @@ fn create_folder(folder: &Path) -> Result<()> {
 }
 
 fn write(file: &Path, contents: &[u8]) -> Result<()> {
-    write_whole(file, None, |out| Ok(out.write_all(contents)?))
+    write_whole(file, Access::EVERYONE, None, |out| {
+        Ok(out.write_all(contents)?)
+    })
 }
 
 /// The words of a chart's title, joined by hyphens.

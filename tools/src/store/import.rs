@@ -8,6 +8,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use rankstore_storage::{Access, FileSystem, Os};
 
 use super::reader::Reader;
 use super::session::{Session, Target};
@@ -15,6 +16,7 @@ use super::table::Table;
 use crate::exit;
 use crate::import::{self, OnRepeat, Settings, Staged};
 use crate::kind::Kind;
+use crate::output::readers_of;
 use crate::text::{counted, escape, grouped, printable, quoted};
 
 /// The entries that `--dry-run` prints.
@@ -82,7 +84,14 @@ pub fn run(mut args: Args) -> Result<()> {
         ));
         keys
     } else {
-        let keys = load(&mut session, staged, &scratch, args.compress).with_context(failed)?;
+        let keys = load(
+            &mut session,
+            staged,
+            &scratch,
+            args.compress,
+            readers_of(&args.file),
+        )
+        .with_context(failed)?;
         let total = grouped(Reader::new(session.existing_table()?)?.len()?);
         session.close()?;
         exit::note(format_args!(
@@ -136,8 +145,14 @@ fn preview(staged: Staged) -> Result<u64> {
 }
 
 /// Loads the entries, or takes back what was created for them. `existing` is the nearest folder
-/// on the store's path that was there before.
-fn load(session: &mut Session, staged: Staged, existing: &Path, compress: bool) -> Result<u64> {
+/// on the store's path that was there before. A new store is closed to all but `readers`.
+fn load(
+    session: &mut Session,
+    staged: Staged,
+    existing: &Path,
+    compress: bool,
+    readers: Access,
+) -> Result<u64> {
     let store = session.target.store.clone();
     let (had_store, had_table) = (session.db().is_some(), session.table().is_some());
     let others_files = entries(&store);
@@ -149,6 +164,9 @@ fn load(session: &mut Session, staged: Staged, existing: &Path, compress: bool) 
             .iter()
             .all(|table| table.name != session.target.table);
     let (key_type, kind) = (staged.notation.key_type().clone(), staged.kind.clone());
+    if is_new_store {
+        Os.restrict(&store, readers)?;
+    }
     let outcome = session.created_table(&key_type, &kind).and_then(|table| {
         let was_compressed = table.is_compressed()?;
         table.set_compression(compress || was_compressed)?;

@@ -119,11 +119,11 @@ impl<'t> Reader<'t> {
     /// The entries of `span`, after `skip` that cost no more than one.
     pub fn scan(&self, span: &Span, skip: u64, reverse: bool) -> Result<Entries<'_>> {
         let mut rest = self.expired.scan(self.indexes(span)?);
-        let mut skip = (skip > 0).then(|| usize::try_from(skip).unwrap_or(usize::MAX));
+        let mut skip = usize::try_from(skip).unwrap_or(usize::MAX);
         stored!(&self.table.stored, |table: K| {
             let mut entries = table.range(bounds::<K>(span))?;
             Ok(Box::new(std::iter::from_fn(move || {
-                let entry = rest.take_after(&mut entries, skip.take(), reverse);
+                let entry = rest.take_after(&mut entries, std::mem::take(&mut skip), reverse);
                 Some(entry?.map(packed).map_err(Into::into))
             })))
         })

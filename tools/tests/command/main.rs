@@ -12,6 +12,8 @@ mod limits;
 mod manual;
 mod meanings;
 mod outputs;
+#[cfg(unix)]
+mod permissions;
 mod readers;
 mod sandbox;
 mod tables;

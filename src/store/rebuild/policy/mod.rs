@@ -10,6 +10,7 @@ mod rules;
 mod shape;
 #[cfg(test)]
 mod simulation;
+pub mod space;
 #[cfg(test)]
 mod tests;
 mod zones;

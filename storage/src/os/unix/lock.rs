@@ -5,31 +5,29 @@ use std::{fs, io};
 use rustix::fs::{FlockOperation, flock};
 use rustix::io::{Errno, retry_on_intr};
 
-use crate::Process;
+use super::uninherited::Uninherited;
 
 #[derive(Debug)]
 pub struct Locked {
-    file: fs::File,
-    process: Process,
+    file: Uninherited,
     free: fn(&fs::File) -> Result<(), Errno>,
 }
 
 impl Locked {
     /// The standard library has no file locks on Android.
-    pub fn take(file: fs::File) -> io::Result<Self> {
-        retry_on_intr(|| flock(&file, FlockOperation::NonBlockingLockExclusive))?;
+    pub fn take(file: Uninherited) -> io::Result<Self> {
+        retry_on_intr(|| flock(&*file, FlockOperation::NonBlockingLockExclusive))?;
         Ok(Self {
             file,
-            process: Process::current(),
             free: |file| flock(file, FlockOperation::Unlock),
         })
     }
 
     /// For a file that is open to write. Android's shared storage has no `flock`, but locks ranges.
-    pub fn take_somehow(file: fs::File) -> io::Result<Self> {
+    pub fn take_somehow(file: Uninherited) -> io::Result<Self> {
         #[cfg(any(target_os = "android", target_os = "linux"))]
         #[cfg(target_pointer_width = "64")]
-        if flock(&file, FlockOperation::NonBlockingLockExclusive) == Err(Errno::NOSYS) {
+        if flock(&*file, FlockOperation::NonBlockingLockExclusive) == Err(Errno::NOSYS) {
             return range::take(file);
         }
         // Asking again for a lock that is held changes nothing.
@@ -38,9 +36,9 @@ impl Locked {
 }
 
 impl Drop for Locked {
-    /// Children share the lock. So closing would not free it, and unlocking in a child would.
+    /// A child that has just been started may still have the file open, so closing would not be enough.
     fn drop(&mut self) {
-        if self.process.is_current() {
+        if self.file.process.is_current() {
             let _ = (self.free)(&self.file);
         }
     }
@@ -52,13 +50,12 @@ impl Drop for Locked {
 mod range {
     use std::os::fd::AsRawFd;
 
-    use super::{Errno, Locked, Process, fs, io};
+    use super::{Errno, Locked, Uninherited, fs, io};
 
-    pub fn take(file: fs::File) -> io::Result<Locked> {
+    pub fn take(file: Uninherited) -> io::Result<Locked> {
         match set(&file, libc::F_WRLCK) {
             Ok(()) => Ok(Locked {
                 file,
-                process: Process::current(),
                 free: |file| set(file, libc::F_UNLCK),
             }),
             Err(Errno::ACCESS) => Err(Errno::WOULDBLOCK.into()),
@@ -85,15 +82,16 @@ mod range {
     #[test]
     fn it_keeps_out_its_own_process_until_it_is_dropped() {
         let file = tempfile::NamedTempFile::new().unwrap();
-        let first = file.reopen().unwrap();
+        let open = || Uninherited::open(|| file.reopen()).unwrap();
+        let first = open();
         let _shared = first.try_clone().unwrap();
         let lock = take(first).unwrap();
         // Twice, since closing the refused file would free a lock that belongs to the process.
         for _ in 0..2 {
-            let refusal = take(file.reopen().unwrap()).unwrap_err();
+            let refusal = take(open()).unwrap_err();
             assert_eq!(refusal.kind(), io::ErrorKind::WouldBlock);
         }
         drop(lock);
-        take(file.reopen().unwrap()).unwrap();
+        take(open()).unwrap();
     }
 }

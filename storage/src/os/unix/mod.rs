@@ -1,35 +1,50 @@
 //! Linux, Android and macOS. A folder is held by a descriptor, and its files are reached through
 //! that, so its path is never used again and syncing it needs no new descriptor.
 
+mod copier;
 mod lock;
+mod permissions;
+mod uninherited;
 
 use std::ffi::OsStr;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
+use std::sync::OnceLock;
 use std::{fs, io};
 
 use rustix::fs::{self as sys, AtFlags, Mode, OFlags, Stat};
 use rustix::io::{Errno, retry_on_intr};
 use rustix::process::geteuid;
 
+pub use self::copier::Copier;
 use self::lock::Locked;
-use crate::{File, FileId, Lock, Name, Stamp};
+use self::permissions::{access_in, close_folder, grant, is_closed};
+pub use self::permissions::{access_of, create_draft};
+use self::uninherited::Uninherited;
+use crate::{Access, File, FileId, Lock, Name, Stamp};
 
 const ROOT: u32 = 0;
 
 #[derive(Debug)]
-pub struct Held(fs::File);
+pub struct Held {
+    folder: fs::File,
+    /// Who may read its new files, if it is a copy of another store.
+    readers: OnceLock<Access>,
+}
 
 impl Held {
     pub fn at(path: &Path) -> io::Result<Self> {
         let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
         let folder = retry_on_intr(|| sys::open(path, flags, Mode::empty()))?;
-        Ok(Self(folder.into()))
+        Ok(Self {
+            folder: folder.into(),
+            readers: OnceLock::new(),
+        })
     }
 
     pub fn names(&self) -> io::Result<Vec<String>> {
         let mut names = Vec::new();
-        for entry in sys::Dir::read_from(&self.0)? {
+        for entry in sys::Dir::read_from(&self.folder)? {
             names.push(entry?.file_name().to_string_lossy().into_owned());
         }
         names.retain(|name| name != "." && name != "..");
@@ -37,12 +52,30 @@ impl Held {
     }
 
     pub fn sync(&self) -> io::Result<()> {
-        or_plain_sync(self.0.sync_all(), &self.0)
+        or_plain_sync(self.folder.sync_all(), &self.folder)
     }
 
-    fn open_with(&self, name: &OsStr, flags: OFlags) -> io::Result<fs::File> {
-        let mode = Mode::from_bits_truncate(0o666);
-        match retry_on_intr(|| sys::openat(&self.0, name, flags | OFlags::CLOEXEC, mode)) {
+    pub fn available_bytes(&self) -> io::Result<u64> {
+        let disk = sys::fstatvfs(&self.folder)?;
+        Ok(disk.f_bavail.saturating_mul(disk.f_frsize))
+    }
+
+    /// Those who may enter the folder, and read every file of the store.
+    pub fn readers(&self) -> io::Result<Access> {
+        let names = self.names()?.into_iter();
+        let files = (names.filter(|name| Name::parse(name).is_some()))
+            .filter_map(|name| self.stat(name.as_ref()).ok().map(access_in));
+        let folder = access_of(&self.folder.metadata()?).through_folder();
+        Ok(files.fold(Access::EVERYONE, Access::and).and(folder))
+    }
+
+    pub fn restrict_to(&self, readers: Access) -> io::Result<()> {
+        close_folder(&self.folder, *self.readers.get_or_init(|| readers))
+    }
+
+    fn open_with(&self, name: &OsStr, flags: OFlags, mode: u32) -> io::Result<fs::File> {
+        let mode = Mode::from_bits_truncate(mode as _);
+        match retry_on_intr(|| sys::openat(&self.folder, name, flags | OFlags::CLOEXEC, mode)) {
             Ok(file) => Ok(file.into()),
             Err(Errno::ACCESS) => Err(self.refusal(name)),
             Err(errno) => Err(errno.into()),
@@ -62,15 +95,15 @@ impl Held {
     }
 
     fn stat(&self, name: &OsStr) -> io::Result<Stat> {
-        Ok(sys::statat(&self.0, name, AtFlags::empty())?)
+        Ok(sys::statat(&self.folder, name, AtFlags::empty())?)
     }
 
     pub fn open_to_read(&self, name: &OsStr) -> io::Result<fs::File> {
-        self.open_with(name, OFlags::RDONLY)
+        self.open_with(name, OFlags::RDONLY, 0)
     }
 
     pub fn open_to_write(&self, name: &OsStr) -> io::Result<fs::File> {
-        self.open_with(name, OFlags::RDWR)
+        self.open_with(name, OFlags::RDWR, 0)
     }
 
     /// An old file is deleted and not emptied, since it may be mapped, or be a link to another.
@@ -84,15 +117,29 @@ impl Held {
         }
     }
 
-    /// What root creates goes to the store's owner, who could not open it otherwise.
+    /// A new file takes the mode and group of the manifest, and is private until it has both. Only the
+    /// first files of a new store are left to the umask. What root creates goes to the store's owner, who
+    /// could not open it otherwise.
     fn create_new(&self, name: &OsStr) -> io::Result<fs::File> {
-        let file = self.open_with(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL)?;
+        let access = match (
+            self.readers.get(),
+            self.stat(Name::Manifest.to_string().as_ref()),
+        ) {
+            (Some(&readers), _) => Some(readers),
+            (None, Err(error)) if error.kind() == io::ErrorKind::NotFound => None,
+            (None, manifest) => Some(access_in(manifest?)),
+        };
+        let mode = access
+            .map_or(Access::EVERYONE, |_| Access::PRIVATE)
+            .file_mode(None);
+        let file = self.open_with(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL, mode)?;
         if geteuid().is_root()
             && let Some(owner) = self.owner()
         {
             // Some file systems have no owners, and some do not let root give a file away.
             let _ = std::os::unix::fs::fchown(&file, Some(owner.st_uid), Some(owner.st_gid));
         }
+        access.map_or(Ok(()), |access| grant(&file, access))?;
         Ok(file)
     }
 
@@ -124,7 +171,7 @@ impl Held {
         // Once a file's times have been asked for, Linux makes the next write record finer ones, which
         // slows its sync.
         #[cfg(target_os = "linux")]
-        if let Ok(file) = sys::statx(&self.0, name, AtFlags::empty(), sys::StatxFlags::INO) {
+        if let Ok(file) = sys::statx(&self.folder, name, AtFlags::empty(), sys::StatxFlags::INO) {
             let device = sys::makedev(file.stx_dev_major, file.stx_dev_minor);
             return Ok(Some([device, file.stx_ino, 0]));
         }
@@ -132,36 +179,40 @@ impl Held {
     }
 
     pub fn rename_file(&self, from: &OsStr, to: &OsStr) -> io::Result<()> {
-        Ok(sys::renameat(&self.0, from, &self.0, to)?)
+        Ok(sys::renameat(&self.folder, from, &self.folder, to)?)
     }
 
+    /// A link keeps its mode, so only this folder can keep from it those whom its own folder kept out.
     pub fn link_file(&self, from: &Path, to: &OsStr) -> io::Result<()> {
+        if (self.readers.get()).is_some_and(|&readers| !is_closed(&self.folder, readers)) {
+            return Err(io::ErrorKind::PermissionDenied.into());
+        }
         Ok(sys::linkat(
             sys::CWD,
             from,
-            &self.0,
+            &self.folder,
             to,
             AtFlags::SYMLINK_FOLLOW,
         )?)
     }
 
     pub fn remove_file(&self, name: &OsStr) -> io::Result<()> {
-        Ok(sys::unlinkat(&self.0, name, AtFlags::empty())?)
+        Ok(sys::unlinkat(&self.folder, name, AtFlags::empty())?)
     }
 
     /// Locks the folder, which nobody can delete from under its files, and then the file `name`,
     /// which is all that the first release and some network file systems know of.
     pub fn lock_with(&self, name: &OsStr) -> io::Result<Lock> {
-        // A descriptor of its own, so that a forked child can let go of its share in the lock.
-        let folder = match Locked::take(self.open_to_read(".".as_ref())?) {
+        let folder = Uninherited::open(|| self.open_to_read(".".as_ref()))?;
+        let folder = match Locked::take(folder) {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Err(error),
             locked => locked.ok(),
         };
-        let file = match self.create_new(name) {
+        let file = Uninherited::open(|| match self.create_new(name) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => self.open_to_write(name),
             created => created,
-        };
-        Ok(Box::new((Locked::take_somehow(file?)?, folder)))
+        })?;
+        Ok(Box::new((Locked::take_somehow(file)?, folder)))
     }
 }
 
@@ -203,8 +254,26 @@ impl File for OsFile {
         self.file.write_all_at(bytes, offset)
     }
 
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.file.read_exact_at(buffer, offset)
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        self.file.read_at(buffer, offset)
+    }
+
+    fn length(&self) -> io::Result<u64> {
+        Ok(self.file.metadata()?.len())
+    }
+
+    /// Other systems' calls add to what a file has, or promise nothing.
+    #[cfg(any(target_os = "android", target_os = "linux"))]
+    fn allocate(&self, len: u64) -> io::Result<()> {
+        match retry_on_intr(|| sys::fallocate(&self.file, sys::FallocateFlags::empty(), 0, len)) {
+            Err(Errno::OPNOTSUPP | Errno::NOSYS) => Err(io::ErrorKind::Unsupported.into()),
+            allocated => Ok(allocated?),
+        }
+    }
+
+    #[cfg(not(any(target_os = "android", target_os = "linux")))]
+    fn allocate(&self, _len: u64) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
     }
 
     fn truncate(&self, len: u64) -> io::Result<()> {
@@ -223,6 +292,9 @@ impl File for OsFile {
         // waits for nothing, so it leaves any error for the sync to report.
         unsafe { libc::sync_file_range(self.file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
     }
+
+    #[cfg(not(target_os = "linux"))]
+    fn start_sync(&self) {}
 
     fn is_deleted(&self) -> bool {
         self.counts_links && has_no_links(&self.file)

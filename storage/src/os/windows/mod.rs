@@ -6,12 +6,13 @@ mod file;
 
 use std::ffi::OsStr;
 use std::io::{self, ErrorKind};
+use std::os::windows::ffi::OsStrExt;
 use std::os::windows::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::{fs, path};
 
 pub use self::file::OsFile;
-use crate::{File, FileId, Lock, Name, Stamp};
+use crate::{Access, File, FileId, Lock, Name, Stamp};
 
 /// Leaves out the right to delete or rename.
 const FILE_SHARE_READ_AND_WRITE: u32 = 0x1 | 0x2;
@@ -33,6 +34,30 @@ fn read_write() -> fs::OpenOptions {
     let mut options = fs::OpenOptions::new();
     options.read(true).write(true);
     options
+}
+
+/// A file has no mode here. It inherits the rights that its folder gives.
+pub fn access_of(_file: &fs::Metadata) -> Access {
+    Access::EVERYONE
+}
+
+pub fn create_draft(draft: &Path, _path: &Path, _source: Access) -> io::Result<fs::File> {
+    fs::File::create_new(draft)
+}
+
+/// Copies from a mapped file. Windows lets no one cut a file that is mapped.
+#[derive(Debug)]
+pub struct Copier;
+
+impl Copier {
+    pub fn new() -> io::Result<Self> {
+        Ok(Self)
+    }
+
+    pub fn copy(&mut self, from: &[u8], to: &mut [u8]) -> io::Result<()> {
+        to.copy_from_slice(from);
+        Ok(())
+    }
 }
 
 impl Held {
@@ -70,6 +95,36 @@ impl Held {
             .or_else(|_| open(FILE_ADD_SUBDIRECTORY))
             .and_then(|folder| folder.sync_all())
             .map_err(name_unsupported)
+    }
+
+    #[allow(unsafe_code)]
+    pub fn available_bytes(&self) -> io::Result<u64> {
+        #[link(name = "kernel32")]
+        unsafe extern "system" {
+            fn GetDiskFreeSpaceExW(
+                folder: *const u16,
+                available: *mut u64,
+                total: *mut u64,
+                free: *mut u64,
+            ) -> i32;
+        }
+        // The path of a share must end in a separator.
+        let path = Vec::from_iter(self.path.join("").as_os_str().encode_wide().chain([0]));
+        let (mut available, unwanted) = (0, std::ptr::null_mut());
+        // SAFETY: the path ends in a zero, and each result goes to a `u64` or, if null, nowhere.
+        match unsafe { GetDiskFreeSpaceExW(path.as_ptr(), &raw mut available, unwanted, unwanted) }
+        {
+            0 => Err(io::Error::last_os_error()),
+            _ => Ok(available),
+        }
+    }
+
+    pub fn readers(&self) -> io::Result<Access> {
+        Ok(Access::EVERYONE)
+    }
+
+    pub fn restrict_to(&self, _readers: Access) -> io::Result<()> {
+        Ok(())
     }
 
     pub fn open_to_read(&self, name: &OsStr) -> io::Result<fs::File> {

@@ -13,6 +13,7 @@ use anyhow::Result;
 use clap::ValueEnum;
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
+use rankstore_storage::Access;
 
 use crate::keyfile::{Width, Writer};
 use crate::{exit, output, progress, text};
@@ -89,7 +90,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
     let bytes = Width::U64.file_bytes(args.count);
     let bar = progress::bytes("generating", Some(bytes));
-    output::write_whole(&args.file, Some(bytes), |file| {
+    output::write_whole(&args.file, Access::EVERYONE, Some(bytes), |file| {
         let mut writer = Writer::new(bar.wrap_write(file), Width::U64, args.count)?;
         keys(args.kind, args.count, args.seed).try_for_each(|key| writer.push(key))?;
         writer.finish()

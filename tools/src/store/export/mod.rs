@@ -68,31 +68,38 @@ pub fn run(args: Args) -> Result<()> {
         })
     };
     let mut notes = Vec::new();
-    output::write_whole(&args.output, None, |file| {
-        file_name::pack(&args.output, file, |file| {
-            let mut file = BufWriter::with_capacity(1 << 16, file);
-            let (is_array, cells) = (
-                format == Format::Json,
-                Cells::new(format == Format::Tsv, args.raw),
-            );
-            notes = match (format, args.rows) {
-                (Format::Jsonl | Format::Json, false) => {
-                    json::write(&mut file, table, pass()?, is_array)
-                }
-                (Format::Jsonl | Format::Json, true) => {
-                    rows::write_json(&mut file, table, pass()?, is_array)
-                }
-                (Format::Csv | Format::Tsv, false) => {
-                    delimited::write(&mut file, table, pass()?, cells)
-                }
-                (Format::Csv | Format::Tsv, true) => {
-                    rows::write_table(&mut file, table, &pass, cells)
-                }
-                (Format::Sosd, _) => write_key_file(&mut file, &args.output, table, pass()?, len),
-            }?;
-            Ok(file.flush()?)
-        })
-    })?;
+    output::write_whole(
+        &args.output,
+        output::readers_of(&session.target.store),
+        None,
+        |file| {
+            file_name::pack(&args.output, file, |file| {
+                let mut file = BufWriter::with_capacity(1 << 16, file);
+                let (is_array, cells) = (
+                    format == Format::Json,
+                    Cells::new(format == Format::Tsv, args.raw),
+                );
+                notes = match (format, args.rows) {
+                    (Format::Jsonl | Format::Json, false) => {
+                        json::write(&mut file, table, pass()?, is_array)
+                    }
+                    (Format::Jsonl | Format::Json, true) => {
+                        rows::write_json(&mut file, table, pass()?, is_array)
+                    }
+                    (Format::Csv | Format::Tsv, false) => {
+                        delimited::write(&mut file, table, pass()?, cells)
+                    }
+                    (Format::Csv | Format::Tsv, true) => {
+                        rows::write_table(&mut file, table, &pass, cells)
+                    }
+                    (Format::Sosd, _) => {
+                        write_key_file(&mut file, &args.output, table, pass()?, len)
+                    }
+                }?;
+                Ok(file.flush()?)
+            })
+        },
+    )?;
     notes
         .iter()
         .for_each(|note| exit::note(printable(&format!("note: {note}"))));

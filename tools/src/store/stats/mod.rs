@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use super::catalog::Catalog;
 use super::session::open_read_only;
-use crate::output::write_whole;
+use crate::output::{readers_of, write_whole};
 use crate::text::{self, counted, grouped};
 
 /// The arguments of `stats`.
@@ -46,7 +46,9 @@ pub fn run(args: &Args) -> Result<()> {
             &db,
             &stats,
         )?;
-        write_whole(file, None, |file| Ok(file.write_all(page.as_bytes())?))?;
+        write_whole(file, readers_of(&args.store), None, |file| {
+            Ok(file.write_all(page.as_bytes())?)
+        })?;
         if file == Path::new("-") {
             return Ok(());
         }

@@ -1,0 +1,121 @@
+//! Keeping disk space in reserve, so that data can be removed from a full disk.
+//!
+//! To free space the store must first write: a record to the log, a manifest, and what is left of a part
+//! or of a memtable. The reserve always has room for the first two. The third can be as large as a part,
+//! so room for it is taken only once the disk is nearly full.
+//!
+//! The reserve comes before new data. While it is short of its goal, writes that add data are refused.
+
+use crate::Result;
+use crate::store::any_version::typed;
+use crate::store::catalog::Catalog;
+use crate::store::engine::Engine;
+use crate::store::state::State;
+
+/// A file takes whole blocks, of this size on most disks.
+pub const BLOCK_BYTES: u64 = 4096;
+
+/// Room for some removals in the log, and for the last blocks of a few new files.
+const LEAST_BYTES: u64 = 12 * BLOCK_BYTES;
+
+/// A disk with less room than this is nearly full. It is eight of the largest parts.
+const NEARLY_FULL_BYTES: u64 = 2 << 30;
+
+/// Room for this many reserves is enough for the reserve itself, and for any merge.
+const AMPLE_RESERVES: u64 = 5;
+
+/// More than a manifest needs for a table beside its names, for a part, and for a hidden interval.
+const TABLE_BYTES: usize = 64;
+const PART_BYTES: usize = 24;
+const INTERVAL_BYTES: usize = 20;
+
+/// The goal is reviewed whenever the log has grown by this fraction. Removals may use up the same
+/// fraction of the reserve before space is reclaimed. The goal has a margin for each.
+pub const MARGIN_FRACTION: u64 = 8;
+
+/// What a store needs in order to free space.
+pub struct Needs {
+    /// For the log and a manifest.
+    pub least: u64,
+    /// For those, and for rewriting any one part or all memtables.
+    most: u64,
+}
+
+impl Needs {
+    pub fn of(catalog: &Catalog, log_bytes: u64) -> Self {
+        let (mut manifest, mut flushes, mut largest_part) = (0, log_bytes, 0);
+        for table in &catalog.tables {
+            manifest += TABLE_BYTES + table.info.name.len() + table.info.key_type.len();
+            typed!(&table.version, version => {
+                flushes += BLOCK_BYTES * version.memtables.iter().filter(|it| it.len() > 0).count() as u64;
+                for run in &version.runs {
+                    manifest += run.slots().len() * PART_BYTES + run.hidden.count() * INTERVAL_BYTES;
+                }
+                let parts = version.parts().map(|part| part.disk_bytes() + part.file.apart_bytes);
+                largest_part = parts.fold(largest_part, u64::max);
+            });
+        }
+        // The manifest has a spare.
+        let least = LEAST_BYTES + 2 * (manifest as u64).max(1).next_multiple_of(BLOCK_BYTES);
+        let rewrite = flushes.max(largest_part);
+        Self {
+            least,
+            most: least + (rewrite + 2 * rewrite / MARGIN_FRACTION) / BLOCK_BYTES * BLOCK_BYTES,
+        }
+    }
+}
+
+impl Engine {
+    pub(in crate::store) fn needs(&self) -> Needs {
+        Needs::of(&self.current.read(), self.log.bytes())
+    }
+
+    /// Works out the reserve's goal anew, and meets it if the disk allows.
+    pub(in crate::store) fn review_reserve(&self, state: &mut State) {
+        let space = &mut state.space;
+        if space.is_lent || state.has_released {
+            return;
+        }
+        let Needs { least, most } = self.needs();
+        let (held, available) = (space.reserve.bytes(), self.folder.available());
+        let room = available.map_or(u64::MAX, |available| held.saturating_add(available));
+        // Where there is not room for all, half is left to the writers.
+        let wanted = match room {
+            NEARLY_FULL_BYTES.. => least,
+            _ if most <= room => most,
+            _ => (room / 2).max(space.goal).clamp(least, most),
+        };
+        if wanted < space.goal / 2 {
+            space.goal = wanted;
+        }
+        if wanted > space.goal && space.reserve.resize(wanted).is_ok() {
+            space.goal = wanted;
+        }
+        space.goal = space.goal.max(least);
+        space.next_review = self.log.end() + BLOCK_BYTES.max(self.log.bytes() / MARGIN_FRACTION);
+        space.is_tight &= room < AMPLE_RESERVES * most;
+        // The next write that adds data tries again, and reports the failure.
+        drop(self.refill_reserve(state));
+    }
+
+    /// Brings the reserve to its goal, or as near as it gets. It fails only if the disk is full.
+    pub(in crate::store) fn refill_reserve(&self, state: &mut State) -> Result<()> {
+        let space = &mut state.space;
+        if space.reserve.bytes() == space.goal {
+            return Ok(());
+        }
+        match space.reserve.fill_toward(space.goal) {
+            Err(error) if error.is_disk_full() => {
+                space.is_tight = true;
+                Err(error.into())
+            }
+            Err(error) => {
+                // No write is refused for that. The next review tries again.
+                log::warn!("no disk space is kept in reserve: {error}");
+                space.goal = space.reserve.bytes();
+                Ok(())
+            }
+            Ok(()) => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! What the engine knows of its disk's space.
+
+use rankstore_storage::Reserve;
+
+use crate::store::op::Intent;
+
+pub struct Space {
+    pub reserve: Reserve,
+    /// The reserve must hold this much before any more data is taken.
+    pub goal: u64,
+    /// The log position at which the goal is worked out again.
+    pub next_review: u64,
+    /// Whether some thread has emptied the reserve to work in its space. Workers and writes that add data wait.
+    pub is_lent: bool,
+    /// Whether the disk was found full, and has not been seen to have much room since.
+    pub is_tight: bool,
+    /// Whether anything has changed since space was last reclaimed.
+    pub has_changed: bool,
+    /// Whether those changes have removed data, or left files for a manifest to delete.
+    pub has_garbage: bool,
+    /// Set by the clock, so that a stream of removals is not followed one by one.
+    pub may_reclaim: bool,
+}
+
+impl Space {
+    /// Nothing is known of what the last writer left to reclaim.
+    pub fn new(reserve: Reserve, goal: u64) -> Self {
+        Self {
+            reserve,
+            goal,
+            next_review: 0,
+            is_lent: false,
+            is_tight: false,
+            has_changed: true,
+            has_garbage: true,
+            may_reclaim: false,
+        }
+    }
+
+    #[inline]
+    pub fn note_commit(&mut self, intent: Intent) {
+        self.has_changed = true;
+        self.has_garbage |= intent != Intent::Adds;
+    }
+
+    #[inline]
+    pub fn is_short(&self) -> bool {
+        self.reserve.bytes() < self.goal
+    }
+}

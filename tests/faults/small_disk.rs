@@ -1,0 +1,213 @@
+//! A real file system that is full to its last block. `tests/small_disk.sh` makes one, and runs these.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+
+use rankstore::{Db, Error, Options, Table};
+use tempfile::TempDir;
+
+use crate::surroundings::eventually;
+
+type Model = BTreeMap<u64, usize>;
+
+/// A folder on the small disk.
+fn small_disk() -> TempDir {
+    tempfile::tempdir_in(std::env::var_os("RANKSTORE_SMALL_DISK").unwrap()).unwrap()
+}
+
+/// Lets another file take all but `left` bytes of what is free.
+fn fill(root: &Path, left: u64) {
+    let mut file = File::options()
+        .create(true)
+        .append(true)
+        .open(root.join("filler"))
+        .unwrap();
+    // A sync gives back the blocks that were set aside for the file system's own use.
+    for piece in [1 << 20, 4096, 1, 4096, 1] {
+        while file.write_all(&vec![1; piece]).is_ok() {}
+        file.sync_all().unwrap();
+    }
+    file.set_len(file.metadata().unwrap().len() - left).unwrap();
+}
+
+fn store_bytes(store: &Path) -> u64 {
+    let files = store.read_dir().unwrap().map(Result::unwrap);
+    let files = files.filter(|file| file.file_name() != "RESERVE");
+    files
+        .filter_map(|file| Some(file.metadata().ok()?.len()))
+        .sum()
+}
+
+fn scattered(at: u64) -> u64 {
+    at.wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+fn value(key: u64, len: usize) -> Vec<u8> {
+    key.to_le_bytes().into_iter().cycle().take(len).collect()
+}
+
+/// Inserts until the disk is full, or `most` keys. Returns how many it took.
+fn insert(table: &Table<u64>, model: &mut Model, len: usize, most: usize) -> usize {
+    let start = model.keys().fold(model.len() as u64, |sum, key| sum ^ key);
+    let keys = (0..most as u64).map(|at| scattered(start.wrapping_add(at)));
+    let inserted = keys.take_while(|&key| match table.insert(key, value(key, len)) {
+        Ok(_) => model.insert(key, len).is_none(),
+        Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::StorageFull => false,
+        Err(error) => panic!("{error}"),
+    });
+    inserted.count()
+}
+
+fn assert_holds(store: &Path, model: &Model) {
+    assert_eq!(rankstore::verify(store).unwrap().damage, []);
+    let db = Options::new().read_only(true).open(store).unwrap();
+    let table = db.table::<u64>("t").unwrap();
+    let entries = table.iter().unwrap().map(Result::unwrap);
+    let expected = model.iter().map(|(&key, &len)| (key, value(key, len)));
+    assert!(
+        entries
+            .map(|(key, value)| (key, value.to_vec()))
+            .eq(expected)
+    );
+    assert_eq!(
+        table.rank(u64::MAX / 2).unwrap(),
+        model.range(..=u64::MAX / 2).count() as u64
+    );
+}
+
+type Removal = fn(&Db, &Table<u64>, &mut Model);
+
+/// Each takes half of the table, or all.
+const REMOVALS: [(&str, Removal); 6] = [
+    ("remove_range", |_, table, model| {
+        table.remove_range(u64::MAX / 4..u64::MAX / 4 * 3).unwrap();
+        model.retain(|key, _| !(u64::MAX / 4..u64::MAX / 4 * 3).contains(key));
+    }),
+    ("clear", |_, table, model| {
+        table.clear().unwrap();
+        model.clear();
+    }),
+    ("drop_table", |db, _, model| {
+        assert!(db.drop_table("t").unwrap());
+        model.clear();
+    }),
+    ("remove", |_, table, model| {
+        model.retain(|&key, _| key % 2 == 0 || table.remove(key).unwrap().is_none());
+    }),
+    ("retain", |_, table, model| {
+        table.retain(|key, _| key % 2 == 0).unwrap();
+        model.retain(|key, _| key % 2 == 0);
+    }),
+    ("pop_first", |_, table, model| {
+        for _ in 0..model.len() / 2 {
+            assert_eq!(
+                table.pop_first().unwrap().unwrap().0,
+                model.pop_first().unwrap().0
+            );
+        }
+    }),
+];
+
+#[test]
+#[ignore = "needs a small file system"]
+fn every_removal_frees_space_and_writes_resume() {
+    for (memtable, len, reopens) in [
+        (16 << 20, 200, false),
+        (1 << 20, 200, true),
+        (1 << 20, 3000, false),
+    ] {
+        for (name, remove) in REMOVALS {
+            println!("{name}, with memtables of {memtable} bytes and values of {len}");
+            let (root, mut model) = (small_disk(), Model::new());
+            let (store, options) = (
+                root.path().join("db"),
+                Options::new().memtable_bytes(memtable),
+            );
+            let mut db = options.open(&store).unwrap();
+            let count = insert(&db.table("t").unwrap(), &mut model, len, usize::MAX);
+            fill(root.path(), 0);
+            if reopens {
+                db.close().unwrap();
+                fill(root.path(), 0);
+                db = options.open(&store).unwrap();
+            }
+            remove(&db, &db.table("t").unwrap(), &mut model);
+            if reopens {
+                db.close().unwrap();
+                db = options.open(&store).unwrap();
+            }
+            assert_eq!(
+                insert(&db.table("t").unwrap(), &mut model, len, count / 5),
+                count / 5
+            );
+            db.close().unwrap();
+            assert_holds(&store, &model);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs a small file system"]
+fn the_reserve_is_made_again_each_time() {
+    let (root, mut model) = (small_disk(), Model::new());
+    let store = root.path().join("db");
+    let db = Options::new().memtable_bytes(1 << 20).open(&store).unwrap();
+    let table = db.table("t").unwrap();
+    let first = insert(&table, &mut model, 500, usize::MAX);
+    for round in 0..8 {
+        fill(root.path(), 0);
+        let range = round * (u64::MAX / 8)..(round + 1) * (u64::MAX / 8);
+        table.remove_range(range.clone()).unwrap();
+        model.retain(|key, _| !range.contains(key));
+        assert!(
+            insert(&table, &mut model, 500, usize::MAX) > first / 32,
+            "round {round}"
+        );
+    }
+    db.close().unwrap();
+    assert_holds(&store, &model);
+}
+
+#[test]
+#[ignore = "needs a small file system"]
+fn space_comes_back_by_itself_or_by_compact() {
+    for compacts in [false, true] {
+        let (root, mut model) = (small_disk(), Model::new());
+        let store = root.path().join("db");
+        let db = Db::open(&store).unwrap();
+        let table = db.table("t").unwrap();
+        for _ in 0..2 {
+            insert(&table, &mut model, 500, 10_000);
+            db.flush().unwrap();
+        }
+        fill(root.path(), 0);
+        let before = store_bytes(&store);
+        REMOVALS[0].1(&db, &table, &mut model);
+        if compacts {
+            table.compact().unwrap();
+            assert_eq!(db.stats().unwrap().tables[0].dead, 0);
+        }
+        eventually(|| (store_bytes(&store) < before / 10 * 6).then_some(()));
+        db.close().unwrap();
+        assert_holds(&store, &model);
+    }
+}
+
+#[test]
+#[ignore = "needs a small file system"]
+fn a_removal_goes_before_the_flushes_that_fail() {
+    let (root, mut model) = (small_disk(), Model::new());
+    let store = root.path().join("db");
+    fill(root.path(), 10 << 20);
+    let db = Options::new().memtable_bytes(2 << 20).open(&store).unwrap();
+    let table = db.table("t").unwrap();
+    let count = insert(&table, &mut model, 1000, usize::MAX);
+    table.clear().unwrap();
+    model.clear();
+    assert_eq!(insert(&table, &mut model, 1000, count / 2), count / 2);
+    db.close().unwrap();
+    fs::remove_file(root.path().join("filler")).unwrap();
+    assert_holds(&store, &model);
+}
