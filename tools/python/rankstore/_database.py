@@ -2,7 +2,7 @@
 
 import os
 from contextlib import AbstractContextManager
-from typing import Any, Literal, Self, TypeVar, cast, overload
+from typing import Any, Literal, NoReturn, Self, TypeVar, cast, overload
 
 from . import _native
 from ._sorted_set import SortedSet
@@ -142,6 +142,10 @@ class Database:
     def close(self) -> None:
         """Syncs, and lets another writer in. Later reads and writes raise `ValueError`."""
         self._session.close()
+
+    def __reduce__(self) -> NoReturn:
+        """Refuses `copy` and `pickle`, whose result would write to this database and close it."""
+        raise TypeError("a Database cannot be copied or pickled: use backup(path) for a copy")
 
     def __enter__(self) -> Self:
         return self

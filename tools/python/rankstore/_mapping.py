@@ -11,7 +11,7 @@ from collections.abc import (
     ValuesView,
 )
 from contextlib import AbstractContextManager
-from typing import Any, Generic, TypeVar, overload
+from typing import Any, Generic, NoReturn, TypeVar, overload
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -38,6 +38,13 @@ class Ordered(MutableMapping[K, V]):
 
     def __reversed__(self) -> Iterator[K]:
         return self.islice(reverse=True)
+
+    def __reduce__(self) -> NoReturn:
+        """Refuses `copy` and `pickle`, whose result would write to the same stored entries."""
+        raise TypeError(
+            f"a {type(self).__name__} cannot be copied or pickled, since its entries are on disk: "
+            "use dict(it.items()) for a copy in memory, or a snapshot"
+        )
 
     @abstractmethod
     def _atomic(self) -> AbstractContextManager[None]:

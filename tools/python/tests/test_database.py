@@ -1,9 +1,11 @@
 """Opening, transactions, threads, signals and processes."""
 
 import contextlib
+import copy
 import ipaddress
 import multiprocessing
 import os
+import pickle
 import re
 import shutil
 import signal
@@ -61,6 +63,15 @@ def test_errors_are_those_that_python_users_expect(db, tmp_path):
     part.write_bytes(part.read_bytes().replace(b"one", b"two"))
     with pytest.raises(rankstore.DamagedError, match=part.name):
         rankstore.open(tmp_path / "db").table("t")[1]
+
+
+@pytest.mark.parametrize(
+    "duplicate", [copy.copy, copy.deepcopy, pickle.dumps, lambda it: pickle.dumps(it, 0)]
+)
+def test_no_copy_shares_what_is_stored(db, duplicate):
+    for handle in [db.sorted_set("s"), db.table("t"), db]:
+        with pytest.raises(TypeError, match="cannot be copied or pickled"):
+            duplicate(handle)
 
 
 def test_a_reader_catches_up_when_it_asks_to(db, tmp_path):
