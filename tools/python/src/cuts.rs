@@ -8,7 +8,7 @@ use pyo3::types::PyTuple;
 use rankstore::dynamic::{AnyKey, KeyType};
 
 use crate::error::Result;
-use crate::keys::{Has, any_key, encode, floor, is_integer, make_plain};
+use crate::keys::{Has, any_key, comparable, encode, floor, is_integer, is_misfit, make_plain};
 
 /// A place between two keys, by the bytes of one of them.
 pub enum Cut {
@@ -32,13 +32,19 @@ pub fn nearest(
         KeyType::F64 => object
             .extract::<f64>()
             .and_then(|near| Ok(near.into_pyobject(py)?.into_any())),
+        KeyType::F32 => object
+            .extract::<f64>()
+            .and_then(|near| Ok((near as f32).into_pyobject(py)?.into_any())),
+        KeyType::Reverse(inner) => {
+            return nearest(inner, object).map(|(key, order)| (key, order.reverse()));
+        }
         _ if is_integer(key_type) => floor(object),
         _ => return Ok((Some(any_key(key_type, object)?), Equal)),
     };
     let key = near.and_then(|near| {
         let mut key = any_key(key_type, &near)?;
         make_plain(&mut key)?;
-        Ok((key, object.compare(near)?))
+        Ok((key, comparable(object)?.compare(near)?))
     });
     match key {
         Ok((key, order)) if key_type.encode(&key).is_ok() => Ok((Some(key), order)),
@@ -46,6 +52,8 @@ pub fn nearest(
         _ => Ok(match (object.lt(0)?, key_type) {
             (true, KeyType::F64) => (Some(AnyKey::F64(f64::MIN)), Less),
             (false, KeyType::F64) => (Some(AnyKey::F64(f64::MAX)), Greater),
+            (true, KeyType::F32) => (Some(AnyKey::F32(f32::MIN)), Less),
+            (false, KeyType::F32) => (Some(AnyKey::F32(f32::MAX)), Greater),
             (is_low, _) => (None, if is_low { Less } else { Greater }),
         }),
     }
@@ -61,14 +69,17 @@ pub fn cut(
     let refusal = match encode(key_type, object, has) {
         Ok(key) if is_after => return Ok(Cut::After(key)),
         Ok(key) => return Ok(Cut::Before(key)),
-        Err(refusal) => refusal,
+        Err(refusal) => PyErr::from(refusal),
     };
+    if !is_misfit(object.py(), &refusal) {
+        return Err(refusal.into());
+    }
     let (KeyType::Tuple(types), Ok(parts)) = (key_type, object.cast::<PyTuple>()) else {
         return match nearest(key_type, object) {
             Ok((Some(key), Less)) => Ok(Cut::Before(key_type.encode(&key)?)),
             Ok((Some(key), Greater)) => Ok(Cut::After(key_type.encode(&key)?)),
             Ok((None, order)) => Ok(if order == Less { Cut::START } else { Cut::End }),
-            _ => Err(refusal),
+            _ => Err(refusal.into()),
         };
     };
     // The first part that is no key decides, or else the length.

@@ -20,9 +20,25 @@ pub fn is_integer(key_type: &KeyType) -> bool {
     )
 }
 
+/// Whether an error says that an object does not fit a type. Any other, such as Ctrl-C, must be raised.
+pub fn is_misfit(py: Python<'_>, error: &PyErr) -> bool {
+    error.is_instance_of::<PyTypeError>(py)
+        || error.is_instance_of::<PyValueError>(py)
+        || error.is_instance_of::<PyOverflowError>(py)
+}
+
+/// The result of a conversion, or `None` if the object does not fit the type.
+#[inline]
+pub fn if_fits<T>(py: Python<'_>, converted: PyResult<T>) -> PyResult<Option<T>> {
+    match converted {
+        Err(error) if is_misfit(py, &error) => Ok(None),
+        converted => converted.map(Some),
+    }
+}
+
 /// As in a dict, any number that equals an integer is that integer.
 fn integer(object: &Bound<'_, PyAny>) -> PyResult<AnyKey> {
-    if let Ok(number) = object.extract::<i64>() {
+    if let Some(number) = if_fits(object.py(), object.extract::<i64>())? {
         return Ok(AnyKey::Signed(number.into()));
     }
     let whole = floor(object)?;
@@ -40,9 +56,18 @@ pub fn floor<'py>(number: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
     }
 }
 
+/// The number in a form that compares exactly with a float. NumPy's integers would be rounded first.
+pub fn comparable<'py>(number: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    let whole = match number.hasattr("__index__")? {
+        true => if_fits(number.py(), number.call_method0("__index__"))?,
+        false => None,
+    };
+    Ok(whole.unwrap_or_else(|| number.clone()))
+}
+
 fn float(object: &Bound<'_, PyAny>) -> PyResult<f64> {
     let number: f64 = object.extract()?;
-    if !(object.is_instance_of::<PyFloat>() || object.eq(number)?) {
+    if !(object.is_instance_of::<PyFloat>() || comparable(object)?.eq(number)?) {
         return Err(PyValueError::new_err(format!(
             "{object:?} equals no float, and so is no key"
         )));
@@ -56,6 +81,11 @@ pub fn any_key(key_type: &KeyType, object: &Bound<'_, PyAny>) -> PyResult<AnyKey
         KeyType::F32 => match float(object)? {
             number if number.is_finite() && (number as f32).is_infinite() => {
                 return Err(PyOverflowError::new_err("the key is too large for an f32"));
+            }
+            number if !number.is_nan() && f64::from(number as f32) != number => {
+                return Err(PyValueError::new_err(format!(
+                    "{object:?} equals no f32, and so is no key: numpy.float32 rounds to one"
+                )));
             }
             number => AnyKey::F32(number as f32),
         },
@@ -150,18 +180,8 @@ pub fn encode_if_key(
     object: &Bound<'_, PyAny>,
     has: Has<'_>,
 ) -> Result<Option<Vec<u8>>> {
-    let py = object.py();
-    match encode(key_type, object, has).map_err(PyErr::from) {
-        Ok(key) => Ok(Some(key)),
-        Err(error)
-            if error.is_instance_of::<PyTypeError>(py)
-                || error.is_instance_of::<PyValueError>(py)
-                || error.is_instance_of::<PyOverflowError>(py) =>
-        {
-            Ok(None)
-        }
-        Err(error) => Err(error.into()),
-    }
+    let key = encode(key_type, object, has).map_err(PyErr::from);
+    Ok(if_fits(object.py(), key)?)
 }
 
 pub fn decode(py: Python<'_>, key_type: &KeyType, bytes: &[u8]) -> PyResult<Py<PyAny>> {

@@ -130,7 +130,8 @@ fn read<M: Key, S: Score, T>(
 
 impl<M: Key + Plain, S: Score + Plain> AnySet for collections::SortedSet<M, S> {
     fn score(&self, session: &Session, member: &Object<'_>) -> Result<Option<Py<PyAny>>> {
-        let (py, Ok(member)) = (member.py(), M::of(member)) else {
+        let py = member.py();
+        let Some(member) = keys::if_fits(py, M::of(member))? else {
             return Ok(None);
         };
         let score = session.read(py, |target| match target {
@@ -146,7 +147,8 @@ impl<M: Key + Plain, S: Score + Plain> AnySet for collections::SortedSet<M, S> {
         member: &Object<'_>,
         descending: bool,
     ) -> Result<Option<u64>> {
-        let (py, Ok(member)) = (member.py(), M::of(member)) else {
+        let py = member.py();
+        let Some(member) = keys::if_fits(py, M::of(member))? else {
             return Ok(None);
         };
         session.read(py, |target| {

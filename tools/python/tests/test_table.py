@@ -126,6 +126,77 @@ def test_any_number_is_a_bound_and_equal_numbers_are_one_key(db, key):
         )
 
 
+@pytest.mark.parametrize(
+    ("key_type", "as_key"),
+    [
+        ("f32", lambda number: number),
+        ("reverse(f32)", lambda number: number),
+        ("(str, f32)", lambda number: ("a", number)),
+        ("(f32, u8)", lambda number: (number, 1)),
+    ],
+)
+def test_a_number_that_equals_no_f32_is_no_key(db, key_type, as_key):
+    table = db.table("t", key_type, str)
+    kept = {as_key(2**24): "kept", as_key(np.float32(0.1)): "kept", as_key(0): "kept"}
+    table.update(kept)
+    for number in [2**24 + 1, 2.0**24 + 1, np.int32(2**24 + 1), 0.1, 1e-60]:
+        key = as_key(number)
+        with pytest.raises(ValueError, match="equals no f32"):
+            table[key] = "lost"
+        with pytest.raises(ValueError, match="equals no f32"):
+            table.load([key], ["lost"])
+        assert (key in table, table.pop(key, None)) == (False, None)
+    assert list(table.values()) == ["kept"] * 3
+
+
+@pytest.mark.parametrize("key_type", ["f32", "reverse(f32)", "(f32, u8)"])
+def test_a_bound_is_not_rounded_to_an_f32(db, key_type):
+    numbers = [-math.inf, 0.0, float(np.float32(0.1)), 2.0**24, 2.0**24 + 2, math.inf]
+    as_key = (lambda number: (number, 1)) if "," in key_type else (lambda number: number)
+    table, sign = db.table("t", key_type), -1 if "reverse" in key_type else 1
+    table.update((as_key(number), b"") for number in numbers)
+    for bound in [0.1, 1e-60, -1e-60, 2**24, 2**24 + 1, 1e300, -1e300, 10**400, -(10**400)]:
+        assert table.bisect_left(as_key(bound)) == sum(sign * n < sign * bound for n in numbers)
+        assert table.bisect_right(as_key(bound)) == sum(sign * n <= sign * bound for n in numbers)
+
+
+def test_an_integer_of_numpy_is_not_rounded_to_a_float(db):
+    table, odd = db.table("t", float), np.int64(2**53 + 1)
+    table[2**53] = b"kept"
+    with pytest.raises(ValueError, match="equals no float"):
+        table[odd] = b"lost"
+    assert (odd in table, table.bisect_left(odd), table[2**53]) == (False, 1, b"kept")
+
+
+def test_ctrl_c_in_the_conversion_of_a_key_is_raised(db):
+    class InterruptedOnce:
+        is_first = True
+
+        def __index__(self):
+            if self.is_first:
+                self.is_first = False
+                raise KeyboardInterrupt
+            return 1
+
+    table, board = db.table("t"), db.sorted_set("s", int)
+    for call in [table.get, table.bisect_left, board.get, board.index]:
+        with pytest.raises(KeyboardInterrupt):
+            call(InterruptedOnce())
+
+
+@pytest.mark.parametrize("number", [math.nan, math.inf, -math.inf, np.float64("nan")])
+def test_json_that_only_python_could_read_is_refused(db, number):
+    table, summed = db.table("t", value="json"), db.table("s", value="json", summed=True)
+    for value in [number, {"a": [number]}, {number: 1}]:
+        with pytest.raises(ValueError, match="not JSON compliant"):
+            table[1] = value
+        with pytest.raises(ValueError, match="not JSON compliant"):
+            table.load(np.array([1]), [value])
+        with pytest.raises(ValueError, match="not JSON compliant"):
+            summed.update({1: (5, value)})
+    assert len(table) == len(summed) == 0
+
+
 def test_tuples_compare_as_python_has_them_and_select_by_their_leading_parts(db):
     table = db.table("t", (str, int))
     model = SortedDict({(name, at): b"" for name in ["a", "ab", "b"] for at in range(5)})
