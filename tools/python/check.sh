@@ -8,7 +8,7 @@ work=$CARGO_TARGET_DIR/python
 
 [ -x "$work/bin/pip" ] || python3 -m venv "$work"
 PATH=$work/bin:$PATH
-pip install --quiet --disable-pip-version-check 'maturin>=1.9.4,<2' 'mypy==2.5.*' 'ruff==0.17.*' numpy pytest sortedcontainers
+pip install --quiet --disable-pip-version-check 'maturin>=1.9.4,<2' 'mypy==2.5.*' 'ruff==0.17.*' greenlet numpy pytest sortedcontainers
 
 cargo fmt --check
 cargo clippy --locked -- -D warnings

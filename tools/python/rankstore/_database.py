@@ -23,13 +23,18 @@ def open(
     read_only: bool = False,
     sync: bool = False,
     memtable_bytes: int | None = None,
+    idle_timeout: float = 10.0,
 ) -> "Database":
     """Opens the database in the folder at ``path``.
 
     One process writes, and any number may be ``read_only``. A write that has returned survives
     the process. It survives a power cut within half a second, or at once with ``sync``.
+
+    A write waits for another thread's transaction or load. It raises `TimeoutError` once that has
+    made no call on the database for ``idle_timeout`` seconds, which may be `math.inf`.
     """
-    return Database(_native.Session(path, create, read_only, sync, memtable_bytes))
+    options = create, read_only, sync, memtable_bytes, idle_timeout
+    return Database(_native.Session(os.fspath(path), *options))
 
 
 class Snapshot:
@@ -116,10 +121,11 @@ class Database:
         self._session.rename(old, new)
 
     def transaction(self) -> AbstractContextManager[None]:
-        """Makes all that this thread does in a ``with`` block one commit, or none if it raises.
+        """Makes a ``with`` block and all that it calls one commit, or none if it raises.
 
-        The block reads its own writes. Other threads read as before, and their writes wait.
-        Transactions do not nest, and a block must not ``yield`` or ``await``.
+        The block reads its own writes, and everyone else reads what is committed. Writes of other
+        threads wait. While the block is suspended at an ``await`` or a ``yield``, other writes of
+        its thread raise `RuntimeError`. Transactions do not nest.
         """
         return self._session.transaction(False)
 
@@ -137,10 +143,13 @@ class Database:
 
     def backup(self, path: str | os.PathLike[str]) -> None:
         """Writes a compacted copy to a missing or empty folder, while writes go on."""
-        self._session.backup(path)
+        self._session.backup(os.fspath(path))
 
     def close(self) -> None:
-        """Syncs, and lets another writer in. Later reads and writes raise `ValueError`."""
+        """Syncs, and lets another writer in. Later reads and writes raise `ValueError`.
+
+        It rolls back a transaction of this thread, and waits for another thread's as a write does.
+        """
         self._session.close()
 
     def __reduce__(self) -> NoReturn:

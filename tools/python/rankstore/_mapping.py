@@ -20,6 +20,12 @@ T = TypeVar("T")
 _NOTHING = object()
 
 
+def _pairs_of(source: Any) -> Iterator[tuple[Any, Any]]:
+    """As `dict.update` does, it lists the keys first, and looks each up just before its write."""
+    for key in list(source.keys()):
+        yield key, source[key]
+
+
 class Ordered(MutableMapping[K, V]):
     """Each method reads one state, or makes one commit."""
 
@@ -85,12 +91,12 @@ class Ordered(MutableMapping[K, V]):
     def update(self, other: Any = (), /, **named: Any) -> None:
         """Writes all the pairs as one commit, of any size. After an error or Ctrl-C, none.
 
-        It reads them some way ahead, so one pair must not depend on another's write.
+        As with a dict, the code that makes a pair sees the pairs before it.
         """
         if isinstance(other, Mapping):
             other = other.items()
         elif hasattr(other, "keys"):
-            other = [(key, other[key]) for key in other.keys()]  # noqa: SIM118
+            other = _pairs_of(other)
         with self._atomic():
             sources: list[Iterable[Any]] = [other, named.items()]
             for pairs in sources:

@@ -2,7 +2,7 @@
 
 import random
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from contextlib import AbstractContextManager
 from itertools import chain
 from typing import Any, TypeVar, cast
@@ -126,7 +126,9 @@ class Table(_native.Table[K, V], Ordered[K, V]):
         """
         given: Any = keys
         is_numbers = _is_array(keys) and given.dtype.kind in "iuf"
-        if self._session.in_transaction or not (is_numbers and _NUMBERS.fullmatch(self.key_type)):
+        # A generator of values may read the table, and a sorted file cannot be read until it ends.
+        is_direct = is_numbers and _NUMBERS.fullmatch(self.key_type) and isinstance(values, Sized)
+        if self._session.in_transaction or not is_direct:
             return self.update(zip(_objects(keys), _objects(values), strict=True))
         import numpy as np
 

@@ -8,6 +8,7 @@ use pyo3::types::{PyBytes, PyString};
 use rankstore::Value;
 use rankstore::dynamic::KeyType;
 
+use crate::error::inspectable;
 use crate::keys;
 
 /// A key, by the bytes that it sorts as, and its value.
@@ -116,6 +117,7 @@ impl Codec {
             None => self.values.decode(py, value),
         };
         decoded.or_else(|cause| {
+            let cause = inspectable(py, cause);
             if !cause.is_instance_of::<PyException>(py) {
                 return Err(cause);
             }

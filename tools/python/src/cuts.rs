@@ -7,8 +7,9 @@ use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use rankstore::dynamic::{AnyKey, KeyType};
 
-use crate::error::Result;
+use crate::error::{Result, inspectable};
 use crate::keys::{Has, any_key, comparable, encode, floor, is_integer, is_misfit, make_plain};
+use crate::shutdown::protect_thread;
 
 /// A place between two keys, by the bytes of one of them.
 pub enum Cut {
@@ -27,6 +28,7 @@ pub fn nearest(
     key_type: &KeyType,
     object: &Bound<'_, PyAny>,
 ) -> Result<(Option<AnyKey>, Ordering)> {
+    protect_thread();
     let py = object.py();
     let near = match key_type {
         KeyType::F64 => object
@@ -46,7 +48,7 @@ pub fn nearest(
         make_plain(&mut key)?;
         Ok((key, comparable(object)?.compare(near)?))
     });
-    match key {
+    match key.map_err(|error| inspectable(py, error)) {
         Ok((key, order)) if key_type.encode(&key).is_ok() => Ok((Some(key), order)),
         Err(error) if !error.is_instance_of::<PyOverflowError>(py) => Err(error.into()),
         _ => Ok(match (object.lt(0)?, key_type) {
@@ -69,7 +71,7 @@ pub fn cut(
     let refusal = match encode(key_type, object, has) {
         Ok(key) if is_after => return Ok(Cut::After(key)),
         Ok(key) => return Ok(Cut::Before(key)),
-        Err(refusal) => PyErr::from(refusal),
+        Err(refusal) => inspectable(object.py(), refusal),
     };
     if !is_misfit(object.py(), &refusal) {
         return Err(refusal.into());

@@ -5,6 +5,9 @@ use std::collections::VecDeque;
 use pyo3::prelude::*;
 
 use crate::error::Failure;
+use crate::gil::Detached;
+use crate::pulse::Pulse;
+use crate::shutdown::protect_thread;
 
 /// Each reading takes twice as many as the last, from the first of these up to the second.
 const CHUNK: [usize; 2] = [8, 512];
@@ -13,13 +16,16 @@ type Item = Box<dyn FnOnce(Python<'_>) -> PyResult<Py<PyAny>> + Send + Sync>;
 
 #[pyclass(module = "rankstore._native")]
 pub struct Entries {
-    rest: Box<dyn Iterator<Item = Item> + Send + Sync>,
+    rest: Detached<Box<dyn Iterator<Item = Item> + Send + Sync>>,
     ready: VecDeque<Item>,
     chunk: usize,
+    /// That of the transaction which it was made in.
+    pulse: Pulse,
 }
 
 impl Entries {
     pub fn new<T: Send + Sync + 'static>(
+        pulse: Pulse,
         entries: impl Iterator<Item = rankstore::Result<T>> + Send + Sync + 'static,
         object: impl Fn(Python<'_>, T) -> PyResult<Py<PyAny>> + Clone + Send + Sync + 'static,
     ) -> Self {
@@ -28,9 +34,10 @@ impl Entries {
             Box::new(move |py| object(py, entry?))
         };
         Self {
-            rest: Box::new(entries.map(item)),
+            rest: Detached::new(Box::new(entries.map(item))),
             ready: VecDeque::new(),
             chunk: CHUNK[0],
+            pulse,
         }
     }
 }
@@ -42,10 +49,14 @@ impl Entries {
     }
 
     fn __next__(&mut self, py: Python<'_>) -> PyResult<Option<Py<PyAny>>> {
+        protect_thread();
+        self.pulse.beat();
         if self.ready.is_empty() {
             // `list(table)` runs no bytecode, and so would never see Ctrl-C.
             py.check_signals()?;
-            py.detach(|| self.ready.extend(self.rest.by_ref().take(self.chunk)));
+            self.pulse.release(py, || {
+                self.ready.extend(self.rest.by_ref().take(self.chunk))
+            });
             self.chunk = CHUNK[1].min(2 * self.chunk);
         }
         self.ready.pop_front().map(|item| item(py)).transpose()

@@ -3,14 +3,36 @@
 use pyo3::exceptions::{
     PyFileExistsError, PyFileNotFoundError, PyOSError, PyRuntimeError, PyTypeError, PyValueError,
 };
-use pyo3::{PyErr, import_exception};
+use pyo3::{PyErr, Python, import_exception};
 use rankstore::Error;
+
+use crate::shutdown::is_finalizing;
 
 import_exception!(rankstore._errors, DamagedError);
 import_exception!(rankstore._errors, ForkedError);
 import_exception!(rankstore._errors, LockedError);
 import_exception!(rankstore._errors, NoSuchTableError);
 import_exception!(rankstore._errors, ReadOnlyError);
+
+/// Imports the package's exceptions ahead of their use, which may come at exit, when nothing can be imported.
+pub fn import_exceptions(py: Python<'_>) {
+    py.get_type::<DamagedError>();
+    py.get_type::<ForkedError>();
+    py.get_type::<LockedError>();
+    py.get_type::<NoSuchTableError>();
+    py.get_type::<ReadOnlyError>();
+}
+
+/// The same error, in a form whose type and message can be looked at. PyO3 makes an error's object only
+/// when it is looked at, in a way that panics in a finalizer at exit.
+pub fn inspectable(py: Python<'_>, error: impl Into<PyErr>) -> PyErr {
+    let error = error.into();
+    if !is_finalizing() {
+        return error;
+    }
+    error.restore(py);
+    PyErr::fetch(py)
+}
 
 /// An exception. It can be made without the GIL, from either kind of error.
 pub struct Failure(PyErr);

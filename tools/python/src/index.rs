@@ -6,6 +6,8 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use rankstore::index::{Number, OwnedIndex};
 
+use crate::gil;
+
 trait AnyIndex: Send + Sync {
     fn search(&self, queries: &Bound<'_, PyAny>, is_right: bool) -> PyResult<Vec<usize>>;
     fn copy_keys(&self, out: &Bound<'_, PyAny>) -> PyResult<()>;
@@ -15,7 +17,7 @@ impl<K: Number + Element + Send + Sync> AnyIndex for OwnedIndex<K> {
     fn search(&self, queries: &Bound<'_, PyAny>, is_right: bool) -> PyResult<Vec<usize>> {
         let py = queries.py();
         let queries = PyBuffer::<K>::get(queries)?.to_vec(py)?;
-        Ok(py.detach(|| match is_right {
+        Ok(gil::release(py, || match is_right {
             true => self.rank_many(&queries),
             false => self.lower_bound_many(&queries),
         }))
@@ -30,7 +32,7 @@ fn build<K: Number + Element + Send + Sync + 'static>(
     keys: &Bound<'_, PyAny>,
 ) -> PyResult<Box<dyn AnyIndex>> {
     let (py, keys) = (keys.py(), PyBuffer::<K>::get(keys)?.to_vec(keys.py())?);
-    match py.detach(move || OwnedIndex::new(&keys)) {
+    match gil::release(py, move || OwnedIndex::new(&keys)) {
         Ok(index) => Ok(Box::new(index)),
         Err(error) => Err(PyValueError::new_err(error.to_string())),
     }

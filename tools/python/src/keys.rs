@@ -8,7 +8,8 @@ use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyBytes, PyFloat, PyTuple};
 use rankstore::dynamic::{AnyKey, KeyType};
 
-use crate::error::{Failure, Result};
+use crate::error::{Failure, Result, inspectable};
+use crate::shutdown::protect_thread;
 
 const NANOS: i128 = 1_000_000_000;
 
@@ -30,7 +31,7 @@ pub fn is_misfit(py: Python<'_>, error: &PyErr) -> bool {
 /// The result of a conversion, or `None` if the object does not fit the type.
 #[inline]
 pub fn if_fits<T>(py: Python<'_>, converted: PyResult<T>) -> PyResult<Option<T>> {
-    match converted {
+    match converted.map_err(|error| inspectable(py, error)) {
         Err(error) if is_misfit(py, &error) => Ok(None),
         converted => converted.map(Some),
     }
@@ -76,6 +77,7 @@ fn float(object: &Bound<'_, PyAny>) -> PyResult<f64> {
 }
 
 pub fn any_key(key_type: &KeyType, object: &Bound<'_, PyAny>) -> PyResult<AnyKey> {
+    protect_thread();
     Ok(match key_type {
         KeyType::Bool => AnyKey::Bool(object.extract()?),
         KeyType::F32 => match float(object)? {
@@ -152,6 +154,7 @@ pub fn make_plain(key: &mut AnyKey) -> PyResult<bool> {
 pub fn encode(key_type: &KeyType, object: &Bound<'_, PyAny>, has: Has<'_>) -> Result<Vec<u8>> {
     let py = object.py();
     let mut key = any_key(key_type, object).map_err(|cause| {
+        let cause = inspectable(py, cause);
         match cause.is_instance_of::<PyTypeError>(py) {
             true => PyTypeError::new_err(format!(
                 "{object:?} is no key of type {key_type}: {}",

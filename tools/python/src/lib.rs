@@ -5,12 +5,19 @@ mod codec;
 mod cuts;
 mod entries;
 mod error;
+mod gil;
+mod holder;
 mod index;
 mod keys;
+mod owner;
+mod pulse;
 mod session;
+mod shutdown;
 mod slice;
 mod sorted_set;
 mod table;
+mod transaction;
+mod write_lock;
 
 #[pyo3::pymodule]
 mod _native {
@@ -18,10 +25,11 @@ mod _native {
     use crate::{
         entries::Entries,
         index::Index,
-        session::{Moment, Session, Transaction},
+        session::{Moment, Session},
         slice::Slice,
         sorted_set::SortedSet,
         table::Table,
+        transaction::Transaction,
     };
 
     #[pymodule_export]

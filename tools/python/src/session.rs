@@ -1,59 +1,31 @@
-//! An open database, and where a call on it goes: to a snapshot, to its thread's transaction, or to the
+//! An open database, and where a call on it goes: to a snapshot, to the caller's transaction, or to the
 //! latest commit.
 //!
-//! Whatever may wait is called with the GIL released, and no Python code runs while `transaction` is locked.
+//! Whatever may wait is called with the GIL released, and no Python code runs while a mutex is locked.
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
-use parking_lot::Mutex;
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 use rankstore::collections::{companion, drop_collection, rename_collection};
 use rankstore::{Db, Durability, Error, Options, Snapshot, TableInfo};
 
-use crate::error::{ReadOnlyError, Result};
-
-const NOBODY: u64 = 0;
-
-/// A wait for another thread's transaction looks for Ctrl-C this often.
-const PATIENCE: Duration = Duration::from_millis(50);
-
-fn this_thread() -> u64 {
-    static THREADS: AtomicU64 = AtomicU64::new(NOBODY + 1);
-    thread_local!(static NUMBER: u64 = THREADS.fetch_add(1, SeqCst));
-    NUMBER.with(|number| *number)
-}
+use crate::error::{self, ReadOnlyError, Result};
+use crate::gil::{self, Detached};
+use crate::holder::Holder;
+use crate::pulse::Pulse;
+use crate::shutdown::{is_exiting, is_finalizing};
+use crate::transaction::Transaction;
+use crate::write_lock::{Limit, WriteLock};
 
 struct Shared {
-    db: Db,
-    process: u32,
+    lock: WriteLock,
+    db: Detached<Db>,
+    is_read_only: bool,
     is_closed: AtomicBool,
-    /// The thread whose transaction is open. No other locks `transaction`, but to end it.
-    writer: AtomicU64,
-    transaction: Mutex<Option<rankstore::Transaction<'static>>>,
-    /// How many writes transactions have been asked for.
-    writes: AtomicU64,
-    /// Whether a call of several writes has failed midway in the open transaction.
-    is_spoiled: AtomicBool,
-}
-
-impl Shared {
-    fn end_transaction(&self) -> Option<rankstore::Transaction<'static>> {
-        self.writer.store(NOBODY, SeqCst);
-        self.transaction.lock().take()
-    }
-
-    fn commit(&self) -> Result<()> {
-        let spoiled = "a call failed midway in this transaction, so none of it was committed";
-        match self.end_transaction() {
-            Some(_) if self.is_spoiled.load(SeqCst) => Err(PyRuntimeError::new_err(spoiled).into()),
-            Some(tx) => Ok(tx.commit()?),
-            None => Err(PyValueError::new_err("the database was closed in the transaction").into()),
-        }
-    }
 }
 
 /// Where a call goes.
@@ -67,10 +39,11 @@ pub enum Target<'a> {
 #[pyclass(frozen, module = "rankstore._native")]
 pub struct Session {
     shared: Arc<Shared>,
-    snapshot: Option<Snapshot>,
+    snapshot: Option<Arc<Detached<Snapshot>>>,
 }
 
 impl Session {
+    #[inline]
     pub fn db(&self) -> Result<&Db> {
         match self.shared.is_closed.load(SeqCst) {
             true => Err(Error::Closed.into()),
@@ -78,8 +51,25 @@ impl Session {
         }
     }
 
-    pub fn is_in_transaction(&self) -> bool {
-        self.snapshot.is_none() && self.shared.writer.load(SeqCst) == this_thread()
+    /// The database, unless it cannot be written to.
+    #[inline]
+    pub fn writable(&self) -> Result<&Db> {
+        let db = self.db()?;
+        match self.snapshot {
+            Some(_) => Err(ReadOnlyError::new_err("a snapshot cannot be written to").into()),
+            None => Ok(db),
+        }
+    }
+
+    #[inline]
+    pub fn lock(&self) -> &WriteLock {
+        &self.shared.lock
+    }
+
+    /// The pulse of the caller's transaction, if it is in one.
+    pub fn pulse(&self, py: Python<'_>) -> Result<Pulse> {
+        let own = self.lock().own_transaction(py)?;
+        Ok(own.map(|holder| holder.pulse.clone()).unwrap_or_default())
     }
 
     #[inline]
@@ -89,88 +79,143 @@ impl Session {
         call: impl FnOnce(Target<'_>) -> rankstore::Result<T> + Send,
     ) -> Result<T> {
         self.db()?;
-        Ok(py.detach(|| {
-            let mut own = self
-                .is_in_transaction()
-                .then(|| self.shared.transaction.lock());
-            call(
-                match (&self.snapshot, own.as_mut().and_then(|own| own.as_mut())) {
-                    (Some(snapshot), _) => Target::Snapshot(snapshot),
-                    (None, Some(tx)) => Target::Transaction(tx),
-                    (None, None) => Target::Latest,
-                },
-            )
-        })?)
-    }
-
-    /// Fails if it cannot be written to, and waits for a transaction of another thread.
-    pub fn before_write(&self, py: Python<'_>) -> Result<&Db> {
-        let db = self.db()?;
-        if self.snapshot.is_some() {
-            return Err(ReadOnlyError::new_err("a snapshot cannot be written to").into());
-        }
-        if self.is_in_transaction() {
-            // A child would write to its copy of the transaction, which nobody commits.
-            if std::process::id() != self.shared.process {
-                return Err(Error::Forked.into());
+        let committed = match &self.snapshot {
+            Some(snapshot) => Target::Snapshot(snapshot),
+            None => Target::Latest,
+        };
+        match self.lock().own_transaction(py)? {
+            None => Ok(gil::release(py, || call(committed))?),
+            Some(holder) if self.snapshot.is_some() => {
+                Ok(holder.pulse.release(py, || call(committed))?)
             }
-            self.shared.writes.fetch_add(1, SeqCst);
-        }
-        self.wait_for_writer(py).map(|()| db)
-    }
-
-    /// The library's own wait cannot be interrupted.
-    fn wait_for_writer(&self, py: Python<'_>) -> Result<()> {
-        while ![NOBODY, this_thread()].contains(&self.shared.writer.load(SeqCst)) {
-            let is_free = py.detach(|| {
-                self.shared
-                    .db
-                    .begin_timeout(PATIENCE)
-                    .map(|tx| tx.is_some())
-            })?;
-            py.check_signals()?;
-            if is_free {
-                break;
+            Some(holder) => {
+                (self.lock()).in_transaction(py, &holder, |tx| call(Target::Transaction(tx)))
             }
         }
-        Ok(())
     }
 
-    /// Writes in this thread's transaction, or else in one of its own.
+    /// Writes in the caller's transaction, or else as a commit of its own. `call` is given no transaction
+    /// where it may write straight to the library, which is quickest.
+    #[inline]
+    pub fn write_directly<T: Send>(
+        &self,
+        py: Python<'_>,
+        call: impl FnOnce(Option<&mut rankstore::Transaction<'static>>) -> rankstore::Result<T> + Send,
+    ) -> Result<T> {
+        let (db, lock) = (self.writable()?, self.lock());
+        let Some(holder) = lock.own_transaction(py)? else {
+            return lock.commit_one(py, db, call);
+        };
+        // A child would write to its copy of the transaction, which nobody commits.
+        lock.ensure_not_forked()?;
+        lock.in_transaction(py, &holder, |tx| holder.write(|| call(Some(tx))))
+    }
+
+    /// Writes in the caller's transaction, or else in one of its own.
     pub fn write<T: Send>(
         &self,
         py: Python<'_>,
         call: impl FnOnce(&mut rankstore::Transaction<'_>) -> rankstore::Result<T> + Send,
     ) -> Result<T> {
-        let db = self.before_write(py)?;
-        self.read(py, |target| match target {
-            Target::Transaction(tx) => call(tx),
-            _ => db.transaction(call),
+        self.write_directly(py, |tx| match tx {
+            Some(tx) => call(tx),
+            None => self.shared.db.transaction(call),
         })
+    }
+
+    /// Makes the writes that the caller's transaction has deferred.
+    pub fn flush(&self, py: Python<'_>, holder: &Holder) -> Result<()> {
+        self.lock().ensure_not_forked()?;
+        self.lock().in_transaction(py, holder, |_| Ok(()))
+    }
+
+    /// Opens the table or sorted set `name`. That is a write only if it has to be created.
+    pub fn open<T: Send>(
+        &self,
+        py: Python<'_>,
+        name: &str,
+        open: impl FnOnce(&Db) -> rankstore::Result<T> + Send,
+        open_in: impl FnOnce(&mut rankstore::Transaction<'_>) -> rankstore::Result<T> + Send,
+    ) -> Result<Detached<T>> {
+        let exists = self.infos(py)?.iter().any(|table| table.name == name);
+        let opened = match exists || self.shared.is_read_only {
+            true => self.read(py, |target| match target {
+                Target::Transaction(tx) => open_in(tx),
+                _ => open(&self.shared.db),
+            }),
+            // A sorted set is two tables. If the second is refused, the first must not stay.
+            false => self.write(py, |tx| {
+                let is_new = tx.tables()?.iter().all(|table| table.name != name);
+                open_in(tx).or_else(|refusal| match is_new {
+                    true => tx.drop_table(name).and(Err(refusal)),
+                    false => Err(refusal),
+                })
+            }),
+        };
+        opened.map(Detached::new)
     }
 
     /// The same database at a moment of its own.
     pub fn at(&self, moment: &Moment) -> Self {
         Self {
             shared: Arc::clone(&self.shared),
-            snapshot: Some(moment.0.clone()),
+            snapshot: Some(Arc::clone(&moment.0)),
         }
     }
 
-    pub fn infos(&self, py: Python<'_>) -> Result<Vec<TableInfo>> {
+    fn infos(&self, py: Python<'_>) -> Result<Vec<TableInfo>> {
         self.read(py, |target| match target {
             Target::Transaction(tx) => tx.tables(),
             _ => Ok(self.shared.db.tables()),
         })
     }
 
-    fn detached(
+    /// Makes a call that needs no write lock, and is no part of any transaction.
+    pub fn unlocked(
         &self,
         py: Python<'_>,
         call: impl FnOnce(&Db) -> rankstore::Result<()> + Send,
     ) -> Result<()> {
         let db = self.db()?;
-        Ok(py.detach(|| call(db))?)
+        Ok(self.pulse(py)?.release(py, || call(db))?)
+    }
+
+    /// Closes a database that this process writes to.
+    fn close_writer(&self, py: Python<'_>) -> Result<()> {
+        let Shared {
+            lock,
+            db,
+            is_closed,
+            ..
+        } = &*self.shared;
+        if let Some(holder) = lock.holder(py).filter(|holder| holder.is_transaction())
+            && (holder.owner.needs_this_thread() || holder.owner.is_calling(py)?)
+        {
+            is_closed.store(true, SeqCst);
+            lock.release(py, &holder, drop);
+        }
+        // At exit the holder is a daemon thread, which may stay busy for ever.
+        let limit = match is_finalizing() || (lock.holder(py).is_some() && is_exiting(py)?) {
+            true => Limit::WholeWait,
+            false => Limit::IdleTime,
+        };
+        let closed = lock.exclusively(py, db, limit, |pulse| {
+            is_closed.store(true, SeqCst);
+            Ok(pulse.release(py, || Db::clone(db).close()))
+        });
+        match closed.map_err(|failure| error::inspectable(py, failure)) {
+            Ok(closed) => Ok(closed?),
+            // The daemon can no longer commit, and the end of the process frees the folder.
+            Err(failure)
+                if limit == Limit::WholeWait && failure.is_instance_of::<PyException>(py) =>
+            {
+                match is_closed.swap(true, SeqCst) {
+                    true => Ok(()),
+                    false => Ok(gil::release(py, || db.sync())?),
+                }
+            }
+            Err(failure) => Err(failure.into()),
+        }
     }
 }
 
@@ -184,7 +229,14 @@ impl Session {
         read_only: bool,
         sync: bool,
         memtable_bytes: Option<usize>,
+        idle_timeout: f64,
     ) -> Result<Self> {
+        if idle_timeout.is_nan() || idle_timeout <= 0.0 {
+            let message = format!("idle_timeout must be above 0 seconds, not {idle_timeout}");
+            return Err(PyValueError::new_err(message).into());
+        }
+        let idle_timeout = Duration::try_from_secs_f64(idle_timeout).unwrap_or(Duration::MAX);
+        error::import_exceptions(py);
         let mut options = Options::new().create(create).read_only(read_only);
         if sync {
             options = options.durability(Durability::EveryCommit);
@@ -193,13 +245,10 @@ impl Session {
             options = options.memtable_bytes(bytes);
         }
         let shared = Arc::new(Shared {
-            db: py.detach(|| options.open(path))?,
-            process: std::process::id(),
+            lock: WriteLock::new(idle_timeout),
+            db: Detached::new(gil::release(py, || options.open(path))?),
+            is_read_only: read_only,
             is_closed: false.into(),
-            writes: 0.into(),
-            is_spoiled: false.into(),
-            writer: NOBODY.into(),
-            transaction: Mutex::default(),
         });
         let snapshot = None;
         Ok(Self { shared, snapshot })
@@ -235,49 +284,37 @@ impl Session {
 
     /// One that `joins` does nothing inside another.
     fn transaction(&self, joins: bool) -> Transaction {
-        Transaction {
-            session: self.clone(),
-            joins,
-            entered: Mutex::default(),
-        }
+        Transaction::new(self.clone(), joins)
     }
 
     #[getter]
-    fn in_transaction(&self) -> bool {
-        self.is_in_transaction()
+    fn in_transaction(&self, py: Python<'_>) -> Result<bool> {
+        Ok(self.lock().own_transaction(py)?.is_some())
     }
 
     fn snapshot(&self) -> Result<Moment> {
-        Ok(Moment(self.db()?.snapshot()))
+        Ok(Moment(Arc::new(Detached::new(self.db()?.snapshot()))))
     }
 
     fn sync(&self, py: Python<'_>) -> Result<()> {
-        self.detached(py, Db::sync)
+        self.unlocked(py, Db::sync)
     }
 
     fn refresh(&self, py: Python<'_>) -> Result<()> {
-        self.detached(py, Db::refresh)
+        self.unlocked(py, Db::refresh)
     }
 
     fn backup(&self, py: Python<'_>, path: PathBuf) -> Result<()> {
-        self.detached(py, |db| db.backup(path))
+        self.unlocked(py, |db| db.backup(path))
     }
 
-    /// A forked child has nothing to close.
+    /// A reader and a forked child have no write lock to wait for.
     fn close(&self, py: Python<'_>) -> Result<()> {
-        if std::process::id() == self.shared.process {
-            self.wait_for_writer(py)?;
+        if !self.shared.is_read_only && self.lock().ensure_not_forked().is_ok() {
+            return self.close_writer(py);
         }
-        let closed = py.detach(|| {
-            if self.is_in_transaction() {
-                drop(self.shared.end_transaction());
-            }
-            self.shared.db.clone().close()
-        });
-        if !matches!(closed, Err(Error::NestedWrite)) {
-            self.shared.is_closed.store(true, SeqCst);
-        }
-        match closed {
+        self.shared.is_closed.store(true, SeqCst);
+        match gil::release(py, || Db::clone(&self.shared.db).close()) {
             Err(Error::Forked) => Ok(()),
             closed => Ok(closed?),
         }
@@ -285,62 +322,4 @@ impl Session {
 }
 
 #[pyclass(frozen, module = "rankstore._native")]
-pub struct Moment(Snapshot);
-
-/// A context manager. It is native, so that no interrupt can come between its beginning and its block.
-#[pyclass(frozen, module = "rankstore._native")]
-pub struct Transaction {
-    session: Session,
-    joins: bool,
-    entered: Mutex<Option<Entered>>,
-}
-
-enum Entered {
-    Begun,
-    /// With the count of writes then.
-    Joined(u64),
-}
-
-#[pymethods]
-impl Transaction {
-    fn __enter__(&self, py: Python<'_>) -> Result<()> {
-        let (db, shared) = (self.session.before_write(py)?, &self.session.shared);
-        let entered = if self.joins && self.session.is_in_transaction() {
-            Entered::Joined(shared.writes.load(SeqCst))
-        } else {
-            py.detach(|| db.begin().map(|tx| *shared.transaction.lock() = Some(tx)))?;
-            shared.writer.store(this_thread(), SeqCst);
-            shared.is_spoiled.store(false, SeqCst);
-            Entered::Begun
-        };
-        *self.entered.lock() = Some(entered);
-        Ok(())
-    }
-
-    fn __exit__(
-        &self,
-        py: Python<'_>,
-        raised: Option<Py<PyAny>>,
-        _value: Py<PyAny>,
-        _traceback: Py<PyAny>,
-    ) -> Result<()> {
-        let (shared, entered) = (&self.session.shared, self.entered.lock().take());
-        match (entered, raised) {
-            (Some(Entered::Begun), None) => py.detach(|| shared.commit())?,
-            (Some(Entered::Begun), Some(_)) => py.detach(|| drop(shared.end_transaction())),
-            (Some(Entered::Joined(writes)), Some(_)) if writes != shared.writes.load(SeqCst) => {
-                shared.is_spoiled.store(true, SeqCst);
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-}
-
-impl Drop for Transaction {
-    fn drop(&mut self) {
-        if let Some(Entered::Begun) = self.entered.get_mut() {
-            drop(self.session.shared.end_transaction());
-        }
-    }
-}
+pub struct Moment(Arc<Detached<Snapshot>>);

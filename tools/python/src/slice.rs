@@ -9,6 +9,8 @@ use rankstore::dynamic::StoredKey;
 use crate::codec::{Codec, Entry};
 use crate::entries::{Entries, between};
 use crate::error::Result;
+use crate::gil::Detached;
+use crate::pulse::Pulse;
 
 pub enum Stored {
     U32(rankstore::Slice<u32>),
@@ -18,7 +20,7 @@ pub enum Stored {
 
 macro_rules! each {
     ($slice:expr, $own:ident => $body:expr) => {
-        match &$slice.stored {
+        match &*$slice.stored {
             Stored::U32($own) => $body,
             Stored::U64($own) => $body,
             Stored::Bytes($own) => $body,
@@ -32,8 +34,10 @@ pub fn entry<K: StoredKey>((key, value): (K, Value)) -> Entry {
 
 #[pyclass(frozen, module = "rankstore._native")]
 pub struct Slice {
-    pub stored: Stored,
+    pub stored: Detached<Stored>,
     pub codec: Arc<Codec>,
+    /// That of the transaction which it was made in.
+    pub pulse: Pulse,
 }
 
 impl Slice {
@@ -42,8 +46,9 @@ impl Slice {
         py: Python<'_>,
         find: impl FnOnce() -> rankstore::Result<Option<Entry>> + Send,
     ) -> Result<Option<Py<PyAny>>> {
-        Ok(py
-            .detach(find)?
+        Ok(self
+            .pulse
+            .release(py, find)?
             .map(|(key, _)| self.codec.key(py, &key))
             .transpose()?)
     }
@@ -79,12 +84,15 @@ impl Slice {
     }
 
     fn sum(&self, py: Python<'_>) -> Result<i128> {
-        Ok(py.detach(|| each!(self, slice => slice.sum()))?)
+        Ok(self
+            .pulse
+            .release(py, || each!(self, slice => slice.sum()))?)
     }
 
     fn keys(&self, start: usize, stop: usize, reverse: bool) -> Entries {
         let codec = Arc::clone(&self.codec);
         each!(self, slice => Entries::new(
+            self.pulse.clone(),
             between(slice.iter().keys(), start, stop, reverse),
             move |py, key| codec.key(py, &StoredKey::into_bytes(key)),
         ))
@@ -93,6 +101,7 @@ impl Slice {
     fn items(&self, start: usize, stop: usize, reverse: bool) -> Entries {
         let codec = Arc::clone(&self.codec);
         each!(self, slice => Entries::new(
+            self.pulse.clone(),
             between(slice.iter(), start, stop, reverse),
             move |py, found| codec.item(py, &entry(found)),
         ))

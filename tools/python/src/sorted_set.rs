@@ -14,8 +14,10 @@ use rankstore::{Key, Transaction};
 use crate::cuts::nearest;
 use crate::entries::{Entries, between};
 use crate::error::Result;
+use crate::gil::Detached;
 use crate::keys;
 use crate::session::{Moment, Session, Target};
+use crate::shutdown::protect_thread;
 
 type Object<'py> = Bound<'py, PyAny>;
 
@@ -26,6 +28,7 @@ trait Plain:
     for<'py> FromPyObjectOwned<'py> + for<'py> IntoPyObject<'py> + Send + Sync + 'static
 {
     fn of(object: &Object<'_>) -> PyResult<Self> {
+        protect_thread();
         // PyO3 would take a sequence of small numbers for bytes.
         if object.is_instance_of::<PyTuple>() || object.is_instance_of::<PyList>() {
             return Err(PyTypeError::new_err(format!(
@@ -180,6 +183,7 @@ impl<M: Key + Plain, S: Score + Plain> AnySet for collections::SortedSet<M, S> {
             })
         })?;
         Ok(Entries::new(
+            session.pulse(py)?,
             between(items, start, stop, false),
             |py, item| item.into_py_any(py),
         ))
@@ -233,12 +237,14 @@ fn open<M: Key + Plain, S: Score + Plain>(
     py: Python<'_>,
     session: &Session,
     name: &str,
-) -> Result<Arc<dyn AnySet>> {
-    let db = session.db()?;
-    Ok(Arc::new(session.read(py, |target| match target {
-        Target::Transaction(tx) => collections::SortedSet::<M, S>::open_in(tx, name),
-        _ => collections::SortedSet::open(db, name),
-    })?))
+) -> Result<Detached<Box<dyn AnySet>>> {
+    let erased = |set: collections::SortedSet<M, S>| -> Box<dyn AnySet> { Box::new(set) };
+    session.open(
+        py,
+        name,
+        |db| collections::SortedSet::open(db, name).map(erased),
+        |tx| collections::SortedSet::open_in(tx, name).map(erased),
+    )
 }
 
 fn open_scored<S: Score + Plain>(
@@ -246,7 +252,7 @@ fn open_scored<S: Score + Plain>(
     session: &Session,
     name: &str,
     member: &str,
-) -> Result<Arc<dyn AnySet>> {
+) -> Result<Detached<Box<dyn AnySet>>> {
     let open = match member {
         "i64" => open::<i64, S>,
         "u64" => open::<u64, S>,
@@ -267,7 +273,7 @@ fn open_scored<S: Score + Plain>(
 pub struct SortedSet {
     #[pyo3(get)]
     session: Session,
-    stored: Arc<dyn AnySet>,
+    stored: Arc<Detached<Box<dyn AnySet>>>,
 }
 
 #[pymethods]
@@ -291,7 +297,7 @@ impl SortedSet {
             }
         };
         Ok(Self {
-            stored: open(py, session, name, member)?,
+            stored: Arc::new(open(py, session, name, member)?),
             session: session.clone(),
         })
     }

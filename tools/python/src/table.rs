@@ -12,20 +12,23 @@ use rankstore::{Value, View};
 use crate::codec::{Codec, Values};
 use crate::cuts::{self, Cut};
 use crate::error::Result;
+use crate::gil::Detached;
 use crate::keys;
 use crate::session::{Moment, Session, Target};
+use crate::shutdown::protect_thread;
 use crate::slice::{Slice, Stored, entry};
+use crate::write_lock::{Limit, closed_in_transaction};
 
 /// A long write takes up to so many pairs, or bytes, at a time, and looks for Ctrl-C between.
 const CHUNK_PAIRS: usize = 8192;
 const CHUNK_BYTES: usize = 8 << 20;
 
-type Pairs = Vec<(Vec<u8>, Vec<u8>)>;
+type Pair = (Vec<u8>, Vec<u8>);
 
 /// Evaluates an expression on the stored table, with `$K` as its key type.
 macro_rules! each {
     ($table:expr, $own:ident: $K:ident => $body:expr) => {
-        match &$table.stored {
+        match &*$table.stored {
             AnyTable::U32($own) => each!(@ $K = u32, $body),
             AnyTable::U64($own) => each!(@ $K = u64, $body),
             AnyTable::Bytes($own) => each!(@ $K = Vec<u8>, $body),
@@ -70,7 +73,7 @@ fn range<'a, K: StoredKey>(start: &'a Cut, end: &'a Cut) -> (Edge<K::Ref<'a>>, E
 pub struct Table {
     #[pyo3(get, name = "_session")]
     session: Session,
-    stored: AnyTable,
+    stored: Detached<AnyTable>,
     codec: Arc<Codec>,
 }
 
@@ -119,13 +122,12 @@ impl Table {
 
     /// Gives a key a value or deletes it, and says whether it had one.
     fn put(&self, py: Python<'_>, key: &[u8], value: Option<&[u8]>) -> Result<bool> {
-        self.session.before_write(py)?;
-        let old = self.session.read(py, |target| {
-            each!(self, table: K => match (target, K::from_bytes(key), value) {
-                (Target::Transaction(tx), key, Some(value)) => tx.insert(table, key, value),
-                (Target::Transaction(tx), key, None) => tx.remove(table, key),
-                (_, key, Some(value)) => table.insert(key, value),
-                (_, key, None) => table.remove(key),
+        let old = self.session.write_directly(py, |tx| {
+            each!(self, table: K => match (tx, K::from_bytes(key), value) {
+                (Some(tx), key, Some(value)) => tx.insert(table, key, value),
+                (Some(tx), key, None) => tx.remove(table, key),
+                (None, key, Some(value)) => table.insert(key, value),
+                (None, key, None) => table.remove(key),
             })
         })?;
         Ok(old.is_some())
@@ -160,29 +162,37 @@ impl Table {
         ) -> rankstore::Result<rankstore::Slice<K>> {
             read(target, table, |view| view.slice(range::<K>(start, end)))
         }
-        let stored = self.session.read(py, |target| match &self.stored {
+        let stored = self.session.read(py, |target| match &*self.stored {
             AnyTable::U32(table) => of(target, table, &start, &end).map(Stored::U32),
             AnyTable::U64(table) => of(target, table, &start, &end).map(Stored::U64),
             AnyTable::Bytes(table) => of(target, table, &start, &end).map(Stored::Bytes),
         })?;
-        let codec = Arc::clone(&self.codec);
-        Ok(Slice { stored, codec })
+        Ok(Slice {
+            stored: Detached::new(stored),
+            codec: Arc::clone(&self.codec),
+            pulse: self.session.pulse(py)?,
+        })
     }
 
-    /// The next few of `pairs`, or none at their end.
-    fn next_chunk(&self, pairs: &Bound<'_, PyIterator>) -> Result<Pairs> {
-        let (mut chunk, mut bytes) = (Pairs::new(), 0);
+    /// Encodes the next few of `pairs`, and hands each to `take` before it asks for another. It is false
+    /// if there were none.
+    fn next_chunk(
+        &self,
+        pairs: &Bound<'_, PyIterator>,
+        mut take: impl FnMut(Pair),
+    ) -> Result<bool> {
+        let (mut has_any, mut bytes) = (false, 0);
         for pair in pairs.clone().take(CHUNK_PAIRS) {
             let (key, value): (Bound<'_, PyAny>, Bound<'_, PyAny>) = pair?.extract()?;
             let pair = (self.key(&key)?, self.codec.encode(&value)?);
-            bytes += pair.0.len() + pair.1.len();
-            chunk.push(pair);
+            (has_any, bytes) = (true, bytes + pair.0.len() + pair.1.len());
+            take(pair);
             if bytes >= CHUNK_BYTES {
                 break;
             }
         }
         pairs.py().check_signals()?;
-        Ok(chunk)
+        Ok(has_any)
     }
 }
 
@@ -206,16 +216,17 @@ impl Table {
                 } = table.get();
                 return Ok(Self {
                     session: session.at(moment.get()),
-                    stored: stored.clone(),
+                    stored: Detached::new(AnyTable::clone(stored)),
                     codec: Arc::clone(codec),
                 });
             }
         };
-        let db = session.db()?;
-        let stored = session.read(py, |target| match target {
-            Target::Transaction(tx) => AnyTable::open_in(tx, &name, &key_type, is_summed),
-            _ => AnyTable::open(db, &name, &key_type, is_summed),
-        })?;
+        let stored = session.open(
+            py,
+            &name,
+            |db| AnyTable::open(db, &name, &key_type, is_summed),
+            |tx| AnyTable::open_in(tx, &name, &key_type, is_summed),
+        )?;
         let codec = Arc::new(Codec {
             has_amounts: stored.info().is_summed && !matches!(values, Values::Int),
             table: name,
@@ -273,6 +284,7 @@ impl Table {
 
     /// The value of each key, or `default`, all from one state of the table.
     fn _get_many(&self, wanted: &Bound<'_, PyAny>, default: Py<PyAny>) -> Result<Vec<Py<PyAny>>> {
+        protect_thread();
         let py = wanted.py();
         let encoded = (wanted.try_iter()?).map(|key| {
             py.check_signals()
@@ -307,7 +319,11 @@ impl Table {
 
     /// The key and value at `index` in key order. A negative index counts from the end.
     #[pyo3(signature = (index = -1), text_signature = "($self, index=-1)")]
-    fn peekitem(&self, py: Python<'_>, index: i64) -> PyResult<Py<PyAny>> {
+    fn peekitem(
+        &self,
+        py: Python<'_>,
+        #[pyo3(from_py_with = index_of)] index: i64,
+    ) -> PyResult<Py<PyAny>> {
         let found = self.session.read(py, |target| {
             each!(self, table: K => read(target, table, |view| match u64::try_from(index) {
                 Ok(index) => Ok(view.select(index)?.map(entry)),
@@ -351,40 +367,69 @@ impl Table {
         )
     }
 
-    /// Writes pairs in the transaction that is open.
-    fn _insert_all(&self, pairs: &Bound<'_, PyIterator>) -> Result<()> {
-        while let chunk @ [_, ..] = &self.next_chunk(pairs)?[..] {
-            self.session.write(pairs.py(), |tx| {
-                each!(self, table: K => (chunk.iter())
-                    .try_for_each(|(key, value)| tx.insert(table, K::from_bytes(key), value).map(drop)))
-            })?;
-        }
+    /// Writes pairs in the caller's transaction. The code that makes a pair reads all those before it.
+    fn _insert_all(&self, py: Python<'_>, pairs: &Bound<'_, PyIterator>) -> Result<()> {
+        let holder = self.session.lock().own_transaction(py)?;
+        let holder = holder.ok_or_else(closed_in_transaction)?;
+        each!(self, table: K => {
+            let table = Arc::new(table.clone());
+            let defer = |(key, value): Pair| {
+                let table = Arc::clone(&table);
+                holder.defer(py, Box::new(move |tx| tx.insert(&table, K::from_bytes(&key), value).map(drop)));
+            };
+            while self.next_chunk(pairs, defer)? {
+                self.session.flush(py, &holder)?;
+            }
+        });
         Ok(())
     }
 
     /// Writes pairs whose keys ascend straight into a run, outside a transaction.
     fn _load(&self, py: Python<'_>, pairs: &Bound<'_, PyIterator>) -> Result<()> {
-        self.session.before_write(py)?;
-        each!(self, table: K => {
-            let mut loader = py.detach(|| table.loader())?;
-            while let chunk @ [_, ..] = &self.next_chunk(pairs)?[..] {
-                py.detach(|| chunk.iter().try_for_each(|(key, value)| loader.push(K::from_bytes(key), value)))?;
-            }
-            Ok(py.detach(|| loader.finish().map(drop))?)
-        })
+        let db = self.session.writable()?;
+        self.session
+            .lock()
+            .exclusively(py, db, Limit::IdleTime, |pulse| {
+                each!(self, table: K => {
+                    let mut loader = Detached::new(pulse.release(py, || table.loader())?);
+                    let mut chunk = Vec::new();
+                    while self.next_chunk(pairs, |pair| {
+                        pulse.beat();
+                        chunk.push(pair);
+                    })? {
+                        pulse.release(py, || (chunk.drain(..))
+                            .try_for_each(|(key, value)| loader.push(K::from_bytes(&key), value)))?;
+                    }
+                    self.session.db()?;
+                    Ok(pulse.release(py, || loader.into_inner().finish().map(drop))?)
+                })
+            })
     }
 
     /// Makes the table one run with no dead entries, which is quickest to read.
     fn compact(&self, py: Python<'_>) -> Result<()> {
-        self.session.before_write(py)?;
-        Ok(py.detach(|| each!(self, table: K => table.compact()))?)
+        self.session.writable()?;
+        (self.session).unlocked(py, |_| each!(self, table: K => table.compact()))
     }
 
     /// Chooses whether values are packed from now on. The choice is stored.
     fn set_compression(&self, py: Python<'_>, compressed: bool) -> Result<()> {
-        self.session.before_write(py)?;
-        Ok(py.detach(|| each!(self, table: K => table.set_compression(compressed)))?)
+        let db = self.session.writable()?;
+        self.session
+            .lock()
+            .exclusively(py, db, Limit::IdleTime, |pulse| {
+                Ok(pulse.release(
+                    py,
+                    || each!(self, table: K => table.set_compression(compressed)),
+                )?)
+            })
     }
+}
+
+/// An index may be any object with `__index__`, which is Python code.
+fn index_of(index: &Bound<'_, PyAny>) -> PyResult<i64> {
+    protect_thread();
+    index.extract()
 }
 
 /// A tuple must be wrapped, or it would be taken for the exception's arguments.

@@ -259,6 +259,36 @@ def test_arrays_load_in_any_order_and_the_last_of_a_key_wins(db, key):
     assert len(table) == len(model) + 1
 
 
+def test_each_pair_of_an_update_sees_those_before_it(db):
+    class Doubling:
+        def __init__(self, counts):
+            self.counts = counts
+
+        def keys(self):
+            return ["x", "y", "z"]
+
+        def __getitem__(self, word):
+            return 2 * sum(self.counts.values())
+
+    def fill(counts):
+        counts.update((word, counts.get(word, 0) + 1) for word in "aaa")
+        counts.update((word, len(counts)) for word in "bcb")
+        counts.update((word, 9) for word in "dde" if counts.pop("d", None) is None)
+        counts.update(Doubling(counts))
+        return dict(counts)
+
+    assert fill(db.table("t", str, int)) == fill(db.sorted_set("s", str, int)) == fill({})
+    with db.transaction():
+        assert fill(db.table("u", str, int)) == fill({})
+
+
+@pytest.mark.parametrize("as_keys", [np.array, list])
+def test_each_value_of_a_load_sees_those_before_it(db, as_keys):
+    table = db.table("t", value=int)
+    table.load(as_keys([1, 1, 1]), (table.get(1, 0) + 1 for _ in range(3)))
+    assert table == {1: 3}
+
+
 def test_an_iterator_is_a_snapshot(db):
     table = db.table("t")
     table.load(range(2000), [b""] * 2000)
