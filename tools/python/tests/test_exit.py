@@ -110,10 +110,10 @@ def test_a_finalizer_may_look_up_what_is_no_key(tmp_path):
     assert run(tmp_path, "spin()", "assert 2**63 not in table and table.count(2**63) == 0") == [0]
 
 
-def test_a_daemon_may_be_reading_json_at_exit(tmp_path):
-    daemon = "(begun.set(), [documents[1] for _ in range(10**6)])"
-    daemon = f"(documents.update({{1: [[1]] * 10_000}}), {daemon})"
-    assert run(tmp_path, daemon) == [0]
+@pytest.mark.parametrize("read", ["documents[1]", "list(documents.items())"])
+def test_a_daemon_may_be_reading_json_at_exit(tmp_path, read):
+    spin_in_json = "sys.setprofile(lambda frame, *_: frame.f_code.co_name == 'loads' and spin())"
+    assert run(tmp_path, f"(documents.update({{1: []}}), {spin_in_json}, {read})") == [0]
 
 
 @pytest.mark.parametrize(

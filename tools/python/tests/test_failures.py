@@ -23,7 +23,7 @@ def test_a_removal_that_meets_damage_fails_the_block(tmp_path):
 
     def carry_on():
         with db.transaction(), pytest.raises(rankstore.DamagedError):
-            board.remove_by_index(0, 5000)
+            board.remove_by_score()
 
     db = rankstore.open(tmp_path)
     board = db.sorted_set("s")
