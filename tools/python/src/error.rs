@@ -1,7 +1,8 @@
 //! The library's errors as Python's exceptions.
 
 use pyo3::exceptions::{
-    PyFileExistsError, PyFileNotFoundError, PyOSError, PyRuntimeError, PyTypeError, PyValueError,
+    PyFileExistsError, PyFileNotFoundError, PyOSError, PyRuntimeError, PyTimeoutError, PyTypeError,
+    PyValueError,
 };
 use pyo3::{PyErr, Python, import_exception};
 use rankstore::Error;
@@ -59,6 +60,7 @@ impl From<Error> for Failure {
             Error::NestedWrite => PyRuntimeError::new_err(
                 "this thread is already in a transaction or a load, and those do not nest",
             ),
+            Error::IdleTransaction { .. } => PyTimeoutError::new_err(message),
             Error::Forked => ForkedError::new_err(message),
             _ => PyValueError::new_err(message),
         })

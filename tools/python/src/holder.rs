@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use parking_lot::Mutex;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
-use rankstore::{Error, Transaction};
+use rankstore::Transaction;
 
 use crate::owner::Owner;
 use crate::pulse::Pulse;
@@ -77,23 +77,9 @@ impl Holder {
         self.is_spoiled.load(SeqCst)
     }
 
-    /// Makes a write that may have several steps. The library refuses a wrong argument before the first
-    /// step. A panic, or a failure to read or write, may come after it, and so spoils the transaction.
     #[inline]
-    pub fn write<T>(&self, write: impl FnOnce() -> rankstore::Result<T>) -> rankstore::Result<T> {
-        let was_spoiled = self.is_spoiled.swap(true, SeqCst);
-        let result = write();
-        match &result {
-            Ok(_) => {
-                self.writes.fetch_add(1, SeqCst);
-            }
-            Err(Error::Io { .. } | Error::Damaged { .. } | Error::UnknownKey { .. }) => {
-                return result;
-            }
-            Err(_) => {}
-        }
-        self.is_spoiled.store(was_spoiled, SeqCst);
-        result
+    pub fn count_write(&self) {
+        self.writes.fetch_add(1, SeqCst);
     }
 
     pub fn defer(&self, _: Python<'_>, write: Deferred) {
@@ -106,7 +92,7 @@ impl Holder {
         std::mem::take(&mut self.deferred.lock())
     }
 
-    /// Any error spoils the transaction, since the caller that gets it may not be the one that wrote.
+    /// An error or a panic spoils the transaction, since the caller that gets it may not be the writer.
     #[inline]
     pub fn apply(
         &self,
@@ -116,7 +102,10 @@ impl Holder {
         if deferred.is_empty() {
             return Ok(());
         }
-        self.write(|| deferred.into_iter().try_for_each(|write| write(tx)))
-            .inspect_err(|_| self.spoil())
+        let was_spoiled = self.is_spoiled.swap(true, SeqCst);
+        deferred.into_iter().try_for_each(|write| write(tx))?;
+        self.is_spoiled.store(was_spoiled, SeqCst);
+        self.count_write();
+        Ok(())
     }
 }

@@ -108,7 +108,8 @@ impl Session {
         };
         // A child would write to its copy of the transaction, which nobody commits.
         lock.ensure_not_forked()?;
-        lock.in_transaction(py, &holder, |tx| holder.write(|| call(Some(tx))))
+        lock.in_transaction(py, &holder, |tx| call(Some(tx)))
+            .inspect(|_| holder.count_write())
     }
 
     /// Writes in the caller's transaction, or else in one of its own.
@@ -143,14 +144,7 @@ impl Session {
                 Target::Transaction(tx) => open_in(tx),
                 _ => open(&self.shared.db),
             }),
-            // A sorted set is two tables. If the second is refused, the first must not stay.
-            false => self.write(py, |tx| {
-                let is_new = tx.tables()?.iter().all(|table| table.name != name);
-                open_in(tx).or_else(|refusal| match is_new {
-                    true => tx.drop_table(name).and(Err(refusal)),
-                    false => Err(refusal),
-                })
-            }),
+            false => self.write(py, open_in),
         };
         opened.map(Detached::new)
     }

@@ -8,8 +8,12 @@ import rankstore
 
 
 def test_a_sorted_set_that_cannot_be_created_leaves_no_table(db):
-    with db.transaction(), pytest.raises(ValueError, match="255"):
-        db.sorted_set("s" * 255)
+    def carry_on():
+        with db.transaction(), pytest.raises(ValueError, match="255"):
+            db.sorted_set("s" * 255)
+
+    with pytest.raises(ValueError, match="abandoned"):
+        carry_on()
     assert db.tables() == []
 
 
@@ -27,7 +31,7 @@ def test_a_removal_that_meets_damage_fails_the_block(tmp_path):
 
     db = rankstore.open(tmp_path)
     board = db.sorted_set("s")
-    with pytest.raises(RuntimeError, match="failed midway"):
+    with pytest.raises(ValueError, match="abandoned"):
         carry_on()
     assert 0 in board
 
