@@ -61,7 +61,7 @@ class Range(Generic[K, V]):
         return self._entries.sum()
 
     def key_at_sum(self, total: int) -> K:
-        """The first key by which the amounts add up to ``total``, if none is negative."""
+        """The first key by which the amounts add up to ``total`` or more."""
         return self._found(self._entries.select_by_sum(total), f"the amounts do not reach {total}")
 
     def _found(self, key: Any, otherwise: str) -> K:

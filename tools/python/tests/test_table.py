@@ -245,6 +245,12 @@ def test_sums_quantiles_and_samples(db):
         db.table("plain").sum()
 
 
+def test_the_first_key_at_a_sum_is_found_among_negative_amounts(db):
+    table = db.table("t", value=int, summed=True)
+    table.update((key, -10 if key % 2 else 10) for key in range(1001))
+    assert (table.between().key_at_sum(10), table.between(500).key_at_sum(10)) == (0, 500)
+
+
 @pytest.mark.parametrize("key", [int, "u64", float, "f32", "reverse(i64)"])
 def test_arrays_load_in_any_order_and_the_last_of_a_key_wins(db, key):
     table, keys = db.table("t", key, int), np.random.default_rng(1).integers(0, 5000, 9000)
