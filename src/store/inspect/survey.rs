@@ -72,7 +72,7 @@ impl FoundTable {
 impl Survey {
     /// Surveys one state of the store, whose writer may be running.
     pub fn take(folder: &Folder) -> Result<Self> {
-        let pins = Pins::for_suspect(folder)?;
+        let pins = Pins::for_suspect(folder.path())?;
         read_beside_writer(folder, &pins, |_| true, Self::attempt)
     }
 

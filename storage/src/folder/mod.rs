@@ -8,6 +8,7 @@
 mod anchor;
 mod failure;
 mod file;
+mod pins;
 mod reading;
 #[cfg(test)]
 mod tests;
@@ -24,7 +25,7 @@ use self::anchor::Anchor;
 pub(crate) use self::failure::{is_unsupported, patiently};
 use self::failure::{is_untried, patiently_on_windows};
 pub use self::file::OpenFile;
-pub use self::reading::Pins;
+pub use self::pins::Pins;
 use crate::{Access, Error, FileSystem, Identity, Lock, Name, Process, Result, Stamp};
 
 /// A folder on some file system. Clones share whether it is halted.

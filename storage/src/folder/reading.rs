@@ -1,52 +1,9 @@
-//! Reading a folder's files, and keeping hold of those that a writer may delete meanwhile.
+//! Reading a folder's files, from its [pins](Pins) if it has any.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
-use super::{Folder, named};
-use crate::os::Copier;
-use crate::{File, FileSystem, Mapping, Name, Result, Source};
-
-/// The files that a reader beside a writer has opened. They stay readable once they are deleted.
-/// Clones share them.
-#[derive(Clone, Debug, Default)]
-pub struct Pins {
-    files: Arc<Mutex<Files>>,
-    copier: Option<Arc<Mutex<Copier>>>,
-}
-
-#[derive(Debug, Default)]
-struct Files {
-    mapped: HashMap<Name, Mapping>,
-    logs: HashMap<Name, Arc<dyn File>>,
-}
-
-impl Pins {
-    /// For the files of a store that may be on a failing disk. Each is [suspect](Source).
-    pub fn for_suspect(folder: &Folder) -> Result<Self> {
-        let copier = named(Copier::new(), "open a pipe to read", folder.path())?;
-        Ok(Self {
-            copier: Some(Arc::new(Mutex::new(copier))),
-            ..Self::default()
-        })
-    }
-
-    /// Whether they are for a [suspect](Self::for_suspect) store.
-    pub fn are_suspect(&self) -> bool {
-        self.copier.is_some()
-    }
-
-    /// Lets go of the mapped files that are not `wanted`.
-    pub fn retain(&self, wanted: impl Fn(Name) -> bool) {
-        self.files.lock().mapped.retain(|&name, _| wanted(name));
-    }
-
-    pub(super) fn logs(&self) -> Vec<Name> {
-        self.files.lock().logs.keys().copied().collect()
-    }
-}
+use super::{Folder, Pins, named};
+use crate::{File, FileSystem, Name, Result, Source};
 
 impl Folder {
     /// The same folder, in which a file that is mapped once is kept in `pins`, and found there again.
