@@ -127,7 +127,7 @@ class Database:
         threads wait. While the block is suspended at an ``await`` or a ``yield``, other writes of
         its thread raise `RuntimeError`. Transactions do not nest.
         """
-        return self._session.transaction(False)
+        return _native.Transaction(self._session, joins=False)
 
     def snapshot(self) -> Snapshot:
         """All tables as they were last committed. It takes O(1)."""

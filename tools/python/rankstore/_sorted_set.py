@@ -62,7 +62,7 @@ class SortedSet(Ordered[M, S]):
         return SortedSet(self._set.at(moment))
 
     def _atomic(self) -> AbstractContextManager[None]:
-        return self._set.session.transaction(True)
+        return _native.Transaction(self._set.session, joins=True)
 
     def _insert_all(self, pairs: Iterator[tuple[M, S]]) -> None:
         for member, score in pairs:

@@ -61,7 +61,7 @@ class Table(_native.Table[K, V], Ordered[K, V]):
         return Table((self, moment))
 
     def _atomic(self) -> AbstractContextManager[None]:
-        return self._session.transaction(True)
+        return _native.Transaction(self._session, joins=True)
 
     def irange(
         self,

@@ -18,7 +18,6 @@ use crate::gil::{self, Detached};
 use crate::holder::Holder;
 use crate::pulse::Pulse;
 use crate::shutdown::{is_exiting, is_finalizing};
-use crate::transaction::Transaction;
 use crate::write_lock::{Limit, WriteLock};
 
 struct Shared {
@@ -274,11 +273,6 @@ impl Session {
 
     fn rename(&self, py: Python<'_>, old: &str, new: &str) -> Result<()> {
         self.write(py, |tx| rename_collection(tx, old, new))
-    }
-
-    /// One that `joins` does nothing inside another.
-    fn transaction(&self, joins: bool) -> Transaction {
-        Transaction::new(self.clone(), joins)
     }
 
     #[getter]

@@ -32,8 +32,8 @@ pub fn protect_thread() {
     glibc::register();
 }
 
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
 #[allow(unsafe_code)]
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod glibc {
     use std::ffi::{c_int, c_void};
     use std::mem::MaybeUninit;

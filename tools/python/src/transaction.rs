@@ -30,14 +30,6 @@ enum Entered {
 }
 
 impl Transaction {
-    pub fn new(session: Session, joins: bool) -> Self {
-        Self {
-            session,
-            joins,
-            entered: Mutex::default(),
-        }
-    }
-
     fn commit(&self, py: Python<'_>, holder: &Holder) -> Result<()> {
         let spoiled = "a call failed midway in this transaction, so none of it was committed";
         let is_open = self.session.db().is_ok();
@@ -65,6 +57,15 @@ impl Transaction {
 
 #[pymethods]
 impl Transaction {
+    #[new]
+    fn new(session: Session, joins: bool) -> Self {
+        Self {
+            session,
+            joins,
+            entered: Mutex::default(),
+        }
+    }
+
     fn __enter__(&self, py: Python<'_>) -> Result<()> {
         let (db, lock) = (self.session.writable()?, self.session.lock());
         let entered = match lock.own_transaction(py)? {
