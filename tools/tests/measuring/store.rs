@@ -93,6 +93,7 @@ fn each_shape_and_each_source_of_values_gives_its_sizes() {
         ("--shape hashes", 174),
         ("--shape decimal", 116),
         ("--shape records", 170),
+        ("--shape kilobyte", 1020),
         ("--shape paths lines", 48),
         ("--shape decimal --value-size 0", 16),
         ("--value-size 3K", 3008),

@@ -36,6 +36,8 @@ enum Shape {
     Paths,
     /// 2M keys of `user:` and up to 15 digits, with JSON of about 150 bytes
     Records,
+    /// 600K keys of `user` and up to 20 digits, with 1,000 random bytes
+    Kilobyte,
 }
 
 /// The flags that choose them, beside those of a [`KeySource`].
@@ -122,6 +124,9 @@ impl Data {
             (Some(shape @ Shape::Records), None) => generated(shape, 2_000_000, &mut |_| {
                 format!("user:{}", rng.random_range(0..10_u64.pow(15))).into()
             }),
+            (Some(shape @ Shape::Kilobyte), None) => generated(shape, 600_000, &mut |_| {
+                format!("user{}", rng.random::<u64>()).into()
+            }),
         }
     }
 
@@ -148,6 +153,9 @@ impl Data {
                 out.extend_from_within(out.len() - 50..);
             }),
             (None, Some(Shape::Records)) => Values::listed(count, |out| append_record(out, rng)),
+            (None, Some(Shape::Kilobyte)) => {
+                Values::listed(count, |out| append_random(out, 1000, rng))
+            }
         })
     }
 }
