@@ -65,6 +65,35 @@ fn the_further_operations_are_right_over_runs_and_tombstones() {
 }
 
 #[test]
+fn every_engine_writes_singly_in_every_shape_while_ours_merges() {
+    let operations = "insert-one,overwrite-one,update-one,remove-one";
+    for shape in "numbers hashes decimal records kilobyte paths".split(' ') {
+        let flags = format!("--shape {shape} --operations {operations} --memtable-kib 8");
+        let rows = Rows::of(&Sandbox::new(), &format!("bench store --limit 600 {flags}"));
+        rows.assert_correct();
+        assert_eq!(rows.distinct("operation").join(","), operations);
+        for operation in operations.split(',') {
+            let rows = rows.with("operation", operation);
+            assert_eq!(rows.distinct("engine"), ENGINES);
+            for column in ["mean_ns", "call_ns", "median_ns", "p99_ns"] {
+                assert_eq!(rows.numbers(column).len(), ENGINES.len(), "{column}");
+            }
+        }
+        assert!(rows.greatest("merges") > 0.0, "{shape}");
+    }
+}
+
+#[test]
+fn single_writes_bring_their_inserts_and_leave_the_store_of_the_reads_alone() {
+    let flags = format!("--engines rankstore --operations get,remove-one {QUICKLY}");
+    let rows = Rows::of(&Sandbox::new(), &format!("bench store --limit 500 {flags}"));
+    rows.assert_correct();
+    let operations = ["insert-one", "remove-one", "insert", "get"];
+    assert_eq!(rows.distinct("operation"), operations);
+    assert_eq!(rows.last("raw_bytes"), 500.0 * 16.0);
+}
+
+#[test]
 fn lines_are_keys_however_the_file_was_saved() {
     let sandbox = Sandbox::new();
     let lines: Vec<_> = (0..900).map(|i| format!("usr/share/{}", i % 700)).collect();

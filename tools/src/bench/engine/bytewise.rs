@@ -50,6 +50,15 @@ impl<K: Key> Engine<K> for Bytewise {
         self.engine.delete(key.bytes(Big).as_ref())
     }
 
+    fn update(&mut self, key: &K, value: u64) -> Result<u64> {
+        let mut word = ABSENT;
+        self.engine.update(key.bytes(Big).as_ref(), &mut |old| {
+            word = stored_value(old);
+            self.values.bytes(&value).to_vec()
+        })?;
+        Ok(word)
+    }
+
     fn put_batch(&mut self, entries: &[(K, u64)]) -> Result<()> {
         self.as_pairs(entries, |pairs| self.engine.put_many(pairs))
     }

@@ -22,6 +22,24 @@ pub trait Engine<K: Key>: Sync {
     /// Deletes one key in a commit of its own.
     fn delete(&mut self, key: &K) -> Result<()>;
 
+    /// [`Engine::put`], or [`Engine::delete`] if there is no `value`. An engine whose call returns the
+    /// old value gives its word, or [`ABSENT`]. The others give `None`, and need not look for it.
+    fn replace(&mut self, key: &K, value: Option<u64>) -> Result<Option<u64>> {
+        match value {
+            Some(value) => self.put(key, value)?,
+            None => self.delete(key)?,
+        }
+        Ok(None)
+    }
+
+    /// Reads a stored key's value and writes another, in one commit. Returns the word of the old one.
+    fn update(&mut self, key: &K, value: u64) -> Result<u64> {
+        let (get, mut old) = (Query::Get(key.clone()), ABSENT);
+        self.read(&mut |reader| reader.answer(&get).map(|found| old = found))?;
+        self.put(key, value)?;
+        Ok(old)
+    }
+
     /// Writes entries, in one commit if that is the quicker way.
     fn put_batch(&mut self, entries: &[(K, u64)]) -> Result<()> {
         entries

@@ -14,7 +14,7 @@ use heed::{
 
 use super::interface::Engine;
 use super::key::{Key, Order};
-use super::query::{Bounds, Reader, Reads, borrowed, show, stored_bounds, stored_entry};
+use super::query::{ABSENT, Bounds, Reader, Reads, borrowed, show, stored_bounds, stored_entry};
 use super::values::{Values, stored_value};
 use crate::guest::{ByteEngine, Change, Found, MAX_THREADS, Setup, Visitor};
 
@@ -90,11 +90,22 @@ impl<K: Key, C: Comparator + Sync + 'static> Engine<K> for Lmdb<C> {
     }
 
     fn put(&mut self, key: &K, value: u64) -> Result<()> {
-        self.put_batch(&[(key.clone(), value)])
+        let (key, value) = (key.bytes(NATIVE), self.values.bytes(&value));
+        self.write(|transaction| self.table.put(transaction, key.as_ref(), value))
     }
 
     fn delete(&mut self, key: &K) -> Result<()> {
         self.delete_batch(std::slice::from_ref(key))
+    }
+
+    fn update(&mut self, key: &K, value: u64) -> Result<u64> {
+        let (key, value, mut word) = (key.bytes(NATIVE), self.values.bytes(&value), ABSENT);
+        self.write(|transaction| {
+            let old = self.table.get(transaction, key.as_ref())?;
+            word = old.map_or(ABSENT, stored_value);
+            self.table.put(transaction, key.as_ref(), value)
+        })?;
+        Ok(word)
     }
 
     fn put_batch(&mut self, entries: &[(K, u64)]) -> Result<()> {

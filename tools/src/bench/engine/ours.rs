@@ -51,6 +51,23 @@ impl<K: Key> Engine<K> for Ours<K> {
         Ok(())
     }
 
+    fn replace(&mut self, key: &K, value: Option<u64>) -> Result<Option<u64>> {
+        let old = match value {
+            Some(value) => self.table.insert(key.as_key(), self.values.bytes(&value))?,
+            None => self.table.remove(key.as_key())?,
+        };
+        Ok(Some(old.map_or(ABSENT, |it| stored_value(&it))))
+    }
+
+    fn update(&mut self, key: &K, value: u64) -> Result<u64> {
+        let mut word = ABSENT;
+        self.table.update(key.as_key(), |old| {
+            word = stored_value(&old?);
+            Some(self.values.bytes(&value))
+        })?;
+        Ok(word)
+    }
+
     fn put_batch(&mut self, entries: &[(K, u64)]) -> Result<()> {
         let mut batch = self.db.batch();
         for (key, value) in entries {

@@ -16,6 +16,7 @@ mod questions;
 mod reads;
 mod results;
 mod shape;
+mod singles;
 mod writes;
 
 use anyhow::{Result, ensure};

@@ -33,6 +33,12 @@ pub(super) enum Operation {
     Mixed,
     /// Insert every key in a call of its own, into another store
     InsertOne,
+    /// After insert-one, give every key another value in a call of its own
+    OverwriteOne,
+    /// After insert-one, read and replace every key's value in a call of its own
+    UpdateOne,
+    /// After insert-one, remove half the keys, each in a call of its own
+    RemoveOne,
     /// Insert a tenth of the keys into another store, to show how the cost grows
     InsertTenth,
     /// Get from two threads at once; the time is per get of either
@@ -53,9 +59,14 @@ impl Operation {
             || self == Self::GetThreads
     }
 
+    /// Whether it is a pass of writes that are each a commit.
+    pub(super) fn is_single(self) -> bool {
+        (Self::InsertOne..=Self::RemoveOne).contains(&self)
+    }
+
     /// Whether it needs the store that holds every key.
     pub(super) fn needs_full_store(self) -> bool {
-        !matches!(self, Self::InsertOne | Self::InsertTenth)
+        !self.is_single() && self != Self::InsertTenth
     }
 }
 

@@ -25,11 +25,13 @@ pub(super) struct Figure {
     operation: String,
     /// The nanoseconds a call of each round.
     rounds: Vec<f64>,
-    is_wrong: bool,
+    pub(super) is_wrong: bool,
     pub(super) calls: Option<Latencies>,
     /// The pages that a call fetched from disk, summed over the rounds.
     pages: Option<f64>,
     pub(super) health: Option<Health>,
+    /// What the store's counters were when the operation began.
+    pub(super) health_before: Health,
 }
 
 impl Figure {
@@ -139,7 +141,10 @@ impl Results {
                 };
                 let row = self.row(dataset, summary, figure).detail("keys", keys);
                 let row = row.detail("raw_bytes", summary.disk_bytes.map(|_| summary.raw_bytes));
-                report.push(row.detail("runs", summary.health.map(|health| health.runs)));
+                let row = row.detail("runs", summary.health.map(|health| health.runs));
+                let merges = (figure.health).map(|it| it.merges - figure.health_before.merges);
+                let call_ns = figure.calls.as_ref().and_then(Latencies::mean);
+                report.push(row.detail("merges", merges).detail("call_ns", call_ns));
                 let interval = confidence_95(&figure.rounds).unwrap_or(0.0);
                 times.bar(&summary.engine, operation, mean(&figure.rounds), interval);
             }
@@ -153,7 +158,8 @@ impl Results {
         let ours = self.0.iter().find(|summary| summary.is_ours);
         let our_mean = ours.and_then(|ours| ours.mean(&figure.operation));
         let mean = mean(&figure.rounds);
-        let amplification = |it: Health| it.write_amplification(&Health::default());
+        let (health, before) = (figure.health, figure.health_before);
+        let amplification = health.and_then(|it| it.write_amplification(&before));
         Row::new()
             .with("dataset", dataset)
             .with("engine", &summary.engine)
@@ -162,15 +168,15 @@ impl Results {
             .with("ci95_ns", confidence_95(&figure.rounds))
             .with("vs_rankstore", our_mean.map(|ours| mean / ours))
             .with("median_ns", figure.quantile(0.5))
-            .detail("p99_ns", figure.quantile(0.99))
+            .with("p99_ns", figure.quantile(0.99))
             .with("p999_ns", figure.quantile(0.999))
             .with(
                 "pages",
                 figure.pages.map(|sum| sum / figure.rounds.len() as f64),
             )
-            .with("levels", figure.health.map(|health| health.levels))
-            .detail("write_amplification", figure.health.and_then(amplification))
-            .detail("stalls", figure.health.map(|health| health.stalls))
+            .with("levels", health.map(|it| it.levels))
+            .detail("write_amplification", amplification)
+            .detail("stalls", health.map(|it| it.stalls - before.stalls))
             .detail("disk_bytes", summary.disk_bytes)
             .with("correct", !figure.is_wrong)
     }
@@ -212,8 +218,10 @@ impl Results {
                 push(format!("{above} / {below}"), means.map(|(a, b)| a / b));
             }
             let singly = summary.figure("insert-one");
-            let tail = singly.and_then(|it| Some(it.quantile(0.999)? / it.quantile(0.5)?));
-            push("insert-one: p99.9 / median".to_owned(), tail);
+            for (name, share) in [("p99", 0.99), ("p99.9", 0.999)] {
+                let tail = singly.and_then(|it| Some(it.quantile(share)? / it.quantile(0.5)?));
+                push(format!("insert-one: {name} / median"), tail);
+            }
         }
         table
     }

@@ -10,21 +10,20 @@ use super::bench::Bench;
 use super::operation::Operation;
 use crate::arguments::name_of;
 use crate::bench::engine::{BATCH, Contender, Engine, Key, Kind, Store};
-use crate::bench::latency::Latencies;
 use crate::progress;
 
 /// How many ranges of ten keys are removed.
 const SMALL_REMOVALS: usize = 50;
 
 impl<K: Key> Bench<'_, K> {
-    /// Times the inserts, and returns the full stores if a later operation needs them.
+    /// Times the inserts and the single writes, and returns the full stores if a later operation needs them.
     pub(super) fn fill(&mut self, contenders: &[Contender]) -> Result<Vec<Store<K>>> {
         if self.args.wants(Operation::InsertTenth) {
             let tenth: Vec<_> = self.entries.iter().step_by(10).cloned().collect();
             self.insert(Operation::InsertTenth, contenders, Some(&tenth))?;
         }
-        if self.args.wants(Operation::InsertOne) {
-            self.insert(Operation::InsertOne, contenders, None)?;
+        for contender in contenders {
+            self.time_singles(contender)?;
         }
         if self.args.operations().any(Operation::needs_full_store) {
             return self.insert(Operation::Insert, contenders, None);
@@ -55,14 +54,7 @@ impl<K: Key> Bench<'_, K> {
                 .results
                 .figure(&store, if loaded { "load" } else { &name });
             let start = Instant::now();
-            let put = |engine: &mut dyn Engine<K>, batch: &[(K, u64)]| {
-                if operation != Operation::InsertOne {
-                    return engine.put_batch(batch);
-                }
-                let calls = figure.calls.get_or_insert_with(Latencies::default);
-                let mut entries = batch.iter();
-                entries.try_for_each(|(key, value)| calls.time(|| engine.put(key, *value)))
-            };
+            let put = |engine: &mut dyn Engine<K>, batch: &[(K, u64)]| engine.put_batch(batch);
             let written = match loaded {
                 true => store
                     .engine
@@ -136,7 +128,7 @@ impl<K: Key> Bench<'_, K> {
 }
 
 /// Writes `items` batch by batch, and waits until the engine has settled.
-fn in_batches<K: Key, T>(
+pub(super) fn in_batches<K: Key, T>(
     action: &str,
     engine: &mut dyn Engine<K>,
     items: &[T],
