@@ -2,10 +2,9 @@
 
 from figure import Figure
 
-from . import accounting, commits, headline, lookups, stores, structures, writes, ycsb
+from . import accounting, commits, headline, lookups, singles, stores, structures, writes, ycsb
 
+MODULES = (stores, singles, lookups, headline, ycsb, commits, writes, structures, accounting)
 FIGURES: dict[str, Figure] = {
-    figure.name: figure
-    for module in (stores, lookups, headline, ycsb, commits, writes, structures, accounting)
-    for figure in module.FIGURES
+    figure.name: figure for module in MODULES for figure in module.FIGURES
 }
