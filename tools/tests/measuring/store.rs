@@ -5,6 +5,8 @@ use crate::rows::Rows;
 use crate::sandbox::{Sandbox, key_file};
 
 const QUICKLY: &str = "--queries 30 --rounds 2";
+/// What a small store keeps for a full disk, while the disk has room: 48 KiB and two blocks for manifests.
+const RESERVE_BYTES: f64 = 56.0 * 1024.0;
 
 #[test]
 fn every_engine_does_the_promised_operations() {
@@ -132,7 +134,7 @@ fn each_shape_and_each_source_of_values_gives_its_sizes() {
         let rows = Rows::of(&sandbox, &command);
         rows.assert_correct();
         assert_eq!(rows.with("operation", "mixed").distinct("engine"), ENGINES);
-        let each = rows.with("engine", "rankstore").last("disk_bytes") / 250.0;
+        let each = (rows.with("engine", "rankstore").last("disk_bytes") - RESERVE_BYTES) / 250.0;
         assert!(
             (0.0..20.0).contains(&(each - f64::from(pair_bytes))),
             "{data}: {each}"
