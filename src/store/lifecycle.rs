@@ -165,7 +165,7 @@ impl Engine {
         self.watchers.end_all();
         self.workers.stop();
         let mut state = self.state.lock();
-        while state.running > 0 || state.space.is_lent {
+        while state.running > 0 || state.space.is_lent() {
             self.job_ended.wait(&mut state);
         }
         drop(state);
@@ -174,7 +174,7 @@ impl Engine {
             let ending = self.wind_down();
             let reached = ending.as_ref().copied().unwrap_or(Ending::Closed);
             let sealed = self.with_room_for_upkeep(&mut self.state.lock(), |state| {
-                if state.space.is_tight && state.space.has_garbage && !state.space.is_lent {
+                if state.space.is_tight && state.space.has_garbage && !state.space.is_lent() {
                     self.reclaim(state);
                 }
                 MutexGuard::unlocked(state, || {
@@ -193,7 +193,7 @@ impl Engine {
             Presence::default().check(&self.folder, &self.current)
         });
         let mut state = self.state.lock();
-        while state.space.is_lent {
+        while state.space.is_lent() {
             self.job_ended.wait(&mut state);
         }
         state.has_released = true;

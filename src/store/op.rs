@@ -69,16 +69,14 @@ pub enum Schema {
 pub enum Intent {
     Adds,
     Removes {
-        /// Whether it has deletes, which free nothing until their tombstones are merged.
-        takes_entries: bool,
+        /// How many single keys it deletes. They free nothing until their tombstones are merged.
+        deletes: u64,
     },
 }
 
 impl Default for Intent {
     fn default() -> Self {
-        Self::Removes {
-            takes_entries: false,
-        }
+        Self::Removes { deletes: 0 }
     }
 }
 
@@ -88,8 +86,8 @@ impl Intent {
     pub fn with(self, write: &Write<'_>) -> Self {
         match (self, write.action) {
             (Self::Adds, _) | (_, Action::Put(..)) => Self::Adds,
-            (_, Action::Delete(_)) => Self::Removes {
-                takes_entries: true,
+            (Self::Removes { deletes }, Action::Delete(_)) => Self::Removes {
+                deletes: deletes + 1,
             },
             (_, Action::Remove(_)) => self,
         }

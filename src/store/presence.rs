@@ -14,15 +14,16 @@ use super::catalog::Catalog;
 use super::current::Current;
 use crate::{Error, Result};
 
-/// A file system's clock is coarse, so two changes this close may leave a folder the same stamp.
-const CLOCK_STEP: Duration = Duration::from_millis(20);
+/// Two changes within one step of a file system's clock may leave a folder the same stamp. So the folder
+/// is listed again after each of these: the step of most file systems, and that of FAT.
+const CLOCK_STEPS: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(2020)];
 
 /// The stamp that the folder had when all its files were last found.
 struct Listing {
     stamp: Stamp,
     first_seen: Instant,
-    /// Whether they were found so long after that that any later change must give a new stamp.
-    is_sure: bool,
+    /// How many of the clock's steps had passed since then when they were found.
+    steps: usize,
 }
 
 /// Those that cannot be made again.
@@ -49,8 +50,8 @@ impl Presence {
         let first_seen = earlier
             .as_ref()
             .map_or_else(Instant::now, |it| it.first_seen);
-        let is_sure = first_seen.elapsed() > CLOCK_STEP;
-        if !earlier.is_some_and(|earlier| earlier.is_sure) {
+        let steps = CLOCK_STEPS.partition_point(|&step| step < first_seen.elapsed());
+        if steps == 0 || earlier.is_none_or(|earlier| earlier.steps < steps) {
             // A file that is needed both before and after the listing was there throughout.
             let mut missing = data_files(&current.snapshot());
             let Ok(names) = folder.names() else {
@@ -69,7 +70,7 @@ impl Presence {
         *listing = Some(Listing {
             stamp,
             first_seen,
-            is_sure,
+            steps,
         });
         Ok(())
     }

@@ -10,7 +10,7 @@
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 use std::time::{Duration, Instant};
 
 use crossbeam::utils::Backoff;
@@ -35,6 +35,9 @@ const CLOSURE_PATIENCE: u32 = 6;
 const LOOKS: u32 = 10;
 
 const NOBODY: u64 = 0;
+
+/// Added to the holder's number while its tenure is [`Tenure::Kept`].
+const KEPT: u64 = 1 << 63;
 
 /// A number that no other thread has had.
 #[inline]
@@ -64,9 +67,9 @@ pub struct WriteLock {
     freed: Condvar,
     idle_limit: Duration,
     // The holder alone writes the rest.
-    /// The thread that took it, or that last used a kept transaction.
-    thread: AtomicU64,
-    is_kept: AtomicBool,
+    /// The thread that took it, or that last used a kept transaction. One word has the tenure too, so
+    /// that a waiter never pairs one holder's thread with another's tenure.
+    holder: AtomicU64,
     /// Rises whenever a holder does anything.
     steps: AtomicU64,
     /// How many [`Busy`] guards there are.
@@ -84,8 +87,7 @@ impl WriteLock {
             sleeper: Mutex::new(()),
             freed: Condvar::new(),
             idle_limit,
-            thread: NOBODY.into(),
-            is_kept: false.into(),
+            holder: NOBODY.into(),
             steps: 0.into(),
             busy: 0.into(),
         }
@@ -112,7 +114,7 @@ impl WriteLock {
     /// The caller has locked it, on whichever thread.
     #[inline]
     pub fn unlock(&self) {
-        self.thread.store(NOBODY, Relaxed);
+        self.holder.store(NOBODY, Relaxed);
         if self.state.fetch_and(!(LOCKED | AWAITED), Release) & AWAITED != 0 {
             drop(self.sleeper.lock());
             self.freed.notify_one();
@@ -123,8 +125,8 @@ impl WriteLock {
     #[inline]
     pub fn note_use(&self) {
         self.step();
-        if self.is_kept.load(Relaxed) {
-            self.thread.store(this_thread(), Relaxed);
+        if self.holder.load(Relaxed) & KEPT != 0 {
+            self.holder.store(this_thread() | KEPT, Relaxed);
         }
     }
 
@@ -136,8 +138,8 @@ impl WriteLock {
 
     #[inline]
     fn begin(&self, tenure: Tenure) {
-        self.is_kept.store(tenure == Tenure::Kept, Relaxed);
-        self.thread.store(this_thread(), Relaxed);
+        let kept = if tenure == Tenure::Kept { KEPT } else { 0 };
+        self.holder.store(this_thread() | kept, Relaxed);
         self.step();
     }
 
@@ -153,7 +155,7 @@ impl WriteLock {
     }
 
     fn ensure_not_nested(&self) -> Result<()> {
-        match self.thread.load(Relaxed) == this_thread() && !self.is_kept.load(Relaxed) {
+        match self.holder.load(Relaxed) == this_thread() {
             true => Err(Error::NestedWrite),
             false => Ok(()),
         }
@@ -167,12 +169,13 @@ impl WriteLock {
             if self.steps.load(Relaxed) != steps || self.busy.load(Relaxed) > 0 {
                 (steps, since) = (self.steps.load(Relaxed), Instant::now());
             }
-            let limit = match self.is_kept.load(Relaxed) {
+            let holder = self.holder.load(Relaxed);
+            let limit = match holder & KEPT != 0 {
                 true => self.idle_limit,
                 false => self.idle_limit.saturating_mul(CLOSURE_PATIENCE),
             };
             if since.elapsed() >= limit {
-                return Err(match self.thread.load(Relaxed) == this_thread() {
+                return Err(match holder & !KEPT == this_thread() {
                     true => Error::NestedWrite,
                     false => Error::IdleTransaction { idle: limit },
                 });

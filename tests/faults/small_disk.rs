@@ -211,3 +211,120 @@ fn a_removal_goes_before_the_flushes_that_fail() {
     fs::remove_file(root.path().join("filler")).unwrap();
     assert_holds(&store, &model);
 }
+
+/// A table of `count` evenly spread keys, on a disk that is then filled.
+fn full_store(root: &Path, count: u64, len: usize) -> (Db, Table<u64>, Model) {
+    let options = Options::new().memtable_bytes(2 << 20);
+    let db = options.open(root.join("db")).unwrap();
+    let step = u64::MAX / count;
+    let model = Model::from_iter((0..count).map(|at| (at * step + scattered(at) % step, len)));
+    let table = db.table("t").unwrap();
+    let entries = model.keys().map(|&key| (key, value(key, len)));
+    table.bulk_load(entries).unwrap();
+    fill(root, 0);
+    (db, table, model)
+}
+
+fn is_full<T>(result: rankstore::Result<T>) -> bool {
+    match result {
+        Ok(_) => false,
+        Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::StorageFull => true,
+        Err(error) => panic!("{error}"),
+    }
+}
+
+/// Removes the upper half of the keys, and checks that writes resume and that all is there.
+fn prune_and_check(root: &Path, db: Db, mut model: Model) {
+    let table = db.table("t").unwrap();
+    table.remove_range(u64::MAX / 2..).unwrap();
+    model.split_off(&(u64::MAX / 2));
+    assert_eq!(insert(&table, &mut model, 100, 5000), 5000);
+    db.close().unwrap();
+    assert_holds(&root.join("db"), &model);
+}
+
+#[test]
+#[ignore = "needs a small file system"]
+fn a_load_follows_a_removal_at_once() {
+    for is_refused_first in [false, true] {
+        let root = small_disk();
+        let (db, table, mut model) = full_store(root.path(), 100_000, 200);
+        if is_refused_first {
+            insert(&table, &mut model, 100, usize::MAX);
+        }
+        for start in (0..8).map(|eighth| eighth * (u64::MAX / 8)) {
+            let range = start..start + u64::MAX / 64;
+            table.remove_range(range.clone()).unwrap();
+            model.retain(|key, _| !range.contains(key));
+        }
+        (table.bulk_load((0..1000).map(|key| (key, value(key, 100))))).unwrap();
+        model.extend((0..1000).map(|key| (key, 100)));
+        prune_and_check(root.path(), db, model);
+    }
+}
+
+#[test]
+#[ignore = "needs a small file system"]
+fn a_large_retain_frees_space_or_changes_nothing() {
+    for (count, len, fits) in [
+        (150_000, 100, true),
+        (250_000, 50, true),
+        (1_200_000, 8, false),
+    ] {
+        let root = small_disk();
+        let (db, table, mut model) = full_store(root.path(), count, len);
+        assert_eq!(!is_full(table.retain(|key, _| key % 4 == 0)), fits, "{len}");
+        if fits {
+            model.retain(|key, _| key % 4 == 0);
+            assert_eq!(insert(&table, &mut model, len, 20_000), 20_000, "{len}");
+        }
+        prune_and_check(root.path(), db, model);
+    }
+}
+
+#[test]
+#[ignore = "needs a small file system"]
+fn scattered_deletes_go_on_however_little_each_part_loses() {
+    let root = small_disk();
+    let (db, table, mut model) = full_store(root.path(), 2_000_000, 8);
+    let mut keys = Vec::from_iter(model.keys().copied().step_by(10));
+    keys.sort_by_key(|&key| scattered(key));
+    for key in keys {
+        table.remove(key).unwrap();
+        model.remove(&key);
+    }
+    prune_and_check(root.path(), db, model);
+}
+
+#[test]
+#[ignore = "needs a small file system"]
+fn deletes_that_can_free_nothing_leave_room_for_a_range_removal() {
+    let root = small_disk();
+    let (db, table, mut model) = full_store(root.path(), 1_200_000, 8);
+    let snapshot = db.snapshot();
+    let mut keys = model.clone().into_keys().step_by(2);
+    assert!(keys.any(|key| is_full(table.remove(key)) || model.remove(&key).is_none()));
+    assert!(is_full(table.compact()));
+    let range = u64::MAX / 8 * 7..;
+    table.remove_range(range.clone()).unwrap();
+    model.split_off(&range.start);
+    drop(snapshot);
+    eventually(|| (insert(&table, &mut model, 8, 1) == 1).then_some(()));
+    prune_and_check(root.path(), db, model);
+}
+
+#[test]
+#[ignore = "needs a small file system"]
+fn compact_makes_one_run_on_a_disk_that_inserts_have_filled() {
+    for memtable in [1 << 20, 4 << 20] {
+        let (root, mut model) = (small_disk(), Model::new());
+        let options = Options::new().memtable_bytes(memtable);
+        let db = options.open(root.path().join("db")).unwrap();
+        let table = db.table("t").unwrap();
+        insert(&table, &mut model, 200, usize::MAX);
+        fill(root.path(), 0);
+        table.compact().unwrap();
+        assert_eq!(db.stats().unwrap().tables[0].runs.len(), 1);
+        prune_and_check(root.path(), db, model);
+    }
+}

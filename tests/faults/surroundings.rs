@@ -51,7 +51,7 @@ pub fn fork(child: impl FnOnce()) -> bool {
     }
 }
 
-pub fn eventually<T>(attempt: impl Fn() -> Option<T>) -> T {
+pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
     let pause = || std::thread::sleep(std::time::Duration::from_millis(10));
     let mut attempts = (0..3000).inspect(|_| pause());
     attempts.find_map(|_| attempt()).unwrap()

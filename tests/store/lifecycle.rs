@@ -234,7 +234,7 @@ fn reopening_a_thousand_times_leaves_no_lock_thread_or_file() {
             (count("/proc/self/task"), count("/proc/self/fd")),
             (threads, files)
         );
-        assert_eq!(contents(folder.path()).len(), 5);
+        assert_eq!(contents(folder.path()).len(), 6);
     }
 }
 

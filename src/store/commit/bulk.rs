@@ -44,7 +44,9 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
     pub fn begin(engine: &'a Arc<Engine>, info: &TableInfo, tenure: Tenure) -> Result<Self> {
         let turn = engine.turn(tenure)?;
         let _busy = engine.turn.busy();
-        let mut state = engine.with_room(Intent::Adds, || engine.admit(Intent::Adds))?;
+        engine.reclaim_if_low(&mut engine.readmit()?);
+        engine.with_room(Intent::Adds, || engine.admit(Intent::Adds).map(drop))?;
+        let mut state = engine.readmit()?;
         engine.flush_tables(&mut state, &[info.id])?;
         let older = Arc::clone(
             engine

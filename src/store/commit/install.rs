@@ -49,6 +49,7 @@ impl Turn {
     ) -> Result<()> {
         let engine = &*self.engine;
         files.sync()?;
+        engine.ensure_reserve_left(intent)?;
         engine.readmit()?.batches += 1;
         engine.publish_with(
             Ending::Open,

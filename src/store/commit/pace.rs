@@ -20,7 +20,7 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 
 impl Engine {
     /// For a commit that was admitted before. It is not thrown away because some job has failed since.
-    pub(super) fn readmit(&self) -> Result<MutexGuard<'_, State>> {
+    pub(in crate::store) fn readmit(&self) -> Result<MutexGuard<'_, State>> {
         self.folder.ensure_not_forked()?;
         let state = self.state.lock();
         self.ensure_writable(&state).map(|()| state)
@@ -53,7 +53,7 @@ impl Engine {
             self.await_reserve(&mut state)?;
             self.stall(&mut state)?;
         }
-        if state.space.is_lent || state.space.is_short() {
+        if state.space.is_lent() || state.space.is_short() {
             self.await_reserve(&mut state)?;
         }
         Ok(state)
@@ -61,8 +61,8 @@ impl Engine {
 
     /// New data may take only the space that the reserve leaves.
     #[cold]
-    fn await_reserve(&self, state: &mut MutexGuard<'_, State>) -> Result<()> {
-        while state.space.is_lent {
+    pub(in crate::store) fn await_reserve(&self, state: &mut MutexGuard<'_, State>) -> Result<()> {
+        while state.space.is_lent() {
             self.job_ended.wait(state);
         }
         self.ensure_writable(state)?;

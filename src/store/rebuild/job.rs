@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use parking_lot::MutexGuard;
 
 use super::policy::Demand;
+use super::policy::space::Effort;
 use crate::store::TableInfo;
 use crate::store::any_version::{AnyVersion, typed};
 use crate::store::engine::Engine;
@@ -34,7 +35,7 @@ pub enum Job {
 pub enum Aim {
     Shape(Demand),
     /// Freeing disk space, where there is room for so many more bytes.
-    Space(u64),
+    Space(u64, Effort),
 }
 
 /// A job's work on one table.
@@ -63,8 +64,8 @@ impl Engine {
         let result = self.halting_on_panic(|| match &job {
             Job::Manifest => self.publish(),
             Job::Flush(tasks) => self.flush_all(tasks),
-            Job::Step { task, reach, aim: Aim::Space(room) } => {
-                typed!(&task.inputs, inputs => self.free_space(task, inputs, reach.clone(), *room))
+            Job::Step { task, reach, aim: Aim::Space(room, effort) } => {
+                typed!(&task.inputs, inputs => self.free_space(task, inputs, reach.clone(), *room, *effort))
             }
             Job::Step { task, reach, aim: Aim::Shape(demand) } => {
                 found_work = typed!(&task.inputs, inputs => self.step(task, inputs, reach.clone(), *demand)?);
@@ -82,7 +83,7 @@ impl Engine {
         }
         if result.is_err() {
             if matches!(job, Job::Manifest) {
-                (state.space.has_changed, state.space.has_garbage) = (true, true);
+                state.space.set_reclaimable(true);
             }
             state.rest_ticks = 1 << state.failures.min(6);
             state.failures += 1;

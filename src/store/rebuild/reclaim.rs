@@ -1,18 +1,22 @@
 //! Working on a full disk, in the space of the [reserve](super::reserve).
 //!
-//! One thread at a time *borrows* the reserve: it waits for the jobs under way, empties the reserve, does
-//! its work, and fills the reserve again. No worker and no write that adds data can take that space meanwhile.
+//! One thread at a time *borrows* the reserve: it waits for the jobs under way, shrinks the reserve, does
+//! its work, and fills the reserve again. Workers and writes that add data wait meanwhile.
+
+use std::thread;
 
 use parking_lot::MutexGuard;
 
 use super::job::{Aim, Job};
+use super::policy::space::Effort;
 use super::reserve::{BLOCK_BYTES, MARGIN_FRACTION};
-use crate::Result;
+use super::shape::table_bytes;
 use crate::store::any_version::typed;
 use crate::store::engine::Engine;
 use crate::store::memtable::ENTRY_OVERHEAD;
 use crate::store::op::Intent;
 use crate::store::state::{Claim, Purpose, State};
+use crate::{Error, Result};
 
 type Guard<'a> = MutexGuard<'a, State>;
 
@@ -20,27 +24,39 @@ type Guard<'a> = MutexGuard<'a, State>;
 const STORED_OVERHEAD: usize = 8;
 
 impl Engine {
-    /// Runs `work` in the reserve's space.
+    /// Runs `work` in the reserve's space, but for the last of it.
     fn borrowing<T>(&self, state: &mut Guard<'_>, work: impl FnOnce(&mut Guard<'_>) -> T) -> T {
-        while state.space.is_lent {
+        while state.space.is_lent() {
             self.job_ended.wait(state);
         }
-        (state.space.is_lent, state.space.is_tight) = (true, true);
+        (state.space.borrower, state.space.is_tight) = (Some(thread::current().id()), true);
         while state.running > 0 {
             self.job_ended.wait(state);
         }
-        // A writer that has closed the store leaves its files alone.
-        if !state.has_released
-            && let Err(error) = state.space.reserve.resize(0)
-        {
-            log::warn!("the reserve of disk space cannot be used: {error}");
-        }
+        drop(self.hold_back(state, self.needs().last));
         let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(state)));
-        state.space.is_lent = false;
+        state.space.borrower = None;
+        // Getting the loan back is no reason to reclaim again.
+        let before = (state.space.has_changed, state.space.has_garbage);
         self.review_reserve(state);
+        (state.space.has_changed, state.space.has_garbage) = before;
         self.reconsider(state);
         self.job_ended.notify_all();
         result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+
+    /// Keeps `bytes` of the reserve from its borrower. It fails if the disk has less room than that.
+    fn hold_back(&self, state: &mut State, bytes: u64) -> Result<()> {
+        // A writer that has closed the store leaves its files alone.
+        if state.has_released {
+            return Err(Error::Closed);
+        }
+        match state.space.reserve.fill_toward(bytes) {
+            Err(error) if error.is_disk_full() => return Err(error.into()),
+            Err(error) => log::warn!("the reserve of disk space cannot be used: {error}"),
+            Ok(()) => {}
+        }
+        Ok(())
     }
 
     /// Frees what space it can, unless nothing has changed since it last tried.
@@ -52,21 +68,35 @@ impl Engine {
 
     /// Each round lets the next have more room. A job that fails is passed over. Says whether any succeeded.
     fn reclaim_in_reserve(&self, state: &mut Guard<'_>) -> bool {
-        let mut has_freed = false;
+        drop(self.hold_back(state, self.needs().last));
+        let (mut has_freed, mut effort) = (false, Effort::Usual);
         while !state.has_released && self.folder.ensure_not_halted().is_ok() {
-            (state.space.has_changed, state.space.has_garbage) = (false, false);
+            let commits = state.space.commits;
             let mut progressed = self.delete_unneeded(state);
             for id in Vec::from_iter(state.tables.keys().copied()) {
-                progressed |= self.rewrite_dead(state, id);
+                progressed |= self.rewrite_dead(state, id, effort);
             }
             progressed |= self.flush_if_smaller(state);
-            if !progressed {
+            if progressed {
+                (has_freed, state.rest_ticks, effort) = (true, 0, Effort::Usual);
+            } else if effort == Effort::Usual && self.is_pressed(state) {
+                effort = Effort::Pressed;
+            } else {
+                let has_missed_any = state.space.commits != commits;
+                state.space.set_reclaimable(has_missed_any);
                 break;
             }
-            (has_freed, state.rest_ticks) = (true, 0);
         }
-        (state.space.has_changed, state.space.has_garbage) = (false, false);
         has_freed
+    }
+
+    fn room(&self) -> u64 {
+        self.folder.available().unwrap_or(u64::MAX)
+    }
+
+    /// Whether the reserve could not be made whole, if it were given back now.
+    fn is_pressed(&self, state: &State) -> bool {
+        self.room() < state.space.goal.saturating_sub(state.space.reserve.bytes())
     }
 
     fn run(&self, state: &mut Guard<'_>, job: Job) -> bool {
@@ -90,29 +120,38 @@ impl Engine {
         // Pieces of memtables may hold on to mappings.
         state.garbage.clear();
         let manifest = state.claim_manifest();
-        self.run(state, manifest)
+        drop(self.hold_back(state, 0));
+        let is_published = self.run(state, manifest);
+        drop(self.hold_back(state, self.needs().last));
+        is_published
     }
 
-    /// Takes those steps in one table that free space. Says whether there were any.
-    fn rewrite_dead(&self, state: &mut Guard<'_>, id: u64) -> bool {
+    /// Takes those steps in one table that free space, if this thread has the reserve. Says whether there were any.
+    pub(super) fn rewrite_dead(&self, state: &mut Guard<'_>, id: u64, effort: Effort) -> bool {
         let mut progressed = false;
-        loop {
+        while state.space.is_lent_here() {
+            // Each manifest lists all tables, so one is written only when a step may need its room.
+            let most = (self.current.read().table(id)).map_or(
+                0,
+                |table| typed!(&table.version, version => table_bytes(&version.runs)),
+            );
+            if !state.obsolete.is_empty() && most > 0 && self.room() < 2 * (most + BLOCK_BYTES) {
+                self.delete_unneeded(state);
+            }
             while Claim::any(&state.claims, id, Purpose::Step) {
                 self.job_ended.wait(state);
             }
-            let (room, before) = (
-                self.folder.available().unwrap_or(u64::MAX),
-                state.rearranged,
-            );
-            let step = self.claim_runs(state, id, Purpose::Step, Aim::Space(room));
+            if effort == Effort::Pressed && !self.is_pressed(state) {
+                break;
+            }
+            let before = state.rearranged;
+            let step = self.claim_runs(state, id, Purpose::Step, Aim::Space(self.room(), effort));
             if !step.is_some_and(|step| self.run(state, step)) || state.rearranged == before {
-                return progressed;
+                break;
             }
             progressed = true;
-            if !state.obsolete.is_empty() {
-                self.delete_unneeded(state);
-            }
         }
+        progressed
     }
 
     /// Flushes all memtables, if their runs will take less space than the log and the entries that they
@@ -142,11 +181,11 @@ impl Engine {
     /// Makes an `attempt` at a write, which changes nothing if it fails. If the disk is full, it makes
     /// room and tries again.
     #[inline]
-    pub(in crate::store) fn with_room<T>(
+    pub(in crate::store) fn with_room(
         &self,
         intent: Intent,
-        attempt: impl Fn() -> Result<T>,
-    ) -> Result<T> {
+        attempt: impl Fn() -> Result<()>,
+    ) -> Result<()> {
         match attempt() {
             Err(error) if error.is_disk_full() && self.folder.ensure_not_halted().is_ok() => {
                 self.retry_with_room(intent, &attempt)
@@ -156,35 +195,45 @@ impl Engine {
     }
 
     #[cold]
-    fn retry_with_room<T>(&self, intent: Intent, attempt: &dyn Fn() -> Result<T>) -> Result<T> {
+    fn retry_with_room(&self, intent: Intent, attempt: &dyn Fn() -> Result<()>) -> Result<()> {
         let state = &mut self.state.lock();
         state.space.is_tight = true;
-        let Intent::Removes { takes_entries } = intent else {
+        let Intent::Removes { deletes } = intent else {
             // A job may have filled the disk only for the moment, and must not do so again just now.
             self.reclaim(state);
             state.rest_ticks = state.rest_ticks.max(1);
-            while state.running > 0 && !state.space.is_lent {
+            while state.running > 0 && !state.space.is_lent() {
                 self.job_ended.wait(state);
             }
             return MutexGuard::unlocked(state, attempt);
         };
-        while state.space.is_lent {
+        while state.space.is_lent() {
             self.job_ended.wait(state);
         }
-        // The last of the reserve is for the removals that are sure to free space.
         let goal = state.space.goal;
         if state.space.reserve.bytes() < goal - goal / MARGIN_FRACTION {
             self.reclaim(state);
         }
-        if takes_entries && state.space.reserve.bytes() < self.needs().least / 2 {
-            return MutexGuard::unlocked(state, attempt);
-        }
-        self.borrowing(state, |state| match MutexGuard::unlocked(state, attempt) {
-            Err(error) if error.is_disk_full() && self.reclaim_in_reserve(state) => {
-                MutexGuard::unlocked(state, attempt)
-            }
+        let attempt = |state: &mut Guard<'_>| {
+            let held = state.space.reserve.bytes().saturating_add(self.room());
+            self.hold_back(state, self.left_by(deletes, held.min(goal)))?;
+            MutexGuard::unlocked(state, attempt)
+        };
+        self.borrowing(state, |state| match attempt(state) {
+            Err(error) if error.is_disk_full() && self.reclaim_in_reserve(state) => attempt(state),
             result => result,
         })
+    }
+
+    fn is_low(&self, state: &State) -> bool {
+        state.space.is_lent() || self.room() < state.space.goal
+    }
+
+    /// Frees what it can before a load, which cannot be tried twice.
+    pub(in crate::store) fn reclaim_if_low(&self, state: &mut Guard<'_>) {
+        if state.space.is_tight || self.is_low(state) {
+            self.reclaim(state);
+        }
     }
 
     /// Does a part of a large commit, which cannot be tried twice. If that only removes data and the disk
@@ -194,13 +243,27 @@ impl Engine {
         intent: Intent,
         work: impl FnOnce() -> T,
     ) -> T {
-        let is_low = |goal: u64| self.folder.available().is_some_and(|room| room < goal);
-        if intent == Intent::Adds || !is_low(self.state.lock().space.goal) {
+        if intent == Intent::Adds || !self.is_low(&self.state.lock()) {
             return work();
         }
         self.borrowing(&mut self.state.lock(), |state| {
             MutexGuard::unlocked(state, work)
         })
+    }
+
+    /// Refuses such a commit, once its files are written, if they have taken more of the reserve than it may.
+    pub(in crate::store) fn ensure_reserve_left(&self, intent: Intent) -> Result<()> {
+        let state = &mut self.readmit()?;
+        match intent {
+            Intent::Adds => self.await_reserve(state),
+            Intent::Removes { deletes } if state.space.is_lent_here() => {
+                let left = self.left_by(deletes, state.space.goal);
+                self.hold_back(state, left)?;
+                // Its manifest may take any of that.
+                self.hold_back(state, 0)
+            }
+            Intent::Removes { .. } => Ok(()),
+        }
     }
 
     /// Does `upkeep` that a caller waits for. If the disk is full, it goes on in the reserve's space for

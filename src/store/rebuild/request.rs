@@ -8,6 +8,7 @@
 use parking_lot::MutexGuard;
 
 use super::job::{Aim, Job};
+use super::policy::space::Effort;
 use super::policy::{Demand, Pace};
 use crate::Result;
 use crate::store::TableInfo;
@@ -146,6 +147,8 @@ impl Engine {
         self.with_room_for_upkeep(&mut self.state.lock(), |state| {
             self.flush_memtables(state, Some(info.id))?;
             self.current.read().ensure_has(info)?;
+            // The usual steps take several parts, which the reserve has no room for.
+            self.rewrite_dead(state, info.id, Effort::Complete);
             self.serve(state, info.id, Demand::Compaction)?;
             self.publish_now(state)
         })
@@ -155,7 +158,7 @@ impl Engine {
     pub fn settle(&self) -> Result<()> {
         self.with_room_for_upkeep(&mut self.state.lock(), |state| {
             state.ensure_open()?;
-            if state.space.is_tight && !state.space.is_lent {
+            if state.space.is_tight && !state.space.is_lent() {
                 self.reclaim(state);
             }
             (state.tables.values_mut())

@@ -15,13 +15,18 @@ use crate::store::state::State;
 /// A file takes whole blocks, of this size on most disks.
 pub const BLOCK_BYTES: u64 = 4096;
 
-/// Room for some removals in the log, and for the last blocks of a few new files.
-const LEAST_BYTES: u64 = 12 * BLOCK_BYTES;
+/// Room for some deletes in the log, and for the last blocks of a few new files.
+const DELETES_BYTES: u64 = 8 * BLOCK_BYTES;
+
+/// Room for some range removals and drops in the log.
+const RANGES_BYTES: u64 = 4 * BLOCK_BYTES;
 
 /// A disk with less room than this is nearly full. It is eight of the largest parts.
 const NEARLY_FULL_BYTES: u64 = 2 << 30;
 
-/// Room for this many reserves is enough for the reserve itself, and for any merge.
+/// A disk is tight once it has room for fewer than two reserves, and until it has room for five. That is
+/// enough for the reserve itself, and for any merge.
+const TIGHT_RESERVES: u64 = 2;
 const AMPLE_RESERVES: u64 = 5;
 
 /// More than a manifest needs for a table beside its names, for a part, and for a hidden interval.
@@ -35,10 +40,12 @@ pub const MARGIN_FRACTION: u64 = 8;
 
 /// What a store needs in order to free space.
 pub struct Needs {
-    /// For the log and a manifest.
-    pub least: u64,
+    /// For range removals and drops, and for the manifest that then deletes files. Nothing else may take it.
+    pub last: u64,
+    /// For those, and for some deletes.
+    least: u64,
     /// For those, and for rewriting any one part or all memtables.
-    most: u64,
+    pub most: u64,
 }
 
 impl Needs {
@@ -56,9 +63,11 @@ impl Needs {
             });
         }
         // The manifest has a spare.
-        let least = LEAST_BYTES + 2 * (manifest as u64).max(1).next_multiple_of(BLOCK_BYTES);
+        let last = RANGES_BYTES + 2 * (manifest as u64).max(1).next_multiple_of(BLOCK_BYTES);
+        let least = last + DELETES_BYTES;
         let rewrite = flushes.max(largest_part);
         Self {
+            last,
             least,
             most: least + (rewrite + 2 * rewrite / MARGIN_FRACTION) / BLOCK_BYTES * BLOCK_BYTES,
         }
@@ -73,10 +82,10 @@ impl Engine {
     /// Works out the reserve's goal anew, and meets it if the disk allows.
     pub(in crate::store) fn review_reserve(&self, state: &mut State) {
         let space = &mut state.space;
-        if space.is_lent || state.has_released {
+        if space.is_lent() || state.has_released {
             return;
         }
-        let Needs { least, most } = self.needs();
+        let Needs { least, most, .. } = self.needs();
         let (held, available) = (space.reserve.bytes(), self.folder.available());
         let room = available.map_or(u64::MAX, |available| held.saturating_add(available));
         // Where there is not room for all, half is left to the writers.
@@ -93,9 +102,29 @@ impl Engine {
         }
         space.goal = space.goal.max(least);
         space.next_review = self.log.end() + BLOCK_BYTES.max(self.log.bytes() / MARGIN_FRACTION);
-        space.is_tight &= room < AMPLE_RESERVES * most;
+        space.is_tight = room
+            < if space.is_tight {
+                AMPLE_RESERVES
+            } else {
+                TIGHT_RESERVES
+            } * most;
         // The next write that adds data tries again, and reports the failure.
         drop(self.refill_reserve(state));
+    }
+
+    /// How much of the `held` bytes of the reserve a removal must leave. Its tombstones free nothing until
+    /// a part is written again, so there must still be room for the share of a part that stays alive.
+    pub(super) fn left_by(&self, deletes: u64, held: u64) -> u64 {
+        if deletes == 0 {
+            return 0;
+        }
+        let Needs { last, least, .. } = self.needs();
+        let catalog = self.current.read();
+        let lengths =
+            (catalog.tables.iter()).map(|table| typed!(&table.version, version => version.len));
+        let alive = (1.0 - deletes as f64 / lengths.sum::<u64>().max(1) as f64).max(0.0);
+        let part = held.saturating_sub(least) * MARGIN_FRACTION / (MARGIN_FRACTION + 2);
+        last + (part as f64 * alive) as u64 / BLOCK_BYTES * BLOCK_BYTES
     }
 
     /// Brings the reserve to its goal, or as near as it gets. It fails only if the disk is full.
@@ -104,7 +133,13 @@ impl Engine {
         if space.reserve.bytes() == space.goal {
             return Ok(());
         }
-        match space.reserve.fill_toward(space.goal) {
+        let before = space.reserve.bytes();
+        let filled = space.reserve.fill_toward(space.goal);
+        if space.reserve.bytes() > before {
+            // A reader may have let go of deleted files, so steps may fit that did not.
+            space.set_reclaimable(true);
+        }
+        match filled {
             Err(error) if error.is_disk_full() => {
                 space.is_tight = true;
                 Err(error.into())

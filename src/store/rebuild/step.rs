@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::install::ages;
 use super::job::Task;
-use super::policy::space::{self, Room};
+use super::policy::space::{self, Effort, Room};
 use super::policy::{Demand, Merge, Move, Step, next_step};
 use super::shape::{shape_of, usage};
 use crate::Result;
@@ -64,6 +64,7 @@ impl Engine {
         inputs: &Version<K>,
         reach: Range<usize>,
         room: u64,
+        effort: Effort,
     ) -> Result<()> {
         let runs = &inputs.runs[reach.clone()];
         let shape = shape_of(&inputs.runs, reach.clone(), &self.rules, false, true);
@@ -77,16 +78,22 @@ impl Engine {
         );
         let room = Room {
             bytes: room as f64,
+            effort,
             inline_share: &|id| shares.get(&id).copied().unwrap_or(1.0),
         };
         // A value file goes only once all its parts have left it, so one is emptied at a time.
         let evacuation = || {
-            let (file, run, at) = deadest_value_file(inputs, reach.clone())?;
+            let (file, run, at) = deadest_value_file(inputs, reach.clone(), effort)?;
             Some((space::rewrite(&shape, run, at), Some(file)))
         };
-        let step = (room.purge(&shape).map(|merge| (merge, None)))
-            .or_else(evacuation)
-            .or_else(|| Some((room.merge(&shape)?, None)));
+        // What is sure to delete a file comes first. Sizes are estimates, so a purge is tried even if it
+        // seems too large.
+        let step = match (room.purge(&shape), room.merge(&shape)) {
+            (Some((purge, true)), _) => Some((purge, None)),
+            (Some(_), Some((whole, true))) => Some((whole, None)),
+            (Some((purge, false)), _) => Some((purge, None)),
+            (None, merge) => evacuation().or(merge.map(|(merge, _)| (merge, None))),
+        };
         let Some((merge, emptied)) = step else {
             return Ok(());
         };
@@ -169,6 +176,7 @@ impl Engine {
 fn deadest_value_file<K: TableKey + ?Sized>(
     inputs: &Version<K>,
     reach: Range<usize>,
+    effort: Effort,
 ) -> Option<(u64, usize, usize)> {
     let (usage, mut candidates) = (usage(&inputs.runs), Vec::new());
     for (run, own) in inputs.runs[reach].iter().enumerate() {
@@ -178,7 +186,7 @@ fn deadest_value_file<K: TableKey + ?Sized>(
                 // This part's due of the dead bytes must pay for writing it again.
                 let dead = usage.dead_share(file);
                 let due = held as f64 * dead / (1.0 - dead).max(f64::EPSILON);
-                if space::is_worthwhile(due, (held + inline) as f64) {
+                if due > 0.0 && effort.is_worthwhile(due, (held + inline) as f64) {
                     candidates.push((dead, (file.id, run, at)));
                 }
             }

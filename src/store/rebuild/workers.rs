@@ -57,7 +57,7 @@ impl Engine {
     fn work(&self, role: Role) {
         loop {
             let mut state = self.state.lock();
-            if state.closed || state.space.is_lent || self.folder.ensure_not_halted().is_err() {
+            if state.closed || state.space.is_lent() || self.folder.ensure_not_halted().is_err() {
                 return;
             }
             let space = &mut state.space;

@@ -10,22 +10,40 @@ use super::{Merge, Shape};
 use crate::part::Sketch;
 use crate::store::tally::Reason;
 
-/// A step must free this share of what it writes. That bounds the work by what has been removed.
-const LEAST_SHARE: f64 = 1.0 / 64.0;
+/// How much a step must free for what it writes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Effort {
+    /// A 64th, which bounds the work by what has been removed.
+    Usual,
+    /// A 1,024th, while the reserve cannot be made whole.
+    Pressed,
+    /// Nothing, for `compact`.
+    Complete,
+}
+
+impl Effort {
+    pub fn is_worthwhile(self, freed: f64, written: f64) -> bool {
+        match self {
+            Self::Usual => freed >= FILE_BYTES as f64 + written / 64.0,
+            Self::Pressed => freed >= FILE_BYTES as f64 + written / 1024.0,
+            Self::Complete => true,
+        }
+    }
+}
 
 /// However little room there is, a merge of several runs may take this share of it.
 const LEAST_ROOM: f64 = 1.0 / 8.0;
 
+/// A merge may write this much more than was estimated.
+const ESTIMATE_MARGIN: f64 = 1.125;
+
 /// The free space of a disk, and what merges would take of it.
 pub struct Room<'a> {
     pub bytes: f64,
+    pub effort: Effort,
     /// For the id of a part, the share of its size that lies in its own file. Values that lie in value
     /// files stay there.
     pub inline_share: &'a dyn Fn(u64) -> f64,
-}
-
-pub fn is_worthwhile(freed: f64, written: f64) -> bool {
-    freed >= FILE_BYTES as f64 + LEAST_SHARE * written
 }
 
 impl Room<'_> {
@@ -33,9 +51,9 @@ impl Room<'_> {
         part.bytes as f64 * (self.inline_share)(part.id)
     }
 
-    /// Writing one part again: of those that fit, the one that frees most for each byte written. Sizes are
-    /// estimates, so if none seems to fit it is the smallest.
-    pub fn purge<T: Clone>(&self, shape: &Shape<T>) -> Option<Merge<T>> {
+    /// Writing one part again: of those that fit, the one that frees most for each byte written. If none
+    /// seems to fit it is the smallest. Says too whether it fits.
+    pub fn purge<T: Clone>(&self, shape: &Shape<T>) -> Option<(Merge<T>, bool)> {
         let runs = shape.runs.iter().enumerate();
         let parts = runs.flat_map(|(run, own)| {
             (own.parts.iter().enumerate()).map(move |(at, part)| (run, at, part))
@@ -45,14 +63,16 @@ impl Room<'_> {
             cost if cost <= self.bytes => hidden(part) / (cost + FILE_BYTES as f64),
             cost => -cost,
         };
-        let (run, at, _) = parts
-            .filter(|(.., part)| is_worthwhile(hidden(part), self.cost(part)))
+        let (run, at, part) = parts
+            .filter(|(.., part)| hidden(part) > 0.0)
+            .filter(|(.., part)| self.effort.is_worthwhile(hidden(part), self.cost(part)))
             .max_by(|a, b| merit(a.2).total_cmp(&merit(b.2)))?;
-        Some(rewrite(shape, run, at))
+        Some((rewrite(shape, run, at), self.cost(part) <= self.bytes))
     }
 
     /// Merging all runs where they have made most of the oldest dead, or as much of that zone as fits.
-    pub fn merge<T: Ord + Clone>(&self, shape: &Shape<T>) -> Option<Merge<T>> {
+    /// Says too whether it takes the whole zone.
+    pub fn merge<T: Ord + Clone>(&self, shape: &Shape<T>) -> Option<(Merge<T>, bool)> {
         // Only in the oldest run is all that was replaced sure to be met.
         let oldest = shape
             .runs
@@ -64,7 +84,7 @@ impl Room<'_> {
             (zones(shape, oldest).into_iter().enumerate()).filter_map(|(at, zone)| {
                 let taken = zone.bytes + parts[at].bytes as f64;
                 // It must outweigh what is hidden in newer parts, and not worth writing those again for.
-                (zone.is_entered && is_worthwhile(zone.frees / 2.0, taken))
+                (zone.is_entered && self.effort.is_worthwhile(zone.frees / 2.0, taken))
                     .then_some((at, zone.frees / taken))
             });
         let (at, dead_share) = dead_shares.max_by(|a, b| a.1.total_cmp(&b.1))?;
@@ -88,6 +108,10 @@ impl Room<'_> {
             }
         }
         pieces.sort_by_key(|piece| piece.0);
+        // Taking the whole zone deletes its part, and needs no room for writing that again.
+        if pieces.iter().map(|piece| piece.1).sum::<f64>() * ESTIMATE_MARGIN <= self.bytes {
+            return Some((merge, true));
+        }
         let budget = (self.bytes - largest).max(LEAST_ROOM * self.bytes);
         let (mut written, mut takes_newer) = (0.0, false);
         for (key, bytes, is_newer) in pieces {
@@ -98,7 +122,7 @@ impl Room<'_> {
             }
             (written, takes_newer) = (written + bytes, takes_newer || is_newer);
         }
-        Some(merge)
+        Some((merge, false))
     }
 }
 
