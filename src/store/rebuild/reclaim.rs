@@ -24,7 +24,7 @@ type Guard<'a> = MutexGuard<'a, State>;
 const STORED_OVERHEAD: usize = 8;
 
 impl Engine {
-    /// Runs `work` in the reserve's space, but for the last of it.
+    /// Lends the reserve to `work`, which [frees](Self::hold_back) as much of it as it may use.
     fn borrowing<T>(&self, state: &mut Guard<'_>, work: impl FnOnce(&mut Guard<'_>) -> T) -> T {
         while state.space.is_lent() {
             self.job_ended.wait(state);
@@ -33,7 +33,6 @@ impl Engine {
         while state.running > 0 {
             self.job_ended.wait(state);
         }
-        drop(self.hold_back(state, self.needs().last));
         let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(state)));
         state.space.borrower = None;
         // Getting the loan back is no reason to reclaim again.
@@ -87,6 +86,7 @@ impl Engine {
                 break;
             }
         }
+        state.space.room_reclaimed = state.space.reserve.bytes().saturating_add(self.room());
         has_freed
     }
 
@@ -210,8 +210,9 @@ impl Engine {
         while state.space.is_lent() {
             self.job_ended.wait(state);
         }
-        let goal = state.space.goal;
-        if state.space.reserve.bytes() < goal - goal / MARGIN_FRACTION {
+        // Where reclaiming has not made the reserve whole, it is not tried again for every block of the log.
+        let (goal, mark) = (state.space.goal, state.space.room_reclaimed);
+        if state.space.reserve.bytes() < goal.min(mark) - goal.min(mark) / MARGIN_FRACTION {
             self.reclaim(state);
         }
         let attempt = |state: &mut Guard<'_>| {
@@ -247,6 +248,7 @@ impl Engine {
             return work();
         }
         self.borrowing(&mut self.state.lock(), |state| {
+            drop(self.hold_back(state, self.needs().last));
             MutexGuard::unlocked(state, work)
         })
     }

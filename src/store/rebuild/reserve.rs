@@ -150,7 +150,10 @@ impl Engine {
                 space.goal = space.reserve.bytes();
                 Ok(())
             }
-            Ok(()) => Ok(()),
+            Ok(()) => {
+                space.room_reclaimed = u64::MAX;
+                Ok(())
+            }
         }
     }
 }

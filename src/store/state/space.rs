@@ -22,6 +22,8 @@ pub struct Space {
     pub has_garbage: bool,
     /// Counts the commits, so that one which comes while space is reclaimed is noticed.
     pub commits: u64,
+    /// The free space and the reserve together, when space had last been reclaimed.
+    pub room_reclaimed: u64,
     /// Set by the clock, so that a stream of removals is not followed one by one.
     pub may_reclaim: bool,
 }
@@ -38,6 +40,7 @@ impl Space {
             has_changed: true,
             has_garbage: true,
             commits: 0,
+            room_reclaimed: u64::MAX,
             may_reclaim: false,
         }
     }
