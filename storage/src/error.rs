@@ -60,6 +60,19 @@ pub fn is_disk_full(error: &io::Error) -> bool {
     )
 }
 
+/// Whether this process lacks the memory, mappings, descriptors or rights for a file. That says
+/// nothing of the file, which may be sound.
+pub fn is_process_limit(error: &io::Error) -> bool {
+    #[cfg(unix)]
+    const NO_DESCRIPTOR: &[i32] = &[libc::EMFILE, libc::ENFILE];
+    #[cfg(windows)]
+    const NO_DESCRIPTOR: &[i32] = &[4 /* too many open files */];
+    matches!(
+        error.kind(),
+        io::ErrorKind::OutOfMemory | io::ErrorKind::PermissionDenied
+    ) || (error.raw_os_error()).is_some_and(|code| NO_DESCRIPTOR.contains(&code))
+}
+
 impl Error {
     /// Says that the file at `path` is damaged.
     pub fn damaged(path: impl Into<PathBuf>, reason: impl Into<String>) -> Self {
@@ -72,6 +85,11 @@ impl Error {
     /// Whether the cause is a full disk, or a quota that is used up.
     pub fn is_disk_full(&self) -> bool {
         matches!(self, Self::Io { source, .. } if is_disk_full(source))
+    }
+
+    /// Whether the cause is a [limit of this process](is_process_limit).
+    pub fn is_process_limit(&self) -> bool {
+        matches!(self, Self::Io { source, .. } if is_process_limit(source))
     }
 
     /// Whether the cause is a file or folder that does not exist.

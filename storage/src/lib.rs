@@ -25,7 +25,7 @@ mod trust;
 
 pub use access::Access;
 pub use atomic_file::AtomicFile;
-pub use error::{Error, Result, is_disk_full};
+pub use error::{Error, Result, is_disk_full, is_process_limit};
 pub use folder::{Folder, OpenFile, Pins};
 pub use fs::{File, FileId, FileSystem, Lock, Stamp};
 pub use huge_pages::prefer_huge_pages;

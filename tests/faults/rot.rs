@@ -1,6 +1,7 @@
 //! Files that change, shrink or vanish on the disk while the store is open.
 
 use std::fs::{self, OpenOptions};
+use std::io::ErrorKind;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
@@ -8,9 +9,9 @@ use rankstore::index::OwnedIndex;
 use rankstore::{Db, Error, Options, Result, Table};
 use tempfile::TempDir;
 
-use crate::surroundings::{fails_with, fork};
+use crate::surroundings::{allow_few_descriptors, fails_with, fork};
 use crate::veto::vetoed;
-use crate::{alone, scratch};
+use crate::{alone, copy_files, scratch};
 
 const KEYS: u64 = 2000;
 
@@ -118,8 +119,7 @@ fn a_checkpoint_that_cannot_link_checks_what_it_copies() {
     for len in [100, 3000] {
         let ((folder, db, _), target) = (flushed(len), scratch());
         db.close().unwrap();
-        let no_links =
-            vetoed(|verb, _| (verb == "link").then_some(std::io::ErrorKind::CrossesDevices));
+        let no_links = vetoed(|verb, _| (verb == "link").then_some(ErrorKind::CrossesDevices));
         let db = Options::new().file_system(no_links).open(&folder).unwrap();
         db.table::<u64>("t").unwrap().get(VICTIM).unwrap();
         let file = rot(folder.path());
@@ -251,4 +251,101 @@ fn a_file_that_is_cut_short_under_verify_or_salvage_is_named_and_the_rest_is_sav
             assert_eq!(report.damage.iter().any(|it| it.path == file), !is_spared);
         }
     }
+}
+
+/// A store as a kill leaves it. One key is flushed, and 99 are in the log beyond its mark.
+fn killed() -> TempDir {
+    let (folder, killed) = (scratch(), scratch());
+    let db = Options::new().threads(false).open(&folder).unwrap();
+    let table = db.table::<u64>("t").unwrap();
+    table.insert(0, [0; 9000]).unwrap();
+    db.flush().unwrap();
+    (1..100).for_each(|key| drop(table.insert(key, "acknowledged").unwrap()));
+    copy_files(folder.path(), killed.path());
+    killed
+}
+
+/// Options under which the methods named in `verbs` fail on `file`.
+fn failing(file: &Path, verbs: &'static [&str], kind: ErrorKind) -> Options {
+    let file = file.to_owned();
+    let veto =
+        move |verb: &str, path: &Path| (path == file && verbs.contains(&verb)).then_some(kind);
+    Options::new().file_system(vetoed(veto))
+}
+
+const READS: &[&str] = &["read", "open_read_only", "map"];
+
+#[test]
+fn a_log_that_cannot_be_read_is_named_and_its_commits_are_in_doubt() {
+    let folder = killed();
+    let log = files_with(folder.path(), &["log"]).pop().unwrap();
+    // Only the first opening succeeds, which reads its head.
+    let opened = std::sync::atomic::AtomicU32::new(0);
+    let file = log.clone();
+    let after_its_head = Options::new().file_system(vetoed(move |verb, path| {
+        let is_read = path == file && READS.contains(&verb);
+        let is_later = || opened.fetch_add(1, std::sync::atomic::Ordering::Relaxed) > 0;
+        (is_read && is_later()).then_some(ErrorKind::Other)
+    }));
+    let whole = failing(&log, READS, ErrorKind::Other);
+    let unmeasured = failing(
+        &log,
+        &["length", "read", "open_read_only"],
+        ErrorKind::Other,
+    );
+    for options in [after_its_head, whole, unmeasured] {
+        let report = options.salvage(folder.path(), scratch().path()).unwrap();
+        assert!(!report.is_complete() && !report.tables[0].doubts.is_empty());
+        assert_eq!(report.tables[0].keys, 1);
+        for damage in [report.damage, options.verify(folder.path()).unwrap().damage] {
+            assert_eq!(Vec::from_iter(damage.iter().map(|it| &it.path)), [&log]);
+        }
+    }
+}
+
+#[test]
+fn the_spare_stands_in_for_a_manifest_that_cannot_be_read() {
+    let folder = killed();
+    let manifest = folder.path().join("MANIFEST");
+    let options = failing(&manifest, READS, ErrorKind::Other);
+    let report = options.salvage(folder.path(), scratch().path()).unwrap();
+    assert!(report.is_complete() && report.tables[0].keys == 100);
+    for damage in [report.damage, options.verify(folder.path()).unwrap().damage] {
+        assert_eq!(
+            Vec::from_iter(damage.iter().map(|it| &it.path)),
+            [&manifest]
+        );
+    }
+}
+
+#[test]
+fn a_limit_of_the_process_is_no_damage() {
+    let folder = killed();
+    let needed = files_with(folder.path(), &["run", "values", "log"]).into_iter();
+    for file in needed.chain(["MANIFEST", "SPARE", "SYNCED"].map(|it| folder.path().join(it))) {
+        for kind in [ErrorKind::OutOfMemory, ErrorKind::PermissionDenied] {
+            let (options, saved) = (failing(&file, READS, kind), scratch());
+            let salvaged = options.salvage(folder.path(), saved.path());
+            for error in [options.verify(folder.path()).err(), salvaged.err()] {
+                assert!(matches!(error, Some(Error::Io { path, .. }) if path == file));
+            }
+            assert!(!saved.path().join("MANIFEST").exists());
+        }
+    }
+}
+
+#[test]
+fn verify_finds_no_damage_however_few_descriptors_are_left() {
+    alone(|| {
+        let folder = killed();
+        allow_few_descriptors();
+        let mut taken = Vec::from_iter(std::iter::from_fn(|| fs::File::open("/").ok()));
+        let report = loop {
+            match rankstore::verify(&folder) {
+                Ok(report) => break report,
+                Err(_) => drop(taken.pop().unwrap()),
+            }
+        };
+        assert_eq!((report.damage, report.commits), (vec![], 99));
+    });
 }

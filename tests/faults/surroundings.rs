@@ -210,7 +210,7 @@ fn the_working_directory_may_go() {
     });
 }
 
-fn allow_few_descriptors() {
+pub fn allow_few_descriptors() {
     let limit = libc::rlimit {
         rlim_cur: 64,
         rlim_max: 64,
@@ -319,11 +319,16 @@ fn verify_notices_any_file_of_another_store() {
     }
 }
 
+/// Runs `work` as `user`, whose only group has the same number.
 #[allow(unsafe_code)]
-fn as_user(user: u32, work: impl FnOnce()) -> bool {
+pub fn as_user(user: u32, work: impl FnOnce()) -> bool {
     fork(|| {
-        // SAFETY: the call takes no pointer.
-        assert_eq!(unsafe { libc::setuid(user) }, 0);
+        // SAFETY: the only pointer is to a list of no groups, which is not read.
+        let statuses = unsafe {
+            let no_groups = libc::setgroups(0, std::ptr::null());
+            [no_groups, libc::setgid(user), libc::setuid(user)]
+        };
+        assert_eq!(statuses, [0; 3]);
         work();
     })
 }

@@ -15,6 +15,11 @@ pub struct Damage {
     pub reason: String,
 }
 
+/// Whether `error` tells of this process and not of a file, so that it is no damage.
+pub(super) fn is_process_limit(error: &Error) -> bool {
+    matches!(error, Error::Io { cause, .. } if rankstore_storage::is_process_limit(cause))
+}
+
 impl Damage {
     /// What `error` says of a file in `folder`.
     pub(super) fn of(error: impl Into<Error>, folder: &Path) -> Self {

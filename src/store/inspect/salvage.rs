@@ -90,6 +90,7 @@ impl Options {
                 None => survey.copy::<[u8]>(table, &mut draft)?,
             });
         }
+        survey.ensure_reliable()?;
         draft.write_log(&std::mem::take(&mut survey.commits))?;
         draft.publish()?;
 

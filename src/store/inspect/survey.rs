@@ -10,6 +10,7 @@ use rankstore_storage::log;
 use rankstore_storage::{Folder, Identity, Name, Pins, Source, sealed};
 
 use super::Damage;
+use super::damage::is_process_limit;
 use crate::part::{PartFile, ValueFiles};
 use crate::run::Hidden;
 use crate::store::TableInfo;
@@ -24,6 +25,8 @@ pub struct Survey {
     /// The writes in the log that no run holds, a commit at a time.
     pub commits: Vec<Vec<u8>>,
     pub damage: Vec<Damage>,
+    /// The first error that was no fault of a file. With it, nothing that was found can be relied on.
+    failure: Option<Error>,
     pub notes: Vec<String>,
     /// Whether the damage may have hidden the creation or the drop of a table.
     pub tables_in_doubt: bool,
@@ -73,7 +76,20 @@ impl Survey {
     /// Surveys one state of the store, whose writer may be running.
     pub fn take(folder: &Folder) -> Result<Self> {
         let pins = Pins::for_suspect(folder.path())?;
-        read_beside_writer(folder, &pins, |_| true, Self::attempt)
+        read_beside_writer(
+            folder,
+            &pins,
+            |_| true,
+            |attempt| {
+                let mut survey = Self::attempt(attempt)?;
+                survey.ensure_reliable().map(|()| survey)
+            },
+        )
+    }
+
+    /// Fails if a limit of this process has kept it from a file.
+    pub fn ensure_reliable(&mut self) -> Result<()> {
+        self.failure.take().map_or(Ok(()), Err)
     }
 
     fn attempt(
@@ -87,7 +103,14 @@ impl Survey {
         // A version that fails its checksum is damage, and no later release's work.
         let whole = file.as_ref().is_ok_and(|file| sealed::checksum_holds(file));
         let manifest = file.and_then(|file| Manifest::parse(&file, folder));
-        let spare = Manifest::read_spare(folder);
+        let spare = match Manifest::read_spare(folder) {
+            Err(error) if is_process_limit(&error) => return Err(error),
+            spare => spare,
+        };
+        let mark = match mark {
+            Err(error) if error.is_process_limit() => return Err(error.into()),
+            mark => mark,
+        };
         let folder = &folder.of_store(match manifest.as_ref().or(spare.as_ref()) {
             Ok(manifest) => manifest.identity,
             Err(_) => log::identity_of(folder),
@@ -99,6 +122,7 @@ impl Survey {
             tables: BTreeMap::new(),
             commits: Vec::new(),
             damage: Vec::new(),
+            failure: None,
             notes: Vec::new(),
             tables_in_doubt: false,
             manifest_lost: false,
@@ -114,7 +138,8 @@ impl Survey {
                 manifest
             }
             Err(error @ Error::NewerFormat { .. }) if whole => return Err(error),
-            Err(error @ (Error::Damaged { .. } | Error::NewerFormat { .. })) => {
+            Err(error) if is_process_limit(&error) => return Err(error),
+            Err(error @ (Error::Damaged { .. } | Error::NewerFormat { .. } | Error::Io { .. })) => {
                 survey.report(error);
                 let Ok(spare) = spare else {
                     survey.do_without_manifest(progress)?;
@@ -138,8 +163,7 @@ impl Survey {
         }
         survey.read_log(&manifest, manifest.log_stretch(progress))?;
         // A writer refuses these even where it needs none of their records.
-        if let Err(error @ rankstore_storage::Error::Damaged { .. }) = log::ensure_all_owned(folder)
-        {
+        if let Err(error) = log::ensure_all_owned(folder) {
             survey.report(error);
         }
         let is_closed = manifest.ending != Ending::Open && survey.log_end == manifest.log_position;
@@ -199,6 +223,11 @@ impl Survey {
 
     /// Several parts may meet the same damage in a value file.
     pub fn report(&mut self, error: impl Into<Error>) {
+        let error = error.into();
+        if is_process_limit(&error) {
+            self.failure.get_or_insert(error);
+            return;
+        }
         let damage = Damage::of(error, self.folder.path());
         if !self.damage.contains(&damage) {
             self.damage.push(damage);

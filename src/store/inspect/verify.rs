@@ -36,7 +36,8 @@ pub struct Verification {
 /// and the manifest. It changes nothing, and a writer may be running. What a crash leaves is no damage.
 ///
 /// Damage is reported, and is not an `Err`. That is for a folder that cannot be read, holds no
-/// database, or holds one of a newer format.
+/// database, or holds one of a newer format, and for a process that lacks the rights, memory or
+/// descriptors to read a file.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -65,6 +66,7 @@ impl Options {
                 None => survey.check_table::<[u8]>(table),
             }
         }
+        survey.ensure_reliable()?;
         let runs = || tables.values().flat_map(|table| &table.runs);
         let parts = || runs().flatten().flatten();
         Ok(Verification {

@@ -10,6 +10,7 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
+use super::damage::is_process_limit;
 use super::survey::{FoundPart, FoundRun, FoundTable};
 use crate::part::{Chunk, PartFile, RawKey, TOMBSTONE, Weight, amount_of};
 use crate::store::version::HeldBounds;
@@ -116,6 +117,7 @@ impl<'a, K: RawKey + ?Sized> Cursor<'a, K> {
             let file = self.reader_at(part, position)?;
             match self.read(&file, position) {
                 Ok(entry) => self.head = Some(entry),
+                Err(error) if is_process_limit(&error) => return Err(error),
                 Err(error) => {
                     self.gaps.first_error.get_or_insert(error);
                     pass(file.key::<K>(position).ok().map(|key| key.borrow().hold()));

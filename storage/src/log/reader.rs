@@ -61,7 +61,8 @@ pub(super) fn needed_files(folder: &Folder, from: u64) -> Result<Vec<u64>> {
 pub fn ensure_all_owned(folder: &Folder) -> Result<()> {
     for start in file_starts(folder)? {
         let path = folder.path_of(Name::Log(start));
-        if let Ok(head) = Head::parse(&folder.read_start(Name::Log(start), head::LEN)?, &path) {
+        let bytes = unless_gone(folder.read_start(Name::Log(start), head::LEN))?;
+        if let Ok(head) = Head::parse(&bytes.unwrap_or_default(), &path) {
             head.ensure_owned(folder.identity(), start, &path)?;
         }
     }
@@ -69,6 +70,7 @@ pub fn ensure_all_owned(folder: &Folder) -> Result<()> {
 }
 
 /// The position after the last byte that has been appended to a file which is still there, or else 0.
+/// If the disk cannot read the last file, that may reach any position, and this is `u64::MAX`.
 pub fn extent(folder: &Folder) -> Result<u64> {
     let end_of = |start: u64| {
         let len = folder.length(Name::Log(start))?;
@@ -78,9 +80,11 @@ pub fn extent(folder: &Folder) -> Result<u64> {
     };
     let starts = unless_gone(file_starts(folder))?.unwrap_or_default();
     // A writer deletes a stranded last file, and keeps those before it.
-    (starts.into_iter().rev())
-        .find_map(|start| unless_gone(end_of(start)).transpose())
-        .unwrap_or(Ok(0))
+    let last = (starts.into_iter().rev()).find_map(|start| unless_gone(end_of(start)).transpose());
+    match last.unwrap_or(Ok(0)) {
+        Err(error) if !error.is_process_limit() => Ok(u64::MAX),
+        end => end,
+    }
 }
 
 /// Gives `apply` the position, payload and file of each record of `stretch`, up to the first one

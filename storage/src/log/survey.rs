@@ -60,9 +60,12 @@ pub fn survey(folder: &Folder, stretch: Stretch, mut visit: impl FnMut(Found<'_>
             Ok(bytes) => file.survey(&bytes, &mut visit),
             // A writer has trimmed it since the listing. If it was needed, the hole shows.
             Err(error) if error.is_not_found() => continue,
+            // This is no torn tail, so the records beyond the mark are a loss too.
             Err(error) => {
-                visit(Found::Damage(error, file.next));
-                file.next
+                let next = starts.get(index + 1).copied();
+                let until = next.unwrap_or(stretch.synced.max(stretch.limit));
+                visit(Found::Damage(error, until));
+                until
             }
         });
         last = Some(path);
