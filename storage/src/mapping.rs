@@ -41,7 +41,10 @@ unsafe impl Sync for Inner {}
 
 #[derive(Debug)]
 enum Memory {
-    File(Mmap, #[allow(dead_code)] Counted),
+    File(
+        #[cfg_attr(not(unix), allow(dead_code))] Mmap,
+        #[allow(dead_code)] Counted,
+    ),
     Heap(#[allow(dead_code)] Vec<u64>),
     Blank(MmapRaw),
 }
