@@ -38,7 +38,7 @@ impl AtomicFile {
         // A killed process leaves its draft behind, so the name says what it is.
         let draft = folder.join(format!("rankstore-{:016x}.part", Os.unique()? as u64));
         Ok(Self {
-            file: create_draft(&draft, &path, source)?,
+            file: create_draft(&draft, &path, &source)?,
             draft: Draft(draft),
             path,
         })

@@ -8,16 +8,13 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::{Access, Mapping};
+use crate::{Access, FileId, Mapping};
 
 /// Held for as long as a folder is locked.
 pub type Lock = Box<dyn Debug + Send + Sync>;
 
 /// What a file's metadata says of it. It changes when the file is replaced or written.
 pub type Stamp = [u64; 4];
-
-/// Tells a file from the others that exist at the same time, whatever its names.
-pub type FileId = [u64; 3];
 
 /// Files and folders. A change to a folder's entries is durable once that folder is synced.
 pub trait FileSystem: Debug + Send + Sync {

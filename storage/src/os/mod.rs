@@ -31,12 +31,9 @@ fn folder_of(path: &Path) -> io::Result<Held> {
 }
 
 impl Access {
-    /// Who may read the file at `path`, or the store in the folder there.
+    /// Who may read the file at `path`, or the files of the folder there.
     pub fn of(path: &Path) -> io::Result<Self> {
-        match fs::metadata(path)? {
-            folder if folder.is_dir() => Os.access(path),
-            file => Ok(system::access_of(&file)),
-        }
+        system::access_of(path)
     }
 }
 

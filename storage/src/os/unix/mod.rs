@@ -1,9 +1,12 @@
 //! Linux, Android and macOS. A folder is held by a descriptor, and its files are reached through
 //! that, so its path is never used again and syncing it needs no new descriptor.
 
+mod acl;
 mod copier;
+mod entries;
 mod lock;
 mod permissions;
+mod readers;
 mod uninherited;
 
 use std::ffi::OsStr;
@@ -17,19 +20,20 @@ use rustix::io::{Errno, retry_on_intr};
 use rustix::process::geteuid;
 
 pub use self::copier::Copier;
+use self::entries::{id_in, names_in};
 use self::lock::Locked;
-use self::permissions::{access_in, close_folder, grant, is_closed};
-pub use self::permissions::{access_of, create_draft};
+use self::permissions::Permissions;
+pub use self::permissions::create_draft;
+use self::readers::access_in;
+pub use self::readers::access_of;
 use self::uninherited::Uninherited;
 use crate::{Access, File, FileId, Lock, Name, Stamp};
-
-const ROOT: u32 = 0;
 
 #[derive(Debug)]
 pub struct Held {
     folder: fs::File,
-    /// Who may read its new files, if it is a copy of another store.
-    readers: OnceLock<Access>,
+    /// Those of its new files, if they hold what comes from elsewhere.
+    permissions: OnceLock<Permissions>,
 }
 
 impl Held {
@@ -38,17 +42,12 @@ impl Held {
         let folder = retry_on_intr(|| sys::open(path, flags, Mode::empty()))?;
         Ok(Self {
             folder: folder.into(),
-            readers: OnceLock::new(),
+            permissions: OnceLock::new(),
         })
     }
 
     pub fn names(&self) -> io::Result<Vec<String>> {
-        let mut names = Vec::new();
-        for entry in sys::Dir::read_from(&self.folder)? {
-            names.push(entry?.file_name().to_string_lossy().into_owned());
-        }
-        names.retain(|name| name != "." && name != "..");
-        Ok(names)
+        names_in(&self.folder)
     }
 
     pub fn sync(&self) -> io::Result<()> {
@@ -60,17 +59,17 @@ impl Held {
         Ok(disk.f_bavail.saturating_mul(disk.f_frsize))
     }
 
-    /// Those who may enter the folder, and read every file of the store.
+    /// Those who may reach the folder, and read every file of the store.
     pub fn readers(&self) -> io::Result<Access> {
-        let names = self.names()?.into_iter();
-        let files = (names.filter(|name| Name::parse(name).is_some()))
-            .filter_map(|name| self.stat(name.as_ref()).ok().map(access_in));
-        let folder = access_of(&self.folder.metadata()?).through_folder();
-        Ok(files.fold(Access::EVERYONE, Access::and).and(folder))
+        Ok(Access {
+            is_inherited: true,
+            ..access_in(&self.folder)?
+        })
     }
 
     pub fn restrict_to(&self, readers: Access) -> io::Result<()> {
-        close_folder(&self.folder, *self.readers.get_or_init(|| readers))
+        let permissions = Permissions::of_new_store(&self.folder, &readers)?;
+        (self.permissions.get_or_init(|| permissions)).close(&self.folder)
     }
 
     fn open_with(&self, name: &OsStr, flags: OFlags, mode: u32) -> io::Result<fs::File> {
@@ -98,8 +97,19 @@ impl Held {
         Ok(sys::statat(&self.folder, name, AtFlags::empty())?)
     }
 
+    /// A new file gets its rights before its first byte. So one that is refused while it is empty
+    /// counts as not yet there, and one that has bytes may have got its rights just now.
     pub fn open_to_read(&self, name: &OsStr) -> io::Result<fs::File> {
-        self.open_with(name, OFlags::RDONLY, 0)
+        let open = || self.open_with(name, OFlags::RDONLY, 0);
+        match open() {
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied && name != "." => {
+                match self.length_of(name)? {
+                    0 => Err(Errno::NOENT.into()),
+                    _ => open(),
+                }
+            }
+            opened => opened,
+        }
     }
 
     pub fn open_to_write(&self, name: &OsStr) -> io::Result<fs::File> {
@@ -117,38 +127,21 @@ impl Held {
         }
     }
 
-    /// A new file takes the mode and group of the manifest, and is private until it has both. Only the
-    /// first files of a new store are left to the umask. What root creates goes to the store's owner, who
-    /// could not open it otherwise.
+    /// A new file takes the permissions of the manifest. Only the first files of a new store are left
+    /// to the umask.
     fn create_new(&self, name: &OsStr) -> io::Result<fs::File> {
-        let access = match (
-            self.readers.get(),
-            self.stat(Name::Manifest.to_string().as_ref()),
-        ) {
-            (Some(&readers), _) => Some(readers),
-            (None, Err(error)) if error.kind() == io::ErrorKind::NotFound => None,
-            (None, manifest) => Some(access_in(manifest?)),
+        let permissions = match self.permissions.get() {
+            Some(permissions) => permissions.clone(),
+            None => match self.open_to_read(Name::Manifest.to_string().as_ref()) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                    Permissions::of_new_store(&self.folder, &Access::EVERYONE)?
+                }
+                manifest => Permissions::like(&manifest?)?,
+            },
         };
-        let mode = access
-            .map_or(Access::EVERYONE, |_| Access::PRIVATE)
-            .file_mode(None);
-        let file = self.open_with(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL, mode)?;
-        if geteuid().is_root()
-            && let Some(owner) = self.owner()
-        {
-            // Some file systems have no owners, and some do not let root give a file away.
-            let _ = std::os::unix::fs::fchown(&file, Some(owner.st_uid), Some(owner.st_gid));
-        }
-        access.map_or(Ok(()), |access| grant(&file, access))?;
-        Ok(file)
-    }
-
-    /// The folder, or else the manifest, if it is not root's.
-    fn owner(&self) -> Option<Stat> {
-        [".".into(), Name::Manifest.to_string()]
-            .into_iter()
-            .filter_map(|name| self.stat(name.as_ref()).ok())
-            .find(|file| file.st_uid != ROOT)
+        let flags = OFlags::RDWR | OFlags::CREATE | OFlags::EXCL;
+        let file = self.open_with(name, flags, permissions.first_mode())?;
+        permissions.give_to(&file).map(|()| file)
     }
 
     pub fn length_of(&self, name: &OsStr) -> io::Result<u64> {
@@ -184,7 +177,7 @@ impl Held {
 
     /// A link keeps its mode, so only this folder can keep from it those whom its own folder kept out.
     pub fn link_file(&self, from: &Path, to: &OsStr) -> io::Result<()> {
-        if (self.readers.get()).is_some_and(|&readers| !is_closed(&self.folder, readers)) {
+        if (self.permissions.get()).is_some_and(|it| !it.is_closed(&self.folder)) {
             return Err(io::ErrorKind::PermissionDenied.into());
         }
         Ok(sys::linkat(
@@ -223,12 +216,6 @@ fn or_plain_sync(full: io::Result<()>, file: &fs::File) -> io::Result<()> {
         Some(errno) if unsupported.contains(&errno) => Ok(retry_on_intr(|| sys::fsync(file))?),
         _ => full,
     }
-}
-
-// The fields' types differ from system to system.
-#[allow(clippy::unnecessary_cast)]
-fn id_in(file: Stat) -> FileId {
-    [file.st_dev as u64, file.st_ino as u64, 0]
 }
 
 fn has_no_links(file: &fs::File) -> bool {

@@ -37,11 +37,11 @@ fn read_write() -> fs::OpenOptions {
 }
 
 /// A file has no mode here. It inherits the rights that its folder gives.
-pub fn access_of(_file: &fs::Metadata) -> Access {
-    Access::EVERYONE
+pub fn access_of(_path: &Path) -> io::Result<Access> {
+    Ok(Access::EVERYONE)
 }
 
-pub fn create_draft(draft: &Path, _path: &Path, _source: Access) -> io::Result<fs::File> {
+pub fn create_draft(draft: &Path, _path: &Path, _source: &Access) -> io::Result<fs::File> {
     fs::File::create_new(draft)
 }
 
