@@ -4,7 +4,7 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use rankstore_storage::{FileSystem, Folder, Os};
+use rankstore_storage::{Access, FileSystem, Folder, Os};
 
 use crate::index::IndexOptions;
 use crate::part::{INLINE_LIMIT, PartSettings};
@@ -48,6 +48,7 @@ pub struct Options {
     pub(crate) idle_transaction_timeout: Duration,
     pub(crate) threads: bool,
     pub(crate) file_system: Arc<dyn FileSystem>,
+    pub(crate) readers: Option<Access>,
 }
 
 impl Default for Options {
@@ -67,6 +68,7 @@ impl Default for Options {
             idle_transaction_timeout: Duration::from_secs(10),
             threads: true,
             file_system: Arc::new(Os),
+            readers: None,
         }
     }
 }
@@ -178,6 +180,13 @@ impl Options {
             file_system,
             ..self
         }
+    }
+
+    /// Closes a database that it creates to all but `readers`. This is for the command, and no stable API.
+    #[doc(hidden)]
+    pub fn readers(self, readers: Access) -> Self {
+        let readers = Some(readers);
+        Self { readers, ..self }
     }
 
     pub(crate) fn ensure_usable(&self) -> Result<()> {

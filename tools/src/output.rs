@@ -43,11 +43,15 @@ fn replace(
     Ok(draft.commit()?)
 }
 
-/// Who may read an input: a file, a store, or standard input if it is `-`.
+/// Who may read an input: a file, a folder, or standard input if it is `-`. A pipe sets no limit.
 pub fn readers_of(input: &Path) -> Access {
-    match input == Path::new("-") || !(input.is_file() || input.is_dir()) {
-        true => Access::EVERYONE,
-        false => Access::of(input).unwrap_or(Access::PRIVATE),
+    let input = match input == Path::new("-") {
+        true => Path::new("/dev/stdin"),
+        false => input,
+    };
+    match input.is_file() || input.is_dir() {
+        true => Access::of(input).unwrap_or(Access::PRIVATE),
+        false => Access::EVERYONE,
     }
 }
 

@@ -56,6 +56,9 @@ pub fn lock_or_create(folder: &Folder, options: &Options) -> Result<(Folder, Loc
     };
     let existed = exists(folder)?;
     let folder = hold(folder)?;
+    if let Some(readers) = options.readers.as_ref().filter(|_| !existed) {
+        folder.restrict(readers.clone())?;
+    }
     let lock = folder.lock()?;
     if !existed && !exists(&folder)? {
         let manifest = Manifest::empty(start_identity(&folder, 0)?);

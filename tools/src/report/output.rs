@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use anyhow::{Context, Result, ensure};
 use rankstore_storage::Access;
@@ -11,7 +12,7 @@ use rankstore_storage::Access;
 use super::contents::Report;
 use super::html;
 use crate::exit::{self, Usage};
-use crate::output::{ensure_harmless, write_whole};
+use crate::output::{ensure_harmless, readers_of, write_whole};
 use crate::text::printable;
 
 /// Where to write a report. Flatten this into a command's arguments.
@@ -27,13 +28,18 @@ pub struct Output {
     /// Write each plot as an SVG file in this folder
     #[arg(long, value_name = "FOLDER")]
     plots: Option<PathBuf>,
+    /// Who may read all the inputs that were [checked](Self::check).
+    #[arg(skip)]
+    readers: OnceLock<Access>,
 }
 
 impl Output {
     /// Fails now, rather than after a long run, if a result could not be written, or would take the
-    /// place of one of the command's `inputs`.
+    /// place of one of the command's `inputs`. The results will be closed to those who cannot read these.
     pub fn check<'a>(&self, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
         let inputs = Vec::from_iter(inputs);
+        let readers = inputs.iter().copied().map(readers_of);
+        (self.readers).get_or_init(|| readers.fold(Access::EVERYONE, Access::and));
         for file in [&self.csv, &self.html].into_iter().filter_map(file) {
             let cannot = || format!("cannot write {}", file.display());
             ensure!(!file.is_dir(), "{}: it is a folder", cannot());
@@ -56,12 +62,17 @@ impl Output {
         written.and(printed)
     }
 
+    fn write(&self, file: &Path, contents: &[u8]) -> Result<()> {
+        let readers = self.readers.get().cloned().unwrap_or(Access::EVERYONE);
+        write_whole(file, readers, None, |out| Ok(out.write_all(contents)?))
+    }
+
     fn write_files(&self, report: &Report) -> Result<()> {
         if let Some(file) = &self.csv {
-            write(file, &report.results.to_csv()?)?;
+            self.write(file, &report.results.to_csv()?)?;
         }
         if let Some(file) = &self.html {
-            write(file, html::page(report)?.as_bytes())?;
+            self.write(file, html::page(report)?.as_bytes())?;
         }
         if let Some(folder) = &self.plots {
             create_folder(folder)?;
@@ -69,7 +80,7 @@ impl Output {
             for (title, svg) in report.figures()? {
                 let stem = file_stem(title);
                 let stem = unused(&mut stems, &stem, |nth| format!("{stem}-{nth}"));
-                write(&folder.join(stem + ".svg"), svg.as_bytes())?;
+                self.write(&folder.join(stem + ".svg"), svg.as_bytes())?;
             }
         }
         Ok(())
@@ -101,12 +112,6 @@ fn file(flag: &Option<PathBuf>) -> Option<&Path> {
 
 fn create_folder(folder: &Path) -> Result<()> {
     fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))
-}
-
-fn write(file: &Path, contents: &[u8]) -> Result<()> {
-    write_whole(file, Access::EVERYONE, None, |out| {
-        Ok(out.write_all(contents)?)
-    })
 }
 
 /// The words of a chart's title, joined by hyphens.

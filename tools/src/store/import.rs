@@ -8,7 +8,8 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use rankstore_storage::{Access, FileSystem, Os};
+use rankstore::Options;
+use rankstore_storage::Access;
 
 use super::reader::Reader;
 use super::session::{Session, Target};
@@ -157,16 +158,14 @@ fn load(
     let (had_store, had_table) = (session.db().is_some(), session.table().is_some());
     let others_files = entries(&store);
     // Another process may have made a store here since this one looked.
-    let tables = session.created_db()?.tables();
+    let options = Options::new().readers(readers);
+    let tables = session.created_with(&options)?.tables();
     let is_new_store = !had_store && tables.is_empty();
     let is_new_table = !had_table
         && tables
             .iter()
             .all(|table| table.name != session.target.table);
     let (key_type, kind) = (staged.notation.key_type().clone(), staged.kind.clone());
-    if is_new_store {
-        Os.restrict(&store, readers)?;
-    }
     let outcome = session.created_table(&key_type, &kind).and_then(|table| {
         let was_compressed = table.is_compressed()?;
         table.set_compression(compress || was_compressed)?;

@@ -139,8 +139,13 @@ impl Session {
 
     /// The store to write to, created if need be.
     pub fn created_db(&mut self) -> Result<&Db> {
+        self.created_with(&Options::new())
+    }
+
+    /// The same, with `options` if it is not yet open for writing.
+    pub fn created_with(&mut self, options: &Options) -> Result<&Db> {
         if !self.is_writer {
-            (self.db, self.is_writer) = (Some(Db::open(&self.target.store)?), true);
+            (self.db, self.is_writer) = (Some(options.open(&self.target.store)?), true);
             self.table = None;
         }
         self.existing_db()
