@@ -71,6 +71,19 @@ fn sums_pass_64_bits() {
 }
 
 #[test]
+fn a_total_of_zero_or_less_is_not_reached_while_the_running_total_is_below_it() {
+    let (_folder, _db, table) = open(manual());
+    assert_eq!(key_at(&table, 0), None);
+    for (key, amount) in [(0, 7_i64), (1, -10), (2, 20), (3, -1)] {
+        table.insert(key, amount.to_le_bytes()).unwrap();
+    }
+    table.flush().and(table.remove(0)).unwrap();
+    let found = [i128::MIN, -10, -5, 0, 10, 11].map(|total| key_at(&table, total));
+    assert_eq!(found, [Some(1), Some(1), Some(2), Some(2), Some(2), None]);
+    assert_eq!(table.slice(3..).unwrap().select_by_sum(0).unwrap(), None);
+}
+
+#[test]
 fn the_first_key_that_reaches_a_total_is_found_however_skewed_the_amounts() {
     let (_folder, _db, table) = open(manual());
     let mut rng = StdRng::seed_from_u64(1);

@@ -104,10 +104,7 @@ impl<K: Key> Slice<K> {
     /// first key.
     pub fn select_by_sum(&self, total: i128) -> Result<Option<(K, Value)>> {
         self.info.ensure_summed()?;
-        match total {
-            1.. => decoded_entry((self.version).select_by_sum(self.span.windows.clone(), total)?),
-            _ => self.first(),
-        }
+        decoded_entry(self.version.select_by_sum(&self.span, total)?)
     }
 
     /// Entries drawn uniformly with replacement, without end unless the slice is empty. Each costs one

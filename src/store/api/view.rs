@@ -181,7 +181,7 @@ impl<K: Key> View<K> {
     }
 
     /// The first entry by which the amounts add up to `total` or more. `None` if the running total
-    /// never gets there. A total of 0 or less is reached at the first entry.
+    /// never gets there.
     ///
     /// It takes a few ranks. Each negative amount before the answer, or in the table if there is no
     /// answer, adds a few more and up to 256 steps of a scan. So with many it costs a scan of the keys.

@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::lanes::Lanes;
 use super::select::{Entry, Measure};
 use super::sums::Effects;
-use super::{Layer, PerLayer, Version, Windows};
+use super::{Layer, PerLayer, Span, Version, Windows};
 use crate::Result;
 use crate::part::{Place, RawKey, Stored, Total, amount_of};
 
@@ -17,10 +17,25 @@ use crate::part::{Place, RawKey, Stored, Total, amount_of};
 const STEPS: usize = 256;
 
 impl<K: RawKey + ?Sized> Version<K> {
-    /// The first entry of a key range by which its amounts come to `sum`, which is above 0.
-    pub fn select_by_sum(&self, mut windows: Windows, sum: Total) -> Result<Option<Entry<K>>> {
-        let totals = self.totals_around(&windows)?;
+    /// The first entry of a key range by which its amounts come to `sum`.
+    pub fn select_by_sum(&self, span: &Span, sum: Total) -> Result<Option<Entry<K>>> {
+        let mut windows = span.windows.clone();
+        let mut totals = self.totals_around(&windows)?;
         let goal = totals.start.saturating_add(sum);
+        // The search must start below its goal. Here it does after the first entry, if that falls short.
+        if goal <= totals.start {
+            if span.ranks.is_empty() {
+                return Ok(None);
+            }
+            let first = self.places_of_rank(span.clone(), span.ranks.start)?;
+            for (window, place) in windows.iter_mut().zip(&first) {
+                window.start = place.position + usize::from(place.found);
+            }
+            totals = self.totals_around(&windows)?;
+            if goal <= totals.start {
+                return self.entry_at(&first).map(Some);
+            }
+        }
         // Only negative amounts before an entry that reaches the goal can let an earlier one reach it.
         let mut places = self.search(&windows, totals, goal)?;
         for (window, place) in windows.iter_mut().zip(places.iter().flatten()) {

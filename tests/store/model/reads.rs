@@ -197,9 +197,7 @@ fn check_slice<K: Sample>(view: &View<K>, model: &Model<K>, rng: &mut StdRng, un
     );
     let peak = totals.iter().copied().max().unwrap();
     for total in [totals[index], peak].map(|total| total + rng.random_range(-1..=1)) {
-        let first = totals[1..]
-            .iter()
-            .position(|&reached| total <= 0 || reached >= total);
+        let first = totals[1..].iter().position(|&reached| reached >= total);
         assert_eq!(
             owned(slice.select_by_sum(total).unwrap()),
             cloned(first.map(|at| expected[at]))
