@@ -8,6 +8,7 @@ mod view;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, SystemTime};
 
 pub use deadline::Deadline;
@@ -23,6 +24,9 @@ use crate::{Batch, Db, Durability, Key, Result, Slice, Table, Transaction, Value
 
 /// A write deletes up to so many expired entries, which is more than it adds.
 const PURGED_BY_A_WRITE: usize = 64;
+
+/// In batches and transactions, one insert in so many does that, since it has to search the deadlines.
+const INSERTS_PER_PURGE: usize = PURGED_BY_A_WRITE / 2;
 
 /// A table whose entries have deadlines. From its deadline on, an entry is neither returned nor counted.
 ///
@@ -47,6 +51,8 @@ const PURGED_BY_A_WRITE: usize = 64;
 pub struct ExpiringTable<K: Key, V: Codec> {
     tables: Arc<Pair<K, u64>>,
     clock: Arc<dyn Fn() -> SystemTime + Send + Sync>,
+    /// How many inserts this handle and its clones have made in batches and transactions.
+    inserts: Arc<AtomicUsize>,
     codec: PhantomData<fn() -> V>,
 }
 
@@ -73,6 +79,7 @@ impl<K: Key, V: Codec> ExpiringTable<K, V> {
         Self {
             tables: Arc::new(tables),
             clock: Arc::new(SystemTime::now),
+            inserts: Arc::default(),
             codec: PhantomData,
         }
     }
@@ -163,12 +170,15 @@ impl<K: Key, V: Codec> ExpiringTable<K, V> {
 
     fn write<T>(&self, write: impl FnOnce(Within<'_, '_, Self>) -> Result<T>) -> Result<T> {
         self.tables.db.transaction(|tx| {
-            // A key that cannot be read is for `purge` to report, and stops no write of another.
-            let expired = self.expired()?.iter().keys().take(PURGED_BY_A_WRITE);
-            self.tables
-                .remove_all(tx, expired.take_while(Result::is_ok))?;
+            self.purge_some(tx, &self.expired()?)?;
             write(self.within(tx))
         })
+    }
+
+    fn purge_some(&self, tx: &mut Transaction<'_>, expired: &Slice<(u64, K)>) -> Result<u64> {
+        // A key that cannot be read is for `purge` to report, and stops no write of another.
+        let keys = expired.iter().keys().take(PURGED_BY_A_WRITE);
+        self.tables.remove_all(tx, keys.take_while(Result::is_ok))
     }
 
     fn encode(&self, key: K::Ref<'_>, value: &V::In, deadline: Deadline) -> Result<Vec<u8>> {
@@ -183,7 +193,8 @@ impl<K: Key, V: Codec> ExpiringTable<K, V> {
         value: &V::In,
         deadline: impl Into<Deadline>,
     ) -> Result<()> {
-        self.write(|mut table| table.insert(key, value, deadline))
+        let stored = self.encode(key, value, deadline.into())?;
+        self.write(|mut table| table.put(key, Some(&stored)).map(drop))
     }
 
     /// The same, for a `lifetime` from now.
@@ -217,7 +228,6 @@ impl<K: Key, V: Codec> ExpiringTable<K, V> {
     }
 }
 
-/// These delete no expired entries but by [`purge`](Self::purge).
 impl<K: Key, V: Codec> Within<'_, '_, ExpiringTable<K, V>> {
     /// The value of `key`.
     pub fn get(&self, key: K::Ref<'_>) -> Result<Option<V::Out>> {
@@ -235,6 +245,22 @@ impl<K: Key, V: Codec> Within<'_, '_, ExpiringTable<K, V>> {
         Ok(old.is_some_and(|old| old > own.now()))
     }
 
+    /// Stores a deadline and a value. Now and then it first deletes some expired entries.
+    fn add(&mut self, key: K::Ref<'_>, stored: &[u8]) -> Result<()> {
+        let own = self.collection;
+        if (own.inserts.fetch_add(1, Relaxed)).is_multiple_of(INSERTS_PER_PURGE) {
+            let expired = self.expired()?;
+            own.purge_some(self.tx, &expired)?;
+        }
+        self.put(key, Some(stored)).map(drop)
+    }
+
+    /// The deadlines that have passed, in the transaction.
+    fn expired(&self) -> Result<Slice<(u64, K)>> {
+        let (tables, now) = (&self.collection.tables, self.collection.now());
+        self.tx.view(&tables.order)?.prefix_range(..=(now,))
+    }
+
     /// See [`ExpiringTable::insert`].
     pub fn insert(
         &mut self,
@@ -243,7 +269,7 @@ impl<K: Key, V: Codec> Within<'_, '_, ExpiringTable<K, V>> {
         deadline: impl Into<Deadline>,
     ) -> Result<()> {
         let stored = self.collection.encode(key, value, deadline.into())?;
-        self.put(key, Some(&stored)).map(drop)
+        self.add(key, &stored)
     }
 
     /// See [`ExpiringTable::insert_for`].
@@ -269,9 +295,10 @@ impl<K: Key, V: Codec> Within<'_, '_, ExpiringTable<K, V>> {
 
     /// See [`ExpiringTable::purge`].
     pub fn purge(&mut self) -> Result<u64> {
-        let (tables, now) = (&self.collection.tables, self.collection.now());
-        let expired = self.tx.view(&tables.order)?.prefix_range(..=(now,))?;
-        tables.remove_all(self.tx, expired.iter().keys())
+        let expired = self.expired()?;
+        self.collection
+            .tables
+            .remove_all(self.tx, expired.iter().keys())
     }
 
     /// See [`ExpiringTable::clear`].
@@ -284,8 +311,10 @@ impl<K: Key, V: Codec> Within<'_, '_, ExpiringTable<K, V>> {
 impl<K: Key, V: Codec> Batched<'_, ExpiringTable<K, V>> {
     fn defer(&mut self, key: K::Ref<'_>, stored: Result<Option<Vec<u8>>>) {
         let (table, key) = (self.collection.clone(), K::from_key(key));
-        (self.batch)
-            .defer(move |tx| (table.within(tx).put(key?.as_key(), stored?.as_deref())).map(drop));
+        self.batch.defer(move |tx| match (key?, stored?) {
+            (key, Some(stored)) => table.within(tx).add(key.as_key(), &stored),
+            (key, None) => table.within(tx).remove(key.as_key()).map(drop),
+        });
     }
 
     /// Gives `key` a value until `deadline`.
@@ -310,6 +339,7 @@ impl<K: Key, V: Codec> Clone for ExpiringTable<K, V> {
         Self {
             tables: Arc::clone(&self.tables),
             clock: Arc::clone(&self.clock),
+            inserts: Arc::clone(&self.inserts),
             codec: PhantomData,
         }
     }

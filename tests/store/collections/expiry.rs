@@ -136,6 +136,31 @@ fn writes_alone_keep_up_with_what_expires() {
 }
 
 #[test]
+fn batches_and_transactions_alone_keep_up_with_what_expires() {
+    for is_batched in [false, true] {
+        let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
+        let (table, lifetime) = (open::<u64>(&db, &clock), Duration::from_secs(1));
+        for round in 0..10 {
+            clock.store(round.into(), Relaxed);
+            // The first key has expired, and is renewed.
+            let mut keys = [0].into_iter().chain(round * 200 + 1..(round + 1) * 200);
+            if is_batched {
+                let mut batch = db.batch();
+                keys.for_each(|key| table.batched(&mut batch).insert_for(key, &0, lifetime));
+                batch.commit().unwrap();
+            } else {
+                db.transaction(|tx| {
+                    keys.try_for_each(|key| table.within(tx).insert_for(key, &0, lifetime))
+                })
+                .unwrap();
+            }
+            assert_eq!(table.table().len().unwrap(), 200);
+            assert_eq!(table.get(0).unwrap(), Some(0));
+        }
+    }
+}
+
+#[test]
 fn deadlines_out_of_range_are_past_or_never() {
     let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
     let table = open::<u64>(&db, &clock);
