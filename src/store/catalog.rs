@@ -75,6 +75,8 @@ pub struct Catalog {
     /// Above the id of every table that there has been.
     pub next_table: u64,
     ids: Arc<HashMap<String, u64>>,
+    /// It grows whenever a table is created, dropped or renamed.
+    pub alterations: u64,
     /// A read-only handle may find another store in its folder.
     pub identity: Identity,
 }
@@ -83,6 +85,13 @@ impl Default for Catalog {
     fn default() -> Self {
         Self::empty(Identity::NONE)
     }
+}
+
+/// Copies of `infos`, sorted by name.
+pub fn by_name<'a>(infos: impl Iterator<Item = &'a Arc<TableInfo>>) -> Vec<TableInfo> {
+    let mut infos = Vec::from_iter(infos.map(|info| TableInfo::clone(info)));
+    infos.sort_by(|a, b| a.name.cmp(&b.name));
+    infos
 }
 
 /// The prepared writes of a commit, by table id.
@@ -94,6 +103,7 @@ impl Catalog {
             tables: Vec::new(),
             next_table: 0,
             ids: Arc::default(),
+            alterations: 0,
             identity,
         }
     }
@@ -118,13 +128,7 @@ impl Catalog {
 
     /// Those of all tables, by name.
     pub fn infos(&self) -> Vec<TableInfo> {
-        let mut infos = Vec::from_iter(
-            self.tables
-                .iter()
-                .map(|table| TableInfo::clone(&table.info)),
-        );
-        infos.sort_by(|a, b| a.name.cmp(&b.name));
-        infos
+        by_name(self.tables.iter().map(|table| &table.info))
     }
 
     /// All tables, or `only` one.
@@ -164,6 +168,7 @@ impl Catalog {
 
     /// Adds an empty table, whose id is above all others.
     pub fn create(&mut self, info: Arc<TableInfo>, options: &Options) {
+        self.alterations += 1;
         self.next_table = self.next_table.max(info.id + 1);
         Arc::make_mut(&mut self.ids).insert(info.name.clone(), info.id);
         self.tables.push(TableState::empty(info, options));
@@ -203,6 +208,7 @@ impl Catalog {
 
     /// Makes a change that it [allows](Self::allows). Returns the table that this drops.
     pub fn alter(&mut self, change: &Schema, options: &Options) -> Option<TableState> {
+        self.alterations += 1;
         match change {
             Schema::Create(info) => self.create(Arc::clone(info), options),
             Schema::Drop(id) => {

@@ -1,18 +1,22 @@
 //! The present catalog, and the one lock that readers take.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, PoisonError, TryLockError};
+use std::sync::{Arc, PoisonError, RwLock, TryLockError};
 
 use crossbeam::sync::{ShardedLock, ShardedLockReadGuard};
 use rankstore_storage::Process;
 
-use super::catalog::Catalog;
+use super::TableInfo;
+use super::catalog::{Catalog, by_name};
 use crate::{Error, Result};
 
 /// Each reading thread locks a shard of its own, so readers share no written cache line. It is
 /// locked for writing only to change memory, never across I/O.
 pub struct Current {
     catalog: ShardedLock<Arc<Catalog>>,
+    /// Two lists of the tables, for a forked child that finds the catalog locked for good. They are
+    /// written one after the other, so a fork leaves at least one unlocked.
+    listings: [RwLock<Arc<[Arc<TableInfo>]>>; 2],
     process: Process,
     /// Set by a reader that had to wait.
     held_up: AtomicBool,
@@ -20,11 +24,30 @@ pub struct Current {
 
 impl Current {
     pub fn new(catalog: Catalog) -> Self {
-        Self {
+        let current = Self {
             catalog: ShardedLock::new(Arc::new(catalog)),
+            listings: Default::default(),
             process: Process::current(),
             held_up: AtomicBool::new(false),
+        };
+        current.list(&current.read());
+        current
+    }
+
+    fn list(&self, catalog: &Catalog) {
+        let infos = Arc::from_iter(catalog.tables.iter().map(|table| Arc::clone(&table.info)));
+        for listing in &self.listings {
+            *listing.write().unwrap_or_else(PoisonError::into_inner) = Arc::clone(&infos);
         }
+    }
+
+    /// All tables, by name. It does not fail in a forked child.
+    pub fn tables(&self) -> Vec<TableInfo> {
+        if let Ok(catalog) = self.try_read() {
+            return catalog.infos();
+        }
+        let listing = self.listings.iter().find_map(|it| it.try_read().ok());
+        by_name(listing.iter().flat_map(|infos| infos.iter()))
     }
 
     #[inline]
@@ -55,20 +78,28 @@ impl Current {
     }
 
     /// Puts another catalog in its place, unless a forked child would wait for ever to.
-    pub fn replace(&self, catalog: Catalog) -> Result<()> {
+    pub fn replace(&self, mut catalog: Catalog) -> Result<()> {
         if !self.process.is_current()
             && matches!(self.catalog.try_write(), Err(TryLockError::WouldBlock))
         {
             return Err(Error::Forked);
         }
-        self.change(|present| std::mem::replace(present, catalog));
+        self.change(|present| {
+            // It may be another store's, whose count is the same by chance.
+            catalog.alterations = present.alterations + 1;
+            std::mem::replace(present, catalog)
+        });
         Ok(())
     }
 
     /// Readers see all of the change or none of it. What it returns is dropped outside the lock.
     pub fn change<R>(&self, change: impl FnOnce(&mut Catalog) -> R) -> R {
-        change(Arc::make_mut(
-            &mut self.catalog.write().unwrap_or_else(PoisonError::into_inner),
-        ))
+        let mut catalog = self.catalog.write().unwrap_or_else(PoisonError::into_inner);
+        let before = catalog.alterations;
+        let outcome = change(Arc::make_mut(&mut catalog));
+        if catalog.alterations != before {
+            self.list(&catalog);
+        }
+        outcome
     }
 }

@@ -76,7 +76,7 @@ fn a_child_that_is_forked_during_a_write_never_hangs() {
             let forks = scope.spawn(|| {
                 (0..50).all(|_| {
                     fork(|| {
-                        db.tables();
+                        assert_eq!(db.tables()[0].name, "t");
                         let snapshot = db.snapshot();
                         let len = snapshot.view(&table).and_then(|view| view.len());
                         for result in [len.map(drop), table.get(1).map(drop)] {

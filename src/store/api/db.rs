@@ -22,8 +22,8 @@ use crate::{Error, Key, Result};
 /// closes when its last `Db`, [`Table`], [`Batch`] and [`Transaction`] are dropped, or on [`close`](Self::close).
 ///
 /// A handle belongs to the process that opened it. In a forked child, dropping it does nothing to
-/// the database, and a write fails with [`Error::Forked`]. So does a read, and [`tables`](Self::tables)
-/// lists none, if another thread of the parent was changing a table at the moment of the fork.
+/// the database, and a write fails with [`Error::Forked`]. So does a read, if another thread of the
+/// parent was changing a table at the moment of the fork.
 #[derive(Clone)]
 pub struct Db(pub(super) Arc<Handle>);
 
@@ -85,7 +85,7 @@ impl Db {
     /// All tables, by name.
     #[doc(alias = "tree_names")]
     pub fn tables(&self) -> Vec<TableInfo> {
-        (self.0.current.try_read()).map_or(Vec::new(), |catalog| catalog.infos())
+        self.0.current.tables()
     }
 
     /// Deletes a table with all its keys, and says whether there was one. Its handles fail from then
