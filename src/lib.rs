@@ -77,8 +77,9 @@
 //!
 //! A write that has returned survives the end of the process, however it ends. It survives a power
 //! cut once the log is synced: within half a second, on [`Db::sync`], on close, or at once with
-//! [`Durability::EveryCommit`]. A damaged file gives an [`Error`] that names it, never a wrong answer.
-//! [`verify`] finds such damage, and [`salvage`] copies what it has spared.
+//! [`Durability::EveryCommit`]. A damaged file gives an [`Error`] that names it. A read checks each
+//! block that it touches, and trusts that check for at most five minutes. Merges and copies always check.
+//! [`verify`] finds damage, and [`salvage`] copies what it has spared.
 //!
 //! # The index alone
 //!

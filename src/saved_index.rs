@@ -76,7 +76,8 @@ impl<K: Number> OwnedIndex<K> {
     }
 
     /// Maps a [saved](Self::save) index, and checks every byte of it. The keys stay in the file, so
-    /// processes share them, and they may outgrow memory.
+    /// processes share them, and they may outgrow memory. Lookups do not check them again: to find
+    /// later damage, open the file again.
     ///
     /// While it is open no program may write into the file or cut it short. Replacing it, as `save`
     /// does, is safe, though Windows may refuse to.
