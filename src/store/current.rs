@@ -103,3 +103,33 @@ impl Current {
         outcome
     }
 }
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::{Catalog, Current, TableInfo};
+    use crate::Options;
+
+    #[test]
+    #[allow(unsafe_code)]
+    fn a_child_that_is_forked_during_a_change_lists_the_tables_as_they_were() {
+        let info = TableInfo {
+            name: "t".into(),
+            key_type: "u64".into(),
+            is_summed: false,
+            id: 0,
+            key_width: Some(8),
+        };
+        let (current, mut status) = (Current::new(Catalog::default()), -1);
+        current.change(|catalog| catalog.create(info.into(), &Options::new()));
+        // SAFETY: the child leaves by `_exit`, and the C library's allocator works after a fork.
+        current.change(|_| unsafe {
+            match libc::fork() {
+                0 => {
+                    libc::_exit((current.try_read().is_ok() || current.tables().len() != 1).into())
+                }
+                child => libc::waitpid(child, &raw mut status, 0),
+            }
+        });
+        assert_eq!(status, 0);
+    }
+}
