@@ -27,11 +27,13 @@ pub fn access_in(folder: &fs::File) -> io::Result<Access> {
     if names.iter().any(|name| Name::parse(name).is_some()) {
         names.retain(|name| Name::parse(name).is_some());
     }
-    // An empty file holds no secret, and may be a new one that has not been given its rights yet.
-    names.retain(|name| sys::statat(folder, name, AtFlags::empty()).is_ok_and(|it| it.st_size > 0));
+    // Closing any descriptor of a file may free the locks that this process has on it.
+    names.retain(|name| Name::parse(name) != Some(Name::Lock));
     // The manifest's owner and group are the store's.
     names.sort_by_key(|name| Name::parse(name) != Some(Name::Manifest));
-    let files = (names.iter()).filter_map(|name| rights_at(folder, name.as_ref()).ok());
+    let files = (names.iter()).filter_map(|name| look_at(folder, name.as_ref()).ok());
+    // An empty file holds no secret, and may be a new one that has not been given its rights yet.
+    let files = files.filter_map(|(stat, rights)| (stat.st_size > 0).then_some(rights));
     let files = files.reduce(Rights::and).unwrap_or(Rights::PRIVATE);
     Ok(behind(files, folder, ".".as_ref()))
 }
@@ -72,16 +74,23 @@ fn ancestors(base: BorrowedFd<'_>, path: &Path) -> Vec<io::Result<(FileId, PathB
 
 /// The rights of the file at `path` from `base`, or for a folder the limit that it puts on its files.
 pub fn rights_at(base: BorrowedFd<'_>, path: &Path) -> io::Result<Rights> {
-    let stat = sys::statat(base, path, AtFlags::empty())?;
+    Ok(look_at(base, path)?.1)
+}
+
+/// The same with its metadata. Both are of one file, though a writer may give the name to another.
+fn look_at(base: BorrowedFd<'_>, path: &Path) -> io::Result<(Stat, Rights)> {
     let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    let file = sys::openat(base, path, flags, Mode::empty()).map_err(io::Error::from);
-    let rights = match file.and_then(|file| Acl::of(&file.into())) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Err(error),
-        acl => rights_in(stat, &acl),
+    let (stat, acl) = match sys::openat(base, path, flags, Mode::empty()) {
+        Ok(file) => (sys::fstat(&file)?, Acl::of(&file.into())),
+        Err(errno) => (
+            sys::statat(base, path, AtFlags::empty())?,
+            Err(errno.into()),
+        ),
     };
+    let rights = rights_in(stat, &acl);
     Ok(match FileType::from_raw_mode(stat.st_mode as _) {
-        FileType::Directory => rights.through_folder(),
-        _ => rights,
+        FileType::Directory => (stat, rights.through_folder()),
+        _ => (stat, rights),
     })
 }
 
