@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::any_version::{AnyChange, AnyVersion, TableKey, typed};
 use super::memtable::Garbage;
-use super::op::{Schema, Write};
+use super::op::{Action, Schema, Write};
 use super::tally::Tally;
 use super::version::{Applied, Version};
 use super::{Options, TableInfo};
@@ -263,6 +263,14 @@ impl Catalog {
             tables: existing.chain(created).collect(),
             ..Self::default()
         }
+    }
+
+    /// Whether `write` removes all the keys of some part.
+    pub fn is_part_removed_by(&self, write: &Write<'_>) -> bool {
+        let (Action::Remove(bounds), Some(table)) = (write.action, self.table(write.table)) else {
+            return false;
+        };
+        typed!(&table.version, version => version.has_part_within(bounds))
     }
 
     /// Prepares writes that are sorted by table. Those to tables that are gone are left out.

@@ -71,12 +71,17 @@ pub enum Intent {
     Removes {
         /// How many single keys it deletes. They free nothing until their tombstones are merged.
         deletes: u64,
+        /// Whether it is known to leave some file with nothing in use.
+        frees_files: bool,
     },
 }
 
 impl Default for Intent {
     fn default() -> Self {
-        Self::Removes { deletes: 0 }
+        Self::Removes {
+            deletes: 0,
+            frees_files: false,
+        }
     }
 }
 
@@ -86,9 +91,17 @@ impl Intent {
     pub fn with(self, write: &Write<'_>) -> Self {
         match (self, write.action) {
             (Self::Adds, _) | (_, Action::Put(..)) => Self::Adds,
-            (Self::Removes { deletes }, Action::Delete(_)) => Self::Removes {
+            (
+                Self::Removes {
+                    deletes,
+                    frees_files,
+                },
+                Action::Delete(_),
+            ) => Self::Removes {
                 deletes: deletes + 1,
+                frees_files,
             },
+            (_, Action::Remove((Bound::Unbounded, Bound::Unbounded))) => self.freeing_files(),
             (_, Action::Remove(_)) => self,
         }
     }
@@ -100,8 +113,19 @@ impl Intent {
             .iter()
             .all(|change| matches!(change, Schema::Drop(_)))
         {
-            true => self,
+            true if schema.is_empty() => self,
+            true => self.freeing_files(),
             false => Self::Adds,
+        }
+    }
+
+    pub fn freeing_files(self) -> Self {
+        match self {
+            Self::Adds => Self::Adds,
+            Self::Removes { deletes, .. } => Self::Removes {
+                deletes,
+                frees_files: true,
+            },
         }
     }
 }

@@ -214,7 +214,8 @@ fn a_removal_goes_before_the_flushes_that_fail() {
 
 /// A table of `count` evenly spread keys, on a disk that is then filled.
 fn full_store(root: &Path, count: u64, len: usize) -> (Db, Table<u64>, Model) {
-    let options = Options::new().memtable_bytes(2 << 20);
+    // Small values go with many small parts, each of which a delete touches little.
+    let options = Options::new().memtable_bytes(if len > 8 { 2 << 20 } else { 256 << 10 });
     let db = options.open(root.join("db")).unwrap();
     let step = u64::MAX / count;
     let model = Model::from_iter((0..count).map(|at| (at * step + scattered(at) % step, len)));
@@ -304,7 +305,8 @@ fn deletes_that_can_free_nothing_leave_room_for_a_range_removal() {
     let snapshot = db.snapshot();
     let mut keys = model.clone().into_keys().step_by(2);
     assert!(keys.any(|key| is_full(table.remove(key)) || model.remove(&key).is_none()));
-    assert!(is_full(table.compact()));
+    // It may spend what is left, since the snapshot keeps all that it replaces.
+    is_full(table.compact());
     let range = u64::MAX / 8 * 7..;
     table.remove_range(range.clone()).unwrap();
     model.split_off(&range.start);
@@ -327,4 +329,22 @@ fn compact_makes_one_run_on_a_disk_that_inserts_have_filled() {
         assert_eq!(db.stats().unwrap().tables[0].runs.len(), 1);
         prune_and_check(root.path(), db, model);
     }
+}
+
+#[test]
+#[ignore = "needs a small file system"]
+fn small_range_removals_leave_room_for_one_that_frees_files() {
+    let root = small_disk();
+    let (db, table, mut model) = full_store(root.path(), 1_200_000, 8);
+    let snapshot = db.snapshot();
+    let keys = Vec::from_iter(model.keys().copied());
+    assert!(keys.chunks(4).any(|keys| {
+        is_full(table.remove_range(keys[0]..=keys[1]))
+            || keys[..2].iter().any(|key| model.remove(key).is_none())
+    }));
+    table.remove_range(u64::MAX / 4..).unwrap();
+    model.split_off(&(u64::MAX / 4));
+    drop(snapshot);
+    eventually(|| (insert(&table, &mut model, 8, 1) == 1).then_some(()));
+    prune_and_check(root.path(), db, model);
 }

@@ -45,7 +45,7 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
         let turn = engine.turn(tenure)?;
         let _busy = engine.turn.busy();
         engine.reclaim_if_low(&mut engine.readmit()?);
-        engine.with_room(Intent::Adds, || engine.admit(Intent::Adds).map(drop))?;
+        engine.with_room(Intent::Adds, &[], || engine.admit(Intent::Adds).map(drop))?;
         let mut state = engine.readmit()?;
         engine.flush_tables(&mut state, &[info.id])?;
         let older = Arc::clone(

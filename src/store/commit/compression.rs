@@ -27,7 +27,7 @@ impl Turn {
         }
         drop(catalog);
         let _busy = engine.turn.busy();
-        engine.with_room(Intent::Adds, || engine.admit(Intent::Adds).map(drop))?;
+        engine.with_room(Intent::Adds, &[], || engine.admit(Intent::Adds).map(drop))?;
         let amend = |catalog: &mut Arc<Catalog>| {
             set(Arc::make_mut(catalog));
             Ok(())

@@ -98,7 +98,9 @@ impl Turn {
         let engine = &*self.engine;
         let _busy = engine.turn.busy();
         let intent = (writes.iter()).fold(Intent::default().with_schema(schema), Intent::with);
-        engine.with_room(intent, || self.try_commit(intent, schema, writes, payload))?;
+        engine.with_room(intent, writes, || {
+            self.try_commit(intent, schema, writes, payload)
+        })?;
         engine.work_without_threads();
         Ok(())
     }

@@ -44,6 +44,10 @@ impl Engine {
                 drop(self.stall(&mut state));
                 self.ensure_writable(&state)?;
             }
+            while state.space.is_lent() && !state.space.is_lent_here() {
+                self.job_ended.wait(&mut state);
+                self.ensure_writable(&state)?;
+            }
             return Ok(state);
         }
         if let Some(failure) = state.failure.take() {

@@ -51,7 +51,7 @@ impl Staging {
         );
         let _busy = engine.turn.busy();
         if !std::mem::replace(&mut self.has_spilled, true) {
-            engine.with_room(intent, || engine.admit(intent).map(drop))?;
+            engine.with_room(intent, &[], || engine.admit(intent).map(drop))?;
         }
         engine.with_room_from_the_start(intent, || self.spill_writes())?;
         self.is_broken = false;

@@ -1,7 +1,7 @@
 //! Working on a full disk, in the space of the [reserve](super::reserve).
 //!
 //! One thread at a time *borrows* the reserve: it waits for the jobs under way, shrinks the reserve, does
-//! its work, and fills the reserve again. Workers and writes that add data wait meanwhile.
+//! its work, and fills the reserve again. Workers and writers wait meanwhile.
 
 use std::thread;
 
@@ -14,7 +14,7 @@ use super::shape::table_bytes;
 use crate::store::any_version::typed;
 use crate::store::engine::Engine;
 use crate::store::memtable::ENTRY_OVERHEAD;
-use crate::store::op::Intent;
+use crate::store::op::{Intent, Write};
 use crate::store::state::{Claim, Purpose, State};
 use crate::{Error, Result};
 
@@ -178,16 +178,24 @@ impl Engine {
         progressed
     }
 
-    /// Makes an `attempt` at a write, which changes nothing if it fails. If the disk is full, it makes
+    /// Makes an `attempt` at some `writes`, which changes nothing if it fails. If the disk is full, it makes
     /// room and tries again.
     #[inline]
     pub(in crate::store) fn with_room(
         &self,
         intent: Intent,
+        writes: &[Write<'_>],
         attempt: impl Fn() -> Result<()>,
     ) -> Result<()> {
         match attempt() {
             Err(error) if error.is_disk_full() && self.folder.ensure_not_halted().is_ok() => {
+                let frees_files =
+                    (writes.iter()).any(|write| self.current.read().is_part_removed_by(write));
+                let intent = if frees_files {
+                    intent.freeing_files()
+                } else {
+                    intent
+                };
                 self.retry_with_room(intent, &attempt)
             }
             result => result,
@@ -198,7 +206,7 @@ impl Engine {
     fn retry_with_room(&self, intent: Intent, attempt: &dyn Fn() -> Result<()>) -> Result<()> {
         let state = &mut self.state.lock();
         state.space.is_tight = true;
-        let Intent::Removes { deletes } = intent else {
+        if intent == Intent::Adds {
             // A job may have filled the disk only for the moment, and must not do so again just now.
             self.reclaim(state);
             state.rest_ticks = state.rest_ticks.max(1);
@@ -206,7 +214,7 @@ impl Engine {
                 self.job_ended.wait(state);
             }
             return MutexGuard::unlocked(state, attempt);
-        };
+        }
         while state.space.is_lent() {
             self.job_ended.wait(state);
         }
@@ -216,8 +224,7 @@ impl Engine {
             self.reclaim(state);
         }
         let attempt = |state: &mut Guard<'_>| {
-            let held = state.space.reserve.bytes().saturating_add(self.room());
-            self.hold_back(state, self.left_by(deletes, held.min(goal)))?;
+            self.hold_back(state, self.left_by(intent, goal))?;
             MutexGuard::unlocked(state, attempt)
         };
         self.borrowing(state, |state| match attempt(state) {
@@ -258,8 +265,8 @@ impl Engine {
         let state = &mut self.readmit()?;
         match intent {
             Intent::Adds => self.await_reserve(state),
-            Intent::Removes { deletes } if state.space.is_lent_here() => {
-                let left = self.left_by(deletes, state.space.goal);
+            Intent::Removes { .. } if state.space.is_lent_here() => {
+                let left = self.left_by(intent, state.space.goal);
                 self.hold_back(state, left)?;
                 // Its manifest may take any of that.
                 self.hold_back(state, 0)

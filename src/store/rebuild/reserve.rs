@@ -10,6 +10,7 @@ use crate::Result;
 use crate::store::any_version::typed;
 use crate::store::catalog::Catalog;
 use crate::store::engine::Engine;
+use crate::store::op::Intent;
 use crate::store::state::State;
 
 /// A file takes whole blocks, of this size on most disks.
@@ -18,8 +19,9 @@ pub const BLOCK_BYTES: u64 = 4096;
 /// Room for some deletes in the log, and for the last blocks of a few new files.
 const DELETES_BYTES: u64 = 8 * BLOCK_BYTES;
 
-/// Room for some range removals and drops in the log.
-const RANGES_BYTES: u64 = 4 * BLOCK_BYTES;
+/// Room in the log for some range removals, and then for those removals and drops that free files.
+const RANGES_BYTES: u64 = 2 * BLOCK_BYTES;
+const FREEING_BYTES: u64 = 2 * BLOCK_BYTES;
 
 /// A disk with less room than this is nearly full. It is eight of the largest parts.
 const NEARLY_FULL_BYTES: u64 = 2 << 30;
@@ -63,7 +65,9 @@ impl Needs {
             });
         }
         // The manifest has a spare.
-        let last = RANGES_BYTES + 2 * (manifest as u64).max(1).next_multiple_of(BLOCK_BYTES);
+        let last = RANGES_BYTES
+            + FREEING_BYTES
+            + 2 * (manifest as u64).max(1).next_multiple_of(BLOCK_BYTES);
         let least = last + DELETES_BYTES;
         let rewrite = flushes.max(largest_part);
         Self {
@@ -112,19 +116,31 @@ impl Engine {
         drop(self.refill_reserve(state));
     }
 
-    /// How much of the `held` bytes of the reserve a removal must leave. Its tombstones free nothing until
-    /// a part is written again, so there must still be room for the share of a part that stays alive.
-    pub(super) fn left_by(&self, deletes: u64, held: u64) -> u64 {
-        if deletes == 0 {
-            return 0;
-        }
+    /// How much of a reserve with this `goal` a commit must leave.
+    ///
+    /// Tombstones free nothing until a part is written again, so they leave room for the share of a part
+    /// that stays alive. Range removals may go a little further. One that frees a file leaves only what
+    /// the manifest needs that deletes it.
+    pub(super) fn left_by(&self, intent: Intent, goal: u64) -> u64 {
         let Needs { last, least, .. } = self.needs();
+        let deletes = match intent {
+            Intent::Adds => return goal,
+            Intent::Removes {
+                frees_files: true, ..
+            } => return last - FREEING_BYTES - RANGES_BYTES,
+            Intent::Removes { deletes, .. } => deletes,
+        };
         let catalog = self.current.read();
         let lengths =
             (catalog.tables.iter()).map(|table| typed!(&table.version, version => version.len));
         let alive = (1.0 - deletes as f64 / lengths.sum::<u64>().max(1) as f64).max(0.0);
-        let part = held.saturating_sub(least) * MARGIN_FRACTION / (MARGIN_FRACTION + 2);
-        last + (part as f64 * alive) as u64 / BLOCK_BYTES * BLOCK_BYTES
+        let part = goal.saturating_sub(least) * MARGIN_FRACTION / (MARGIN_FRACTION + 2);
+        let left = last + (part as f64 * alive) as u64 / BLOCK_BYTES * BLOCK_BYTES;
+        if deletes == 0 {
+            left - RANGES_BYTES
+        } else {
+            left
+        }
     }
 
     /// Brings the reserve to its goal, or as near as it gets. It fails only if the disk is full.

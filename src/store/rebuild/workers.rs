@@ -89,9 +89,7 @@ impl Engine {
     #[inline]
     pub(in crate::store) fn work_without_threads(&self) {
         if !self.options.threads {
-            let mut state = self.state.lock();
-            (state.rest_ticks, state.space.may_reclaim) = (0, true);
-            drop(state);
+            self.state.lock().rest_ticks = 0;
             self.work(Role::Any);
         }
     }

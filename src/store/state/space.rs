@@ -12,7 +12,7 @@ pub struct Space {
     pub goal: u64,
     /// The log position at which the goal is worked out again.
     pub next_review: u64,
-    /// The thread that has shrunk the reserve to work in its space. Workers and writes that add data wait.
+    /// The thread that has shrunk the reserve to work in its space. Workers and writers wait.
     pub borrower: Option<ThreadId>,
     /// Whether the disk was found full or nearly so, and has not been seen to have much room since.
     pub is_tight: bool,

@@ -1,6 +1,6 @@
 //! Removing a key range from every layer: cutting it out of the memtables, and hiding it in the runs.
 
-use std::ops::Range;
+use std::ops::{Range, RangeBounds};
 
 use super::order::Side;
 use super::{HeldBounds, Version, Windows};
@@ -8,7 +8,7 @@ use crate::Result;
 use crate::part::RawKey;
 use crate::run::Interval;
 use crate::store::memtable::{Garbage, Memtable};
-use crate::store::op::{OwnedBounds, borrow_bounds};
+use crate::store::op::{ByteBounds, OwnedBounds, borrow_bounds};
 
 /// Every manifest lists every hidden interval. So once there are more than a few, a range with fewer
 /// entries than this is deleted key by key.
@@ -91,4 +91,14 @@ pub(super) fn cut<K: RawKey + ?Sized>(
     let start = Side::of_bound(start, false).map_or(0, position);
     let end = Side::of_bound(end, true).map_or(memtable.len(), position);
     memtable.cut(start..end, garbage);
+}
+
+impl<K: RawKey + ?Sized> Version<K> {
+    /// Whether all the keys of some part lie within `bounds`.
+    pub fn has_part_within(&self, bounds: ByteBounds<'_>) -> bool {
+        HeldBounds::<K>::parse(bounds).is_ok_and(|bounds| {
+            let has = |key: &K| RangeBounds::<K>::contains(&bounds.borrowed(), key);
+            (self.parts()).any(|part| has(part.first()) && has(part.last()))
+        })
+    }
 }

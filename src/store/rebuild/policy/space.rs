@@ -31,11 +31,8 @@ impl Effort {
     }
 }
 
-/// However little room there is, a merge of several runs may take this share of it.
+/// A merge takes some of a zone only if that can be at least this share of the room.
 const LEAST_ROOM: f64 = 1.0 / 8.0;
-
-/// A merge may write this much more than was estimated.
-const ESTIMATE_MARGIN: f64 = 1.125;
 
 /// The free space of a disk, and what merges would take of it.
 pub struct Room<'a> {
@@ -71,7 +68,7 @@ impl Room<'_> {
     }
 
     /// Merging all runs where they have made most of the oldest dead, or as much of that zone as fits.
-    /// Says too whether it takes the whole zone.
+    /// Says too whether all of the zone fits.
     pub fn merge<T: Ord + Clone>(&self, shape: &Shape<T>) -> Option<(Merge<T>, bool)> {
         // Only in the oldest run is all that was replaced sure to be met.
         let oldest = shape
@@ -108,11 +105,13 @@ impl Room<'_> {
             }
         }
         pieces.sort_by_key(|piece| piece.0);
-        // Taking the whole zone deletes its part, and needs no room for writing that again.
-        if pieces.iter().map(|piece| piece.1).sum::<f64>() * ESTIMATE_MARGIN <= self.bytes {
-            return Some((merge, true));
+        // Taking the whole zone deletes its part, and needs no room for writing that again. Where
+        // neither way seems to fit, it is the one that does no harm if it fails.
+        let fits = pieces.iter().map(|piece| piece.1).sum::<f64>() <= self.bytes;
+        let budget = self.bytes - largest;
+        if fits || budget < LEAST_ROOM * self.bytes {
+            return Some((merge, fits));
         }
-        let budget = (self.bytes - largest).max(LEAST_ROOM * self.bytes);
         let (mut written, mut takes_newer) = (0.0, false);
         for (key, bytes, is_newer) in pieces {
             // A cut at the end of a part would neither leave it smaller nor be sure to take anything newer.

@@ -56,7 +56,11 @@ impl Held {
 
     pub fn available_bytes(&self) -> io::Result<u64> {
         let disk = sys::fstatvfs(&self.folder)?;
-        Ok(disk.f_bavail.saturating_mul(disk.f_frsize))
+        // A file system with no fixed size, such as ramfs, reports no blocks at all.
+        match disk.f_blocks {
+            0 => Err(io::ErrorKind::Unsupported.into()),
+            _ => Ok(disk.f_bavail.saturating_mul(disk.f_frsize)),
+        }
     }
 
     /// Those who may reach the folder, and read every file of the store.
