@@ -1,4 +1,4 @@
-"""Fails if source files of a crate import each other in a circle.
+"""Fails if source files of a crate, or its top folders, import each other in a circle.
 
 A file imports another if it names an item of it, by `use` or by a path. An item that is only passed on
 by `pub use` counts as that of the file that defines it. Tests are left out.
@@ -67,8 +67,12 @@ class Crate:
                 return self.home(source)
         return item[:depth]
 
-    def circle(self) -> list[Path]:
-        graph = {own: set(map(self.home, items)) - {own} for own, items in self.used.items()}
+    def circle(self, depth: int | None) -> list[Path]:
+        """Modules that import each other. With a `depth`, those below it count as their ancestor there."""
+        graph: dict[Name, set[Name]] = {}
+        for own, items in self.used.items():
+            homes = {self.home(item)[:depth] for item in items}
+            graph.setdefault(own[:depth], set()).update(homes - {own[:depth]})
         try:
             TopologicalSorter(graph).prepare()
         except CycleError as error:
@@ -78,5 +82,6 @@ class Crate:
 
 if __name__ == "__main__":
     for folder in sys.argv[1:]:
-        if circle := Crate(Path(folder)).circle():
-            sys.exit("these files import each other: " + " -> ".join(map(str, circle)))
+        crate = Crate(Path(folder))
+        if circle := crate.circle(None) or crate.circle(1):
+            sys.exit("these modules import each other: " + " -> ".join(map(str, circle)))

@@ -92,38 +92,50 @@ compile_error!(
 );
 
 pub mod analysis;
+mod api;
 mod bytes;
 pub mod collections;
+mod db;
 mod error;
 pub mod index;
-mod key;
 mod limits;
+mod memtable;
 mod part;
 mod run;
 mod saved_index;
-mod store;
+mod schema;
 mod value;
+mod version;
 
-pub use error::{Error, Result};
-#[doc(no_inline)]
-pub use index::Index;
-pub use key::{CustomKey, Key, KeyPart, Prefix};
-pub use limits::{MAX_KEY_LEN, MAX_VALUE_LEN};
-pub use store::api::watch;
-pub use store::api::{
+pub use api::watch;
+pub use api::{
     Batch, Cursor, Db, Iter, Keys, Loader, Mismatch, PartStats, Pinned, ReadTrace, RunStats, Slice,
     Snapshot, Stats, Table, TableStats, Transaction, Values, View, WrittenFor,
 };
-pub use store::inspect::{
-    Damage, Doubt, DoubtfulRange, Salvage, SalvagedTable, Verification, salvage, verify,
-};
-pub use store::{Durability, Options, TableInfo};
+pub use db::inspect::Damage;
+pub use db::inspect::Doubt;
+pub use db::inspect::DoubtfulRange;
+pub use db::inspect::Salvage;
+pub use db::inspect::SalvagedTable;
+pub use db::inspect::Verification;
+pub use db::inspect::salvage;
+pub use db::inspect::verify;
+pub use db::{Durability, Options};
+pub use error::{Error, Result};
+#[doc(no_inline)]
+pub use index::Index;
+pub use limits::{MAX_KEY_LEN, MAX_VALUE_LEN};
+pub use schema::TableInfo;
+pub use schema::key::CustomKey;
+pub use schema::key::Key;
+pub use schema::key::KeyPart;
+pub use schema::key::Prefix;
 pub use value::Value;
 
 /// Tables and keys whose types are known only at run time, for tools and for bindings to other languages.
 pub mod dynamic {
-    pub use crate::key::dynamic::{AnyKey, KeyType};
-    pub use crate::store::api::{AnyTable, StoredKey};
+    pub use crate::api::{AnyTable, StoredKey};
+    pub use crate::schema::key::dynamic::{AnyKey, KeyType};
 }
 
 /// Runs the examples in the manual with the other documentation tests.

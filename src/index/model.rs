@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::key::IndexKey;
-use super::lookup::batch::Batch;
+use super::lookup::batch::BatchSearch;
 use super::lookup::pipeline::Pipeline;
 use super::lookup::single;
 use super::predict::leaf::Leaves;
@@ -77,7 +77,7 @@ impl<K: IndexKey> Model<K> {
             4 => processor.run(Pipeline::<K, 4>(model, keys, queries), out),
             6 => processor.run(Pipeline::<K, 6>(model, keys, queries), out),
             8 => processor.run(Pipeline::<K, 8>(model, keys, queries), out),
-            _ => processor.run(Batch(model, keys, queries), out),
+            _ => processor.run(BatchSearch(model, keys, queries), out),
         }
     }
 

@@ -24,7 +24,7 @@ pub fn entries<K: RawKey + ?Sized>(file: &PartFile) -> Result<()> {
     // This reader is kept for the filter, which is read at random.
     let whole = &file.rechecked()?;
     let (mut previous, mut sum, mut room) = (None::<K::Buf>, 0, Vec::new());
-    let (mut shares, mut apart) = (vec![0; file.value_files.len()], 0);
+    let (mut shares, mut referred) = (vec![0; file.value_files.len()], 0);
     for stretch in stretches(file) {
         let (file, positions) = &stretch?;
         // A scan steps from key to key, where a lookup starts from the offset of a block.
@@ -47,13 +47,13 @@ pub fn entries<K: RawKey + ?Sized>(file: &PartFile) -> Result<()> {
                 "is not in the filter"
             } else if file.sum_before(position)? != sum {
                 "has the wrong sum of weights"
-            } else if file.apart_before(position)? != apart {
-                "has the wrong sum of bytes kept apart"
+            } else if file.value_file_bytes_before(position)? != referred {
+                "has the wrong sum of bytes kept in value files"
             } else {
-                if let Stored::InPart(_, bytes, Form::Apart) = entry.value(0) {
+                if let Stored::InPart(_, bytes, Form::InValueFile) = entry.value(0) {
                     let (_, reference) = follow(file, bytes)?;
                     shares[reference.share] += reference.len as u64;
-                    apart += reference.len as u64;
+                    referred += reference.len as u64;
                 }
                 entry.value(0).read_anew(&mut room)?;
                 (previous, sum) = (Some(key), sum + i64::from(entry.weights.get(0)));

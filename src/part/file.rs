@@ -54,7 +54,7 @@ pub struct PartFile {
     /// The file of each of its shares, once they are [attached](Self::attach). Only a damaged store lacks any.
     pub value_files: Vec<Option<Arc<ValueFile>>>,
     /// The length of the values that lie there.
-    pub apart_bytes: u64,
+    pub value_file_bytes: u64,
 }
 
 impl PartFile {
@@ -111,7 +111,7 @@ impl PartFile {
             weight: summary.weight,
             chunk_len: (CHUNK_BYTES / (entry_bytes + 1)).max(1),
             value_files: Vec::new(),
-            apart_bytes: summary.shares.iter().map(|share| share.bytes).sum(),
+            value_file_bytes: summary.shares.iter().map(|share| share.bytes).sum(),
             summary,
         })
     }
@@ -283,7 +283,7 @@ impl PartFile {
     pub fn bytes(&self) -> u64 {
         self.keys.whole_bytes
             + (self.values.byte_len() + self.len * ENTRY_BYTES) as u64
-            + self.apart_bytes
+            + self.value_file_bytes
     }
 
     /// About the size of the entries at `range`: each key is taken to have the mean length. No answer
@@ -297,26 +297,26 @@ impl PartFile {
         let mean = self.keys.whole_bytes as f64 / self.len as f64;
         let keys = |position: usize| (mean * position as f64 + 0.5) as u64;
         let own = self.values.likely_bytes(&self.reader, &range).len() + range.len() * ENTRY_BYTES;
-        let apart = |position: usize| {
-            self.apart_before(position)
+        let referred = |position: usize| {
+            self.value_file_bytes_before(position)
                 .unwrap_or(0)
-                .min(self.apart_bytes)
+                .min(self.value_file_bytes)
         };
-        let before = |position: usize| keys(position) + apart(position);
+        let before = |position: usize| keys(position) + referred(position);
         own as u64 + before(range.end).saturating_sub(before(range.start))
     }
 
-    /// The length of the values that the entries before `position` keep apart.
+    /// The length of the values that the entries before `position` keep in value files.
     #[inline]
-    pub fn apart_before(&self, position: usize) -> Result<u64> {
-        let block = (self.apart_bytes > 0).then(|| self.values.block(&self.reader, position));
+    pub fn value_file_bytes_before(&self, position: usize) -> Result<u64> {
+        let block = (self.value_file_bytes > 0).then(|| self.values.block(&self.reader, position));
         let Some(block) = block.transpose()?.flatten() else {
             return Ok(0);
         };
-        let (mut bytes, count) = (block.apart_before, position % BLOCK_VALUES);
-        if block.has_any_apart() {
+        let (mut bytes, count) = (block.value_file_bytes_before, position % BLOCK_VALUES);
+        if block.has_any_in_value_file() {
             let values = self.values.read(&self.reader, position - count..position)?;
-            for index in (0..count).filter(|&index| block.form(index) == Form::Apart) {
+            for index in (0..count).filter(|&index| block.form(index) == Form::InValueFile) {
                 let reference = Reference::parse(values.get(index));
                 bytes = bytes.saturating_add(reference.map_or(0, |reference| reference.len as u64));
             }

@@ -40,7 +40,7 @@ pub use chunk::Chunk;
 pub use column::Column;
 pub use drift::window_bits;
 pub use file::{ENTRY_BYTES, PartFile};
-pub use keys::{BATCH, Batch, KeyIndex, Place, RawKey};
+pub use keys::{BATCH, KeyGroup, KeyIndex, Place, RawKey};
 pub use offsets::INLINE_LIMIT;
 pub use review::Review;
 pub use settings::PartSettings;
@@ -232,7 +232,7 @@ impl<K: RawKey + ?Sized> Part<K> {
         let windows = keys
             .iter()
             .map(|key| self.predict(key, false))
-            .collect::<Result<Batch<_>>>()?;
+            .collect::<Result<KeyGroup<_>>>()?;
         for (index, window) in windows.iter().enumerate() {
             if let Some(position) = self.find(keys[index], window.clone())? {
                 found(index, position);

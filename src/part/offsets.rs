@@ -4,7 +4,7 @@
 //! values are plain and have one length, it stores none.
 //!
 //! ```text
-//! block = | bytes kept apart for the entries before it: u64 | its first offset: u32
+//! block = | bytes kept in value files for the entries before it: u64 | its first offset: u32
 //!         | 2 bits of form for each entry: u32 | 16 × offset from the first: u16 |
 //! ```
 
@@ -25,13 +25,13 @@ pub enum Form {
     Symbols,
     Lz4,
     /// A reference to a value file.
-    Apart,
+    InValueFile,
 }
 
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Block {
-    pub apart_before: u64,
+    pub value_file_bytes_before: u64,
     first: u32,
     forms: u32,
     starts: [u16; BLOCK_VALUES],
@@ -50,12 +50,12 @@ impl Block {
             0 => Form::Plain,
             1 => Form::Symbols,
             2 => Form::Lz4,
-            _ => Form::Apart,
+            _ => Form::InValueFile,
         }
     }
 
     #[inline]
-    pub fn has_any_apart(&self) -> bool {
+    pub fn has_any_in_value_file(&self) -> bool {
         self.forms & self.forms >> 1 & 0x5555_5555 != 0
     }
 }
@@ -71,7 +71,7 @@ pub struct OffsetWriter {
     /// The length of the values.
     pub end: usize,
     /// That of those which they refer to.
-    pub apart: u64,
+    pub referred: u64,
 }
 
 impl OffsetWriter {
@@ -82,7 +82,7 @@ impl OffsetWriter {
             width: Some(0),
             len: 0,
             end: 0,
-            apart: 0,
+            referred: 0,
         }
     }
 
@@ -96,19 +96,20 @@ impl OffsetWriter {
         Ok(())
     }
 
-    /// Notes a value of `len` bytes, which refers to `apart` more.
+    /// Notes a value of `len` bytes, which refers to `referred` more.
     #[inline]
-    pub fn push(&mut self, len: usize, form: Form, apart: u64) -> Result<()> {
+    pub fn push(&mut self, len: usize, form: Form, referred: u64) -> Result<()> {
         if let Some(width) = self.width.take() {
             self.catch_up(width)?;
         }
         self.block.forms |= (form as u32) << (2 * (self.len % BLOCK_VALUES));
-        (self.len, self.end, self.apart) = (self.len + 1, self.end + len, self.apart + apart);
+        (self.len, self.end, self.referred) =
+            (self.len + 1, self.end + len, self.referred + referred);
         match self.len % BLOCK_VALUES {
             0 => {
                 self.blocks.write(bytemuck::bytes_of(&self.block))?;
                 self.block = Block {
-                    apart_before: self.apart,
+                    value_file_bytes_before: self.referred,
                     first: self.end as u32,
                     ..Block::default()
                 };

@@ -33,8 +33,8 @@ impl<'a> Stored<'a> {
 
     /// Whether it lies in a value file.
     #[inline]
-    pub fn is_apart(self) -> bool {
-        matches!(self, Self::InPart(_, _, Form::Apart))
+    pub fn is_in_value_file(self) -> bool {
+        matches!(self, Self::InPart(_, _, Form::InValueFile))
     }
 
     /// The value in place, or else unpacked into `room`.
@@ -57,7 +57,7 @@ impl<'a> Stored<'a> {
     where
         'a: 'r,
     {
-        let Self::InPart(part, bytes, Form::Apart) = self else {
+        let Self::InPart(part, bytes, Form::InValueFile) = self else {
             return self.read(room);
         };
         let (file, reference) = follow(part, bytes)?;
@@ -117,7 +117,7 @@ fn unpack<'a>(
     room: &mut Vec<u8>,
 ) -> Result<Option<(&'a ValueFile, &'a [u8])>> {
     let (unpacked, reader) = match form {
-        Form::Apart => match follow(part, bytes)? {
+        Form::InValueFile => match follow(part, bytes)? {
             (file, reference) if reference.is_packed => {
                 (lz4::unpack(file.read(reference)?, room), &file.reader)
             }

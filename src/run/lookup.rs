@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Run, Slot};
 use crate::Result;
-use crate::part::{Batch, Part, Place, RawKey, Stored, TOMBSTONE};
+use crate::part::{KeyGroup, Part, Place, RawKey, Stored, TOMBSTONE};
 
 /// With fewer keys than this for each part, a batch is not worth splitting among them.
 const LEAST_BATCH: usize = 12;
@@ -34,9 +34,9 @@ impl<K: RawKey + ?Sized> Probe<'_, K> {
 }
 
 /// A visible entry, by its part and its position there.
-pub struct Found<'a, K: RawKey + ?Sized>(pub &'a Part<K>, pub usize);
+pub struct RunEntry<'a, K: RawKey + ?Sized>(pub &'a Part<K>, pub usize);
 
-impl<'a, K: RawKey + ?Sized> Found<'a, K> {
+impl<'a, K: RawKey + ?Sized> RunEntry<'a, K> {
     #[inline(always)]
     pub fn value(&self) -> Result<Stored<'a>> {
         Stored::at(&self.0.file, self.1)
@@ -100,8 +100,8 @@ impl<K: RawKey + ?Sized> Run<K> {
     }
 
     #[inline]
-    fn if_visible<'a>(&self, slot: &'a Slot<K>, position: usize) -> Option<Found<'a, K>> {
-        (!self.hidden.contains(slot.start + position)).then_some(Found(&slot.part, position))
+    fn if_visible<'a>(&self, slot: &'a Slot<K>, position: usize) -> Option<RunEntry<'a, K>> {
+        (!self.hidden.contains(slot.start + position)).then_some(RunEntry(&slot.part, position))
     }
 
     /// The key's entry, if it has one.
@@ -110,7 +110,7 @@ impl<K: RawKey + ?Sized> Run<K> {
         &self,
         key: &K,
         Probe { slot, window }: Probe<'a, K>,
-    ) -> Result<Option<Found<'a, K>>> {
+    ) -> Result<Option<RunEntry<'a, K>>> {
         Ok((slot.part.find(key, window)?).and_then(|position| self.if_visible(slot, position)))
     }
 
@@ -121,7 +121,7 @@ impl<K: RawKey + ?Sized> Run<K> {
         keys: &[&K],
         slots: &[&'a Slot<K>],
         sought: &mut [u16],
-        mut found: impl FnMut(usize, Found<'a, K>),
+        mut found: impl FnMut(usize, RunEntry<'a, K>),
     ) -> Result<()> {
         let slot = |index: &u16| slots[usize::from(*index)];
         let key = |index: &u16| keys[usize::from(*index)];
@@ -133,7 +133,7 @@ impl<K: RawKey + ?Sized> Run<K> {
         if sought.len() >= LEAST_BATCH * self.slots.len() {
             sought.sort_unstable_by_key(|index| slot(index).start);
             for sought in sought.chunk_by(|a, b| slot(a).start == slot(b).start) {
-                let keys: Batch<&K> = sought.iter().map(key).collect();
+                let keys: KeyGroup<&K> = sought.iter().map(key).collect();
                 (slot(&sought[0]).part)
                     .find_batch(&keys, |at, position| tell(&sought[at], position))?;
             }
@@ -142,7 +142,7 @@ impl<K: RawKey + ?Sized> Run<K> {
         let windows = sought
             .iter()
             .map(|index| slot(index).part.predict(key(index), false));
-        for (index, window) in sought.iter().zip(windows.collect::<Result<Batch<_>>>()?) {
+        for (index, window) in sought.iter().zip(windows.collect::<Result<KeyGroup<_>>>()?) {
             if let Some(position) = slot(index).part.find(key(index), window)? {
                 tell(index, position);
             }

@@ -8,8 +8,8 @@
 
 mod hidden;
 mod lookup;
+mod masked_part;
 mod older;
-mod portion;
 mod route;
 mod visible;
 mod writer;
@@ -19,9 +19,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use hidden::{Edge, Hidden, Interval};
-pub use lookup::{Found, Probe};
+pub use lookup::{Probe, RunEntry};
+pub use masked_part::MaskedPart;
 pub use older::Older;
-pub use portion::Portion;
 pub use writer::{Destination, RunWriter};
 pub use written::Written;
 
@@ -82,11 +82,11 @@ impl<K: RawKey + ?Sized> Clone for Run<K> {
 }
 
 impl<K: RawKey + ?Sized> Run<K> {
-    /// Joins portions that are in key order, if there are any.
-    pub fn new(age: u64, portions: Vec<Portion<K>>) -> Option<Self> {
+    /// Joins parts that are in key order, if there are any.
+    pub fn new(age: u64, masked: Vec<MaskedPart<K>>) -> Option<Self> {
         let (mut end, mut bytes) = (Edge::default(), 0);
         let (mut slots, mut intervals) = (Vec::new(), Vec::new());
-        for Portion { part, hidden } in portions {
+        for MaskedPart { part, hidden } in masked {
             intervals.extend(hidden.iter().map(|interval| interval.after(end)));
             let (start, sum) = (end.position, end.sum);
             end = Edge {
@@ -124,7 +124,7 @@ impl<K: RawKey + ?Sized> Run<K> {
 
     /// The same for parts in which nothing is hidden.
     pub fn of_parts(age: u64, parts: Vec<Part<K>>) -> Option<Self> {
-        Self::new(age, parts.into_iter().map(Portion::from).collect())
+        Self::new(age, parts.into_iter().map(MaskedPart::from).collect())
     }
 
     /// The same run, whose reads at `positions` trust none of the checks so far.

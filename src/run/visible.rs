@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Edge, Interval, Portion, Run, Slot};
+use super::{Edge, Interval, MaskedPart, Run, Slot};
 use crate::part::RawKey;
 
 impl<K: RawKey + ?Sized> Run<K> {
@@ -31,8 +31,8 @@ impl<K: RawKey + ?Sized> Run<K> {
         }))
     }
 
-    pub fn portions(&self) -> Vec<Portion<K>> {
-        Vec::from_iter(self.slots.iter().map(|slot| Portion {
+    pub fn masked_parts(&self) -> Vec<MaskedPart<K>> {
+        Vec::from_iter(self.slots.iter().map(|slot| MaskedPart {
             part: slot.part.clone(),
             hidden: self.hidden_in(slot),
         }))

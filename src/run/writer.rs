@@ -10,12 +10,12 @@ use rankstore_storage::Folder;
 use super::{Older, Written};
 use crate::Result;
 use crate::part::{
-    BATCH, Batch, Chunk, ENTRY_BYTES, Packing, Part, PartSettings, PartWriter, RawKey, Stored,
+    BATCH, Chunk, ENTRY_BYTES, KeyGroup, Packing, Part, PartSettings, PartWriter, RawKey, Stored,
     TOMBSTONE, Total, Unnamed, Weight,
 };
 
 /// Gives an empty list the older entry of each key.
-type FindOlder<'a, K> = Box<dyn Fn(&[&K], &mut Batch<Older>) -> Result<()> + Send + 'a>;
+type FindOlder<'a, K> = Box<dyn Fn(&[&K], &mut KeyGroup<Older>) -> Result<()> + Send + 'a>;
 
 /// Where new parts go, and what they must know.
 pub struct Destination<'a, K: ?Sized> {
@@ -171,8 +171,8 @@ impl<'a, K: RawKey + ?Sized> RunWriter<'a, K> {
         if let (Some(older), Some(part), false) =
             (&self.to.older, &mut self.open, self.replacing.is_empty())
         {
-            let keys: Batch<&K> = self.replacing.iter().map(|(key, _)| key.borrow()).collect();
-            let mut entries = Batch::new();
+            let keys: KeyGroup<&K> = self.replacing.iter().map(|(key, _)| key.borrow()).collect();
+            let mut entries = KeyGroup::new();
             drop(older(&keys, &mut entries));
             for (&(_, position), entry) in self.replacing.iter().zip(&entries) {
                 part.replaced.add(position, entry.size.into());

@@ -3,15 +3,15 @@
 #![cfg(all(target_os = "linux", target_arch = "x86_64"))]
 #![allow(clippy::unwrap_used)]
 
-#[path = "../src/log/gate.rs"]
-mod gate;
+#[path = "../src/log/group_commit.rs"]
+mod group_commit;
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use loom::sync::{Arc, Condvar, Mutex, MutexGuard};
 use loom::thread;
 
-use self::gate::{Gate, Lead};
+use self::group_commit::{GroupCommit, Lead};
 
 #[derive(Default)]
 struct Disk {
@@ -22,9 +22,9 @@ struct Disk {
     is_halted: bool,
 }
 
-/// It uses the gate as the real log does.
+/// It uses group commit as the real log does.
 struct Log {
-    gate: Gate,
+    group: GroupCommit,
     disk: Mutex<Disk>,
     /// Which sync fails, from 1.
     failing: Option<u64>,
@@ -37,7 +37,7 @@ impl Log {
         disk.end += 1;
         let position = disk.end;
         drop(disk);
-        let is_ok = (self.gate.lead_unless_synced(position)).is_none_or(|lead| self.sync(lead));
+        let is_ok = (self.group.lead_unless_synced(position)).is_none_or(|lead| self.sync(lead));
         assert_eq!(is_ok, self.disk.lock().unwrap().durable >= position);
         is_ok
     }
@@ -70,9 +70,9 @@ fn explore(
     let mut model = loom::model::Builder::new();
     model.preemption_bound = model.preemption_bound.or(Some(3));
     model.check(move || {
-        let (gate, disk) = (Gate::new(0), Mutex::default());
+        let (group, disk) = (GroupCommit::new(0), Mutex::default());
         let log = Arc::new(Log {
-            gate,
+            group,
             disk,
             failing,
         });
@@ -87,7 +87,7 @@ fn explore(
 fn every_commit_is_durable_when_it_returns_and_one_sync_can_serve_all() {
     static SHARED: AtomicBool = AtomicBool::new(false);
     explore(None, Log::commit, |log, told| {
-        assert_eq!((told, log.gate.synced()), ([true; 3], 3));
+        assert_eq!((told, log.group.synced()), ([true; 3], 3));
         SHARED.fetch_or(log.disk.lock().unwrap().syncs == 1, Relaxed);
     });
     assert!(SHARED.load(Relaxed));
@@ -98,13 +98,13 @@ fn all_who_waited_on_a_failed_sync_hear_of_it() {
     explore(Some(1), Log::commit, |_, told| assert_eq!(told, [false; 3]));
     explore(Some(2), Log::commit, |log, told| {
         let served = told.iter().filter(|&&is_ok| is_ok).count();
-        assert_eq!(served as u64, log.gate.synced());
+        assert_eq!(served as u64, log.group.synced());
     });
 }
 
 #[test]
 fn the_clock_syncs_between_writers() {
-    let tick = |log: &Log| log.sync(log.gate.lead());
+    let tick = |log: &Log| log.sync(log.group.lead());
     explore(None, tick, |_, told| assert_eq!(told, [true; 3]));
     explore(Some(1), tick, |_, told| assert_eq!(told, [false; 3]));
 }

@@ -7,7 +7,7 @@ mod bench;
 pub mod cli;
 #[doc(hidden)]
 pub mod data;
-mod dataset;
+pub mod dataset;
 mod exit;
 mod foreign;
 pub mod guest;

@@ -19,9 +19,9 @@ struct Search {
 }
 
 /// The model, its keys and the queries. The keys fill a cache line at least.
-pub(in crate::index) struct Batch<'a, K>(pub &'a Predictor<K>, pub &'a [K], pub &'a [K]);
+pub(in crate::index) struct BatchSearch<'a, K>(pub &'a Predictor<K>, pub &'a [K], pub &'a [K]);
 
-impl<K: IndexKey> Job<&mut [usize]> for Batch<'_, K> {
+impl<K: IndexKey> Job<&mut [usize]> for BatchSearch<'_, K> {
     type Output = ();
 
     #[inline(always)]

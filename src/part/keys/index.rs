@@ -8,7 +8,7 @@ use crate::index::{BuildError, IndexKey, IndexOptions, IndexReport, Model};
 pub const BATCH: usize = 256;
 
 /// One item for each key of a batch.
-pub type Batch<T> = arrayvec::ArrayVec<T, BATCH>;
+pub type KeyGroup<T> = arrayvec::ArrayVec<T, BATCH>;
 
 /// Predicts where keys lie in a part, without reading the part.
 pub trait KeyIndex<K: ?Sized>: Sized + Send + Sync {
@@ -27,7 +27,7 @@ pub trait KeyIndex<K: ?Sized>: Sized + Send + Sync {
 
     /// How many of `all` lie below each of up to [`BATCH`] keys, if they are numbers. That is quicker than
     /// going window by window.
-    fn lower_bounds(&self, _all: Self::Keys<'_>, _keys: &[&K]) -> Option<Batch<usize>> {
+    fn lower_bounds(&self, _all: Self::Keys<'_>, _keys: &[&K]) -> Option<KeyGroup<usize>> {
         None
     }
 
@@ -59,9 +59,9 @@ impl<K: IndexKey> KeyIndex<K> for IntegerIndex<K> {
         self.0.window(*key)
     }
 
-    fn lower_bounds(&self, all: &[K], keys: &[&K]) -> Option<Batch<usize>> {
-        let keys: Batch<K> = keys.iter().map(|&&key| key).collect();
-        let mut positions: Batch<usize> = keys.iter().map(|_| 0).collect();
+    fn lower_bounds(&self, all: &[K], keys: &[&K]) -> Option<KeyGroup<usize>> {
+        let keys: KeyGroup<K> = keys.iter().map(|&&key| key).collect();
+        let mut positions: KeyGroup<usize> = keys.iter().map(|_| 0).collect();
         self.0.lower_bounds(all, &keys, &mut positions);
         Some(positions)
     }

@@ -11,7 +11,7 @@ mod string_index;
 mod strings;
 mod writer;
 
-pub use index::{BATCH, Batch, KeyIndex};
+pub use index::{BATCH, KeyGroup, KeyIndex};
 pub use place::Place;
 pub use raw::RawKey;
 pub use stored::StoredKeys;

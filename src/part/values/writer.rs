@@ -37,7 +37,7 @@ pub struct ValueWriter {
     packer: Packer,
     packing: Packing,
     large_bytes: usize,
-    apart: Apart,
+    large: ValueFileWriter,
     /// Tombstones before the first put, whose padding is not yet known. `None` after that put.
     leading_tombstones: Option<usize>,
     unpacked: Vec<u8>,
@@ -45,7 +45,7 @@ pub struct ValueWriter {
 }
 
 /// The value files of a new part.
-struct Apart {
+struct ValueFileWriter {
     folder: Folder,
     id: u64,
     own: Option<Writer>,
@@ -65,7 +65,7 @@ pub struct Finished {
     pub own: Option<OpenFile>,
 }
 
-impl Apart {
+impl ValueFileWriter {
     fn share(&mut self, id: u64, digest: u64) -> usize {
         *self.places.entry(id).or_insert_with(|| {
             self.shares.push(Share {
@@ -129,7 +129,7 @@ impl ValueWriter {
             },
             packing: packing.clone(),
             large_bytes: settings.large_bytes,
-            apart: Apart {
+            large: ValueFileWriter {
                 folder: folder.clone(),
                 id,
                 own: None,
@@ -146,7 +146,7 @@ impl ValueWriter {
     /// The stored length of its values, wherever they lie.
     #[inline]
     pub fn bytes(&self) -> u64 {
-        self.offsets.end as u64 + self.offsets.apart
+        self.offsets.end as u64 + self.offsets.referred
     }
 
     /// Whether values of `width` bytes would be stored as they are, with no offsets.
@@ -167,10 +167,10 @@ impl ValueWriter {
         self.offsets.push_plain(width, count)
     }
 
-    fn push_as(&mut self, bytes: &[u8], form: Form, apart: usize) -> Result<()> {
+    fn push_as(&mut self, bytes: &[u8], form: Form, referred: usize) -> Result<()> {
         self.pad_leading_tombstones(0)?;
         self.file.write(bytes)?;
-        self.offsets.push(bytes.len(), form, apart as u64)
+        self.offsets.push(bytes.len(), form, referred as u64)
     }
 
     pub fn push_tombstone(&mut self) -> Result<()> {
@@ -216,7 +216,7 @@ impl ValueWriter {
                 bytes if bytes.len() < self.large_bytes => self.push_as(bytes, Form::Lz4, 0)?,
                 bytes => {
                     let reference = self
-                        .apart
+                        .large
                         .write(bytes.len(), is_packed, |file| Ok(file.write(bytes)?))?;
                     self.refer(reference)?;
                 }
@@ -227,11 +227,11 @@ impl ValueWriter {
     }
 
     fn refer(&mut self, reference: Reference) -> Result<()> {
-        self.apart.shares[reference.share].bytes += reference.len as u64;
+        self.large.shares[reference.share].bytes += reference.len as u64;
         let mut bytes = std::mem::take(&mut self.packed);
         bytes.clear();
         reference.encode(&mut bytes);
-        self.push_as(&bytes, Form::Apart, reference.len)?;
+        self.push_as(&bytes, Form::InValueFile, reference.len)?;
         self.packed = bytes;
         Ok(())
     }
@@ -259,18 +259,18 @@ impl ValueWriter {
                 }
                 _ => self.packing.is_compressed,
             };
-            if form == Form::Apart {
+            if form == Form::InValueFile {
                 let (file, reference) = follow(part, bytes)?;
                 let held = part.summary.shares[reference.share].bytes;
                 let reference = match &self.packing.keeps {
                     Some(keeps) if keeps(file, held) => {
-                        self.apart.files.add(file);
+                        self.large.files.add(file);
                         Reference {
-                            share: self.apart.share(file.id, file.reader.digest()),
+                            share: self.large.share(file.id, file.reader.digest()),
                             ..reference
                         }
                     }
-                    _ => (self.apart).write(reference.len, reference.is_packed, |own| {
+                    _ => (self.large).write(reference.len, reference.is_packed, |own| {
                         file.copy_to(reference, own)
                     })?,
                 };
@@ -291,11 +291,11 @@ impl ValueWriter {
         self.file.end_section()?;
         self.file.add_section(&self.offsets.finish()?)?;
         Ok(Finished {
-            own: self.apart.finish(settings.read_around)?,
+            own: self.large.finish(settings.read_around)?,
             file: self.file,
             dictionary: self.packer.dictionary().cloned(),
-            shares: self.apart.shares,
-            files: self.apart.files,
+            shares: self.large.shares,
+            files: self.large.files,
         })
     }
 }

@@ -1,4 +1,4 @@
-//! The log: one sequence of records, kept in several files.
+//! The write-ahead log: one sequence of records, kept in several files.
 //!
 //! ```text
 //! file   = head record*            named by the position of its first record
@@ -9,8 +9,8 @@
 //! the length and the payload that starts from the record's position, so a record is valid only
 //! where it was written. Each file starts where the one before it ends, so a hole shows.
 
-mod crowd;
-mod gate;
+mod commit_delay;
+mod group_commit;
 mod head;
 mod mark;
 mod reader;

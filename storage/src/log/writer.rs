@@ -1,7 +1,7 @@
 //! Appending to the log, syncing it, and trimming it.
 //!
 //! One thread appends at a time; any thread may sync, and does not hold up the appends. The lead at
-//! the gate is taken before the lock on `tail`.
+//! the lead of a group commit is taken before the lock on `tail`.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,8 +11,8 @@ use parking_lot::Mutex;
 use zerocopy::IntoBytes;
 
 use super::End;
-use super::crowd::Crowd;
-use super::gate::{Gate, Lead};
+use super::commit_delay::CommitDelay;
+use super::group_commit::{GroupCommit, Lead};
 use super::head::{self, Head};
 use super::mark::{Marker, read_mark};
 use super::reader::{Stretch, file_starts, replay};
@@ -28,10 +28,10 @@ pub struct Log {
     folder: Folder,
     mark: OpenFile,
     marker: Marker,
-    /// Whether the mark says how far the log is synced. Only the gate's leader changes it.
+    /// Whether the mark says how far the log is synced. Only the group commit's leader changes it.
     marked: AtomicBool,
-    gate: Gate,
-    crowd: Crowd,
+    group: GroupCommit,
+    delay: CommitDelay,
     tail: Mutex<Tail>,
 }
 
@@ -128,8 +128,8 @@ impl Log {
             mark,
             marker,
             marked: marked.into(),
-            gate: Gate::new(end.position),
-            crowd: Crowd::default(),
+            group: GroupCommit::new(end.position),
+            delay: CommitDelay::default(),
             tail: Mutex::new(Tail {
                 end: end.position,
                 starts: end.files,
@@ -207,8 +207,8 @@ impl Log {
             (tail.end, tail.ragged)
         };
         // With nothing to write, it is still asked whether the store is there.
-        match is_ragged || end <= self.gate.synced() {
-            true => self.sync_as(&mut self.gate.lead()),
+        match is_ragged || end <= self.group.synced() {
+            true => self.sync_as(&mut self.group.lead()),
             false => self.sync_through(end),
         }
     }
@@ -218,14 +218,14 @@ impl Log {
     #[track_caller]
     pub fn sync_through(&self, position: u64) -> Result<()> {
         self.folder.ensure_not_forked()?;
-        if position <= self.gate.synced() {
+        if position <= self.group.synced() {
             return Ok(());
         }
-        self.crowd.arrive();
-        let Some(mut lead) = self.gate.lead_unless_synced(position) else {
+        self.delay.arrive();
+        let Some(mut lead) = self.group.lead_unless_synced(position) else {
             return Ok(());
         };
-        let ended = self.crowd.gather();
+        let ended = self.delay.gather();
         self.sync_as(&mut lead).map(|()| ended())
     }
 
@@ -308,7 +308,7 @@ impl Log {
 
     /// Writes the mark and makes it durable, so that it can be checked like any other file.
     pub fn seal_mark(&self) -> Result<()> {
-        let lead = self.gate.lead();
+        let lead = self.group.lead();
         // Nothing is lost with the mark, so one that has been deleted is made again.
         let replaced = (self.mark.is_deleted())
             .then(|| self.folder.create(Name::Mark))

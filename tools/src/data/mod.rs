@@ -2,11 +2,12 @@
 
 pub mod download;
 mod fetch;
-pub mod generate;
 mod info;
 mod thin;
 
 use anyhow::Result;
+
+use crate::dataset::generate;
 
 /// The subcommands of `data`.
 #[derive(Debug, clap::Subcommand)]

@@ -1,5 +1,6 @@
 //! The keys that a measuring command works on, and the flags that choose them.
 
+pub mod generate;
 mod set;
 mod source;
 

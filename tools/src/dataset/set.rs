@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use crate::data::generate::{self, Kind};
+use crate::dataset::generate::{self, Kind};
 use crate::huge_pages;
 use crate::keyfile::{self, Keys};
 

@@ -8,7 +8,7 @@ use clap::ValueEnum;
 use super::set::{DEFAULT_KEY_COUNT, Dataset, name_of};
 use super::spanning;
 use crate::arguments::query_count;
-use crate::data::generate::{DEFAULT_SEED, Kind};
+use crate::dataset::generate::{DEFAULT_SEED, Kind};
 use crate::text::lines_of;
 use crate::text::parse_count;
 

@@ -2,7 +2,7 @@
 
 use clap::ValueEnum;
 use rankstore::index::{Precision, profile};
-use rankstore_tools::data::generate::{Kind, keys};
+use rankstore_tools::dataset::generate::{Kind, keys};
 
 use crate::sandbox::{Sandbox, key_file};
 

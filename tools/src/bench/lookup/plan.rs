@@ -1,7 +1,7 @@
 //! The flags that say how much is timed, and how.
 
 use super::timing::Mode;
-use crate::data::generate::DEFAULT_SEED;
+use crate::dataset::generate::DEFAULT_SEED;
 use crate::text::{grouped, parse_count};
 use crate::workload::Shape;
 

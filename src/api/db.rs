@@ -1,0 +1,260 @@
+//! The handle of a whole database.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::handle::Handle;
+use super::table::NamedTable;
+use super::{Batch, Snapshot, Stats, Table, Transaction};
+use crate::db::Options;
+use crate::db::feed::backup::{back_up, link_up};
+use crate::db::op::Schema;
+use crate::db::write::lock::Tenure;
+use crate::schema::key::kind_of;
+use crate::schema::{Kind, TableInfo};
+use crate::{Error, Key, Result};
+
+/// A database: a folder of named tables.
+///
+/// Any number of threads read at once, and writers take turns. Clones are cheap. The database
+/// closes when its last `Db`, [`Table`], [`Batch`] and [`Transaction`] are dropped, or on [`close`](Self::close).
+///
+/// A handle belongs to the process that opened it. In a forked child, dropping it does nothing to
+/// the database, and a write fails with [`Error::Forked`]. So does a read, if another thread of the
+/// parent was changing a table at the moment of the fork.
+#[derive(Clone)]
+pub struct Db(pub(super) Arc<Handle>);
+
+impl Db {
+    /// Opens the database in the folder at `path` with the default [`Options`], creating it if the
+    /// folder is missing or empty.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    /// Opens the table `name`, creating it if there is none. A name has 1 to 255 bytes.
+    #[doc(alias = "open_tree")]
+    pub fn table<K: Key>(&self, name: &str) -> Result<Table<K>> {
+        (self.find_or_create(name, &kind_of::<K>(false))).map(NamedTable::keyed_by)
+    }
+
+    /// The same for a *summed* table, which gives the exact [`sum`](crate::View::sum) of any range.
+    ///
+    /// Each of its values starts with an *amount*: the 8 bytes of [`i64::to_le_bytes`]. A shorter value
+    /// is refused. In all else it is a table like any other, and [`table`](Self::table) opens it too.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = rankstore::Db::open(&folder)?;
+    /// let offers = db.summed_table::<u64>("offers")?; // price → shares
+    /// for (price, shares) in [(101, 500_i64), (102, 300), (105, 900)] {
+    ///     offers.insert(price, shares.to_le_bytes())?;
+    /// }
+    /// assert_eq!(offers.sum(..=102)?, 800);
+    /// assert_eq!(offers.select_by_sum(1000)?.unwrap().0, 105);
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn summed_table<K: Key>(&self, name: &str) -> Result<Table<K>> {
+        (self.find_or_create(name, &kind_of::<K>(true))).map(NamedTable::keyed_by)
+    }
+
+    /// Opens the table `name`, which must exist.
+    pub fn existing_table<K: Key>(&self, name: &str) -> Result<Table<K>> {
+        (self.find(name, Some(&kind_of::<K>(false)))).map(NamedTable::keyed_by)
+    }
+
+    pub(super) fn find(&self, name: &str, kind: Option<&Kind>) -> Result<NamedTable> {
+        NamedTable::in_catalog(&self.0, &*self.0.current.try_read()?, name, kind)
+    }
+
+    pub(super) fn find_or_create(&self, name: &str, kind: &Kind) -> Result<NamedTable> {
+        match self.find(name, Some(kind)) {
+            Err(Error::NoSuchTable { .. }) if self.0.engine.is_some() => {}
+            found => return found,
+        }
+        self.0.write(|writer| {
+            if self.0.current.read().named(name).is_none() {
+                writer.commit(&[writer.creation(name, kind)?], &[])?;
+            }
+            self.find(name, Some(kind))
+        })
+    }
+
+    /// All tables, by name.
+    #[doc(alias = "tree_names")]
+    pub fn tables(&self) -> Vec<TableInfo> {
+        self.0.current.tables()
+    }
+
+    /// Deletes a table with all its keys, and says whether there was one. Its handles fail from then
+    /// on, even if the name is used again.
+    #[doc(alias = "drop_tree")]
+    pub fn drop_table(&self, name: &str) -> Result<bool> {
+        self.0.write(|writer| {
+            let id = self.0.current.read().named(name).map(|table| table.id);
+            writer.commit(id.map(Schema::Drop).as_slice(), &[])?;
+            Ok(id.is_some())
+        })
+    }
+
+    /// Gives a table a name that no other has. Its handles stand for the old name, and fail while it
+    /// has another. To replace a table at one stroke, drop and rename in one transaction.
+    pub fn rename_table(&self, from: &str, to: &str) -> Result<()> {
+        self.0.write(|writer| {
+            let change = self.0.current.read().renaming(from, to)?;
+            writer.commit(change.as_slice(), &[])
+        })
+    }
+
+    /// Starts an atomic batch of writes.
+    pub fn batch(&self) -> Batch {
+        Batch::new(Arc::clone(&self.0))
+    }
+
+    /// Begins a transaction that can be kept, and sent to another thread. Dropping it aborts it.
+    ///
+    /// Other writers wait until it ends, on this thread too. If it makes no call for
+    /// [10 seconds](Options::idle_transaction_timeout) meanwhile, they give up: with
+    /// [`Error::NestedWrite`] on the thread that used it last, and else with [`Error::IdleTransaction`].
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = rankstore::Db::open(&folder)?;
+    /// # db.table::<u64>("prices")?;
+    /// let mut tx = db.begin()?;
+    /// let fresh = tx.table::<u64>("fresh")?;
+    /// tx.insert(&fresh, 7, "1.20")?;
+    /// tx.drop_table("prices")?;
+    /// tx.rename_table("fresh", "prices")?;
+    /// tx.commit()?;
+    /// assert_eq!(db.table::<u64>("prices")?.len()?, 1);
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    #[doc(alias = "begin_write")]
+    pub fn begin(&self) -> Result<Transaction<'static>> {
+        Ok(Transaction::begin(
+            &self.0,
+            self.0.engine()?.lock_for_writing(Tenure::Kept)?,
+        ))
+    }
+
+    /// The same, but `None` if other writers keep it waiting for `timeout`.
+    pub fn begin_timeout(&self, timeout: Duration) -> Result<Option<Transaction<'static>>> {
+        let writer = self.0.engine()?.try_lock_for_writing(timeout)?;
+        Ok(writer.map(|writer| Transaction::begin(&self.0, writer)))
+    }
+
+    /// Runs `body` once, as a serialisable transaction that reads its own writes. They are committed
+    /// if it returns `Ok`, and dropped if it returns `Err` or panics.
+    ///
+    /// Other writers wait until it ends, so it never conflicts and is never retried. Readers do not
+    /// wait. A write that `body` makes directly on a table fails with [`Error::NestedWrite`].
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = rankstore::Db::open(&folder)?;
+    /// let (waiting, done) = (db.table::<u64>("waiting")?, db.table::<u64>("done")?);
+    /// waiting.insert(1, "water the plants")?;
+    /// db.transaction(|tx| {
+    ///     if let Some((id, task)) = tx.view(&waiting)?.first()? {
+    ///         tx.remove(&waiting, id)?;
+    ///         tx.insert(&done, id, task)?;
+    ///     }
+    ///     Ok::<_, rankstore::Error>(())
+    /// })?;
+    /// assert_eq!((waiting.len()?, done.len()?), (0, 1));
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn transaction<T, E: From<Error>>(
+        &self,
+        body: impl FnOnce(&mut Transaction<'_>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        Transaction::run(&self.0, body)
+    }
+
+    /// All tables as they are now.
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot::of(&self.0)
+    }
+
+    /// Makes every commit so far safe from a power cut. This is what sled calls `flush`.
+    pub fn sync(&self) -> Result<()> {
+        self.0.engine()?.sync()
+    }
+
+    /// Turns every table's memtable into a run.
+    pub fn flush(&self) -> Result<()> {
+        self.0.engine()?.flush(None)
+    }
+
+    /// Does the flushes, merges and retunings that would happen if nothing more were written, and
+    /// waits for them. What other threads write meanwhile is not waited for. Benchmarks call it to count that work.
+    pub fn settle(&self) -> Result<()> {
+        self.0.engine()?.settle()
+    }
+
+    /// Writes a durable, compacted copy of the present state to a missing or empty folder. Reads
+    /// and writes go on meanwhile.
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
+        back_up(
+            &*self.0.catalog()?,
+            self.0.home(),
+            &self.0.options.folder(path.as_ref())?,
+            &self.0.options,
+        )
+    }
+
+    /// Makes a durable copy of the present state in a missing or empty folder, by hard links to the
+    /// parts. It writes only what is in the memtables, and any part that cannot be linked, as on
+    /// another file system. Reads and writes go on meanwhile.
+    ///
+    /// The copy is a database of its own, and writes to either leave the other as it is. But damage to
+    /// a linked file hits both, so it is no substitute for a [`backup`](Self::backup).
+    pub fn checkpoint(&self, path: impl AsRef<Path>) -> Result<()> {
+        let copy = self.0.options.folder(path.as_ref())?;
+        link_up(&*self.0.catalog()?, self.0.home(), &copy, &self.0.options)
+    }
+
+    /// Lets a [read-only](Options::read_only) database and its tables catch up with the writer,
+    /// at the price of what is new. If another database has taken the folder's place, it follows that
+    /// one. A writer is always up to date.
+    pub fn refresh(&self) -> Result<()> {
+        self.0.refresh()
+    }
+
+    /// Reports levels, dead entries, indexes, write amplification and stalls. It loads every index.
+    pub fn stats(&self) -> Result<Stats> {
+        Stats::of(&self.0)
+    }
+
+    /// Closes the database now, and reports the errors that dropping it would only log. Other
+    /// handles go on reading, and their writes fail with [`Error::Closed`].
+    pub fn close(self) -> Result<()> {
+        self.0.close()
+    }
+}
+
+impl Options {
+    /// Opens the database in the folder at `path`.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
+        self.ensure_usable()?;
+        Handle::open(path.as_ref(), self.clone()).map(|handle| Db(Arc::new(handle)))
+    }
+}
+
+impl<K: Key> Table<K> {
+    /// The database that it is in.
+    pub fn db(&self) -> Db {
+        Db(Arc::clone(&self.handle))
+    }
+}
+
+impl fmt::Debug for Db {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Db")
+            .field("path", &self.0.folder.path())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,199 @@
+//! Asking the policy for a table's next compaction, and carrying it out.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::install::ages;
+use super::job::Task;
+use super::policy::space::{self, Effort, Room};
+use super::policy::{Compaction, Demand, Merge, Move, next_compaction};
+use super::shape::{shape_of, usage};
+use crate::Result;
+use crate::db::engine::Engine;
+use crate::part::{Keeps, Review};
+use crate::run::Run;
+use crate::version::Version;
+use crate::version::any::TableKey;
+
+/// Upkeep weighs every run against all newer ones. If runs have piled up, it starts with this many.
+const MOST_RUNS: usize = 64;
+
+impl Engine {
+    /// Does one compaction in the runs of `inputs` that are within `reach`. Says whether there was one.
+    pub(super) fn compact_once<K: TableKey + ?Sized>(
+        &self,
+        task: &Task,
+        inputs: &Version<K>,
+        reach: Range<usize>,
+        demand: Demand,
+    ) -> Result<bool> {
+        let reach = match demand {
+            Demand::Upkeep { .. } => reach.start..reach.end.min(reach.start + MOST_RUNS),
+            Demand::Manual => reach,
+        };
+        let may_merge = self.options.merging || matches!(demand, Demand::Manual);
+        let is_compressed =
+            (self.current.read().table(task.info.id)).is_some_and(|table| table.is_compressed);
+        let shape = may_merge.then(|| {
+            shape_of(
+                &inputs.runs,
+                reach.clone(),
+                &self.rules,
+                is_compressed,
+                false,
+            )
+        });
+        let (runs, table) = (&inputs.runs[reach.clone()], task.info.id);
+        match shape.and_then(|shape| next_compaction(&shape, &self.rules, demand)) {
+            None => return self.review(task, runs),
+            Some(Compaction::Drop) => self.drop_hidden_parts(table, runs),
+            Some(Compaction::Move(moves)) => self.move_parts(table, runs, &moves),
+            Some(Compaction::Merge(merge)) => {
+                let runs = reach.start + merge.runs.start..reach.start + merge.runs.end;
+                self.merge(task, inputs, &Merge { runs, ..merge }, None)?;
+            }
+        }
+        Ok(true)
+    }
+
+    /// Does one compaction in those runs that frees disk space, where there is `room` for so many more bytes.
+    pub(super) fn free_space<K: TableKey + ?Sized>(
+        &self,
+        task: &Task,
+        inputs: &Version<K>,
+        reach: Range<usize>,
+        room: u64,
+        effort: Effort,
+    ) -> Result<()> {
+        let runs = &inputs.runs[reach.clone()];
+        let shape = shape_of(&inputs.runs, reach.clone(), &self.rules, false, true);
+        if (shape.runs.iter().flat_map(|run| &run.parts)).any(|part| part.pieces.is_empty()) {
+            self.drop_hidden_parts(task.info.id, runs);
+            return Ok(());
+        }
+        let files = runs.iter().flat_map(Run::parts).map(|part| &part.file);
+        let shares = HashMap::<u64, f64>::from_iter(files.map(|file| {
+            (
+                file.id,
+                1.0 - file.value_file_bytes as f64 / file.bytes() as f64,
+            )
+        }));
+        let room = Room {
+            bytes: room as f64,
+            effort,
+            inline_share: &|id| shares.get(&id).copied().unwrap_or(1.0),
+        };
+        // A value file goes only once all its parts have left it, so one is emptied at a time.
+        let evacuation = || {
+            let (file, run, at) = deadest_value_file(inputs, reach.clone(), effort)?;
+            Some((space::rewrite(&shape, run, at), Some(file)))
+        };
+        // What is sure to delete a file comes first. Sizes are estimates, so a purge is tried even if it
+        // seems too large.
+        let compaction = match (room.purge(&shape), room.merge(&shape)) {
+            (Some((purge, true)), _) => Some((purge, None)),
+            (Some(_), Some((whole, true))) => Some((whole, None)),
+            (Some((purge, false)), _) => Some((purge, None)),
+            (None, merge) => evacuation().or(merge.map(|(merge, _)| (merge, None))),
+        };
+        let Some((merge, emptied)) = compaction else {
+            return Ok(());
+        };
+        let runs = reach.start + merge.runs.start..reach.start + merge.runs.end;
+        let keeps: Arc<Keeps> = Arc::new(move |file, _| Some(file.id) != emptied);
+        self.merge(task, inputs, &Merge { runs, ..merge }, Some(keeps))
+    }
+
+    fn drop_hidden_parts<K: TableKey + ?Sized>(&self, table: u64, runs: &[Run<K>]) {
+        self.rearrange::<K>(
+            &mut self.state.lock(),
+            table,
+            &ages(runs),
+            |_, _| (),
+            |_| (),
+        );
+    }
+
+    fn move_parts<K: TableKey + ?Sized>(&self, table: u64, runs: &[Run<K>], moves: &[Move]) {
+        let mut state = self.state.lock();
+        self.rearrange::<K>(
+            &mut state,
+            table,
+            &ages(runs),
+            |_, _| (),
+            |runs| {
+                // They all leave one run, and are in its order.
+                let mut moves = moves.iter().peekable();
+                let Some(from) = moves.peek().map(|first| first.from) else {
+                    return;
+                };
+                for masked in std::mem::take(&mut runs[from]) {
+                    let own = moves.next_if(|next| next.id == masked.part.file.id);
+                    runs[own.map_or(from, |own| own.to)].push(masked);
+                }
+            },
+        );
+        state.count(table, |counters| counters.moves += moves.len() as u64);
+        state.manifest_stale = true;
+    }
+
+    /// Looks at one index that is lost or may be out of tune. Says whether there was one.
+    fn review<K: TableKey + ?Sized>(&self, task: &Task, runs: &[Run<K>]) -> Result<bool> {
+        let mut parts = runs
+            .iter()
+            .flat_map(|run| run.parts().map(move |part| (run, part)));
+        let Some((run, part)) = parts.find(|(run, part)| part.wants_review(run.len, task.retunes))
+        else {
+            return Ok(false);
+        };
+        let (new, is_retuned) = match part.review(&self.folder, run.len)? {
+            Review::Kept => return Ok(true),
+            Review::Rebuilt(new) => (new, false),
+            Review::Retuned(new) => (new, true),
+        };
+        let mut state = self.state.lock();
+        self.rearrange::<K>(
+            &mut state,
+            task.info.id,
+            &[run.age],
+            |_, _| (),
+            |runs| {
+                if let Some(old) = runs[0]
+                    .iter_mut()
+                    .find(|old| old.part.file.id == new.file.id)
+                {
+                    old.part = new;
+                }
+            },
+        );
+        state.count(task.info.id, |counters| {
+            counters.retunings += u64::from(is_retuned)
+        });
+        Ok(true)
+    }
+}
+
+/// The id of the value file that is most worth emptying, and a part that refers to it: its run, counted
+/// within `reach`, and its place there.
+fn deadest_value_file<K: TableKey + ?Sized>(
+    inputs: &Version<K>,
+    reach: Range<usize>,
+    effort: Effort,
+) -> Option<(u64, usize, usize)> {
+    let (usage, mut candidates) = (usage(&inputs.runs), Vec::new());
+    for (run, own) in inputs.runs[reach].iter().enumerate() {
+        for (at, part) in own.parts().enumerate() {
+            let inline = part.file.bytes() - part.file.value_file_bytes;
+            for (file, held) in part.file.shares() {
+                // This part's due of the dead bytes must pay for writing it again.
+                let dead = usage.dead_share(file);
+                let due = held as f64 * dead / (1.0 - dead).max(f64::EPSILON);
+                if due > 0.0 && effort.is_worthwhile(due, (held + inline) as f64) {
+                    candidates.push((dead, (file.id, run, at)));
+                }
+            }
+        }
+    }
+    (candidates.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))).map(|(_, found)| found)
+}

@@ -1,0 +1,306 @@
+//! Working on a full disk, in the space of the [reserve](super::reserve).
+//!
+//! One thread at a time *borrows* the reserve: it waits for the jobs under way, shrinks the reserve, does
+//! its work, and fills the reserve again. Workers and writers wait meanwhile.
+
+use std::thread;
+
+use parking_lot::MutexGuard;
+
+use super::job::{Aim, Job};
+use super::policy::space::Effort;
+use super::reserve::{BLOCK_BYTES, MARGIN_FRACTION};
+use super::shape::table_bytes;
+use crate::db::engine::Engine;
+use crate::db::op::{Intent, Write};
+use crate::db::state::{Claim, Purpose, State};
+use crate::memtable::ENTRY_OVERHEAD;
+use crate::version::any::typed;
+use crate::{Error, Result};
+
+type Guard<'a> = MutexGuard<'a, State>;
+
+/// About what an entry takes in a part, beside its key and value.
+const STORED_OVERHEAD: usize = 8;
+
+impl Engine {
+    /// Lends the reserve to `work`, which [frees](Self::hold_back) as much of it as it may use.
+    fn borrowing<T>(&self, state: &mut Guard<'_>, work: impl FnOnce(&mut Guard<'_>) -> T) -> T {
+        while state.space.is_lent() {
+            self.job_ended.wait(state);
+        }
+        (state.space.borrower, state.space.is_tight) = (Some(thread::current().id()), true);
+        while state.running > 0 {
+            self.job_ended.wait(state);
+        }
+        let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(state)));
+        state.space.borrower = None;
+        // Getting the loan back is no reason to reclaim again.
+        let before = (state.space.has_changed, state.space.has_garbage);
+        self.review_reserve(state);
+        (state.space.has_changed, state.space.has_garbage) = before;
+        self.reconsider(state);
+        self.job_ended.notify_all();
+        result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+
+    /// Keeps `bytes` of the reserve from its borrower. It fails if the disk has less room than that.
+    fn hold_back(&self, state: &mut State, bytes: u64) -> Result<()> {
+        // A writer that has closed the store leaves its files alone.
+        if state.has_released {
+            return Err(Error::Closed);
+        }
+        match state.space.reserve.fill_toward(bytes) {
+            Err(error) if error.is_disk_full() => return Err(error.into()),
+            Err(error) => log::warn!("the reserve of disk space cannot be used: {error}"),
+            Ok(()) => {}
+        }
+        Ok(())
+    }
+
+    /// Frees what space it can, unless nothing has changed since it last tried.
+    pub(in crate::db) fn reclaim(&self, state: &mut Guard<'_>) {
+        if state.space.has_changed {
+            self.borrowing(state, |state| self.reclaim_in_reserve(state));
+        }
+    }
+
+    /// Each round lets the next have more room. A job that fails is passed over. Says whether any succeeded.
+    fn reclaim_in_reserve(&self, state: &mut Guard<'_>) -> bool {
+        drop(self.hold_back(state, self.needs().last));
+        let (mut has_freed, mut effort) = (false, Effort::Usual);
+        while !state.has_released && self.folder.ensure_not_halted().is_ok() {
+            let commits = state.space.commits;
+            let mut progressed = self.delete_unneeded(state);
+            for id in Vec::from_iter(state.tables.keys().copied()) {
+                progressed |= self.rewrite_dead(state, id, effort);
+            }
+            progressed |= self.flush_if_smaller(state);
+            if progressed {
+                (has_freed, state.rest_ticks, effort) = (true, 0, Effort::Usual);
+            } else if effort == Effort::Usual && self.is_pressed(state) {
+                effort = Effort::Pressed;
+            } else {
+                let has_missed_any = state.space.commits != commits;
+                state.space.set_reclaimable(has_missed_any);
+                break;
+            }
+        }
+        state.space.room_reclaimed = state.space.reserve.bytes().saturating_add(self.room());
+        has_freed
+    }
+
+    fn room(&self) -> u64 {
+        self.folder.available().unwrap_or(u64::MAX)
+    }
+
+    /// Whether the reserve could not be made whole, if it were given back now.
+    fn is_pressed(&self, state: &State) -> bool {
+        self.room() < state.space.goal.saturating_sub(state.space.reserve.bytes())
+    }
+
+    fn run(&self, state: &mut Guard<'_>, job: Job) -> bool {
+        let result = MutexGuard::unlocked(state, || self.execute(job));
+        if let Err(error) = &result {
+            log::warn!("space could not be reclaimed: {error}");
+        }
+        result.is_ok()
+    }
+
+    /// Writes a manifest if that lets any file go, and says whether it did.
+    fn delete_unneeded(&self, state: &mut Guard<'_>) -> bool {
+        let needed_from = self.current.read().oldest_unflushed();
+        if needed_from.is_none() {
+            self.log.rotate();
+            state.unrotated = 0;
+        }
+        if state.obsolete.is_empty() && !self.log.can_trim(needed_from.unwrap_or(u64::MAX)) {
+            return false;
+        }
+        // Pieces of memtables may hold on to mappings.
+        state.garbage.clear();
+        let manifest = state.claim_manifest();
+        drop(self.hold_back(state, 0));
+        let is_published = self.run(state, manifest);
+        drop(self.hold_back(state, self.needs().last));
+        is_published
+    }
+
+    /// Does those compactions in one table that free space, if this thread has the reserve. Says whether there were any.
+    pub(super) fn rewrite_dead(&self, state: &mut Guard<'_>, id: u64, effort: Effort) -> bool {
+        let mut progressed = false;
+        while state.space.is_lent_here() {
+            // Each manifest lists all tables, so one is written only when a compaction may need its room.
+            let most = (self.current.read().table(id)).map_or(
+                0,
+                |table| typed!(&table.version, version => table_bytes(&version.runs)),
+            );
+            if !state.obsolete.is_empty() && most > 0 && self.room() < 2 * (most + BLOCK_BYTES) {
+                self.delete_unneeded(state);
+            }
+            while Claim::any(&state.claims, id, Purpose::Compaction) {
+                self.job_ended.wait(state);
+            }
+            if effort == Effort::Pressed && !self.is_pressed(state) {
+                break;
+            }
+            let before = state.rearranged;
+            let compaction = self.claim_runs(
+                state,
+                id,
+                Purpose::Compaction,
+                Aim::Space(self.room(), effort),
+            );
+            if !compaction.is_some_and(|compaction| self.run(state, compaction))
+                || state.rearranged == before
+            {
+                break;
+            }
+            progressed = true;
+        }
+        progressed
+    }
+
+    /// Flushes all memtables, if their runs will take less space than the log and the entries that they
+    /// have made dead. Says whether it flushed any.
+    fn flush_if_smaller(&self, state: &mut Guard<'_>) -> bool {
+        let (mut cost, mut gain) = (0, self.log.bytes());
+        for table in &self.current.read().tables {
+            typed!(&table.version, version => for memtable in version.memtables.iter().filter(|it| it.len() > 0) {
+                let bytes = memtable.charge.saturating_sub(memtable.len() * (ENTRY_OVERHEAD - STORED_OVERHEAD));
+                cost += (bytes as u64).next_multiple_of(BLOCK_BYTES);
+                gain += memtable.frees;
+            });
+        }
+        if cost > gain {
+            return false;
+        }
+        self.freeze_where(state, None, |_, _| true);
+        let mut progressed = false;
+        while let Some(flushes) = self.claim_flushes(state, None)
+            && self.run(state, flushes)
+        {
+            progressed = true;
+        }
+        progressed
+    }
+
+    /// Makes an `attempt` at some `writes`, which changes nothing if it fails. If the disk is full, it makes
+    /// room and tries again.
+    #[inline]
+    pub(in crate::db) fn with_room(
+        &self,
+        intent: Intent,
+        writes: &[Write<'_>],
+        attempt: impl Fn() -> Result<()>,
+    ) -> Result<()> {
+        match attempt() {
+            Err(error) if error.is_disk_full() && self.folder.ensure_not_halted().is_ok() => {
+                let frees_files =
+                    (writes.iter()).any(|write| self.current.read().is_part_removed_by(write));
+                let intent = if frees_files {
+                    intent.freeing_files()
+                } else {
+                    intent
+                };
+                self.retry_with_room(intent, &attempt)
+            }
+            result => result,
+        }
+    }
+
+    #[cold]
+    fn retry_with_room(&self, intent: Intent, attempt: &dyn Fn() -> Result<()>) -> Result<()> {
+        let state = &mut self.state.lock();
+        state.space.is_tight = true;
+        if intent == Intent::Adds {
+            // A job may have filled the disk only for the moment, and must not do so again just now.
+            self.reclaim(state);
+            state.rest_ticks = state.rest_ticks.max(1);
+            while state.running > 0 && !state.space.is_lent() {
+                self.job_ended.wait(state);
+            }
+            return MutexGuard::unlocked(state, attempt);
+        }
+        while state.space.is_lent() {
+            self.job_ended.wait(state);
+        }
+        // Where reclaiming has not made the reserve whole, it is not tried again for every block of the log.
+        let (goal, mark) = (state.space.goal, state.space.room_reclaimed);
+        if state.space.reserve.bytes() < goal.min(mark) - goal.min(mark) / MARGIN_FRACTION {
+            self.reclaim(state);
+        }
+        let attempt = |state: &mut Guard<'_>| {
+            self.hold_back(state, self.left_by(intent, goal))?;
+            MutexGuard::unlocked(state, attempt)
+        };
+        self.borrowing(state, |state| match attempt(state) {
+            Err(error) if error.is_disk_full() && self.reclaim_in_reserve(state) => attempt(state),
+            result => result,
+        })
+    }
+
+    fn is_low(&self, state: &State) -> bool {
+        state.space.is_lent() || self.room() < state.space.goal
+    }
+
+    /// Frees what it can before a load, which cannot be tried twice.
+    pub(in crate::db) fn reclaim_if_low(&self, state: &mut Guard<'_>) {
+        if state.space.is_tight || self.is_low(state) {
+            self.reclaim(state);
+        }
+    }
+
+    /// Does a part of a large commit, which cannot be tried twice. If that only removes data and the disk
+    /// may not have room for it, it has the reserve from the start.
+    pub(in crate::db) fn with_room_from_the_start<T>(
+        &self,
+        intent: Intent,
+        work: impl FnOnce() -> T,
+    ) -> T {
+        if intent == Intent::Adds || !self.is_low(&self.state.lock()) {
+            return work();
+        }
+        self.borrowing(&mut self.state.lock(), |state| {
+            drop(self.hold_back(state, self.needs().last));
+            MutexGuard::unlocked(state, work)
+        })
+    }
+
+    /// Refuses such a commit, once its files are written, if they have taken more of the reserve than it may.
+    pub(in crate::db) fn ensure_reserve_left(&self, intent: Intent) -> Result<()> {
+        let state = &mut self.readmit()?;
+        match intent {
+            Intent::Adds => self.await_reserve(state),
+            Intent::Removes { .. } if state.space.is_lent_here() => {
+                let left = self.left_by(intent, state.space.goal);
+                self.hold_back(state, left)?;
+                // Its manifest may take any of that.
+                self.hold_back(state, 0)
+            }
+            Intent::Removes { .. } => Ok(()),
+        }
+    }
+
+    /// Does `upkeep` that a caller waits for. If the disk is full, it goes on in the reserve's space for
+    /// as long as that frees more.
+    pub(in crate::db) fn with_room_for_upkeep(
+        &self,
+        state: &mut Guard<'_>,
+        mut upkeep: impl FnMut(&mut Guard<'_>) -> Result<()>,
+    ) -> Result<()> {
+        match upkeep(state) {
+            Err(error) if error.is_disk_full() && self.folder.ensure_not_halted().is_ok() => {}
+            result => return result,
+        }
+        self.borrowing(state, |state| {
+            self.reclaim_in_reserve(state);
+            loop {
+                match upkeep(state) {
+                    Err(error) if error.is_disk_full() && self.reclaim_in_reserve(state) => {}
+                    result => return result,
+                }
+            }
+        })
+    }
+}

@@ -1,0 +1,136 @@
+//! The writing side of a database: commits, and the jobs that keep it in shape.
+//!
+//! Locks are taken in this order:
+//!
+//! 1. `write_lock`, held by the one writer for a commit, a transaction or a bulk load, but not while it
+//!    waits for the log to be synced.
+//! 2. `manifest_lock`, held while a manifest is committed.
+//! 3. `state`. The catalog changes only under it, and the log grows only under it, so whoever holds
+//!    it sees the two agree. It is not held across a flush, a merge or a sync.
+//! 4. The catalog's own lock, which is the only one that readers take.
+//!
+//! A thread that has borrowed the reserve of disk space never waits for `write_lock`. The watchers' lock is
+//! taken with none of these but `write_lock`.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use parking_lot::{Condvar, Mutex};
+use rankstore_storage::log::Log;
+use rankstore_storage::{Folder, Lock};
+
+use super::Options;
+use super::catalog::TableState;
+use super::compaction::policy::Rules;
+use super::current::Current;
+use super::feed::watchers::{Inbox, Watchers};
+use super::presence::Presence;
+use super::recovery::label::Label;
+use super::state::{Counters, Stalls, State};
+use super::threads::Threads;
+use super::write::lock::WriteLock;
+use crate::Result;
+use crate::part::{Packing, PartSettings, RawKey};
+use crate::run::Destination;
+use crate::schema::TableInfo;
+use crate::version::any::TableKey;
+use crate::version::{HeldBounds, Version};
+
+pub struct Engine {
+    pub folder: Folder,
+    pub(super) options: Options,
+    pub(super) rules: Rules,
+    pub(super) settings: PartSettings,
+    pub(super) current: Arc<Current>,
+    pub(super) log: Log,
+    /// Above the id of every part, run and claim that there has been.
+    pub(super) next_part: AtomicU64,
+    /// Above the id of every table that a handle has been made for, committed or not.
+    pub(super) next_table: AtomicU64,
+    pub(super) write_lock: WriteLock,
+    /// It holds how many of the state's `batches` have durable names.
+    pub(super) manifest_lock: Mutex<u64>,
+    pub(super) state: Mutex<State>,
+    pub(super) job_ended: Condvar,
+    pub(super) workers: Threads,
+    pub(super) watchers: Watchers,
+    pub(super) presence: Presence,
+    pub(super) folder_lock: Mutex<Option<Lock>>,
+}
+
+/// What the engine has counted since the database was opened.
+#[derive(Default)]
+pub struct WorkDone {
+    pub stalls: Stalls,
+    /// By table id.
+    pub tables: BTreeMap<u64, Counters>,
+    pub log_bytes: u64,
+}
+
+impl Engine {
+    pub fn sync(&self) -> Result<()> {
+        self.log.sync()?;
+        // Once the store is closed, the next writer may delete any file.
+        let is_closed = self.state.lock().closed;
+        match is_closed {
+            true => Ok(()),
+            false => self.presence.check(&self.folder, &self.current),
+        }
+    }
+
+    /// Adds a watcher of a range of one table.
+    pub fn watch<K: TableKey + ?Sized>(
+        &self,
+        info: &TableInfo,
+        range: HeldBounds<K>,
+        capacity: usize,
+    ) -> Result<Inbox<K>> {
+        let inbox = self.watchers.add(info, range, capacity);
+        // A closing that this check misses comes later, and ends the watcher.
+        self.state.lock().ensure_open().map(|()| inbox)
+    }
+
+    pub(super) fn take_id(&self) -> u64 {
+        self.next_part.fetch_add(1, Relaxed)
+    }
+
+    /// Where a table's new parts go. `older` has the layers below them, if any can have their keys.
+    pub(super) fn destination<'a, K: RawKey + ?Sized>(
+        &'a self,
+        info: &TableInfo,
+        age: u64,
+        part_bytes: Box<dyn Fn(u64) -> u64 + Send>,
+        older: Option<&Version<K>>,
+    ) -> Destination<'a, K> {
+        Destination {
+            folder: &self.folder,
+            settings: &self.settings,
+            next_id: &self.next_part,
+            label: Label::encode(age, info),
+            packing: (self.current.read().table(info.id))
+                .map_or_else(Packing::default, TableState::packing),
+            is_summed: info.is_summed,
+            part_bytes,
+            older: older.cloned().map(|older| {
+                Box::new(move |keys: &[&K], found: &mut _| older.entries_below(keys, false, found))
+                    as _
+            }),
+            beside: 0,
+            is_scratch: false,
+        }
+    }
+
+    pub fn work_done(&self) -> WorkDone {
+        let state = self.state.lock();
+        WorkDone {
+            stalls: state.stalls,
+            tables: state
+                .tables
+                .iter()
+                .map(|(&id, table)| (id, table.counters))
+                .collect(),
+            log_bytes: self.log.bytes(),
+        }
+    }
+}

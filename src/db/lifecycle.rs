@@ -1,0 +1,242 @@
+//! Opening a database for writing, and closing it.
+
+use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
+
+use parking_lot::{Mutex, MutexGuard};
+use rankstore_storage::log::{self, Log};
+use rankstore_storage::{Folder, Identity, Name, Reserve};
+
+use super::Options;
+use super::compaction::policy::Rules;
+use super::current::Current;
+use super::engine::Engine;
+use super::presence::Presence;
+use super::recovery::creation::{lock_or_create, upgrade};
+use super::recovery::manifest::{Ending, Manifest, TableRecord};
+use super::recovery::replay::{Recovered, recover};
+use super::state::{Space, State, TableWork};
+use super::write::lock::{Tenure, WriteLock};
+use crate::Result;
+
+/// Closing starts no further compaction once it has written this many memtables' worth.
+const CLOSING_MEMTABLES: u64 = 8;
+
+/// Deletes what an earlier writer left unfinished, or did not get to delete.
+fn sweep(folder: &Folder, manifest: &Manifest, value_files: &BTreeSet<u64>) -> Result<()> {
+    let named: HashSet<u64> = manifest
+        .tables
+        .iter()
+        .flat_map(TableRecord::part_ids)
+        .collect();
+    for name in folder.names()? {
+        match name {
+            Name::Part(id) | Name::Index(id) if !named.contains(&id) => folder.discard(name),
+            Name::Values(id) if !value_files.contains(&id) => folder.discard(name),
+            Name::NewManifest | Name::NewSpare | Name::NewIndex(_) | Name::Spill(..) => {
+                folder.discard(name)
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+impl Engine {
+    pub fn open(folder: &Folder, options: Options) -> Result<(Arc<Self>, Arc<Current>)> {
+        let (folder, lock) = lock_or_create(folder, &options)?;
+        let mut reserve = Reserve::new(&folder);
+        let goal = reserve.length();
+        let engine = match Self::recover(&folder, &options, goal) {
+            // Recovery writes a little, which a file system that copies on write needs room for.
+            Err(error) if error.is_disk_full() && goal > 0 && reserve.resize(0).is_ok() => {
+                Self::recover(&folder, &options, goal)
+            }
+            engine => engine,
+        };
+        let engine = Arc::new(engine?);
+        *engine.folder_lock.lock() = Some(lock);
+        let mut state = engine.state.lock();
+        drop(engine.refill_reserve(&mut state));
+        engine.review_reserve(&mut state);
+        drop(state);
+        if engine.options.threads {
+            engine
+                .start_workers()
+                .inspect_err(|_| engine.workers.stop())?;
+        }
+        let mut state = engine.state.lock();
+        engine.freeze_where(&mut state, None, |table, _| engine.is_full(table));
+        engine.reconsider(&mut state);
+        drop(state);
+        let current = Arc::clone(&engine.current);
+        Ok((engine, current))
+    }
+
+    /// Takes over the store in a folder that is locked, whose reserve had `reserved` bytes.
+    fn recover(folder: &Folder, options: &Options, reserved: u64) -> Result<Self> {
+        let Recovered {
+            mut catalog,
+            mut manifest,
+            file,
+            log_end,
+            value_files,
+            ..
+        } = recover(folder, options)?;
+        // Else a manifest that was copied in would have all of another store's files swept away.
+        log::ensure_all_owned(&folder.of_store(manifest.identity))?;
+        folder.anchor(&file);
+        let rules = Rules::of(options);
+        let is_settled = manifest.ending == Ending::Settled(rules.fingerprint())
+            && log_end.position == manifest.log_position;
+        let mut has_spare = folder.read(Name::Spare).is_ok_and(|spare| spare == file);
+        if manifest.identity == Identity::NONE {
+            upgrade(folder, &mut manifest, &log_end)?;
+            (catalog.identity, has_spare) = (manifest.identity, true);
+        }
+        if !has_spare {
+            // A crash has left it behind the manifest, or ahead.
+            folder.remove(Name::Spare)?;
+        }
+        let folder = folder.of_store(manifest.identity);
+        let unrotated = log_end
+            .files
+            .last()
+            .map_or(0, |start| log_end.position - start) as usize;
+        let log = Log::resume(&folder, log_end)?;
+        // Only now is the manifest known to be durable.
+        sweep(&folder, &manifest, &value_files)?;
+
+        let mut state = State {
+            unrotated,
+            let_go: value_files,
+            ..State::new(Space::new(Reserve::new(&folder), reserved))
+        };
+        for table in &catalog.tables {
+            state.tables.insert(
+                table.id,
+                TableWork {
+                    is_settled,
+                    ..TableWork::default()
+                },
+            );
+            if !is_settled {
+                state.compactions.push(table.id);
+            }
+        }
+        // The parts of a table that the log drops are named until the next manifest.
+        let dropped =
+            (manifest.tables.iter()).filter(|table| catalog.table(table.info.id).is_none());
+        state
+            .obsolete
+            .extend(dropped.flat_map(TableRecord::part_ids));
+        state.manifest_stale = !state.obsolete.is_empty() || !has_spare;
+
+        let next_table = catalog.next_table;
+        Ok(Self {
+            folder,
+            rules,
+            settings: options.part_settings(),
+            options: options.clone(),
+            current: Arc::new(Current::new(catalog)),
+            log,
+            next_part: manifest.next_part.into(),
+            next_table: next_table.into(),
+            write_lock: WriteLock::new(options.idle_transaction_timeout),
+            manifest_lock: Mutex::new(0),
+            state: Mutex::new(state),
+            job_ended: Default::default(),
+            workers: Default::default(),
+            watchers: Default::default(),
+            presence: Presence::default(),
+            folder_lock: Mutex::default(),
+        })
+    }
+
+    /// Stops the workers, makes everything durable, and frees the lock, even if some of that fails.
+    pub fn close(self: &Arc<Self>) -> Result<()> {
+        self.folder.ensure_not_forked()?;
+        let _writer = self.lock_for_writing(Tenure::Call)?;
+        let _busy = self.write_lock.busy();
+        let Some(_lock) = self.folder_lock.lock().take() else {
+            return Ok(());
+        };
+        self.state.lock().closed = true;
+        self.watchers.end_all();
+        self.workers.stop();
+        let mut state = self.state.lock();
+        while state.running > 0 || state.space.is_lent() {
+            self.job_ended.wait(&mut state);
+        }
+        drop(state);
+        let closed = self.halting_on_panic(|| {
+            self.log.sync()?;
+            let ending = self.wind_down();
+            let reached = ending.as_ref().copied().unwrap_or(Ending::Closed);
+            let sealed = self.with_room_for_upkeep(&mut self.state.lock(), |state| {
+                if state.space.is_tight && state.space.has_garbage && !state.space.is_lent() {
+                    self.reclaim(state);
+                }
+                MutexGuard::unlocked(state, || {
+                    self.log.seal_mark()?;
+                    self.publish_with(reached, |_| Ok(()), |published| published)
+                })
+            });
+            // All is in the log, so a disk that has no room for more than that loses nothing.
+            for result in [sealed, ending.map(drop)] {
+                result.or_else(|error| match error.is_disk_full() {
+                    true => Ok(self.folder.ensure_not_halted()?),
+                    false => Err(error),
+                })?;
+            }
+            self.review_reserve(&mut self.state.lock());
+            Presence::default().check(&self.folder, &self.current)
+        });
+        let mut state = self.state.lock();
+        while state.space.is_lent() {
+            self.job_ended.wait(&mut state);
+        }
+        state.has_released = true;
+        // The manifest is the next writer's to change.
+        self.folder.release_anchor();
+        closed
+    }
+
+    /// Does some of what idle tables would get. Large memtables would slow the next opening, and a
+    /// program that is only ever open briefly would pile up runs and dead bytes.
+    fn wind_down(&self) -> Result<Ending> {
+        let state = &mut self.state.lock();
+        let State {
+            tables,
+            compactions,
+            ..
+        } = &mut **state;
+        for table in &self.current.read().tables {
+            let Some(work) = tables.get_mut(&table.id) else {
+                continue;
+            };
+            work.quiet_ticks = TableWork::DORMANT_TICKS;
+            if !work.is_settled || table.wants_review(false) {
+                compactions.push(table.id);
+            }
+        }
+        self.freeze_ripe(state);
+        while let Some(job) = self.claim_flushes(state, None) {
+            MutexGuard::unlocked(state, || self.execute(job))?;
+        }
+        let most = state.written + CLOSING_MEMTABLES * self.rules.memtable_bytes;
+        while state.written < most
+            && let Some(job) = self.claim_compaction(state, false)
+        {
+            MutexGuard::unlocked(state, || self.execute(job))?;
+        }
+        let is_done = state.compactions.is_empty()
+            && self.options.merging
+            && state.tables.values().all(|work| work.barrier.is_none());
+        Ok(if is_done {
+            Ending::Settled(self.rules.fingerprint())
+        } else {
+            Ending::Closed
+        })
+    }
+}

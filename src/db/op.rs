@@ -1,0 +1,229 @@
+//! What a log record holds: one commit.
+//!
+//! ```text
+//! commit = schema* write*                    not both none
+//! schema = 1 info                            creates a table; `TableInfo` says how
+//!        | 2 table                           drops one
+//!        | 6 info                            renames one
+//! write  = 3 table key value                 a put
+//!        | 4 table key                       a delete
+//!        | 5 table bound bound               a range removal
+//! bound  = 0 | 1 key | 2 key                 none, included, excluded
+//! ```
+//!
+//! Tags and table ids are numbers and the rest are bytes, in the fields of storage's codec. Weights
+//! are not logged: replay derives them again. Writes to a table that the commit drops do nothing.
+
+use std::ops::Bound;
+use std::sync::Arc;
+
+use rankstore_storage::codec::{Fields, put_bytes, put_number};
+use smallvec::SmallVec;
+
+use crate::schema::TableInfo;
+use crate::version::action::Action;
+
+const CREATE: u64 = 1;
+const DROP: u64 = 2;
+const PUT: u64 = 3;
+const DELETE: u64 = 4;
+const REMOVE: u64 = 5;
+const RENAME: u64 = 6;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Write<'a> {
+    pub table: u64,
+    pub action: Action<'a>,
+}
+
+/// A change of which tables there are.
+#[derive(Clone, Debug)]
+pub enum Schema {
+    Create(Arc<TableInfo>),
+    Drop(u64),
+    /// The table with this info's id takes its name.
+    Rename(Arc<TableInfo>),
+}
+
+/// What a commit does to the amount of data. One that only removes is let through on a full disk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Intent {
+    Adds,
+    Removes {
+        /// How many single keys it deletes. They free nothing until their tombstones are merged.
+        deletes: u64,
+        /// Whether it is known to leave some file with nothing in use.
+        frees_files: bool,
+    },
+}
+
+impl Default for Intent {
+    fn default() -> Self {
+        Self::Removes {
+            deletes: 0,
+            frees_files: false,
+        }
+    }
+}
+
+impl Intent {
+    /// That of a commit which has this write too.
+    #[inline]
+    pub fn with(self, write: &Write<'_>) -> Self {
+        match (self, write.action) {
+            (Self::Adds, _) | (_, Action::Put(..)) => Self::Adds,
+            (
+                Self::Removes {
+                    deletes,
+                    frees_files,
+                },
+                Action::Delete(_),
+            ) => Self::Removes {
+                deletes: deletes + 1,
+                frees_files,
+            },
+            (_, Action::Remove((Bound::Unbounded, Bound::Unbounded))) => self.freeing_files(),
+            (_, Action::Remove(_)) => self,
+        }
+    }
+
+    /// That of a commit which has these changes too.
+    #[inline]
+    pub fn with_schema(self, schema: &[Schema]) -> Self {
+        match schema
+            .iter()
+            .all(|change| matches!(change, Schema::Drop(_)))
+        {
+            true if schema.is_empty() => self,
+            true => self.freeing_files(),
+            false => Self::Adds,
+        }
+    }
+
+    pub fn freeing_files(self) -> Self {
+        match self {
+            Self::Adds => Self::Adds,
+            Self::Removes { deletes, .. } => Self::Removes {
+                deletes,
+                frees_files: true,
+            },
+        }
+    }
+}
+
+/// Writes that are sorted by table, and otherwise in the order that they were made.
+pub type ByTable<'a> = SmallVec<[Write<'a>; 1]>;
+
+pub fn by_table<'a>(writes: impl Iterator<Item = Write<'a>>) -> ByTable<'a> {
+    let mut writes = ByTable::from_iter(writes);
+    if !writes.is_sorted_by_key(|write| write.table) {
+        writes.sort_by_key(|write| write.table);
+    }
+    writes
+}
+
+#[derive(Debug)]
+pub struct Commit<'a> {
+    pub schema: Vec<Schema>,
+    pub writes: ByTable<'a>,
+}
+
+impl Schema {
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        match self {
+            Self::Create(info) => {
+                put_number(out, CREATE);
+                info.encode(out);
+            }
+            Self::Drop(table) => {
+                put_number(out, DROP);
+                put_number(out, *table);
+            }
+            Self::Rename(info) => {
+                put_number(out, RENAME);
+                info.encode(out);
+            }
+        }
+    }
+
+    fn parse(fields: &mut Fields<'_>) -> Option<Self> {
+        match fields.number()? {
+            CREATE => TableInfo::parse(fields).map(Arc::new).map(Self::Create),
+            DROP => fields.number().map(Self::Drop),
+            RENAME => TableInfo::parse(fields).map(Arc::new).map(Self::Rename),
+            _ => None,
+        }
+    }
+}
+
+impl<'a> Write<'a> {
+    #[inline]
+    pub fn encode(self, out: &mut Vec<u8>) {
+        let start = |out: &mut Vec<u8>, tag: u64| {
+            put_number(out, tag);
+            put_number(out, self.table);
+        };
+        match self.action {
+            Action::Put(key, value) => {
+                start(out, PUT);
+                put_bytes(out, key);
+                put_bytes(out, value);
+            }
+            Action::Delete(key) => {
+                start(out, DELETE);
+                put_bytes(out, key);
+            }
+            Action::Remove((from, to)) => {
+                start(out, REMOVE);
+                put_bound(out, from);
+                put_bound(out, to);
+            }
+        }
+    }
+
+    #[inline]
+    pub fn parse(fields: &mut Fields<'a>) -> Option<Self> {
+        let (tag, table) = (fields.number()?, fields.number()?);
+        let action = match tag {
+            PUT => Action::Put(fields.bytes()?, fields.bytes()?),
+            DELETE => Action::Delete(fields.bytes()?),
+            REMOVE => Action::Remove((parse_bound(fields)?, parse_bound(fields)?)),
+            _ => return None,
+        };
+        Some(Self { table, action })
+    }
+}
+
+fn put_bound(out: &mut Vec<u8>, bound: Bound<&[u8]>) {
+    let (tag, key) = match bound {
+        Bound::Unbounded => return put_number(out, 0),
+        Bound::Included(key) => (1, key),
+        Bound::Excluded(key) => (2, key),
+    };
+    put_number(out, tag);
+    put_bytes(out, key);
+}
+
+fn parse_bound<'a>(fields: &mut Fields<'a>) -> Option<Bound<&'a [u8]>> {
+    match fields.number()? {
+        0 => Some(Bound::Unbounded),
+        1 => fields.bytes().map(Bound::Included),
+        2 => fields.bytes().map(Bound::Excluded),
+        _ => None,
+    }
+}
+
+impl<'a> Commit<'a> {
+    pub fn parse(payload: &'a [u8]) -> Option<Self> {
+        let (mut fields, mut schema, mut is_whole) = (Fields(payload), Vec::new(), true);
+        while matches!(fields.clone().number(), Some(CREATE | DROP | RENAME)) {
+            schema.push(Schema::parse(&mut fields)?);
+        }
+        let writes = by_table(std::iter::from_fn(|| {
+            let write = (!fields.is_empty()).then(|| Write::parse(&mut fields))?;
+            is_whole = write.is_some();
+            write
+        }));
+        is_whole.then_some(Self { schema, writes })
+    }
+}

@@ -1,0 +1,77 @@
+//! Noticing that someone has deleted a file of an open store.
+//!
+//! The process can still read such a file, but the next one to open the store cannot. So the loss is
+//! reported while a backup can still save the data.
+
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use rankstore_storage::{Folder, Name, Stamp};
+
+use super::catalog::Catalog;
+use super::current::Current;
+use crate::version::any::typed;
+use crate::{Error, Result};
+
+/// Two changes within one step of a file system's clock may leave a folder the same stamp. So the folder
+/// is listed again after each of these: the step of most file systems, and that of FAT.
+const CLOCK_STEPS: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(2020)];
+
+/// The stamp that the folder had when all its files were last found.
+struct Listing {
+    stamp: Stamp,
+    first_seen: Instant,
+    /// How many of the clock's steps had passed since then when they were found.
+    steps: usize,
+}
+
+/// Those that cannot be made again.
+fn data_files(catalog: &Catalog) -> BTreeSet<Name> {
+    let mut names = BTreeSet::from_iter(catalog.value_files().into_iter().map(Name::Values));
+    for table in &catalog.tables {
+        typed!(&table.version, version => names.extend(version.parts().map(|part| Name::Part(part.file.id))));
+    }
+    names
+}
+
+#[derive(Default)]
+pub struct Presence(Mutex<Option<Listing>>);
+
+impl Presence {
+    /// Fails if a part or a value file is missing. It lists the folder only if that has changed.
+    pub fn check(&self, folder: &Folder, current: &Current) -> Result<()> {
+        let listing = &mut *self.0.lock();
+        // A look that fails, as for want of a descriptor, tells of no loss.
+        let Ok(stamp) = folder.entries_stamp() else {
+            return Ok(());
+        };
+        let earlier = listing.take().filter(|earlier| earlier.stamp == stamp);
+        let first_seen = earlier
+            .as_ref()
+            .map_or_else(Instant::now, |it| it.first_seen);
+        let steps = CLOCK_STEPS.partition_point(|&step| step < first_seen.elapsed());
+        if steps == 0 || earlier.is_none_or(|earlier| earlier.steps < steps) {
+            // A file that is needed both before and after the listing was there throughout.
+            let mut missing = data_files(&current.snapshot());
+            let Ok(names) = folder.names() else {
+                return Ok(());
+            };
+            missing.retain(|name| names.binary_search(name).is_err());
+            if !missing.is_empty()
+                && let Some(&name) = missing
+                    .intersection(&data_files(&current.snapshot()))
+                    .next()
+            {
+                let reason = "it has been deleted, and only this process can still read it: make a backup now";
+                return Err(Error::damaged(folder.path_of(name), reason));
+            }
+        }
+        *listing = Some(Listing {
+            stamp,
+            first_seen,
+            steps,
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,81 @@
+//! Giving a store its identity: a new one, or one in format 1. A folder that may not become a store
+//! is not touched.
+
+use rankstore_storage::log::{self, End};
+use rankstore_storage::{Folder, Identity, Lock, Name};
+
+use super::folder::{hold, read_manifest};
+use super::manifest::{Ending, Manifest};
+use crate::db::Options;
+use crate::{Error, Result};
+
+/// What file managers and file systems put in folders of their own accord.
+fn is_clutter(entry: &str) -> bool {
+    entry.starts_with('.') || ["lost+found", "Thumbs.db", "desktop.ini"].contains(&entry)
+}
+
+/// Creates the folder if it is missing. Fails if it holds anything but clutter and what an
+/// unfinished creation leaves.
+pub fn make_room(folder: &Folder) -> Result<()> {
+    let entries = match folder.entries() {
+        Err(error) if error.is_not_found() => Vec::new(),
+        entries => entries?,
+    };
+    let harmless = |entry: &String| {
+        is_clutter(entry)
+            || matches!(
+                Name::parse(entry),
+                Some(Name::Lock | Name::Reserve | Name::NewManifest | Name::Spare | Name::NewSpare)
+            )
+    };
+    match entries.into_iter().filter(|entry| !harmless(entry)).min() {
+        Some(entry) => Err(Error::FolderInUse {
+            path: folder.path().into(),
+            entry,
+        }),
+        None => Ok(folder.create_all()?),
+    }
+}
+
+/// Draws an id for the store in `folder`, which is locked. An attempt that did not finish may have
+/// left a spare manifest with another id, which is removed.
+pub fn start_identity(folder: &Folder, format_1_until: u64) -> Result<Identity> {
+    if folder.names()?.contains(&Name::Spare) {
+        folder.remove(Name::Spare)?;
+        folder.sync()?;
+    }
+    let id = folder.unique()?;
+    Ok(Identity { id, format_1_until })
+}
+
+/// Holds and locks the database, creating it if need be. A folder that is refused is not touched.
+pub fn lock_or_create(folder: &Folder, options: &Options) -> Result<(Folder, Lock)> {
+    let exists = |folder: &Folder| match read_manifest(folder) {
+        Err(Error::NoDatabase { .. }) if options.create => make_room(folder).map(|()| false),
+        file => Manifest::parse(&file?, folder).map(|_| true),
+    };
+    let existed = exists(folder)?;
+    let folder = hold(folder)?;
+    if let Some(readers) = options.readers.as_ref().filter(|_| !existed) {
+        folder.restrict(readers.clone())?;
+    }
+    let lock = folder.lock()?;
+    if !existed && !exists(&folder)? {
+        let manifest = Manifest::empty(start_identity(&folder, 0)?);
+        manifest.stage(&folder)?.publish(&folder)?;
+    }
+    Ok((folder, lock))
+}
+
+/// Gives a store in format 1, whose log ends at `log_end`, an id and a manifest in this format.
+///
+/// This comes before any file is written, so that the first release never meets a file that it cannot
+/// read beside a manifest that it can. The store's other files stay as they are.
+pub fn upgrade(folder: &Folder, manifest: &mut Manifest, log_end: &End) -> Result<()> {
+    // Beside the new manifest, a log file with no id beyond the end would pass for another store's.
+    log::remove_stranded(folder, log_end)?;
+    folder.sync()?;
+    manifest.identity = start_identity(folder, log_end.position + 1)?;
+    manifest.ending = Ending::Open;
+    manifest.stage(folder)?.publish(folder)
+}

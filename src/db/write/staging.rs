@@ -1,0 +1,229 @@
+//! A commit that is being put together, and can be read meanwhile.
+//!
+//! A write is only appended to a list. Point reads find it there by a hash table, and ordered reads
+//! first apply the list to the commit's own memtables. A small commit ends as one record of the log.
+//! A large one [spills](super::spill) to runs of its own, in bounded memory, and ends as a manifest.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use hashbrown::HashTable;
+
+use super::notify::ingested;
+use super::spilled_runs::StagedTable;
+use super::writes::{At, Writes};
+use crate::db::Durability;
+use crate::db::catalog::{Catalog, TableState};
+use crate::db::op::{Intent, Schema, Write, by_table};
+use crate::db::write::writer::Writer;
+use crate::part::filter;
+use crate::schema::TableInfo;
+use crate::version::any::{TableKey, typed};
+use crate::{Error, Result, Value};
+
+/// So many writes are applied to the memtables together.
+pub(super) const SLICE: usize = 1024;
+
+pub struct Staging {
+    /// The database with the schema changes, and with the writes before `applied`.
+    pub(super) catalog: Arc<Catalog>,
+    pub schema: Vec<Schema>,
+    /// All since the last spill.
+    pub(super) writes: Writes,
+    pub(super) applied: At,
+    /// The last write of each key from `applied` up to `hashed`, with its hash. None is a removal.
+    recent: HashTable<(u64, At)>,
+    hashed: At,
+    pub(super) tables: BTreeMap<u64, StagedTable>,
+    /// The charge of its memtables.
+    pub(super) held: usize,
+    pub(super) has_spilled: bool,
+    /// False once it is being committed.
+    pub(super) is_open: bool,
+    /// That of its writes.
+    pub(super) intent: Intent,
+    /// Whether a spill or a call has failed part of the way.
+    pub(super) is_broken: bool,
+    /// Last, so that the next writer finds its files deleted.
+    pub writer: Writer,
+}
+
+#[inline]
+fn hash(table: u64, key: &[u8]) -> u64 {
+    filter::hash(key) ^ table.wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+impl Staging {
+    /// `writes` go to tables that exist.
+    pub fn begin(writer: Writer, writes: Writes) -> Self {
+        Self {
+            catalog: writer.engine.current.snapshot(),
+            schema: Vec::new(),
+            intent: writes.intent,
+            writes,
+            applied: At::default(),
+            recent: HashTable::new(),
+            hashed: At::default(),
+            tables: BTreeMap::new(),
+            held: 0,
+            has_spilled: false,
+            is_open: true,
+            is_broken: false,
+            writer,
+        }
+    }
+
+    /// Which tables there are. What they hold may lag: see [`catch_up`](Self::catch_up).
+    #[inline]
+    pub fn catalog(&self) -> Result<&Catalog> {
+        match self.is_broken {
+            false => Ok(&self.catalog),
+            true => Err(Error::invalid(
+                "the transaction was abandoned after an earlier error or panic",
+            )),
+        }
+    }
+
+    /// Sees to it that nothing of it is committed.
+    pub fn fail(&mut self) {
+        self.is_broken = true;
+    }
+
+    pub fn alter(&mut self, change: Schema) {
+        let dropped = Arc::make_mut(&mut self.catalog).alter(&change, &self.writer.engine.options);
+        dropped.and_then(|table| self.tables.remove(&table.id));
+        self.schema.push(change);
+    }
+
+    #[inline]
+    pub fn push(&mut self, write: Write<'_>) -> Result<()> {
+        if self.writes.charge() >= self.writer.engine.rules.spill_bytes() {
+            self.spill()?;
+        }
+        self.intent = self.intent.with(&write);
+        self.writes.push(write);
+        Ok(())
+    }
+
+    /// The value of `key`, in a table that it has.
+    #[inline]
+    pub fn get<K: TableKey + ?Sized>(
+        &mut self,
+        info: &TableInfo,
+        key: &K,
+    ) -> Result<Option<Value>> {
+        self.hash_recent()?;
+        let (table, writes) = (info.id, &self.writes);
+        let hash = hash(table, key.bytes());
+        let is_its =
+            |entry: &(u64, At)| entry.0 == hash && is_of(writes, entry.1, table, key.bytes());
+        if let Some(&(_, at)) = self.recent.find(hash, is_its) {
+            return Ok(writes.point(at).1.map(Value::from));
+        }
+        self.catalog
+            .version::<K>(info, self.catalog.identity.id)?
+            .get_unlikely(key)
+    }
+
+    #[inline]
+    fn hash_recent(&mut self) -> Result<()> {
+        let (writes, mut cursor) = (&self.writes, self.hashed);
+        while let Some((at, write)) = writes.next(&mut cursor) {
+            let Some((key, _)) = write.action.point() else {
+                return self.catch_up();
+            };
+            let hash = hash(write.table, key);
+            let is_its =
+                |entry: &(u64, At)| entry.0 == hash && is_of(writes, entry.1, write.table, key);
+            self.recent
+                .entry(hash, is_its, |entry| entry.0)
+                .insert((hash, at));
+            self.hashed = cursor;
+        }
+        Ok(())
+    }
+
+    /// Says that the catalog has the writes before `cursor`.
+    pub(super) fn advance(&mut self, cursor: At) {
+        (self.applied, self.hashed, self.recent) = (cursor, cursor, HashTable::new());
+    }
+
+    /// Brings the catalog up to date with the writes.
+    pub fn catch_up(&mut self) -> Result<()> {
+        while self.apply(SLICE)? > 0 {
+            if self.held >= self.writer.engine.rules.spill_bytes() {
+                self.spill()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Applies up to `most` more writes to the memtables, or none if it fails. Returns how many.
+    pub(super) fn apply(&mut self, most: usize) -> Result<usize> {
+        let mut cursor = self.applied;
+        let next = || self.writes.next(&mut cursor).map(|(_, write)| write);
+        let writes = by_table(std::iter::from_fn(next).take(most));
+        let mut changes = Vec::new();
+        for writes in writes.chunk_by(|a, b| a.table == b.table) {
+            let id = writes[0].table;
+            let Some((table, staged)) = touch(&mut self.catalog, &mut self.tables, id) else {
+                continue;
+            };
+            let (actions, removals) = (
+                writes.iter().map(|write| write.action),
+                staged.removals.ranges.len(),
+            );
+            let change = typed!(&table.version, version => TableKey::wrap_change(version.prepare(actions, removals)?));
+            changes.push((
+                (id, change),
+                table.info.key_width.is_some(),
+                ingested(writes),
+            ));
+        }
+        let count = writes.len();
+        drop(writes);
+        for (change, are_numbers, ingested) in changes {
+            let staged = self.tables.entry(change.0).or_default();
+            // Its memtables are never replayed, so they need no true log position.
+            let applied = Arc::make_mut(&mut self.catalog).apply(change, 0, &mut Vec::new());
+            (applied.removed.iter()).for_each(|range| staged.removals.add(range, are_numbers));
+            staged.ingested += ingested;
+            self.held += applied.charge;
+        }
+        self.advance(cursor);
+        Ok(count)
+    }
+
+    pub fn commit(self, durability: Durability) -> Result<()> {
+        self.catalog()?;
+        if self.has_spilled || self.writes.charge() > self.writer.engine.options.memtable_bytes {
+            return self.commit_large();
+        }
+        // With the copy gone, the commit can change the memtables in place.
+        drop(self.catalog);
+        self.writer.commit(&self.schema, self.writes.chunks())?;
+        self.writer.end(durability)
+    }
+}
+
+#[inline]
+fn is_of(writes: &Writes, at: At, table: u64, key: &[u8]) -> bool {
+    writes.get(at).is_some_and(|write| {
+        write.table == table && write.action.point().is_some_and(|point| point.0 == key)
+    })
+}
+
+/// A table that is about to be written to, unless it is dropped. The first time, it gets a memtable
+/// that holds the commit's entries alone.
+pub(super) fn touch<'a>(
+    catalog: &'a mut Arc<Catalog>,
+    tables: &'a mut BTreeMap<u64, StagedTable>,
+    id: u64,
+) -> Option<(&'a mut TableState, &'a mut StagedTable)> {
+    let table = Arc::make_mut(catalog).table_mut(id)?;
+    let staged = tables.entry(id).or_insert_with(|| {
+        typed!(&mut table.version, version => Arc::make_mut(version).freeze());
+        StagedTable::default()
+    });
+    Some((table, staged))
+}
