@@ -57,7 +57,7 @@ impl Snapshot {
 impl fmt::Debug for Snapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Snapshot")
-            .field("tables", &self.catalog.tables.len())
+            .field("tables", &self.catalog.tables().count())
             .finish_non_exhaustive()
     }
 }

@@ -147,7 +147,7 @@ impl Stats {
             .map(|engine| engine.work_done())
             .unwrap_or_default();
         let mut tables = Vec::new();
-        for table in &catalog.tables {
+        for table in catalog.tables() {
             let counters = work.tables.get(&table.info.id).copied().unwrap_or_default();
             tables.push(typed!(&table.version, version => TableStats::of(table, version, counters, &handle.options)?));
         }

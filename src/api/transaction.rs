@@ -242,6 +242,14 @@ impl Transaction<'_> {
         self.read(|work| Ok(work.staging.catalog()?.infos()))
     }
 
+    /// The table that it sees under `name`, if there is one.
+    pub fn table_info(&self, name: &str) -> Result<Option<TableInfo>> {
+        self.read(|work| {
+            let table = work.staging.catalog()?.named(name);
+            Ok(table.map(|table| TableInfo::clone(&table.info)))
+        })
+    }
+
     /// See [`Db::rename_table`](crate::Db::rename_table).
     pub fn rename_table(&mut self, from: &str, to: &str) -> Result<()> {
         let staging = &mut self.work().staging;

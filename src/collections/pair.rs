@@ -12,24 +12,41 @@ pub const ORDER_SUFFIX: &str = "/order";
 /// The deadlines of an [`ExpiringTable`](super::ExpiringTable) are in the one that has its name, and then this.
 pub const DEADLINES_SUFFIX: &str = "/deadlines";
 
+/// The suffixes in ascending order, each with the types that may come first in such a table's keys.
+const COMPANIONS: [(&str, &[&str]); 2] = [
+    (DEADLINES_SUFFIX, &["u64"]),
+    (ORDER_SUFFIX, &["f64", "i64", "u64"]),
+];
+
 /// The other table of the collection `name`, if it is one. It has the name with a suffix, and its keys are
-/// pairs of a number and a key of `name`. This is for the Python package, and no stable API.
+/// pairs of a number and a key of `name`. `tables` are sorted by name. This is for the Python package, and no
+/// stable API.
 #[doc(hidden)]
 pub fn companion<'a>(tables: &'a [TableInfo], name: &str) -> Option<&'a TableInfo> {
-    let own = &tables.iter().find(|table| table.name == name)?.key_type;
-    tables.iter().find(|table| {
-        let places: &[&str] = match table.name.strip_prefix(name) {
-            Some(ORDER_SUFFIX) => &["f64", "i64", "u64"],
-            Some(DEADLINES_SUFFIX) => &["u64"],
-            _ => &[],
-        };
-        (places.iter()).any(|place| table.key_type == format!("({place}, {own})"))
+    let named = |name: &str| {
+        let found = tables.binary_search_by(|table| table.name.as_str().cmp(name));
+        found.ok().map(|at| &tables[at])
+    };
+    let own = &named(name)?.key_type;
+    COMPANIONS.iter().find_map(|(suffix, places)| {
+        named(&format!("{name}{suffix}")).filter(|table| {
+            (places.iter()).any(|place| table.key_type == format!("({place}, {own})"))
+        })
     })
+}
+
+/// The same among the tables that `tx` sees.
+fn companion_in(tx: &Transaction<'_>, name: &str) -> Result<Option<TableInfo>> {
+    let mut tables = Vec::from_iter(tx.table_info(name)?);
+    for (suffix, _) in COMPANIONS {
+        tables.extend(tx.table_info(&format!("{name}{suffix}"))?);
+    }
+    Ok(companion(&tables, name).cloned())
 }
 
 /// Deletes the table `name` and the other table of its collection, and says whether there was such a table.
 pub fn drop_collection(tx: &mut Transaction<'_>, name: &str) -> Result<bool> {
-    if let Some(other) = companion(&tx.tables()?, name) {
+    if let Some(other) = companion_in(tx, name)? {
         tx.drop_table(&other.name)?;
     }
     tx.drop_table(name)
@@ -37,9 +54,9 @@ pub fn drop_collection(tx: &mut Transaction<'_>, name: &str) -> Result<bool> {
 
 /// Renames the table `from` and the other table of its collection, or neither.
 pub fn rename_collection(tx: &mut Transaction<'_>, from: &str, to: &str) -> Result<()> {
-    let tables = tx.tables()?;
+    let other = companion_in(tx, from)?;
     tx.rename_table(from, to)?;
-    let Some(other) = companion(&tables, from) else {
+    let Some(other) = other else {
         return Ok(());
     };
     let suffix = &other.name[from.len()..];
@@ -50,7 +67,7 @@ pub fn rename_collection(tx: &mut Transaction<'_>, from: &str, to: &str) -> Resu
 /// The name of a collection's other table, unless a table with the other suffix would pass for that.
 fn own_companion(tx: &Transaction<'_>, name: &str, suffix: &str) -> Result<String> {
     let own = format!("{name}{suffix}");
-    match companion(&tx.tables()?, name).filter(|other| other.name != own) {
+    match companion_in(tx, name)?.filter(|other| other.name != own) {
         None => Ok(own),
         Some(other) => Err(Error::invalid(format!(
             "{name:?} is another kind of collection, with the table {:?}",

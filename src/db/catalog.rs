@@ -3,9 +3,10 @@
 //! Each level, from the catalog down to a memtable's node, is changed in place unless a snapshot
 //! shares it, and is copied if one does.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use immutable_chunkmap::map::Map;
 use rankstore_storage::Identity;
 use smallvec::SmallVec;
 
@@ -22,7 +23,7 @@ use crate::{Error, Result};
 
 #[derive(Clone)]
 pub struct TableState {
-    /// That of its info, kept here so that a search follows no pointer.
+    /// That of its info.
     pub id: u64,
     pub info: Arc<TableInfo>,
     pub version: AnyVersion,
@@ -70,13 +71,18 @@ impl TableState {
     }
 }
 
+/// A change under a snapshot copies so many tables, and the path to them.
+const CHUNK_TABLES: usize = 16;
+
+pub type Names = Map<Arc<str>, Arc<TableInfo>, CHUNK_TABLES>;
+
+/// Its maps are persistent, so a clone takes constant time however many tables there are.
 #[derive(Clone)]
 pub struct Catalog {
-    /// Sorted by id.
-    pub tables: Vec<TableState>,
+    tables: Map<u64, TableState, CHUNK_TABLES>,
     /// Above the id of every table that there has been.
     pub next_table: u64,
-    ids: Arc<HashMap<String, u64>>,
+    pub names: Names,
     /// It grows whenever a table is created, dropped or renamed.
     pub alterations: u64,
     /// A read-only handle may find another store in its folder.
@@ -89,11 +95,9 @@ impl Default for Catalog {
     }
 }
 
-/// Copies of `infos`, sorted by name.
-pub fn by_name<'a>(infos: impl Iterator<Item = &'a Arc<TableInfo>>) -> Vec<TableInfo> {
-    let mut infos = Vec::from_iter(infos.map(|info| TableInfo::clone(info)));
-    infos.sort_by(|a, b| a.name.cmp(&b.name));
-    infos
+/// Those of all tables, in the order of their names.
+pub fn infos(names: &Names) -> Vec<TableInfo> {
+    Vec::from_iter(names.into_iter().map(|(_, info)| TableInfo::clone(info)))
 }
 
 /// The prepared writes of a commit, by table id.
@@ -102,42 +106,41 @@ pub type Changes = SmallVec<[(u64, AnyChange); 1]>;
 impl Catalog {
     pub fn empty(identity: Identity) -> Self {
         Self {
-            tables: Vec::new(),
+            tables: Map::new(),
             next_table: 0,
-            ids: Arc::default(),
+            names: Map::new(),
             alterations: 0,
             identity,
         }
     }
 
-    #[inline]
-    fn position(&self, id: u64) -> Option<usize> {
-        self.tables.binary_search_by_key(&id, |table| table.id).ok()
+    /// In the order of their ids.
+    pub fn tables(&self) -> impl Iterator<Item = &TableState> {
+        self.some_tables(None)
     }
 
     #[inline]
     pub fn table(&self, id: u64) -> Option<&TableState> {
-        self.tables.get(self.position(id)?)
+        self.tables.get(&id)
     }
 
     pub fn table_mut(&mut self, id: u64) -> Option<&mut TableState> {
-        self.position(id).map(|at| &mut self.tables[at])
+        self.tables.get_mut_cow(&id)
     }
 
     pub fn named(&self, name: &str) -> Option<&TableState> {
-        self.table(*self.ids.get(name)?)
+        self.table(self.names.get(name)?.id)
     }
 
     /// Those of all tables, by name.
     pub fn infos(&self) -> Vec<TableInfo> {
-        by_name(self.tables.iter().map(|table| &table.info))
+        infos(&self.names)
     }
 
     /// All tables, or `only` one.
-    pub fn some_tables(&self, only: Option<u64>) -> &[TableState] {
-        only.map_or(&self.tables, |id| {
-            self.table(id).map(std::slice::from_ref).unwrap_or_default()
-        })
+    pub fn some_tables(&self, only: Option<u64>) -> impl Iterator<Item = &TableState> {
+        let ids = only.map_or(0..=u64::MAX, |id| id..=id);
+        self.tables.range(ids).map(|(_, table)| table)
     }
 
     /// The table that a handle stands for, which was opened in the store with the id `store`.
@@ -172,14 +175,15 @@ impl Catalog {
     pub fn create(&mut self, info: Arc<TableInfo>, options: &Options) {
         self.alterations += 1;
         self.next_table = self.next_table.max(info.id + 1);
-        Arc::make_mut(&mut self.ids).insert(info.name.clone(), info.id);
-        self.tables.push(TableState::empty(info, options));
+        (self.names).insert_cow(info.name.as_str().into(), Arc::clone(&info));
+        self.tables
+            .insert_cow(info.id, TableState::empty(info, options));
     }
 
     /// The ids of the value files that its parts refer to.
     pub fn value_files(&self) -> BTreeSet<u64> {
         let mut ids = BTreeSet::new();
-        for table in &self.tables {
+        for table in self.tables() {
             typed!(&table.version, version => for part in version.parts() {
                 ids.extend(part.file.summary.shares.iter().map(|share| share.id));
             });
@@ -190,7 +194,7 @@ impl Catalog {
     /// The log position of the oldest write that is in no run yet.
     pub fn oldest_unflushed(&self) -> Option<u64> {
         let oldest = |table: &TableState| typed!(&table.version, version => version.memtables.iter().filter_map(|it| it.since()).min());
-        self.tables.iter().filter_map(oldest).min()
+        self.tables().filter_map(oldest).min()
     }
 
     /// Whether a writer could have made this change.
@@ -214,15 +218,14 @@ impl Catalog {
         match change {
             Schema::Create(info) => self.create(Arc::clone(info), options),
             Schema::Drop(id) => {
-                let table = self.tables.remove(self.position(*id)?);
-                Arc::make_mut(&mut self.ids).remove(&table.info.name);
+                let table = self.tables.remove_cow(id)?;
+                self.names.remove_cow(table.info.name.as_str());
                 return Some(table);
             }
             Schema::Rename(info) => {
                 let old = std::mem::replace(&mut self.table_mut(info.id)?.info, Arc::clone(info));
-                let ids = Arc::make_mut(&mut self.ids);
-                ids.remove(&old.name);
-                ids.insert(info.name.clone(), info.id);
+                self.names.remove_cow(old.name.as_str());
+                (self.names).insert_cow(info.name.as_str().into(), Arc::clone(info));
             }
         }
         None
@@ -261,9 +264,19 @@ impl Catalog {
             }
             _ => None,
         });
-        Self {
-            tables: existing.chain(created).collect(),
-            ..Self::default()
+        let mut excerpt = Self::default();
+        for table in existing.chain(created) {
+            excerpt.tables.insert_cow(table.id, table);
+        }
+        excerpt
+    }
+
+    /// Swaps the versions of its tables with those of an [excerpt](Self::excerpt).
+    pub fn swap_versions(&mut self, excerpt: &mut Self) {
+        for (&id, copy) in excerpt.tables.iter_mut_cow() {
+            if let Some(table) = self.table_mut(id) {
+                std::mem::swap(&mut table.version, &mut copy.version);
+            }
         }
     }
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, PoisonError, RwLock, TryLockError};
 use crossbeam::sync::{ShardedLock, ShardedLockReadGuard};
 use rankstore_storage::Process;
 
-use super::catalog::{Catalog, by_name};
+use super::catalog::{Catalog, Names, infos};
 use crate::schema::TableInfo;
 use crate::{Error, Result};
 
@@ -16,7 +16,7 @@ pub struct Current {
     catalog: ShardedLock<Arc<Catalog>>,
     /// Two lists of the tables, for a forked child that finds the catalog locked for good. They are
     /// written one after the other, so a fork leaves at least one unlocked.
-    listings: [RwLock<Arc<[Arc<TableInfo>]>>; 2],
+    listings: [RwLock<Names>; 2],
     process: Process,
     /// Set by a reader that had to wait.
     held_up: AtomicBool,
@@ -35,9 +35,8 @@ impl Current {
     }
 
     fn list(&self, catalog: &Catalog) {
-        let infos = Arc::from_iter(catalog.tables.iter().map(|table| Arc::clone(&table.info)));
         for listing in &self.listings {
-            *listing.write().unwrap_or_else(PoisonError::into_inner) = Arc::clone(&infos);
+            *listing.write().unwrap_or_else(PoisonError::into_inner) = catalog.names.clone();
         }
     }
 
@@ -47,7 +46,7 @@ impl Current {
             return catalog.infos();
         }
         let listing = self.listings.iter().find_map(|it| it.try_read().ok());
-        by_name(listing.iter().flat_map(|infos| infos.iter()))
+        listing.map_or(Vec::new(), |names| infos(&names))
     }
 
     #[inline]

@@ -112,7 +112,7 @@ impl Engine {
             let_go: value_files,
             ..State::new(Space::new(Reserve::new(&folder), reserved))
         };
-        for table in &catalog.tables {
+        for table in catalog.tables() {
             state.tables.insert(
                 table.id,
                 TableWork {
@@ -211,7 +211,7 @@ impl Engine {
             compactions,
             ..
         } = &mut **state;
-        for table in &self.current.read().tables {
+        for table in self.current.read().tables() {
             let Some(work) = tables.get_mut(&table.id) else {
                 continue;
             };

@@ -29,7 +29,7 @@ struct Listing {
 /// Those that cannot be made again.
 fn data_files(catalog: &Catalog) -> BTreeSet<Name> {
     let mut names = BTreeSet::from_iter(catalog.value_files().into_iter().map(Name::Values));
-    for table in &catalog.tables {
+    for table in catalog.tables() {
         typed!(&table.version, version => names.extend(version.parts().map(|part| Name::Part(part.file.id))));
     }
     names

@@ -165,7 +165,7 @@ impl Engine {
     /// have made dead. Says whether it flushed any.
     fn flush_if_smaller(&self, state: &mut Guard<'_>) -> bool {
         let (mut cost, mut gain) = (0, self.log.bytes());
-        for table in &self.current.read().tables {
+        for table in self.current.read().tables() {
             typed!(&table.version, version => for memtable in version.memtables.iter().filter(|it| it.len() > 0) {
                 let bytes = memtable.charge.saturating_sub(memtable.len() * (ENTRY_OVERHEAD - STORED_OVERHEAD));
                 cost += (bytes as u64).next_multiple_of(BLOCK_BYTES);

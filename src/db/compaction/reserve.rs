@@ -53,7 +53,7 @@ pub struct Needs {
 impl Needs {
     pub fn of(catalog: &Catalog, log_bytes: u64) -> Self {
         let (mut manifest, mut flushes, mut largest_part) = (0, log_bytes, 0);
-        for table in &catalog.tables {
+        for table in catalog.tables() {
             manifest += TABLE_BYTES + table.info.name.len() + table.info.key_type.len();
             typed!(&table.version, version => {
                 flushes += BLOCK_BYTES * version.memtables.iter().filter(|it| it.len() > 0).count() as u64;
@@ -132,7 +132,7 @@ impl Engine {
         };
         let catalog = self.current.read();
         let lengths =
-            (catalog.tables.iter()).map(|table| typed!(&table.version, version => version.len));
+            (catalog.tables()).map(|table| typed!(&table.version, version => version.len));
         let alive = (1.0 - deletes as f64 / lengths.sum::<u64>().max(1) as f64).max(0.0);
         let part = goal.saturating_sub(least) * MARGIN_FRACTION / (MARGIN_FRACTION + 2);
         let left = last + (part as f64 * alive) as u64 / BLOCK_BYTES * BLOCK_BYTES;

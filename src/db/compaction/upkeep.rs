@@ -47,7 +47,7 @@ impl Engine {
         due: impl Fn(&TableState, &TableWork) -> bool,
     ) {
         let catalog = self.current.read();
-        let due = catalog.some_tables(only).iter().filter(|table| {
+        let due = catalog.some_tables(only).filter(|table| {
             typed!(&table.version, version => version.memtables[0].len() > 0)
                 && state
                     .tables
@@ -93,7 +93,7 @@ impl Engine {
 
     /// Lets one tick of the clock pass for every table.
     pub(super) fn age_tables(&self, state: &mut State) {
-        for table in &self.current.read().tables {
+        for table in self.current.read().tables() {
             let Some(work) = state.tables.get_mut(&table.id) else {
                 continue;
             };

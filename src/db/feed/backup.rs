@@ -17,7 +17,7 @@ pub fn back_up(
     options: &Options,
 ) -> Result<()> {
     let mut draft = Draft::begin(source, folder, options)?;
-    for table in &catalog.tables {
+    for table in catalog.tables() {
         typed!(&table.version, version => draft.add_table(&table.info, table.packing(), |writer| {
             version.write_all(writer)
         })?);
@@ -33,12 +33,12 @@ pub fn link_up(
     options: &Options,
 ) -> Result<()> {
     let mut draft = Draft::begin(source, folder, options)?;
-    for table in &catalog.tables {
+    for table in catalog.tables() {
         typed!(&table.version, version => for part in version.parts() {
             draft.reserve(part.file.id.max(Label::of(&part.file).map_or(0, |label| label.age)));
         });
     }
-    for table in &catalog.tables {
+    for table in catalog.tables() {
         typed!(&table.version, version => draft.link_table(&table.info, table.packing(), version, source)?);
     }
     draft.publish()

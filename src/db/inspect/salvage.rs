@@ -95,7 +95,7 @@ impl Options {
         draft.publish()?;
 
         let saved = recover_beside_writer(&dest, self, Known::only(&Catalog::default()))?.catalog;
-        let saved = saved.tables.iter().zip(doubts);
+        let saved = saved.tables().zip(doubts);
         let mut tables = Vec::from_iter(saved.map(|(table, doubts)| SalvagedTable {
             name: table.info.name.clone(),
             keys: typed!(&table.version, version => version.len),

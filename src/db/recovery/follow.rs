@@ -66,7 +66,7 @@ pub fn recover_beside_writer(
     known: Known<'_>,
 ) -> Result<Recovered> {
     let mut open = HashSet::new();
-    for table in &known.catalog.tables {
+    for table in known.catalog.tables() {
         typed!(&table.version, version => {
             open.extend(version.parts().map(|part| (part.file.id, part.file.reader.digest())));
         });

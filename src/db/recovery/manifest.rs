@@ -127,7 +127,7 @@ impl Manifest {
 
     /// Describes `catalog`, which holds the commits before `log_position`.
     pub fn capture(catalog: &Catalog, log_position: u64, next_part: u64) -> Self {
-        let tables = catalog.tables.iter().map(|table| {
+        let tables = catalog.tables().map(|table| {
             typed!(&table.version, version => TableRecord {
                 info: TableInfo::clone(&table.info),
                 flush_point: version.memtables.iter().filter_map(|m| m.since()).min().unwrap_or(log_position),

@@ -146,11 +146,9 @@ impl Writer {
                     .filter_map(|change| catalog.alter(change, options)),
             );
             outcome.apply(catalog, changes, position, &mut state.garbage);
-            for copy in aside.iter_mut().flat_map(|copies| &mut copies.tables) {
-                if let Some(table) = catalog.table_mut(copy.id) {
-                    std::mem::swap(&mut table.version, &mut copy.version);
-                }
-            }
+            aside
+                .iter_mut()
+                .for_each(|copies| catalog.swap_versions(copies));
         });
         if is_watched && engine.current.take_held_up() {
             state.held_up_reader = Some(Instant::now());

@@ -1,7 +1,7 @@
 //! Appending to the log, syncing it, and trimming it.
 //!
-//! One thread appends at a time; any thread may sync, and does not hold up the appends. The lead at
-//! the lead of a group commit is taken before the lock on `tail`.
+//! One thread appends at a time; any thread may sync, and does not hold up the appends. The lead of
+//! a group commit is taken before the lock on `tail`.
 
 use std::ops::Range;
 use std::sync::Arc;
