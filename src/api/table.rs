@@ -11,6 +11,7 @@ use crate::db::catalog::Catalog;
 use crate::db::write::Load;
 use crate::db::write::lock::Tenure;
 use crate::db::write::writer::Writer;
+use crate::run::Older;
 use crate::schema::{Kind, TableInfo};
 use crate::{Error, Key, Result, Value};
 
@@ -90,16 +91,24 @@ impl<K: Key> Table<K> {
 
     fn replace(&self, key: K::Ref<'_>, value: Option<&[u8]>) -> Result<Option<Value>> {
         self.handle.write(|writer| {
-            let old = self.get(key)?;
+            let (old, known) = self.get_for_write(key)?;
             if old.is_some() || value.is_some() {
-                self.set(writer, key, value)?;
+                self.set(writer, key, value, known)?;
             }
             Ok(old)
         })
     }
 
-    fn set(&self, writer: &Writer, key: K::Ref<'_>, value: Option<&[u8]>) -> Result<()> {
-        with_point::<K>(&self.info, key, value, |write| writer.commit_one(write))
+    fn set(
+        &self,
+        writer: &Writer,
+        key: K::Ref<'_>,
+        value: Option<&[u8]>,
+        known: Option<Older>,
+    ) -> Result<()> {
+        with_point::<K>(&self.info, key, value, |write| {
+            writer.commit_one(write, known)
+        })
     }
 
     /// Gives `key` what `change` makes of its value, with no other write between, and returns that.
@@ -121,10 +130,10 @@ impl<K: Key> Table<K> {
         change: impl FnOnce(Option<Value>) -> Option<V>,
     ) -> Result<Option<V>> {
         self.handle.write(|writer| {
-            let old = self.get(key)?;
+            let (old, known) = self.get_for_write(key)?;
             let (was_live, new) = (old.is_some(), change(old));
             if was_live || new.is_some() {
-                self.set(writer, key, new.as_ref().map(V::as_ref))?;
+                self.set(writer, key, new.as_ref().map(V::as_ref), known)?;
             }
             Ok(new)
         })
@@ -147,11 +156,11 @@ impl<K: Key> Table<K> {
         new: Option<&[u8]>,
     ) -> Result<Result<(), Mismatch>> {
         self.handle.write(|writer| {
-            let current = self.get(key)?;
+            let (current, known) = self.get_for_write(key)?;
             if current.as_deref() != expected {
                 return Ok(Err(Mismatch { current }));
             }
-            self.set(writer, key, new).map(Ok)
+            self.set(writer, key, new, known).map(Ok)
         })
     }
 
@@ -172,7 +181,7 @@ impl<K: Key> Table<K> {
         self.handle.write(|writer| {
             let entry = find(self)?;
             if let Some((key, _)) = &entry {
-                self.set(writer, key.as_key(), None)?;
+                self.set(writer, key.as_key(), None, None)?;
             }
             Ok(entry)
         })
@@ -184,7 +193,7 @@ impl<K: Key> Table<K> {
         self.handle.write(|writer| {
             let count = self.count_in(&range)?;
             if count > 0 {
-                with_removal::<K>(&self.info, &range, |write| writer.commit_one(write))?;
+                with_removal::<K>(&self.info, &range, |write| writer.commit_one(write, None))?;
             }
             Ok(count)
         })

@@ -11,6 +11,7 @@ use super::{Iter, Pinned, ReadTrace, Slice};
 use crate::db::catalog::Catalog;
 use crate::db::current::Current;
 use crate::part::{BATCH, KeyGroup};
+use crate::run::Older;
 use crate::schema::TableInfo;
 use crate::version::Version;
 use crate::{Key, Prefix, Result, Value};
@@ -87,6 +88,12 @@ impl<K: Key> View<K> {
     #[inline]
     pub fn get(&self, key: K::Ref<'_>) -> Result<Option<Value>> {
         self.read(|version| version.get(K::to_raw(key).borrow()))
+    }
+
+    /// The value of `key`, and what a write of it may take as known.
+    #[inline]
+    pub(super) fn get_for_write(&self, key: K::Ref<'_>) -> Result<(Option<Value>, Option<Older>)> {
+        self.read(|version| version.get_for_write(K::to_raw(key).borrow()))
     }
 
     /// Whether `key` has a value. The value is not read.

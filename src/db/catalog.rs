@@ -15,6 +15,7 @@ use super::op::{Schema, Write};
 use super::tally::Tally;
 use crate::memtable::Garbage;
 use crate::part::Packing;
+use crate::run::Older;
 use crate::schema::TableInfo;
 use crate::version::action::Action;
 use crate::version::any::{AnyChange, AnyVersion, TableKey, typed};
@@ -288,13 +289,14 @@ impl Catalog {
         typed!(&table.version, version => version.has_part_within(bounds))
     }
 
-    /// Prepares writes that are sorted by table. Those to tables that are gone are left out.
-    pub fn prepare(&self, writes: &[Write<'_>]) -> Result<Changes> {
+    /// Prepares writes that are sorted by table. Those to tables that are gone are left out. For `known`,
+    /// see [`Version::prepare`].
+    pub fn prepare(&self, writes: &[Write<'_>], known: Option<Older>) -> Result<Changes> {
         let mut changes = Changes::new();
         for writes in writes.chunk_by(|a, b| a.table == b.table) {
             if let Some(table) = self.table(writes[0].table) {
                 let actions = writes.iter().map(|write| write.action);
-                let change = typed!(&table.version, version => TableKey::wrap_change(version.prepare(actions, 0)?));
+                let change = typed!(&table.version, version => TableKey::wrap_change(version.prepare(actions, 0, known)?));
                 changes.push((table.info.id, change));
             }
         }

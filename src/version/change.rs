@@ -78,17 +78,19 @@ pub struct Applied {
 }
 
 impl<K: RawKey + ?Sized> Version<K> {
-    /// `removals` is how many ranges the commit has hidden before these actions.
+    /// `removals` is how many ranges the commit has hidden before these actions. If there is only one
+    /// action, its key's entry below the memtable may be `known`.
     pub fn prepare<'a>(
         &self,
         actions: impl ExactSizeIterator<Item = Action<'a>> + Clone,
         mut removals: usize,
+        known: Option<Older>,
     ) -> Result<Change<K>> {
         let mut steps = SmallVec::with_capacity(actions.len());
         let point = |key: K::Held, value: Option<Value>| Step::Point {
             key,
             value,
-            below: Older::default(),
+            below: known.unwrap_or_default(),
         };
         let points = actions.clone().filter_map(Action::point);
         let mut pool = Pool::new(points.flat_map(|(key, value)| [key, value.unwrap_or_default()]));
@@ -118,7 +120,7 @@ impl<K: RawKey + ?Sized> Version<K> {
                 }
             }
         }
-        if self.memtables.len() > 1 || !self.runs.is_empty() {
+        if known.is_none() && (self.memtables.len() > 1 || !self.runs.is_empty()) {
             steps
                 .chunks_mut(BATCH)
                 .try_for_each(|steps| self.look_below(steps))?;

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::hints::FILTER_BYTES;
 use super::{PerLayer, Version};
-use crate::part::{BATCH, ENTRY_BYTES, KeyGroup, RawKey, Stored, window_bits};
+use crate::part::{BATCH, ENTRY_BYTES, KeyGroup, RawKey, Stored, amount_of, window_bits};
 use crate::run::{Older, Probe, Run, RunEntry, Slot};
 use crate::{Error, Result, Value};
 
@@ -101,6 +101,25 @@ impl<K: RawKey + ?Sized> Version<K> {
         self.find(key, 0, true, |_| ())?
             .map(|hit| hit.value())
             .transpose()
+    }
+
+    /// The same as `get` for a key that is about to be written. Unless the memtable may have the key, this
+    /// also finds its entry below the memtable, so that the write need not look for it again.
+    #[inline]
+    pub fn get_for_write(&self, key: &K) -> Result<(Option<Value>, Option<Older>)> {
+        self.hints.note_read(self.runs.len(), FILTER_BYTES);
+        let hit = self.find(key, 0, true, |_| ())?;
+        let value = hit.as_ref().map(Hit::value).transpose()?;
+        let below = || Older {
+            size: hit.map_or(0, |hit| hit.size(key)),
+            amount: (value
+                .as_deref()
+                .filter(|_| self.is_summed)
+                .and_then(amount_of))
+            .unwrap_or(0),
+        };
+        let below = (!self.memtables[0].may_hold(key.filter_hash())).then(below);
+        Ok((value, below))
     }
 
     #[inline]

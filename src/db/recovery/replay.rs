@@ -304,10 +304,13 @@ impl<'a> Replay<'a> {
                     .get(&write.table)
                     .unwrap_or(&self.schema_from)
         });
-        let changes = self.catalog.prepare(&writes).map_err(|error| match error {
-            Error::InvalidArgument { .. } => unintelligible(),
-            error => error,
-        })?;
+        let changes = self
+            .catalog
+            .prepare(&writes, None)
+            .map_err(|error| match error {
+                Error::InvalidArgument { .. } => unintelligible(),
+                error => error,
+            })?;
         for change in changes {
             self.catalog.apply(change, position, &mut Vec::new());
         }

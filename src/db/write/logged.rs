@@ -13,6 +13,7 @@ use crate::db::op::{Commit, Intent, Schema, Write};
 use crate::db::state::State;
 use crate::db::write::writer::Writer;
 use crate::memtable::Garbage;
+use crate::run::Older;
 use crate::schema::{Kind, TableInfo};
 use crate::version::action::OwnedBounds;
 use crate::{Error, Result};
@@ -65,12 +66,13 @@ impl Writer {
         Ok(Schema::Create(TableInfo::new(id, name, kind)?.into()))
     }
 
+    /// The key's entry below the memtable may be `known`, from a read under this same lock.
     #[inline]
-    pub fn commit_one(&self, write: Write<'_>) -> Result<()> {
+    pub fn commit_one(&self, write: Write<'_>, known: Option<Older>) -> Result<()> {
         // A small write then allocates once.
         let mut payload = Vec::with_capacity(64);
         write.encode(&mut payload);
-        self.log_and_apply(&[], &[write], &payload)
+        self.log_and_apply(&[], &[write], known, &payload)
     }
 
     /// Commits changes that the catalog allows, and then encoded writes, if there are any of either.
@@ -90,16 +92,22 @@ impl Writer {
         };
         let commit =
             Commit::parse(&payload).ok_or_else(|| Error::invalid("a commit is garbled"))?;
-        self.log_and_apply(schema, &commit.writes, &payload)
+        self.log_and_apply(schema, &commit.writes, None, &payload)
     }
 
     /// `payload` encodes `schema` and `writes`, which are sorted by table.
-    fn log_and_apply(&self, schema: &[Schema], writes: &[Write<'_>], payload: &[u8]) -> Result<()> {
+    fn log_and_apply(
+        &self,
+        schema: &[Schema],
+        writes: &[Write<'_>],
+        known: Option<Older>,
+        payload: &[u8],
+    ) -> Result<()> {
         let engine = &*self.engine;
         let _busy = engine.write_lock.busy();
         let intent = (writes.iter()).fold(Intent::default().with_schema(schema), Intent::with);
         engine.with_room(intent, writes, || {
-            self.try_commit(intent, schema, writes, payload)
+            self.try_commit(intent, schema, writes, known, payload)
         })?;
         engine.work_without_threads();
         Ok(())
@@ -111,6 +119,7 @@ impl Writer {
         intent: Intent,
         schema: &[Schema],
         writes: &[Write<'_>],
+        known: Option<Older>,
         payload: &[u8],
     ) -> Result<()> {
         let (engine, options) = (&*self.engine, &self.engine.options);
@@ -119,7 +128,7 @@ impl Writer {
         let excerpt = || catalog.excerpt(schema, writes, options);
         // After a schema change, the writes may be to tables that the catalog does not have yet.
         let aside = (!schema.is_empty()).then(excerpt);
-        let mut changes = aside.as_ref().unwrap_or(&catalog).prepare(writes)?;
+        let mut changes = aside.as_ref().unwrap_or(&catalog).prepare(writes, known)?;
         let steps = changes.iter().map(|(_, change)| change.steps()).sum();
         let mut aside = aside.or_else(|| goes_aside(&state, steps).then(excerpt));
         drop(catalog);

@@ -173,7 +173,7 @@ impl Staging {
                 writes.iter().map(|write| write.action),
                 staged.removals.ranges.len(),
             );
-            let change = typed!(&table.version, version => TableKey::wrap_change(version.prepare(actions, removals)?));
+            let change = typed!(&table.version, version => TableKey::wrap_change(version.prepare(actions, removals, None)?));
             changes.push((
                 (id, change),
                 table.info.key_width.is_some(),
