@@ -149,6 +149,11 @@ impl Transaction<'_> {
         Ok(old)
     }
 
+    /// Deletes `key`, if it has a value. Unlike [`remove`](Self::remove), it does not read that value.
+    pub fn delete<K: Key>(&mut self, table: &Table<K>, key: K::Ref<'_>) -> Result<()> {
+        self.work().set(table, key, None)
+    }
+
     /// See [`Table::update`].
     pub fn update<K: Key, V: AsRef<[u8]>>(
         &mut self,

@@ -199,10 +199,10 @@ impl<K: Key, P: Key> Pair<K, P> {
             return Ok(0);
         };
         tx.atomically(|tx| {
-            tx.remove(&self.entries, first.1.as_key())?;
+            tx.delete(&self.entries, first.1.as_key())?;
             let mut last = None;
             for key in keys {
-                tx.remove(&self.entries, last.insert(key?).1.as_key())?;
+                tx.delete(&self.entries, last.insert(key?).1.as_key())?;
             }
             tx.remove_range(
                 &self.order,

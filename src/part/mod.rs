@@ -29,7 +29,6 @@ mod weights;
 mod writer;
 
 use std::borrow::Borrow;
-use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -151,7 +150,25 @@ impl<K: RawKey + ?Sized> Part<K> {
         self.file.reader.mapping().len() as u64 + self.index.file_len()
     }
 
-    /// The same with the value file that was written with it.
+    /// The disk space that writing it again takes at the peak, without its value files. All but its values
+    /// wait in temporary files if they are large, and so do the hashes for a filter of byte strings.
+    pub fn rewrite_bytes(&self, settings: &PartSettings) -> u64 {
+        let has_hashes = self.file.has_filter() && K::WIDTH.is_none();
+        let hashes = if has_hashes {
+            self.file.len * size_of::<u64>()
+        } else {
+            0
+        };
+        let waiting = self.file.reader.mapping().len() - self.file.values.byte_len() + hashes;
+        self.disk_bytes()
+            + if waiting > settings.section_bytes {
+                waiting as u64
+            } else {
+                0
+            }
+    }
+
+    /// Its size with the value file that was written with it.
     pub fn written_bytes(&self) -> u64 {
         let own = self.file.shares().find(|(file, _)| file.id == self.file.id);
         self.disk_bytes() + own.map_or(0, |(file, _)| file.reader.mapping().len() as u64)
@@ -223,7 +240,13 @@ impl<K: RawKey + ?Sized> Part<K> {
             && let Some(positions) = tuned.index.lower_bounds(all, keys)
         {
             for (index, &position) in positions.iter().enumerate() {
-                if let Some(position) = self.confirm(keys[index], position)? {
+                let is_there = position < self.file.len
+                    && K::at(&self.file.keys::<K>(position..position + 1)?, 0).borrow()
+                        == keys[index];
+                if is_there {
+                    self.sample(position);
+                    found(index, position);
+                } else if let Some(position) = self.confirm_absent(keys[index], position)? {
                     found(index, position);
                 }
             }
@@ -241,19 +264,19 @@ impl<K: RawKey + ?Sized> Part<K> {
         Ok(())
     }
 
-    /// Finds `key`, which a search of unchecked keys has placed at `position`. That place is right if the
-    /// checked keys on its two sides agree.
+    /// A search of unchecked keys has placed `key` at `position`, where it is not. It is absent if the
+    /// checked keys on the two sides agree. Otherwise this searches again.
     #[inline]
-    fn confirm(&self, key: &K, position: usize) -> Result<Option<usize>> {
+    fn confirm_absent(&self, key: &K, position: usize) -> Result<Option<usize>> {
         let (len, start) = (self.file.len, position.saturating_sub(1));
         let around = self.file.keys::<K>(start..len.min(position + 1))?;
-        let order = (position < len).then(|| K::at(&around, position - start).borrow().cmp(key));
         let is_after_previous = position == 0 || K::at(&around, 0).borrow() < key;
-        if !is_after_previous || order.is_some_and(Ordering::is_lt) {
+        let is_before_next = position == len || K::at(&around, position - start).borrow() > key;
+        if !(is_after_previous && is_before_next) {
             return self.find(key, self.predict(key, false)?);
         }
         self.sample(position);
-        Ok(order.is_some_and(Ordering::is_eq).then_some(position))
+        Ok(None)
     }
 
     #[inline]

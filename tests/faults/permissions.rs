@@ -257,6 +257,11 @@ fn root_gives_a_copy_only_to_a_reader_of_its_source() {
             copy(&bobs, new.clone()).unwrap();
             assert!(as_user(BOB, || write(&Db::open(&new).unwrap())));
             assert!(is_kept_out(ANN, &new));
+
+            let home = folder(root.join(format!("home-{at}")), 0, 0o755);
+            fs::create_dir(home.join(".ssh")).unwrap();
+            copy(&bobs, home.clone()).unwrap();
+            assert_eq!(home.metadata().unwrap().uid(), 0);
         }
     });
 }

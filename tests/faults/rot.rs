@@ -82,6 +82,21 @@ fn is_reported(folder: &Path, file: &Path) -> bool {
 }
 
 #[test]
+fn an_expired_value_that_has_rotted_is_purged_and_stops_no_insert() {
+    use rankstore::collections::ExpiringTable;
+    use std::time::{Duration, UNIX_EPOCH};
+
+    let folder = scratch();
+    let db = Db::open(&folder).unwrap();
+    let table = ExpiringTable::<u64, Vec<u8>>::open(&db, "t").unwrap();
+    (table.insert(VICTIM, &value(VICTIM, 3000), UNIX_EPOCH)).unwrap();
+    db.flush().unwrap();
+    rot(folder.path());
+    (table.insert_for(0, &value(0, 8), Duration::MAX)).unwrap();
+    assert_eq!(table.table().len().unwrap(), 1);
+}
+
+#[test]
 fn a_new_file_does_not_count_as_checked() {
     for len in [100, 3000] {
         let (folder, _db, table) = flushed(len);

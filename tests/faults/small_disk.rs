@@ -214,8 +214,8 @@ fn a_removal_goes_before_the_flushes_that_fail() {
 
 /// A table of `count` evenly spread keys, on a disk that is then filled.
 fn full_store(root: &Path, count: u64, len: usize) -> (Db, Table<u64>, Model) {
-    // Small values go with many small parts, each of which a delete touches little.
-    let options = Options::new().memtable_bytes(if len > 8 { 2 << 20 } else { 256 << 10 });
+    // Values of 8 bytes go with many small parts, each of which a delete touches little.
+    let options = Options::new().memtable_bytes(if len == 8 { 256 << 10 } else { 2 << 20 });
     let db = options.open(root.join("db")).unwrap();
     let step = u64::MAX / count;
     let model = Model::from_iter((0..count).map(|at| (at * step + scattered(at) % step, len)));
@@ -346,5 +346,18 @@ fn small_range_removals_leave_room_for_one_that_frees_files() {
     model.split_off(&(u64::MAX / 4));
     drop(snapshot);
     eventually(|| (insert(&table, &mut model, 8, 1) == 1).then_some(()));
+    prune_and_check(root.path(), db, model);
+}
+
+#[test]
+#[ignore = "needs a small file system"]
+fn a_part_that_is_all_keys_can_be_written_again() {
+    let root = small_disk();
+    let (db, table, mut model) = full_store(root.path(), 3_000_000, 0);
+    let key = *model.keys().nth(1000).unwrap();
+    table.remove(key).unwrap();
+    model.remove(&key);
+    table.compact().unwrap();
+    assert_eq!(db.stats().unwrap().tables[0].dead, 0);
     prune_and_check(root.path(), db, model);
 }

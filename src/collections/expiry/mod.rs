@@ -248,7 +248,10 @@ impl<K: Key, V: Codec> Within<'_, '_, ExpiringTable<K, V>> {
     /// Stores a deadline and a value. Now and then it first deletes some expired entries.
     fn add(&mut self, key: K::Ref<'_>, stored: &[u8]) -> Result<()> {
         let own = self.collection;
-        if (own.inserts.fetch_add(1, Relaxed)).is_multiple_of(INSERTS_PER_PURGE) {
+        // A view of the transaction sorts its writes, so the latest commit is asked first.
+        if (own.inserts.fetch_add(1, Relaxed)).is_multiple_of(INSERTS_PER_PURGE)
+            && own.expired().is_ok_and(|expired| !expired.is_empty())
+        {
             let expired = self.expired()?;
             own.purge_some(self.tx, &expired)?;
         }

@@ -72,17 +72,14 @@ impl Engine {
             self.drop_hidden_parts(task.info.id, runs);
             return Ok(());
         }
-        let files = runs.iter().flat_map(Run::parts).map(|part| &part.file);
-        let shares = HashMap::<u64, f64>::from_iter(files.map(|file| {
-            (
-                file.id,
-                1.0 - file.value_file_bytes as f64 / file.bytes() as f64,
-            )
+        let shares = HashMap::<u64, f64>::from_iter(runs.iter().flat_map(Run::parts).map(|part| {
+            let cost = part.rewrite_bytes(&self.settings) as f64;
+            (part.file.id, cost / part.file.bytes() as f64)
         }));
         let room = Room {
             bytes: room as f64,
             effort,
-            inline_share: &|id| shares.get(&id).copied().unwrap_or(1.0),
+            cost_share: &|id| shares.get(&id).copied().unwrap_or(1.0),
         };
         // A value file goes only once all its parts have left it, so one is emptied at a time.
         let evacuation = || {

@@ -23,6 +23,9 @@ type Guard<'a> = MutexGuard<'a, State>;
 /// About what an entry takes in a part, beside its key and value.
 const STORED_OVERHEAD: usize = 8;
 
+/// Room for a small commit in the log.
+const SMALL_LOAN_BYTES: u64 = 16 * BLOCK_BYTES;
+
 impl Engine {
     /// Lends the reserve to `work`, which [frees](Self::hold_back) as much of it as it may use.
     fn borrowing<T>(&self, state: &mut Guard<'_>, work: impl FnOnce(&mut Guard<'_>) -> T) -> T {
@@ -65,8 +68,17 @@ impl Engine {
         }
     }
 
-    /// Each round lets the next have more room. A job that fails is passed over. Says whether any succeeded.
+    /// The same for a worker. It holds up the removals that it follows, so it frees only what is cheap to.
+    pub(super) fn reclaim_in_background(&self, state: &mut Guard<'_>) {
+        self.borrowing(state, |state| self.reclaim_up_to(state, Effort::Usual));
+    }
+
     fn reclaim_in_reserve(&self, state: &mut Guard<'_>) -> bool {
+        self.reclaim_up_to(state, Effort::Pressed)
+    }
+
+    /// Each round lets the next have more room. A job that fails is passed over. Says whether any succeeded.
+    fn reclaim_up_to(&self, state: &mut Guard<'_>, most: Effort) -> bool {
         drop(self.hold_back(state, self.needs().last));
         let (mut has_freed, mut effort) = (false, Effort::Usual);
         while !state.has_released && self.folder.ensure_not_halted().is_ok() {
@@ -78,15 +90,18 @@ impl Engine {
             progressed |= self.flush_if_smaller(state);
             if progressed {
                 (has_freed, state.rest_ticks, effort) = (true, 0, Effort::Usual);
-            } else if effort == Effort::Usual && self.is_pressed(state) {
-                effort = Effort::Pressed;
+            } else if effort != most && self.is_pressed(state) {
+                effort = most;
             } else {
                 let has_missed_any = state.space.commits != commits;
                 state.space.set_reclaimable(has_missed_any);
+                state.space.has_changed |= most == Effort::Usual && self.is_pressed(state);
                 break;
             }
         }
-        state.space.room_reclaimed = state.space.reserve.bytes().saturating_add(self.room());
+        if most != Effort::Usual {
+            state.space.room_reclaimed = state.space.reserve.bytes().saturating_add(self.room());
+        }
         has_freed
     }
 
@@ -231,7 +246,17 @@ impl Engine {
             self.reclaim(state);
         }
         let attempt = |state: &mut Guard<'_>| {
-            self.hold_back(state, self.left_by(intent, goal))?;
+            let left = self.left_by(intent, goal);
+            // Taking space back is slow on some file systems, so a small loan is tried first.
+            let most_left = state.space.reserve.bytes().saturating_sub(SMALL_LOAN_BYTES);
+            if most_left > left {
+                self.hold_back(state, most_left)?;
+                match MutexGuard::unlocked(state, attempt) {
+                    Err(error) if error.is_disk_full() => {}
+                    result => return result,
+                }
+            }
+            self.hold_back(state, left)?;
             MutexGuard::unlocked(state, attempt)
         };
         self.borrowing(state, |state| match attempt(state) {

@@ -11,6 +11,7 @@ use crate::db::catalog::Catalog;
 use crate::db::engine::Engine;
 use crate::db::op::Intent;
 use crate::db::state::State;
+use crate::part::PartSettings;
 use crate::version::any::typed;
 
 /// A file takes whole blocks, of this size on most disks.
@@ -51,7 +52,7 @@ pub struct Needs {
 }
 
 impl Needs {
-    pub fn of(catalog: &Catalog, log_bytes: u64) -> Self {
+    pub fn of(catalog: &Catalog, log_bytes: u64, settings: &PartSettings) -> Self {
         let (mut manifest, mut flushes, mut largest_part) = (0, log_bytes, 0);
         for table in catalog.tables() {
             manifest += TABLE_BYTES + table.info.name.len() + table.info.key_type.len();
@@ -60,7 +61,7 @@ impl Needs {
                 for run in &version.runs {
                     manifest += run.slots().len() * PART_BYTES + run.hidden.count() * INTERVAL_BYTES;
                 }
-                let parts = version.parts().map(|part| part.disk_bytes() + part.file.value_file_bytes);
+                let parts = version.parts().map(|part| part.rewrite_bytes(settings) + part.file.value_file_bytes);
                 largest_part = parts.fold(largest_part, u64::max);
             });
         }
@@ -80,7 +81,7 @@ impl Needs {
 
 impl Engine {
     pub(in crate::db) fn needs(&self) -> Needs {
-        Needs::of(&self.current.read(), self.log.bytes())
+        Needs::of(&self.current.read(), self.log.bytes(), &self.settings)
     }
 
     /// Works out the reserve's goal anew, and meets it if the disk allows.

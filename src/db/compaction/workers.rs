@@ -66,7 +66,7 @@ impl Engine {
                 && space.has_garbage
                 && take(&mut space.may_reclaim)
             {
-                self.reclaim(&mut state);
+                self.reclaim_in_background(&mut state);
                 continue;
             }
             let Some(job) = (state.rest_ticks == 0)

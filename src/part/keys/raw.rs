@@ -116,7 +116,7 @@ macro_rules! integer_raw_key {
                 keys
             }
 
-            #[inline]
+            #[inline(always)]
             fn read_keys<'a>(
                 keys: &'a StoredKeys,
                 file: &'a Reader,

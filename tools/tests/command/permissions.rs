@@ -120,3 +120,19 @@ fn an_import_is_as_private_as_the_files_of_a_sled_folder() {
     run(&sandbox, "import db sled");
     assert!(is_private(&sandbox, "db"));
 }
+
+#[test]
+fn the_umask_says_who_may_write_a_store_of_a_public_file() {
+    let sandbox = Sandbox::new();
+    sandbox.write("public.csv", "1,one\n");
+    chmod(&sandbox, "public.csv", 0o644);
+    let status = std::process::Command::new("sh")
+        .args(["-c", r#"umask 002 && "$0" import db public.csv 2>&1 >log"#])
+        .arg(env!("CARGO_BIN_EXE_rankstore"))
+        .current_dir(sandbox.path("."))
+        .output()
+        .unwrap()
+        .status;
+    assert!(status.success());
+    assert_eq!(mode(&sandbox, "db/MANIFEST"), 0o664);
+}

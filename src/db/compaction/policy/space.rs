@@ -38,14 +38,14 @@ const LEAST_ROOM: f64 = 1.0 / 8.0;
 pub struct Room<'a> {
     pub bytes: f64,
     pub effort: Effort,
-    /// For the id of a part, the share of its size that lies in its own file. Values that lie in value
-    /// files stay there.
-    pub inline_share: &'a dyn Fn(u64) -> f64,
+    /// For the id of a part, the disk space that writing it again takes for each byte of its size. Values
+    /// that lie in value files stay there.
+    pub cost_share: &'a dyn Fn(u64) -> f64,
 }
 
 impl Room<'_> {
     fn cost<T>(&self, part: &Sketch<T>) -> f64 {
-        part.bytes as f64 * (self.inline_share)(part.id)
+        part.bytes as f64 * (self.cost_share)(part.id)
     }
 
     /// Writing one part again: of those that fit, the one that frees most for each byte written. If none
@@ -98,7 +98,7 @@ impl Room<'_> {
                 merge.after.as_ref().is_none_or(|after| piece.key > *after)
                     && merge.through.as_ref().is_none_or(|end| piece.key <= *end)
             });
-            let kept = (self.inline_share)(part.id) * (1.0 - dead_share).max(0.0);
+            let kept = (self.cost_share)(part.id) * (1.0 - dead_share).max(0.0);
             for piece in within {
                 pieces.push((&piece.key, piece.bytes as f64 * kept, run < oldest));
                 largest = largest.max(self.cost(part));

@@ -9,7 +9,7 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::Path;
 use std::{fs, io};
 
-use rustix::fs::{CWD, fstat};
+use rustix::fs::{CWD, Dir, DirEntry, fstat};
 use rustix::process::geteuid;
 
 use super::acl::Acl;
@@ -58,9 +58,16 @@ impl Permissions {
         })
     }
 
-    /// The mode to create the file with.
+    /// The mode to create the file with. Unless the mode is to be exact, the umask says which of the
+    /// readers may write.
     pub fn first_mode(&self) -> u32 {
-        self.rights.file_mode(None)
+        let mode = self.rights.file_mode(None);
+        let writers = if self.is_exact {
+            0
+        } else {
+            (mode & 0o444) >> 1
+        };
+        mode | writers
     }
 
     /// Gives them to a file that has just been created.
@@ -104,7 +111,11 @@ impl Permissions {
     pub fn close(&self, folder: &fs::File) -> io::Result<()> {
         const SPECIAL_BITS: u32 = 0o7000;
         let before = folder.metadata()?;
-        if before.uid() == ROOT {
+        // Whoever owns a folder can replace all that is in it.
+        let is_entry = |entry: rustix::io::Result<DirEntry>| {
+            !entry.is_ok_and(|entry| [c".", c".."].contains(&entry.file_name()))
+        };
+        if before.uid() == ROOT && Dir::read_from(folder).is_ok_and(|mut it| !it.any(is_entry)) {
             self.give_away(folder);
         }
         if before.mode() & 0o777 & !self.rights.folder_mode(Some(before.gid())) != 0 {
