@@ -151,7 +151,7 @@ impl Transaction<'_> {
 
     /// Deletes `key`, if it has a value. Unlike [`remove`](Self::remove), it does not read that value.
     pub fn delete<K: Key>(&mut self, table: &Table<K>, key: K::Ref<'_>) -> Result<()> {
-        self.work().set(table, key, None)
+        self.work().delete(table, key)
     }
 
     /// See [`Table::update`].

@@ -119,6 +119,11 @@ impl Work {
         })
     }
 
+    pub fn delete<K: Key>(&mut self, table: &Table<K>, key: K::Ref<'_>) -> Result<()> {
+        self.staging_for(table)?;
+        self.set(table, key, None)
+    }
+
     pub fn pop<K: Key>(&mut self, table: &Table<K>, from_back: bool) -> Result<Option<(K, Value)>> {
         let id = table.info.id;
         self.opening.ensure_same(table.handle.opening)?;

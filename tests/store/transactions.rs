@@ -262,3 +262,28 @@ fn try_begin_gives_up() {
     tx.abort();
     assert!(begin_timeout().unwrap().is_some());
 }
+
+#[test]
+fn delete_checks_its_table_and_is_seen_by_the_next_pop() {
+    let folders = [(); 2].map(|()| crate::scratch());
+    let [db, other] = folders
+        .each_ref()
+        .map(|it| rankstore::Db::open(it).unwrap());
+    let [table, foreign] = [&db, &other].map(|db| db.table::<u64>("t").unwrap());
+    table.bulk_load((1..5).map(|key| (key, ""))).unwrap();
+    let mut tx = db.begin().unwrap();
+    assert!(tx.delete(&foreign, 4).is_err());
+    assert_eq!(tx.pop_first(&table).unwrap().unwrap().0, 1);
+    for key in [2, 9] {
+        tx.delete(&table, key).unwrap();
+    }
+    assert_eq!(tx.pop_first(&table).unwrap().unwrap().0, 3);
+    assert_eq!(tx.table_info("t").unwrap().unwrap().key_type, "u64");
+    assert_eq!(tx.table_info("u").unwrap(), None);
+    tx.commit().unwrap();
+    assert_eq!((table.len().unwrap(), table.rank(4).unwrap()), (1, 1));
+
+    let mut tx = db.begin().unwrap();
+    tx.drop_table("t").unwrap();
+    assert!(tx.delete(&table, 4).is_err());
+}

@@ -11,7 +11,7 @@ use crate::db::catalog::Catalog;
 use crate::db::engine::Engine;
 use crate::db::op::Intent;
 use crate::db::state::State;
-use crate::part::PartSettings;
+use crate::part::{PartSettings, RawKey};
 use crate::version::any::typed;
 
 /// A file takes whole blocks, of this size on most disks.
@@ -57,7 +57,12 @@ impl Needs {
         for table in catalog.tables() {
             manifest += TABLE_BYTES + table.info.name.len() + table.info.key_type.len();
             typed!(&table.version, version => {
-                flushes += BLOCK_BYTES * version.memtables.iter().filter(|it| it.len() > 0).count() as u64;
+                for memtable in version.memtables.iter().filter(|it| it.len() > 0) {
+                    // Many keys wait in a temporary file. One key's length stands for all.
+                    let keys = memtable.len() * RawKey::bytes(memtable.key(memtable.len() / 2)).len();
+                    let waiting = if keys > settings.section_bytes { keys.min(memtable.charge) } else { 0 };
+                    flushes += BLOCK_BYTES + waiting as u64;
+                }
                 for run in &version.runs {
                     manifest += run.slots().len() * PART_BYTES + run.hidden.count() * INTERVAL_BYTES;
                 }

@@ -58,9 +58,9 @@ impl Transaction {
 #[pymethods]
 impl Transaction {
     #[new]
-    fn new(session: Session, joins: bool) -> Self {
+    fn new(session: &Session, joins: bool) -> Self {
         Self {
-            session,
+            session: session.clone(),
             joins,
             entered: Mutex::default(),
         }
