@@ -361,3 +361,21 @@ fn a_part_that_is_all_keys_can_be_written_again() {
     assert_eq!(db.stats().unwrap().tables[0].dead, 0);
     prune_and_check(root.path(), db, model);
 }
+
+#[test]
+#[ignore = "needs a small file system"]
+fn reclaiming_makes_no_part_larger() {
+    let root = small_disk();
+    let (db, table, mut model) = full_store(root.path(), 3_000_000, 0);
+    // A part whose values differ in length has to store their offsets.
+    fill(root.path(), 1 << 20);
+    insert(&table, &mut model, 1, 1000);
+    fill(root.path(), 0);
+    let mut keys = Vec::from_iter(model.keys().copied().step_by(50));
+    keys.sort_by_key(|&key| scattered(key));
+    for key in keys {
+        table.remove(key).unwrap();
+        model.remove(&key);
+    }
+    prune_and_check(root.path(), db, model);
+}

@@ -51,7 +51,7 @@ impl Engine {
             Some(Compaction::Move(moves)) => self.move_parts(table, runs, &moves),
             Some(Compaction::Merge(merge)) => {
                 let runs = reach.start + merge.runs.start..reach.start + merge.runs.end;
-                self.merge(task, inputs, &Merge { runs, ..merge }, None)?;
+                self.merge(task, inputs, &Merge { runs, ..merge }, None, false)?;
             }
         }
         Ok(true)
@@ -76,30 +76,46 @@ impl Engine {
             let cost = part.rewrite_bytes(&self.settings) as f64;
             (part.file.id, cost / part.file.bytes() as f64)
         }));
+        let shortfalls = self.state.lock().space.shortfalls.clone();
         let room = Room {
             bytes: room as f64,
             effort,
+            least_frees: &|id| shortfalls.get(&id).copied().unwrap_or(0.0),
             cost_share: &|id| shares.get(&id).copied().unwrap_or(1.0),
         };
         // A value file goes only once all its parts have left it, so one is emptied at a time.
         let evacuation = || {
             let (file, run, at) = deadest_value_file(inputs, reach.clone(), effort)?;
-            Some((space::rewrite(&shape, run, at), Some(file)))
+            Some((space::rewrite(&shape, run, at), file))
         };
         // What is sure to delete a file comes first. Sizes are estimates, so a purge is tried even if it
         // seems too large.
-        let compaction = match (room.purge(&shape), room.merge(&shape)) {
-            (Some((purge, true)), _) => Some((purge, None)),
-            (Some(_), Some((whole, true))) => Some((whole, None)),
-            (Some((purge, false)), _) => Some((purge, None)),
-            (None, merge) => evacuation().or(merge.map(|(merge, _)| (merge, None))),
-        };
-        let Some((merge, emptied)) = compaction else {
-            return Ok(());
+        let (merge, emptied, zone) = match (room.purge(&shape), room.merge(&shape)) {
+            (Some((_, false)), Some((merge, zone))) if zone.fits => (merge, None, Some(zone)),
+            (Some((purge, _)), _) => (purge, None, None),
+            (None, merge) => match (evacuation(), merge) {
+                (Some((rewrite, file)), _) => (rewrite, Some(file), None),
+                (None, Some((merge, zone))) => (merge, None, Some(zone)),
+                (None, None) => return Ok(()),
+            },
         };
         let runs = reach.start + merge.runs.start..reach.start + merge.runs.end;
         let keeps: Arc<Keeps> = Arc::new(move |file, _| Some(file.id) != emptied);
-        self.merge(task, inputs, &Merge { runs, ..merge }, Some(keeps))
+        let must_shrink = zone.is_some() && effort != Effort::Complete;
+        let growth = self.merge(
+            task,
+            inputs,
+            &Merge { runs, ..merge },
+            Some(keeps),
+            must_shrink,
+        )?;
+        // Newer entries can cost a part its compact layout, as when its values have had one length.
+        if let Some((zone, growth)) = zone.zip(growth) {
+            let state = &mut self.state.lock();
+            (state.space.shortfalls).insert(zone.part, zone.frees + growth as f64);
+            state.rearranged += 1;
+        }
+        Ok(())
     }
 
     fn drop_hidden_parts<K: TableKey + ?Sized>(&self, table: u64, runs: &[Run<K>]) {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::install::{ages, output};
 use super::job::Task;
 use super::policy::Merge;
+use super::reserve::BLOCK_BYTES;
 use super::shape::{even_parts, table_bytes, usage};
 use super::soundness::{ensure_progress, ensure_sound};
 use crate::Result;
@@ -44,13 +45,15 @@ impl Engine {
     }
 
     /// `keeps` says which value files it leaves alone, if that is not left to the merge's dead share.
+    /// If it `must_shrink` and has grown instead, it is thrown away. Returns by how much it had grown then.
     pub(super) fn merge<K: TableKey + ?Sized>(
         &self,
         task: &Task,
         inputs: &Version<K>,
         merge: &Merge<K::Held>,
         keeps: Option<Arc<Keeps>>,
-    ) -> Result<()> {
+        must_shrink: bool,
+    ) -> Result<Option<u64>> {
         let start = merge
             .after
             .as_ref()
@@ -67,7 +70,12 @@ impl Engine {
         );
         ensure_progress(&sources, &windows, merge)?;
         let (mut taken, mut files, mut beside) = (Vec::new(), Vec::new(), 0);
+        let mut taken_bytes = 0.0;
         for (run, window) in sources.runs.iter().zip(&windows) {
+            for slot in run.slots_in(window.clone()) {
+                let share = slot.clip(window).len() as f64 / slot.part.file.len as f64;
+                taken_bytes += share * slot.part.file.reader.mapping().len() as f64;
+            }
             taken.push(run.interval(window.clone())?);
             files.extend(run.slots_in(window.clone()).map(|slot| &slot.part.file));
             beside = run.len - window.len();
@@ -85,17 +93,25 @@ impl Engine {
         (to.beside, to.packing.keeps) = (beside, Some(keeps));
         let mut writer = RunWriter::new(to);
         if !sources.write_merged(windows, &mut writer, || task.is_cancelled())? {
-            return Ok(());
+            return Ok(None);
         }
         let (parts, mut written) = writer.finish()?;
         if let Some(file) = files.first() {
             ensure_sound(&parts, (start, end), older.is_some(), file)?;
         }
+        let bytes = (parts
+            .iter()
+            .map(|part| part.file.reader.mapping().len() as u64))
+        .sum::<u64>();
+        let growth = bytes.saturating_sub(taken_bytes as u64);
+        if must_shrink && growth > BLOCK_BYTES {
+            return Ok(Some(growth));
+        }
         written.sync()?;
 
         let (mut state, table) = (self.state.lock(), task.info.id);
         let Some(claim) = state.claim(task.id).filter(|_| !task.is_cancelled()) else {
-            return Ok(());
+            return Ok(None);
         };
         // These keep the files mapped until the lock is given up, whatever is dropped under it.
         let output = output(parts.clone(), claim)?;
@@ -113,6 +129,6 @@ impl Engine {
             work.credit = work.credit.saturating_sub(merge.cost);
         }
         drop(state);
-        Ok(())
+        Ok(None)
     }
 }

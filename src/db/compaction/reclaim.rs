@@ -260,7 +260,13 @@ impl Engine {
             MutexGuard::unlocked(state, attempt)
         };
         self.borrowing(state, |state| match attempt(state) {
-            Err(error) if error.is_disk_full() && self.reclaim_in_reserve(state) => attempt(state),
+            Err(error)
+                if error.is_disk_full()
+                    && state.space.has_changed
+                    && self.reclaim_in_reserve(state) =>
+            {
+                attempt(state)
+            }
             result => result,
         })
     }

@@ -59,7 +59,7 @@ pub struct State {
     /// The bytes of all parts that have been written.
     pub written: u64,
     pub garbage: Garbage,
-    /// How often a compaction has changed the runs of a table.
+    /// How often a compaction has changed the runs of a table, or ruled a merge out.
     pub rearranged: u64,
     pub space: Space,
     /// Whether closing has begun.
@@ -144,6 +144,7 @@ impl State {
     /// Tells of a part that has left the catalog.
     pub fn retire<K: RawKey + ?Sized>(&mut self, part: &Part<K>) {
         self.obsolete.push(part.file.id);
+        self.space.shortfalls.remove(&part.file.id);
         self.let_go
             .extend(part.file.summary.shares.iter().map(|share| share.id));
         self.reclaimable += part.disk_bytes() + part.file.value_file_bytes;

@@ -1,5 +1,6 @@
 //! What the engine knows of its disk's space.
 
+use std::collections::HashMap;
 use std::thread::{self, ThreadId};
 
 use rankstore_storage::Reserve;
@@ -24,6 +25,8 @@ pub struct Space {
     pub commits: u64,
     /// The free space and the reserve together, when space had last been reclaimed.
     pub room_reclaimed: u64,
+    /// By the id of a part whose merge would have grown: how many dead bytes would make up for that.
+    pub shortfalls: HashMap<u64, f64>,
     /// Set by the clock, so that a stream of removals is not followed one by one.
     pub may_reclaim: bool,
 }
@@ -41,6 +44,7 @@ impl Space {
             has_garbage: true,
             commits: 0,
             room_reclaimed: u64::MAX,
+            shortfalls: HashMap::new(),
             may_reclaim: false,
         }
     }

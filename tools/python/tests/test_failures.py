@@ -18,7 +18,7 @@ def test_a_sorted_set_that_cannot_be_created_leaves_no_table(db):
 
 
 def test_a_removal_that_meets_damage_fails_the_block(tmp_path):
-    with rankstore.open(tmp_path, memtable_bytes=1 << 14) as db:
+    with rankstore.open(tmp_path, memtable_bytes=1 << 20) as db:
         db.sorted_set("s", int, int).update((member, 2**40 + member) for member in range(5000))
     # A key of the order is a score and a member, big-endian with their signs flipped.
     key = (4000).to_bytes(2, "big") + (2**63 + 4000).to_bytes(8, "big")

@@ -38,9 +38,20 @@ const LEAST_ROOM: f64 = 1.0 / 8.0;
 pub struct Room<'a> {
     pub bytes: f64,
     pub effort: Effort,
+    /// For the id of a part, how much must be dead in its zone before a merge is tried there again.
+    pub least_frees: &'a dyn Fn(u64) -> f64,
     /// For the id of a part, the disk space that writing it again takes for each byte of its size. Values
     /// that lie in value files stay there.
     pub cost_share: &'a dyn Fn(u64) -> f64,
+}
+
+/// The zone that a merge is in.
+pub struct Chosen {
+    /// The id of its part in the oldest run.
+    pub part: u64,
+    pub frees: f64,
+    /// Whether there seems to be room to merge all of it.
+    pub fits: bool,
 }
 
 impl Room<'_> {
@@ -68,8 +79,7 @@ impl Room<'_> {
     }
 
     /// Merging all runs where they have made most of the oldest dead, or as much of that zone as fits.
-    /// Says too whether all of the zone fits.
-    pub fn merge<T: Ord + Clone>(&self, shape: &Shape<T>) -> Option<(Merge<T>, bool)> {
+    pub fn merge<T: Ord + Clone>(&self, shape: &Shape<T>) -> Option<(Merge<T>, Chosen)> {
         // Only in the oldest run is all that was replaced sure to be met.
         let oldest = shape
             .runs
@@ -80,11 +90,13 @@ impl Room<'_> {
         let dead_shares =
             (zones(shape, oldest).into_iter().enumerate()).filter_map(|(at, zone)| {
                 let taken = zone.bytes + parts[at].bytes as f64;
+                let is_due = self.effort == Effort::Complete
+                    || zone.frees >= (self.least_frees)(parts[at].id);
                 // It must outweigh what is hidden in newer parts, and not worth writing those again for.
-                (zone.is_entered && self.effort.is_worthwhile(zone.frees / 2.0, taken))
-                    .then_some((at, zone.frees / taken))
+                (zone.is_entered && is_due && self.effort.is_worthwhile(zone.frees / 2.0, taken))
+                    .then_some((at, zone.frees / taken, zone.frees))
             });
-        let (at, dead_share) = dead_shares.max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let (at, dead_share, frees) = dead_shares.max_by(|a, b| a.1.total_cmp(&b.1))?;
         let mut merge = Merge {
             runs: 0..oldest + 1,
             ..rewrite(shape, oldest, at)
@@ -108,9 +120,10 @@ impl Room<'_> {
         // Taking the whole zone deletes its part, and needs no room for writing that again. Where
         // neither way seems to fit, it is the one that does no harm if it fails.
         let fits = pieces.iter().map(|piece| piece.1).sum::<f64>() <= self.bytes;
-        let budget = self.bytes - largest;
+        let (part, budget) = (parts[at].id, self.bytes - largest);
+        let chosen = Chosen { part, frees, fits };
         if fits || budget < LEAST_ROOM * self.bytes {
-            return Some((merge, fits));
+            return Some((merge, chosen));
         }
         let (mut written, mut takes_newer) = (0.0, false);
         for (key, bytes, is_newer) in pieces {
@@ -121,7 +134,7 @@ impl Room<'_> {
             }
             (written, takes_newer) = (written + bytes, takes_newer || is_newer);
         }
-        Some((merge, false))
+        Some((merge, chosen))
     }
 }
 
