@@ -52,10 +52,8 @@ fn value(key: u64, len: usize) -> Vec<u8> {
 fn insert(table: &Table<u64>, model: &mut Model, len: usize, most: usize) -> usize {
     let start = model.keys().fold(model.len() as u64, |sum, key| sum ^ key);
     let keys = (0..most as u64).map(|at| scattered(start.wrapping_add(at)));
-    let inserted = keys.take_while(|&key| match table.insert(key, value(key, len)) {
-        Ok(_) => model.insert(key, len).is_none(),
-        Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::StorageFull => false,
-        Err(error) => panic!("{error}"),
+    let inserted = keys.take_while(|&key| {
+        !is_full(table.insert(key, value(key, len))) && model.insert(key, len).is_none()
     });
     inserted.count()
 }

@@ -11,6 +11,7 @@ mod publish;
 mod reclaim;
 pub mod request;
 mod reserve;
+mod retry;
 pub mod schedule;
 pub mod shape;
 mod soundness;

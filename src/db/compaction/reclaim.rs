@@ -9,26 +9,26 @@ use parking_lot::MutexGuard;
 
 use super::job::{Aim, Job};
 use super::policy::space::Effort;
-use super::reserve::{BLOCK_BYTES, MARGIN_FRACTION};
+use super::reserve::BLOCK_BYTES;
 use super::shape::table_bytes;
 use crate::db::engine::Engine;
-use crate::db::op::{Intent, Write};
 use crate::db::state::{Claim, Purpose, State};
 use crate::memtable::ENTRY_OVERHEAD;
 use crate::version::any::typed;
 use crate::{Error, Result};
 
-type Guard<'a> = MutexGuard<'a, State>;
+pub type Guard<'a> = MutexGuard<'a, State>;
 
 /// About what an entry takes in a part, beside its key and value.
 const STORED_OVERHEAD: usize = 8;
 
-/// Room for a small commit in the log.
-const SMALL_LOAN_BYTES: u64 = 16 * BLOCK_BYTES;
-
 impl Engine {
     /// Lends the reserve to `work`, which [frees](Self::hold_back) as much of it as it may use.
-    fn borrowing<T>(&self, state: &mut Guard<'_>, work: impl FnOnce(&mut Guard<'_>) -> T) -> T {
+    pub(super) fn borrowing<T>(
+        &self,
+        state: &mut Guard<'_>,
+        work: impl FnOnce(&mut Guard<'_>) -> T,
+    ) -> T {
         while state.space.is_lent() {
             self.job_ended.wait(state);
         }
@@ -48,7 +48,7 @@ impl Engine {
     }
 
     /// Keeps `bytes` of the reserve from its borrower. It fails if the disk has less room than that.
-    fn hold_back(&self, state: &mut State, bytes: u64) -> Result<()> {
+    pub(super) fn hold_back(&self, state: &mut State, bytes: u64) -> Result<()> {
         // A writer that has closed the store leaves its files alone.
         if state.has_released {
             return Err(Error::Closed);
@@ -64,7 +64,7 @@ impl Engine {
     /// Frees what space it can, unless nothing has changed since it last tried.
     pub(in crate::db) fn reclaim(&self, state: &mut Guard<'_>) {
         if state.space.has_changed {
-            self.borrowing(state, |state| self.reclaim_in_reserve(state));
+            self.borrowing(state, |state| self.reclaim_up_to(state, Effort::Pressed));
         }
     }
 
@@ -73,12 +73,8 @@ impl Engine {
         self.borrowing(state, |state| self.reclaim_up_to(state, Effort::Usual));
     }
 
-    fn reclaim_in_reserve(&self, state: &mut Guard<'_>) -> bool {
-        self.reclaim_up_to(state, Effort::Pressed)
-    }
-
     /// Each round lets the next have more room. A job that fails is passed over. Says whether any succeeded.
-    fn reclaim_up_to(&self, state: &mut Guard<'_>, most: Effort) -> bool {
+    pub(super) fn reclaim_up_to(&self, state: &mut Guard<'_>, most: Effort) -> bool {
         drop(self.hold_back(state, self.needs().last));
         let (mut has_freed, mut effort) = (false, Effort::Usual);
         while !state.has_released && self.folder.ensure_not_halted().is_ok() {
@@ -105,7 +101,7 @@ impl Engine {
         has_freed
     }
 
-    fn room(&self) -> u64 {
+    pub(super) fn room(&self) -> u64 {
         self.folder.available().unwrap_or(u64::MAX)
     }
 
@@ -198,140 +194,5 @@ impl Engine {
             progressed = true;
         }
         progressed
-    }
-
-    /// Makes an `attempt` at some `writes`, which changes nothing if it fails. If the disk is full, it makes
-    /// room and tries again.
-    #[inline]
-    pub(in crate::db) fn with_room(
-        &self,
-        intent: Intent,
-        writes: &[Write<'_>],
-        attempt: impl Fn() -> Result<()>,
-    ) -> Result<()> {
-        match attempt() {
-            Err(error) if error.is_disk_full() && self.folder.ensure_not_halted().is_ok() => {
-                let frees_files =
-                    (writes.iter()).any(|write| self.current.read().is_part_removed_by(write));
-                let intent = if frees_files {
-                    intent.freeing_files()
-                } else {
-                    intent
-                };
-                self.retry_with_room(intent, &attempt)
-            }
-            result => result,
-        }
-    }
-
-    #[cold]
-    fn retry_with_room(&self, intent: Intent, attempt: &dyn Fn() -> Result<()>) -> Result<()> {
-        let state = &mut self.state.lock();
-        state.space.is_tight = true;
-        if intent == Intent::Adds {
-            // A job may have filled the disk only for the moment, and must not do so again just now.
-            self.reclaim(state);
-            state.rest_ticks = state.rest_ticks.max(1);
-            while state.running > 0 && !state.space.is_lent() {
-                self.job_ended.wait(state);
-            }
-            return MutexGuard::unlocked(state, attempt);
-        }
-        while state.space.is_lent() {
-            self.job_ended.wait(state);
-        }
-        // Where reclaiming has not made the reserve whole, it is not tried again for every block of the log.
-        let (goal, mark) = (state.space.goal, state.space.room_reclaimed);
-        if state.space.reserve.bytes() < goal.min(mark) - goal.min(mark) / MARGIN_FRACTION {
-            self.reclaim(state);
-        }
-        let attempt = |state: &mut Guard<'_>| {
-            let left = self.left_by(intent, goal);
-            // Taking space back is slow on some file systems, so a small loan is tried first.
-            let most_left = state.space.reserve.bytes().saturating_sub(SMALL_LOAN_BYTES);
-            if most_left > left {
-                self.hold_back(state, most_left)?;
-                match MutexGuard::unlocked(state, attempt) {
-                    Err(error) if error.is_disk_full() => {}
-                    result => return result,
-                }
-            }
-            self.hold_back(state, left)?;
-            MutexGuard::unlocked(state, attempt)
-        };
-        self.borrowing(state, |state| match attempt(state) {
-            Err(error)
-                if error.is_disk_full()
-                    && state.space.has_changed
-                    && self.reclaim_in_reserve(state) =>
-            {
-                attempt(state)
-            }
-            result => result,
-        })
-    }
-
-    fn is_low(&self, state: &State) -> bool {
-        state.space.is_lent() || self.room() < state.space.goal
-    }
-
-    /// Frees what it can before a load, which cannot be tried twice.
-    pub(in crate::db) fn reclaim_if_low(&self, state: &mut Guard<'_>) {
-        if state.space.is_tight || self.is_low(state) {
-            self.reclaim(state);
-        }
-    }
-
-    /// Does a part of a large commit, which cannot be tried twice. If that only removes data and the disk
-    /// may not have room for it, it has the reserve from the start.
-    pub(in crate::db) fn with_room_from_the_start<T>(
-        &self,
-        intent: Intent,
-        work: impl FnOnce() -> T,
-    ) -> T {
-        if intent == Intent::Adds || !self.is_low(&self.state.lock()) {
-            return work();
-        }
-        self.borrowing(&mut self.state.lock(), |state| {
-            drop(self.hold_back(state, self.needs().last));
-            MutexGuard::unlocked(state, work)
-        })
-    }
-
-    /// Refuses such a commit, once its files are written, if they have taken more of the reserve than it may.
-    pub(in crate::db) fn ensure_reserve_left(&self, intent: Intent) -> Result<()> {
-        let state = &mut self.readmit()?;
-        match intent {
-            Intent::Adds => self.await_reserve(state),
-            Intent::Removes { .. } if state.space.is_lent_here() => {
-                let left = self.left_by(intent, state.space.goal);
-                self.hold_back(state, left)?;
-                // Its manifest may take any of that.
-                self.hold_back(state, 0)
-            }
-            Intent::Removes { .. } => Ok(()),
-        }
-    }
-
-    /// Does `upkeep` that a caller waits for. If the disk is full, it goes on in the reserve's space for
-    /// as long as that frees more.
-    pub(in crate::db) fn with_room_for_upkeep(
-        &self,
-        state: &mut Guard<'_>,
-        mut upkeep: impl FnMut(&mut Guard<'_>) -> Result<()>,
-    ) -> Result<()> {
-        match upkeep(state) {
-            Err(error) if error.is_disk_full() && self.folder.ensure_not_halted().is_ok() => {}
-            result => return result,
-        }
-        self.borrowing(state, |state| {
-            self.reclaim_in_reserve(state);
-            loop {
-                match upkeep(state) {
-                    Err(error) if error.is_disk_full() && self.reclaim_in_reserve(state) => {}
-                    result => return result,
-                }
-            }
-        })
     }
 }

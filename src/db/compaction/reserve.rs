@@ -48,7 +48,7 @@ pub struct Needs {
     /// For those, and for some deletes.
     least: u64,
     /// For those, and for rewriting any one part or all memtables.
-    pub most: u64,
+    most: u64,
 }
 
 impl Needs {
@@ -112,12 +112,11 @@ impl Engine {
         }
         space.goal = space.goal.max(least);
         space.next_review = self.log.end() + BLOCK_BYTES.max(self.log.bytes() / MARGIN_FRACTION);
-        space.is_tight = room
-            < if space.is_tight {
-                AMPLE_RESERVES
-            } else {
-                TIGHT_RESERVES
-            } * most;
+        let reserves = match space.is_tight {
+            true => AMPLE_RESERVES,
+            false => TIGHT_RESERVES,
+        };
+        space.is_tight = room < reserves * most;
         // The next write that adds data tries again, and reports the failure.
         drop(self.refill_reserve(state));
     }
