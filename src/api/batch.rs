@@ -141,7 +141,7 @@ impl Batch {
         }
         let staging = Staging::begin(self.handle.writer()?, self.writes);
         (self.tables.values()).try_for_each(|info| staging.catalog()?.ensure_has(info))?;
-        staging.commit(self.durability)
+        staging.commit(self.durability).map(drop)
     }
 
     fn commit_in_steps(self) -> Result<()> {

@@ -11,6 +11,7 @@ use super::{Batch, Snapshot, Stats, Table, Transaction};
 use crate::db::Options;
 use crate::db::feed::backup::{back_up, link_up};
 use crate::db::op::Schema;
+use crate::db::write::WriteSet;
 use crate::db::write::lock::Tenure;
 use crate::schema::key::kind_of;
 use crate::schema::{Kind, TableInfo};
@@ -22,8 +23,7 @@ use crate::{Error, Key, Result};
 /// closes when its last `Db`, [`Table`], [`Batch`] and [`Transaction`] are dropped, or on [`close`](Self::close).
 ///
 /// A handle belongs to the process that opened it. In a forked child, dropping it does nothing to
-/// the database, and a write fails with [`Error::Forked`]. So does a read, if another thread of the
-/// parent was changing a table at the moment of the fork.
+/// the database, and a write fails with [`Error::Forked`]. Reads see the state at the fork.
 #[derive(Clone)]
 pub struct Db(pub(super) Arc<Handle>);
 
@@ -66,7 +66,7 @@ impl Db {
     }
 
     pub(super) fn find(&self, name: &str, kind: Option<&Kind>) -> Result<NamedTable> {
-        NamedTable::in_catalog(&self.0, &*self.0.current.try_read()?, name, kind)
+        NamedTable::in_catalog(&self.0, &self.0.current.published().catalog, name, kind)
     }
 
     pub(super) fn find_or_create(&self, name: &str, kind: &Kind) -> Result<NamedTable> {
@@ -75,8 +75,8 @@ impl Db {
             found => return found,
         }
         self.0.write(|writer| {
-            if self.0.current.read().named(name).is_none() {
-                writer.commit(&[writer.creation(name, kind)?], &[])?;
+            if self.0.current.published().catalog.named(name).is_none() {
+                writer.commit(WriteSet::of_schema(&[writer.creation(name, kind)?]))?;
             }
             self.find(name, Some(kind))
         })
@@ -85,7 +85,7 @@ impl Db {
     /// All tables, by name.
     #[doc(alias = "tree_names")]
     pub fn tables(&self) -> Vec<TableInfo> {
-        self.0.current.tables()
+        self.0.current.published().catalog.infos()
     }
 
     /// Deletes a table with all its keys, and says whether there was one. Its handles fail from then
@@ -93,8 +93,8 @@ impl Db {
     #[doc(alias = "drop_tree")]
     pub fn drop_table(&self, name: &str) -> Result<bool> {
         self.0.write(|writer| {
-            let id = self.0.current.read().named(name).map(|table| table.id);
-            writer.commit(id.map(Schema::Drop).as_slice(), &[])?;
+            let id = (self.0.current.published().catalog.named(name)).map(|table| table.info.id);
+            writer.commit(WriteSet::of_schema(id.map(Schema::Drop).as_slice()))?;
             Ok(id.is_some())
         })
     }
@@ -103,8 +103,10 @@ impl Db {
     /// has another. To replace a table at one stroke, drop and rename in one transaction.
     pub fn rename_table(&self, from: &str, to: &str) -> Result<()> {
         self.0.write(|writer| {
-            let change = self.0.current.read().renaming(from, to)?;
-            writer.commit(change.as_slice(), &[])
+            let change = self.0.current.published().catalog.renaming(from, to)?;
+            writer
+                .commit(WriteSet::of_schema(change.as_slice()))
+                .map(drop)
         })
     }
 
@@ -199,7 +201,7 @@ impl Db {
     /// and writes go on meanwhile.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         back_up(
-            &*self.0.catalog()?,
+            &self.0.catalog()?,
             self.0.home(),
             &self.0.options.folder(path.as_ref())?,
             &self.0.options,
@@ -214,7 +216,7 @@ impl Db {
     /// a linked file hits both, so it is no substitute for a [`backup`](Self::backup).
     pub fn checkpoint(&self, path: impl AsRef<Path>) -> Result<()> {
         let copy = self.0.options.folder(path.as_ref())?;
-        link_up(&*self.0.catalog()?, self.0.home(), &copy, &self.0.options)
+        link_up(&self.0.catalog()?, self.0.home(), &copy, &self.0.options)
     }
 
     /// Lets a [read-only](Options::read_only) database and its tables catch up with the writer,

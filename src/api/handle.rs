@@ -108,17 +108,17 @@ impl Handle {
     /// The length of the log, as a read-only handle last read it.
     pub fn followed_log_bytes(&self) -> u64 {
         match self.folder.ensure_not_forked() {
-            Ok(()) => self.follower.lock().log_bytes,
-            Err(_) => self.follower.try_lock().map_or(0, |it| it.log_bytes),
+            Ok(()) => self.follower.lock().log_bytes(),
+            Err(_) => self.follower.try_lock().map_or(0, |it| it.log_bytes()),
         }
     }
 
     /// The present catalog, for work that a forked child may do only on a read-only handle.
-    pub fn catalog(&self) -> Result<Arc<Catalog>> {
-        if self.engine.is_some() {
-            self.folder.ensure_not_forked()?;
+    pub fn catalog(&self) -> Result<Catalog> {
+        match self.engine {
+            Some(_) => Ok(self.engine()?.catalog()),
+            None => Ok(self.current.published().catalog.clone()),
         }
-        Ok(Arc::clone(&*self.current.try_read()?))
     }
 
     pub fn close(&self) -> Result<()> {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::handle::{Handle, Opening};
 use super::{Table, View};
-use crate::db::catalog::Catalog;
-use crate::{Error, Key, Result};
+use crate::db::current::Moment;
+use crate::{Key, Result};
 
 /// All tables as they were at one moment. Taking it is O(1), and it blocks no writer.
 ///
@@ -25,21 +25,14 @@ use crate::{Error, Key, Result};
 /// ```
 #[derive(Clone)]
 pub struct Snapshot {
-    pub(super) catalog: Arc<Catalog>,
+    moment: Arc<Moment>,
     opening: Opening,
-    /// Whether it was taken in a forked child, and the catalog was locked for good.
-    is_void: bool,
 }
 
 impl Snapshot {
     pub(super) fn of(handle: &Handle) -> Self {
-        let catalog = handle
-            .current
-            .try_read()
-            .map(|catalog| Arc::clone(&catalog));
         Self {
-            is_void: catalog.is_err(),
-            catalog: catalog.unwrap_or_default(),
+            moment: Arc::new(handle.current.moment()),
             opening: handle.opening,
         }
     }
@@ -47,17 +40,14 @@ impl Snapshot {
     /// The reads of `table` at that moment, at which it must have existed.
     pub fn view<K: Key>(&self, table: &Table<K>) -> Result<View<K>> {
         self.opening.ensure_same(table.handle.opening)?;
-        if self.is_void {
-            return Err(Error::Forked);
-        }
-        table.fixed_at(&self.catalog)
+        Ok(table.fixed_at(self.moment.version(table.table_ref())?))
     }
 }
 
 impl fmt::Debug for Snapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Snapshot")
-            .field("tables", &self.catalog.tables().count())
+            .field("tables", &self.moment.published.catalog.tables().count())
             .finish_non_exhaustive()
     }
 }

@@ -7,8 +7,8 @@ use crate::Result;
 use crate::db::Options;
 use crate::db::catalog::TableState;
 use crate::db::compaction::policy::Rules;
+use crate::db::compaction::scheduler::Counters;
 use crate::db::compaction::shape::{level, typical_bytes, usage};
-use crate::db::state::Counters;
 use crate::db::tally::Reason;
 use crate::index::IndexReport;
 use crate::part::{KeyIndex, Usage};
@@ -171,7 +171,12 @@ impl TableStats {
         counters: Counters,
         options: &Options,
     ) -> Result<Self> {
-        let entries: u64 = version.layers().map(|layer| layer.len() as u64).sum();
+        let held: u64 = version
+            .memtables
+            .iter()
+            .map(|it| it.fill.entries as u64)
+            .sum();
+        let entries = held + version.runs.iter().map(|run| run.len as u64).sum::<u64>();
         let (typical, rules) = (typical_bytes(&version.runs), Rules::of(options));
         let usage = usage(&version.runs);
         let waste: f64 = version.parts().map(|part| usage.waste(&part.file)).sum();
@@ -191,11 +196,7 @@ impl TableStats {
                 .min(version.run_bytes())
                 + waste.round() as u64,
             value_files: usage.files() as u64,
-            memtable_entries: version
-                .memtables
-                .iter()
-                .map(|memtable| memtable.len() as u64)
-                .sum(),
+            memtable_entries: held,
             runs: version
                 .runs
                 .iter()

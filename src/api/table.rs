@@ -8,12 +8,13 @@ use super::encode::{with_point, with_removal};
 use super::handle::Handle;
 use super::{Loader, View};
 use crate::db::catalog::Catalog;
-use crate::db::write::Load;
+use crate::db::op::Schema;
 use crate::db::write::lock::Tenure;
 use crate::db::write::writer::Writer;
+use crate::db::write::{Load, WriteSet};
 use crate::run::Older;
 use crate::schema::{Kind, TableInfo};
-use crate::{Error, Key, Result, Value};
+use crate::{Durability, Error, Key, Result, Value};
 
 /// An ordered map from keys of type `K` to bytes. Its reads are those of [`View`], which it derefs to.
 ///
@@ -93,7 +94,7 @@ impl<K: Key> Table<K> {
         self.handle.write(|writer| {
             let (old, known) = self.get_for_write(key)?;
             if old.is_some() || value.is_some() {
-                self.set(writer, key, value, known)?;
+                self.set(writer, key, value, Some(known))?;
             }
             Ok(old)
         })
@@ -107,7 +108,7 @@ impl<K: Key> Table<K> {
         known: Option<Older>,
     ) -> Result<()> {
         with_point::<K>(&self.info, key, value, |write| {
-            writer.commit_one(write, known)
+            writer.commit(WriteSet::of_one(&write, known)).map(drop)
         })
     }
 
@@ -133,7 +134,7 @@ impl<K: Key> Table<K> {
             let (old, known) = self.get_for_write(key)?;
             let (was_live, new) = (old.is_some(), change(old));
             if was_live || new.is_some() {
-                self.set(writer, key, new.as_ref().map(V::as_ref), known)?;
+                self.set(writer, key, new.as_ref().map(V::as_ref), Some(known))?;
             }
             Ok(new)
         })
@@ -160,7 +161,7 @@ impl<K: Key> Table<K> {
             if current.as_deref() != expected {
                 return Ok(Err(Mismatch { current }));
             }
-            self.set(writer, key, new, known).map(Ok)
+            self.set(writer, key, new, Some(known)).map(Ok)
         })
     }
 
@@ -193,7 +194,9 @@ impl<K: Key> Table<K> {
         self.handle.write(|writer| {
             let count = self.count_in(&range)?;
             if count > 0 {
-                with_removal::<K>(&self.info, &range, |write| writer.commit_one(write, None))?;
+                with_removal::<K>(&self.info, &range, |write| {
+                    writer.commit(WriteSet::of_one(&write, None)).map(drop)
+                })?;
             }
             Ok(count)
         })
@@ -240,14 +243,17 @@ impl<K: Key> Table<K> {
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     pub fn set_compression(&self, is_compressed: bool) -> Result<()> {
-        self.handle
-            .write(|writer| writer.set_compression(&self.info, is_compressed))
+        let writer = self.handle.writer()?;
+        let is_new = self.is_compressed()? != is_compressed;
+        let change = is_new.then_some(Schema::Compress(self.info.id, is_compressed));
+        writer.commit(WriteSet::of_schema(change.as_slice()))?;
+        writer.end(Durability::EveryCommit)
     }
 
     /// The last choice of [`set_compression`](Self::set_compression).
     pub fn is_compressed(&self) -> Result<bool> {
-        let catalog = self.handle.current.try_read()?;
-        self.version_in(&catalog)?;
+        let catalog = &self.handle.current.published().catalog;
+        self.version_in(catalog)?;
         Ok(catalog
             .named(self.name())
             .is_some_and(|table| table.is_compressed))

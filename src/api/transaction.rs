@@ -267,7 +267,11 @@ impl Transaction<'_> {
     /// See [`Db::drop_table`](crate::Db::drop_table).
     pub fn drop_table(&mut self, name: &str) -> Result<bool> {
         let work = self.work();
-        let id = work.staging.catalog()?.named(name).map(|table| table.id);
+        let id = work
+            .staging
+            .catalog()?
+            .named(name)
+            .map(|table| table.info.id);
         if let Some(id) = id {
             work.staging.alter(Schema::Drop(id));
         }

@@ -9,15 +9,15 @@ use super::encode::{decoded_entry, with_bounds, with_prefix, with_prefixes};
 use super::slice::quantile_index;
 use super::{Iter, Pinned, ReadTrace, Slice};
 use crate::db::catalog::Catalog;
-use crate::db::current::Current;
+use crate::db::current::{Current, TableRef};
 use crate::part::{BATCH, KeyGroup};
 use crate::run::Older;
 use crate::schema::TableInfo;
 use crate::version::Version;
 use crate::{Key, Prefix, Result, Value};
 
-/// A longer `get_many` reads a snapshot, so that it does not hold up the writer.
-const LONGEST_LOCKED_READ: usize = 1024;
+/// A longer `get_many` pins the table, since a job that has replaced some file waits for the reads under way.
+const LONGEST_UNPINNED_READ: usize = 1024;
 
 /// The reads of one table.
 ///
@@ -25,8 +25,7 @@ const LONGEST_LOCKED_READ: usize = 1024;
 /// [`Snapshot`](crate::Snapshot) or a [`Transaction`](crate::Transaction) never changes.
 ///
 /// Every answer is exact. Given sound arguments, a read fails only if a file is damaged, the table has
-/// been dropped or renamed, a key is [none of its type](crate::Error::UnknownKey), or the process
-/// has [forked](crate::Error::Forked).
+/// been dropped or renamed, or a key is [none of its type](crate::Error::UnknownKey).
 pub struct View<K: Key> {
     pub(super) info: Arc<TableInfo>,
     /// The id of the store that it was opened in.
@@ -53,22 +52,30 @@ impl<K: Key> View<K> {
         catalog.version(&self.info, self.store)
     }
 
-    /// The same table as `catalog` has it.
-    pub(super) fn fixed_at(&self, catalog: &Catalog) -> Result<Self> {
-        Ok(Self {
-            source: Source::Fixed(Arc::clone(self.version_in(catalog)?)),
+    #[inline]
+    pub(super) fn table_ref(&self) -> TableRef<'_> {
+        TableRef {
+            info: &self.info,
+            store: self.store,
+        }
+    }
+
+    /// The same table in one of its versions.
+    pub(super) fn fixed_at(&self, version: Arc<Version<K::Raw>>) -> Self {
+        Self {
+            source: Source::Fixed(version),
             store: self.store,
             info: Arc::clone(&self.info),
-        })
+        }
     }
 
     #[inline]
     fn read<R>(&self, read: impl FnOnce(&Arc<Version<K::Raw>>) -> Result<R>) -> Result<R> {
-        let catalog;
+        let mut reading;
         read(match &self.source {
             Source::Latest(current) => {
-                catalog = current.try_read()?;
-                catalog.version(&self.info, self.store)?
+                reading = current.reading();
+                reading.version(self.table_ref())?
             }
             Source::Fixed(version) => version,
         })
@@ -92,7 +99,7 @@ impl<K: Key> View<K> {
 
     /// The value of `key`, and what a write of it may take as known.
     #[inline]
-    pub(super) fn get_for_write(&self, key: K::Ref<'_>) -> Result<(Option<Value>, Option<Older>)> {
+    pub(super) fn get_for_write(&self, key: K::Ref<'_>) -> Result<(Option<Value>, Older)> {
         self.read(|version| version.get_for_write(K::to_raw(key).borrow()))
     }
 
@@ -113,7 +120,7 @@ impl<K: Key> View<K> {
             }
             Ok(values)
         };
-        if keys.len() <= LONGEST_LOCKED_READ {
+        if keys.len() <= LONGEST_UNPINNED_READ {
             self.read(get_all)
         } else {
             get_all(&self.read(|version| Ok(Arc::clone(version)))?)

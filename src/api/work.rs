@@ -4,6 +4,7 @@ use std::any::Any;
 use std::borrow::Borrow;
 use std::collections::BTreeMap;
 use std::ops::Bound;
+use std::sync::Arc;
 
 use super::encode::with_point;
 use super::handle::{Handle, Opening};
@@ -55,7 +56,7 @@ impl Work {
         while let Some(&table) = self.pops.keys().next() {
             self.end_pops(table)?;
         }
-        self.staging.commit(durability)
+        self.staging.commit(durability).map(drop)
     }
 
     /// The staged commit, ready for a call on `table`.
@@ -97,7 +98,7 @@ impl Work {
     pub fn view<K: Key>(&mut self, table: &Table<K>) -> Result<View<K>> {
         let staging = self.staging_for(table)?;
         staging.catch_up()?;
-        table.fixed_at(staging.catalog()?)
+        Ok(table.fixed_at(Arc::clone(table.version_in(staging.catalog()?)?)))
     }
 
     #[inline]

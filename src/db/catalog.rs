@@ -1,31 +1,28 @@
-//! One state of the whole database: every table's version. An `Arc` of it is a snapshot.
+//! One state of the whole database: every table's version. A clone is a snapshot.
 //!
 //! Each level, from the catalog down to a memtable's node, is changed in place unless a snapshot
 //! shares it, and is copied if one does.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use immutable_chunkmap::map::Map;
 use rankstore_storage::Identity;
-use smallvec::SmallVec;
 
 use super::Options;
+use super::edit::{Applied, Cause, CommitId, Edit, Retired, TableEdit, TableEdits};
 use super::op::{Schema, Write};
 use super::tally::Tally;
-use crate::memtable::Garbage;
 use crate::part::Packing;
 use crate::run::Older;
 use crate::schema::TableInfo;
+use crate::version::Version;
 use crate::version::action::Action;
-use crate::version::any::{AnyChange, AnyVersion, TableKey, typed};
-use crate::version::{Applied, Version};
+use crate::version::any::{AnyVersion, TableKey, typed};
 use crate::{Error, Result};
 
 #[derive(Clone)]
 pub struct TableState {
-    /// That of its info.
-    pub id: u64,
     pub info: Arc<TableInfo>,
     pub version: AnyVersion,
     pub written: Tally,
@@ -41,7 +38,6 @@ impl TableState {
             None => <[u8]>::wrap(Version::new(Vec::new(), jumps, is_summed)),
         };
         Self {
-            id: info.id,
             info,
             version,
             written: Tally::default(),
@@ -75,7 +71,7 @@ impl TableState {
 /// A change under a snapshot copies so many tables, and the path to them.
 const CHUNK_TABLES: usize = 16;
 
-pub type Names = Map<Arc<str>, Arc<TableInfo>, CHUNK_TABLES>;
+type Names = Map<Arc<str>, Arc<TableInfo>, CHUNK_TABLES>;
 
 /// Its maps are persistent, so a clone takes constant time however many tables there are.
 #[derive(Clone)]
@@ -83,9 +79,9 @@ pub struct Catalog {
     tables: Map<u64, TableState, CHUNK_TABLES>,
     /// Above the id of every table that there has been.
     pub next_table: u64,
-    pub names: Names,
-    /// It grows whenever a table is created, dropped or renamed.
-    pub alterations: u64,
+    names: Names,
+    /// The number of the last commit that it has.
+    pub commit: u64,
     /// A read-only handle may find another store in its folder.
     pub identity: Identity,
 }
@@ -96,21 +92,13 @@ impl Default for Catalog {
     }
 }
 
-/// Those of all tables, in the order of their names.
-pub fn infos(names: &Names) -> Vec<TableInfo> {
-    Vec::from_iter(names.into_iter().map(|(_, info)| TableInfo::clone(info)))
-}
-
-/// The prepared writes of a commit, by table id.
-pub type Changes = SmallVec<[(u64, AnyChange); 1]>;
-
 impl Catalog {
     pub fn empty(identity: Identity) -> Self {
         Self {
             tables: Map::new(),
             next_table: 0,
             names: Map::new(),
-            alterations: 0,
+            commit: 0,
             identity,
         }
     }
@@ -120,11 +108,16 @@ impl Catalog {
         self.some_tables(None)
     }
 
+    pub fn ids(&self) -> Vec<u64> {
+        self.tables().map(|table| table.info.id).collect()
+    }
+
     #[inline]
     pub fn table(&self, id: u64) -> Option<&TableState> {
         self.tables.get(&id)
     }
 
+    #[inline]
     pub fn table_mut(&mut self, id: u64) -> Option<&mut TableState> {
         self.tables.get_mut_cow(&id)
     }
@@ -135,7 +128,11 @@ impl Catalog {
 
     /// Those of all tables, by name.
     pub fn infos(&self) -> Vec<TableInfo> {
-        infos(&self.names)
+        Vec::from_iter(
+            (&self.names)
+                .into_iter()
+                .map(|(_, info)| TableInfo::clone(info)),
+        )
     }
 
     /// All tables, or `only` one.
@@ -164,17 +161,12 @@ impl Catalog {
         let is_upgraded = store == Identity::NONE.id && self.identity.format_1_until > 0;
         let is_same_store = store == self.identity.id || is_upgraded;
         self.named(&info.name).filter(|table| {
-            table.info.is_of_kind_with(info) && (!is_same_store || table.id == info.id)
+            table.info.is_of_kind_with(info) && (!is_same_store || table.info.id == info.id)
         })
-    }
-
-    pub fn version_mut<K: TableKey + ?Sized>(&mut self, id: u64) -> Option<&mut Version<K>> {
-        K::version_mut(&mut self.table_mut(id)?.version)
     }
 
     /// Adds an empty table, whose id is above all others.
     pub fn create(&mut self, info: Arc<TableInfo>, options: &Options) {
-        self.alterations += 1;
         self.next_table = self.next_table.max(info.id + 1);
         (self.names).insert_cow(info.name.as_str().into(), Arc::clone(&info));
         self.tables
@@ -194,7 +186,7 @@ impl Catalog {
 
     /// The log position of the oldest write that is in no run yet.
     pub fn oldest_unflushed(&self) -> Option<u64> {
-        let oldest = |table: &TableState| typed!(&table.version, version => version.memtables.iter().filter_map(|it| it.since()).min());
+        let oldest = |table: &TableState| typed!(&table.version, version => version.memtables.iter().filter_map(|it| it.fill.since()).min());
         self.tables().filter_map(oldest).min()
     }
 
@@ -203,7 +195,7 @@ impl Catalog {
         let is_free = |info: &TableInfo| self.named(&info.name).is_none();
         match change {
             Schema::Create(info) => info.may_follow(self.next_table) && is_free(info),
-            Schema::Drop(_) => true,
+            Schema::Drop(_) | Schema::Compress(..) => true,
             Schema::Rename(info) => {
                 is_free(info)
                     && self
@@ -214,8 +206,7 @@ impl Catalog {
     }
 
     /// Makes a change that it [allows](Self::allows). Returns the table that this drops.
-    pub fn alter(&mut self, change: &Schema, options: &Options) -> Option<TableState> {
-        self.alterations += 1;
+    fn alter(&mut self, change: &Schema, options: &Options) -> Option<TableState> {
         match change {
             Schema::Create(info) => self.create(Arc::clone(info), options),
             Schema::Drop(id) => {
@@ -227,6 +218,9 @@ impl Catalog {
                 let old = std::mem::replace(&mut self.table_mut(info.id)?.info, Arc::clone(info));
                 self.names.remove_cow(old.name.as_str());
                 (self.names).insert_cow(info.name.as_str().into(), Arc::clone(info));
+            }
+            Schema::Compress(id, is_compressed) => {
+                self.table_mut(*id)?.is_compressed = *is_compressed
             }
         }
         None
@@ -250,37 +244,6 @@ impl Catalog {
             .ok_or_else(|| info.missing())
     }
 
-    /// Only the tables that `writes` go to, some of which `schema` may create. They have no names.
-    pub fn excerpt(&self, schema: &[Schema], writes: &[Write<'_>], options: &Options) -> Self {
-        let is_written = |id: u64| {
-            writes
-                .binary_search_by_key(&id, |write| write.table)
-                .is_ok()
-        };
-        let existing = (writes.chunk_by(|a, b| a.table == b.table))
-            .filter_map(|writes| self.table(writes[0].table).cloned());
-        let created = schema.iter().filter_map(|change| match change {
-            Schema::Create(info) if is_written(info.id) => {
-                Some(TableState::empty(Arc::clone(info), options))
-            }
-            _ => None,
-        });
-        let mut excerpt = Self::default();
-        for table in existing.chain(created) {
-            excerpt.tables.insert_cow(table.id, table);
-        }
-        excerpt
-    }
-
-    /// Swaps the versions of its tables with those of an [excerpt](Self::excerpt).
-    pub fn swap_versions(&mut self, excerpt: &mut Self) {
-        for (&id, copy) in excerpt.tables.iter_mut_cow() {
-            if let Some(table) = self.table_mut(id) {
-                std::mem::swap(&mut table.version, &mut copy.version);
-            }
-        }
-    }
-
     /// Whether `write` removes all the keys of some part.
     pub fn is_part_removed_by(&self, write: &Write<'_>) -> bool {
         let (Action::Remove(bounds), Some(table)) = (write.action, self.table(write.table)) else {
@@ -289,32 +252,96 @@ impl Catalog {
         typed!(&table.version, version => version.has_part_within(bounds))
     }
 
-    /// Prepares writes that are sorted by table. Those to tables that are gone are left out. For `known`,
-    /// see [`Version::prepare`].
-    pub fn prepare(&self, writes: &[Write<'_>], known: Option<Older>) -> Result<Changes> {
-        let mut changes = Changes::new();
+    /// Prepares writes that are sorted by table, and follow the changes of `schema`. Those to tables that are
+    /// gone are left out. For `known`, see [`Version::prepare`].
+    #[inline]
+    pub fn prepare<'a>(
+        &self,
+        (schema, writes): (&[Schema], &[Write<'a>]),
+        known: Option<Older>,
+        options: &Options,
+    ) -> Result<TableEdits<'a>> {
+        let altered =
+            (!schema.is_empty() && !writes.is_empty()).then(|| self.altered(schema, options));
+        let mut edits = TableEdits::new();
         for writes in writes.chunk_by(|a, b| a.table == b.table) {
-            if let Some(table) = self.table(writes[0].table) {
+            if let Some(table) = altered.as_ref().unwrap_or(self).table(writes[0].table) {
                 let actions = writes.iter().map(|write| write.action);
-                let change = typed!(&table.version, version => TableKey::wrap_change(version.prepare(actions, 0, known)?));
-                changes.push((table.info.id, change));
+                let change = typed!(&table.version, version => version.prepare(actions, 0, known)?);
+                edits.push((writes[0].table, TableEdit::Write(change)));
             }
         }
-        Ok(changes)
+        Ok(edits)
     }
 
-    /// Applies a table's part of the commit at `log_position`.
-    pub fn apply(
-        &mut self,
-        (id, change): (u64, AnyChange),
-        log_position: u64,
-        garbage: &mut Garbage,
-    ) -> Applied {
-        let Some(table) = self.table_mut(id) else {
-            return Applied::default();
-        };
-        typed!(&mut table.version, version => {
-            TableKey::change(change).map_or_else(Applied::default, |change| Arc::make_mut(version).apply(change, log_position, garbage))
-        })
+    /// That of the commit which follows its last, at `log_position`.
+    #[inline]
+    pub fn next_commit(&self, log_position: u64) -> CommitId {
+        let number = self.commit + 1;
+        CommitId {
+            number,
+            log_position,
+        }
     }
+
+    /// A clone with changes that it allows.
+    pub fn altered(&self, schema: &[Schema], options: &Options) -> Self {
+        let mut altered = self.clone();
+        (schema.iter()).for_each(|change| drop(altered.alter(change, options)));
+        altered
+    }
+
+    /// Makes an edit that was prepared for it as it is now.
+    #[inline]
+    pub fn apply(&mut self, edit: &Edit<'_>, options: &Options) -> Applied {
+        let mut applied = Applied {
+            is_reshaped: !edit.schema.is_empty(),
+            retired: Vec::new(),
+        };
+        for change in edit.schema {
+            if let Some(dropped) = self.alter(change, options) {
+                typed!(&dropped.version, version => applied.retired.extend(version.parts().map(Retired::of)));
+            }
+        }
+        let commit = edit.commit.unwrap_or_default();
+        self.commit = self.commit.max(commit.number);
+        for (id, edit) in &edit.tables {
+            let Some(table) = self.table_mut(*id) else {
+                continue;
+            };
+            let is_appended = typed!(&mut table.version, version => match edit {
+                TableEdit::Write(change) => Arc::make_mut(version).apply(change, commit.number, commit.log_position),
+                TableEdit::Freeze => {
+                    Arc::make_mut(version).freeze();
+                    false
+                }
+                TableEdit::Runs { runs, cause, written } => {
+                    replace_runs(Arc::make_mut(version), runs, *cause, &mut applied.retired);
+                    cause.reason().inspect(|&reason| table.written.add(reason, *written));
+                    false
+                }
+            });
+            applied.is_reshaped |= !is_appended;
+        }
+        applied
+    }
+}
+
+#[inline(never)]
+fn replace_runs<K: TableKey + ?Sized>(
+    version: &mut Version<K>,
+    new: &AnyVersion,
+    cause: Cause,
+    gone: &mut Vec<Retired>,
+) {
+    let Some(new) = K::version(new) else {
+        return;
+    };
+    let kept = HashSet::<u64>::from_iter(new.parts().map(|part| part.file.id));
+    gone.extend((version.parts().filter(|part| !kept.contains(&part.file.id))).map(Retired::of));
+    version.runs.clone_from(&new.runs);
+    if let Cause::Flush { .. } = cause {
+        version.memtables.pop();
+    }
+    version.recount();
 }

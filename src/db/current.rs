@@ -1,134 +1,211 @@
-//! The present catalog, and the one lock that readers take.
+//! What readers see of a database. They take no lock, and write no memory that other threads read.
+//!
+//! The writer *publishes* a clone of its catalog whenever that changes shape. Most commits only append
+//! to memtables, which the clone shares, and for those the writer only raises the published commit number.
+//! Each reading thread keeps its own clone of the tables that it reads, and lets those catch up with that number.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, PoisonError, RwLock, TryLockError};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Mutex};
 
-use crossbeam::sync::{ShardedLock, ShardedLockReadGuard};
-use rankstore_storage::Process;
+use arc_swap::ArcSwap;
+use hashbrown::HashTable;
 
-use super::catalog::{Catalog, Names, infos};
+use super::catalog::Catalog;
+use super::per_thread::{Own, PerThread};
+use crate::Result;
 use crate::schema::TableInfo;
-use crate::{Error, Result};
+use crate::version::Version;
+use crate::version::any::{AnyVersion, TableKey};
 
-/// Each reading thread locks a shard of its own, so readers share no written cache line. It is
-/// locked for writing only to change memory, never across I/O.
+/// Set in the commit number of a catalog that a newer one is replacing.
+const REPLACED: u64 = 1 << 63;
+
+pub struct Published {
+    /// Its tables may lack the latest commits. Which tables there are is up to date.
+    pub catalog: Catalog,
+    commit: AtomicU64,
+}
+
+/// A table as a handle knows it: by its info, and the id of the store that it was opened in.
+#[derive(Clone, Copy)]
+pub struct TableRef<'a> {
+    pub info: &'a Arc<TableInfo>,
+    pub store: u128,
+}
+
+/// Private clones of some tables of one published catalog.
+#[derive(Default)]
+struct Clones(HashTable<(Arc<TableInfo>, AnyVersion)>);
+
+impl Clones {
+    /// The table as of `commit`, which is no earlier than that of the last call.
+    #[inline(always)]
+    fn version<K: TableKey + ?Sized>(
+        &mut self,
+        (published, commit): (&Published, u64),
+        TableRef { info, store }: TableRef<'_>,
+    ) -> Result<&Arc<Version<K>>> {
+        let hash = |info: &TableInfo| info.id.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let (_, version) = match self
+            .0
+            .find_entry(hash(info), |own| Arc::ptr_eq(&own.0, info))
+        {
+            Ok(own) => own.into_mut(),
+            Err(absent) => {
+                let clone = (Arc::clone(info), published.clone_of::<K>(info, store)?);
+                (absent
+                    .into_table()
+                    .insert_unique(hash(info), clone, |own| hash(&own.0)))
+                .into_mut()
+            }
+        };
+        if K::version(version).is_some_and(|version| version.is_behind(commit))
+            && let Some(version) = K::version_mut(version)
+        {
+            version.catch_up(commit);
+        }
+        K::version(version).ok_or_else(|| info.missing())
+    }
+}
+
+impl Published {
+    fn new(catalog: Catalog) -> Arc<Self> {
+        let commit = catalog.commit.into();
+        Arc::new(Self { catalog, commit })
+    }
+
+    #[inline(never)]
+    fn clone_of<K: TableKey + ?Sized>(&self, info: &TableInfo, store: u128) -> Result<AnyVersion> {
+        Ok(K::wrap(Version::clone(
+            self.catalog.version::<K>(info, store)?,
+        )))
+    }
+}
+
+/// All tables as of one commit.
+pub struct Moment {
+    pub published: Arc<Published>,
+    commit: u64,
+    /// They keep the order that reads have given their memtables.
+    clones: Mutex<Clones>,
+}
+
+impl Moment {
+    pub fn version<K: TableKey + ?Sized>(&self, table: TableRef<'_>) -> Result<Arc<Version<K>>> {
+        let (mut shared, mut own) = (self.clones.try_lock(), Clones::default());
+        let clones = shared.as_deref_mut().unwrap_or(&mut own);
+        clones
+            .version((&self.published, self.commit), table)
+            .cloned()
+    }
+}
+
+/// What one thread keeps between its reads.
+#[derive(Default)]
+struct Reader {
+    published: Option<Arc<Published>>,
+    clones: Clones,
+}
+
 pub struct Current {
-    catalog: ShardedLock<Arc<Catalog>>,
-    /// Two lists of the tables, for a forked child that finds the catalog locked for good. They are
-    /// written one after the other, so a fork leaves at least one unlocked.
-    listings: [RwLock<Names>; 2],
-    process: Process,
-    /// Set by a reader that had to wait.
-    held_up: AtomicBool,
+    published: ArcSwap<Published>,
+    readers: PerThread<Reader>,
+    /// Whether a reader may hold a catalog that has been replaced.
+    has_stale_readers: AtomicBool,
 }
 
 impl Current {
     pub fn new(catalog: Catalog) -> Self {
-        let current = Self {
-            catalog: ShardedLock::new(Arc::new(catalog)),
-            listings: Default::default(),
-            process: Process::current(),
-            held_up: AtomicBool::new(false),
-        };
-        current.list(&current.read());
-        current
-    }
-
-    fn list(&self, catalog: &Catalog) {
-        for listing in &self.listings {
-            *listing.write().unwrap_or_else(PoisonError::into_inner) = catalog.names.clone();
+        Self {
+            published: ArcSwap::new(Published::new(catalog)),
+            readers: PerThread::new(),
+            has_stale_readers: AtomicBool::new(false),
         }
     }
 
-    /// All tables, by name. It does not fail in a forked child.
-    pub fn tables(&self) -> Vec<TableInfo> {
-        if let Ok(catalog) = self.try_read() {
-            return catalog.infos();
-        }
-        let listing = self.listings.iter().find_map(|it| it.try_read().ok());
-        listing.map_or(Vec::new(), |names| infos(&names))
+    pub fn published(&self) -> Arc<Published> {
+        self.published.load_full()
     }
 
-    #[inline]
-    pub fn read(&self) -> ShardedLockReadGuard<'_, Arc<Catalog>> {
-        self.catalog.read().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// The same, but it fails where a forked child would wait for a thread that it does not have.
-    #[inline]
-    pub fn try_read(&self) -> Result<ShardedLockReadGuard<'_, Arc<Catalog>>> {
-        match self.catalog.try_read() {
-            Ok(catalog) => Ok(catalog),
-            Err(TryLockError::WouldBlock) if !self.process.is_current() => Err(Error::Forked),
-            Err(_) => {
-                self.held_up.store(true, Relaxed);
-                Ok(self.read())
-            }
+    pub fn moment(&self) -> Moment {
+        let published = self.published();
+        Moment {
+            commit: published.commit.load(Acquire) & !REPLACED,
+            published,
+            clones: Mutex::default(),
         }
     }
 
-    /// Whether a reader has had to wait since this was last asked.
-    pub fn take_held_up(&self) -> bool {
-        self.held_up.swap(false, Relaxed)
-    }
-
-    pub fn snapshot(&self) -> Arc<Catalog> {
-        Arc::clone(&self.read())
-    }
-
-    /// Puts another catalog in its place, unless a forked child would wait for ever to.
-    pub fn replace(&self, mut catalog: Catalog) -> Result<()> {
-        if !self.process.is_current()
-            && matches!(self.catalog.try_write(), Err(TryLockError::WouldBlock))
-        {
-            return Err(Error::Forked);
+    /// Begins one read.
+    #[inline(always)]
+    pub fn reading(&self) -> Reading<'_> {
+        Reading {
+            current: self,
+            own: self.readers.own(),
+            spare: None,
         }
-        self.change(|present| {
-            // It may be another store's, whose count is the same by chance.
-            catalog.alterations = present.alterations + 1;
-            std::mem::replace(present, catalog)
-        });
-        Ok(())
     }
 
-    /// Readers see all of the change or none of it. What it returns is dropped outside the lock.
-    pub fn change<R>(&self, change: impl FnOnce(&mut Catalog) -> R) -> R {
-        let mut catalog = self.catalog.write().unwrap_or_else(PoisonError::into_inner);
-        let before = catalog.alterations;
-        let outcome = change(Arc::make_mut(&mut catalog));
-        if catalog.alterations != before {
-            self.list(&catalog);
-        }
-        outcome
+    /// Shows readers a catalog. One thread calls it at a time.
+    pub fn publish(&self, catalog: Catalog) -> Arc<Published> {
+        let published = Published::new(catalog);
+        // This comes first, so that no read that follows one of the new catalog stays with the old.
+        self.published.load().commit.fetch_or(REPLACED, Release);
+        self.published.store(Arc::clone(&published));
+        self.has_stale_readers.store(true, Release);
+        published
+    }
+
+    /// Takes away what threads have kept of earlier catalogs, so that an idle thread holds on to no memtable
+    /// and no deleted file. It waits for the reads under way.
+    pub fn release_stale(&self) {
+        self.readers
+            .reset_if(|| self.has_stale_readers.swap(false, Acquire));
+    }
+
+    pub fn has_stale_readers(&self) -> bool {
+        self.has_stale_readers.load(Relaxed)
     }
 }
 
-#[cfg(all(test, unix))]
-mod tests {
-    use super::{Catalog, Current, TableInfo};
-    use crate::Options;
+/// One read by one thread.
+pub struct Reading<'a> {
+    current: &'a Current,
+    own: Option<Own<'a, Reader>>,
+    /// It stands in for the thread's own, when that is not to be had.
+    spare: Option<Box<Reader>>,
+}
 
-    #[test]
-    #[allow(unsafe_code)]
-    fn a_child_that_is_forked_during_a_change_lists_the_tables_as_they_were() {
-        let info = TableInfo {
-            name: "t".into(),
-            key_type: "u64".into(),
-            is_summed: false,
-            id: 0,
-            key_width: Some(8),
+impl Reading<'_> {
+    /// The table as of the last commit.
+    #[inline(always)]
+    pub fn version<K: TableKey + ?Sized>(
+        &mut self,
+        table: TableRef<'_>,
+    ) -> Result<&Arc<Version<K>>> {
+        let Reader { published, clones } = match &mut self.own {
+            Some(own) => &mut **own,
+            None => self.spare.get_or_insert_default(),
         };
-        let (current, mut status) = (Current::new(Catalog::default()), -1);
-        current.change(|catalog| catalog.create(info.into(), &Options::new()));
-        // SAFETY: the child leaves by `_exit`, and the C library's allocator works after a fork.
-        current.change(|_| unsafe {
-            match libc::fork() {
-                0 => {
-                    libc::_exit((current.try_read().is_ok() || current.tables().len() != 1).into())
-                }
-                child => libc::waitpid(child, &raw mut status, 0),
+        let mut commit = (published.as_deref()).map_or(REPLACED, |kept| kept.commit.load(Acquire));
+        let published = match published {
+            Some(kept) if commit & REPLACED == 0 => kept,
+            stale => {
+                clones.0.clear();
+                let fresh = stale.insert(self.current.published());
+                commit = fresh.commit.load(Acquire) & !REPLACED;
+                fresh
             }
-        });
-        assert_eq!(status, 0);
+        };
+        clones.version((published, commit), table)
+    }
+}
+
+impl Published {
+    /// Shows readers a commit that only appended to memtables. It has not been replaced.
+    #[inline]
+    pub fn show(&self, commit: u64) {
+        self.commit.store(commit, Release);
     }
 }

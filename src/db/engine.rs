@@ -5,30 +5,32 @@
 //! 1. `write_lock`, held by the one writer for a commit, a transaction or a bulk load, but not while it
 //!    waits for the log to be synced.
 //! 2. `manifest_lock`, held while a manifest is committed.
-//! 3. `state`. The catalog changes only under it, and the log grows only under it, so whoever holds
-//!    it sees the two agree. It is not held across a flush, a merge or a sync.
-//! 4. The catalog's own lock, which is the only one that readers take.
+//! 3. `state`, which has the catalog. The log grows only under it, so whoever holds it sees the two agree.
+//!    It is not held across a flush, a merge or a sync.
+//!
+//! Readers take [none of them](super::current).
 //!
 //! A thread that has borrowed the reserve of disk space never waits for `write_lock`. The watchers' lock is
 //! taken with none of these but `write_lock`.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use parking_lot::{Condvar, Mutex};
 use rankstore_storage::log::Log;
 use rankstore_storage::{Folder, Lock};
 
 use super::Options;
-use super::catalog::TableState;
+use super::catalog::{Catalog, TableState};
 use super::compaction::policy::Rules;
+use super::compaction::scheduler::{Counters, Stalls};
+use super::compaction::workers::Workers;
 use super::current::Current;
 use super::feed::watchers::{Inbox, Watchers};
 use super::presence::Presence;
 use super::recovery::label::Label;
-use super::state::{Counters, Stalls, State};
-use super::threads::Threads;
+use super::state::State;
 use super::write::lock::WriteLock;
 use crate::Result;
 use crate::part::{Packing, PartSettings, RawKey};
@@ -45,7 +47,7 @@ pub struct Engine {
     pub(super) current: Arc<Current>,
     pub(super) log: Log,
     /// Above the id of every part, run and claim that there has been.
-    pub(super) next_part: AtomicU64,
+    pub(super) next_part: Arc<AtomicU64>,
     /// Above the id of every table that a handle has been made for, committed or not.
     pub(super) next_table: AtomicU64,
     pub(super) write_lock: WriteLock,
@@ -53,7 +55,9 @@ pub struct Engine {
     pub(super) manifest_lock: Mutex<u64>,
     pub(super) state: Mutex<State>,
     pub(super) job_ended: Condvar,
-    pub(super) workers: Threads,
+    pub(super) workers: Workers,
+    /// Whether the last tick of the clock failed.
+    pub(super) is_tick_failing: AtomicBool,
     pub(super) watchers: Watchers,
     pub(super) presence: Presence,
     pub(super) folder_lock: Mutex<Option<Lock>>,
@@ -91,6 +95,11 @@ impl Engine {
         self.state.lock().ensure_open().map(|()| inbox)
     }
 
+    /// All tables as they are now.
+    pub fn catalog(&self) -> Catalog {
+        self.state.lock().catalog.clone()
+    }
+
     pub(super) fn take_id(&self) -> u64 {
         self.next_part.fetch_add(1, Relaxed)
     }
@@ -108,7 +117,7 @@ impl Engine {
             settings: &self.settings,
             next_id: &self.next_part,
             label: Label::encode(age, info),
-            packing: (self.current.read().table(info.id))
+            packing: (self.current.published().catalog.table(info.id))
                 .map_or_else(Packing::default, TableState::packing),
             is_summed: info.is_summed,
             part_bytes,
@@ -124,11 +133,9 @@ impl Engine {
     pub fn work_done(&self) -> WorkDone {
         let state = self.state.lock();
         WorkDone {
-            stalls: state.stalls,
-            tables: state
-                .tables
-                .iter()
-                .map(|(&id, table)| (id, table.counters))
+            stalls: state.scheduler.pressure.stalls,
+            tables: (state.catalog.ids().into_iter())
+                .filter_map(|id| Some((id, state.scheduler.counters(id)?)))
                 .collect(),
             log_bytes: self.log.bytes(),
         }

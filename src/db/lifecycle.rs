@@ -2,20 +2,24 @@
 
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use parking_lot::{Mutex, MutexGuard};
 use rankstore_storage::log::{self, Log};
-use rankstore_storage::{Folder, Identity, Name, Reserve};
+use rankstore_storage::{FORMAT_VERSION, Folder, Name, Reserve};
 
 use super::Options;
 use super::compaction::policy::Rules;
+use super::compaction::scheduler::Scheduler;
+use super::compaction::space::Space;
+use super::compaction::workers::Workers;
 use super::current::Current;
 use super::engine::Engine;
 use super::presence::Presence;
 use super::recovery::creation::{lock_or_create, upgrade};
 use super::recovery::manifest::{Ending, Manifest, TableRecord};
 use super::recovery::replay::{Recovered, recover};
-use super::state::{Space, State, TableWork};
+use super::state::{Files, State};
 use super::write::lock::{Tenure, WriteLock};
 use crate::Result;
 
@@ -59,13 +63,12 @@ impl Engine {
         let mut state = engine.state.lock();
         drop(engine.refill_reserve(&mut state));
         engine.review_reserve(&mut state);
-        drop(state);
         if engine.options.threads {
-            engine
-                .start_workers()
-                .inspect_err(|_| engine.workers.stop())?;
+            engine.start_workers()?;
         }
-        let mut state = engine.state.lock();
+        for id in state.catalog.ids() {
+            engine.listen_to_reads(&state, id);
+        }
         engine.freeze_where(&mut state, None, |table, _| engine.is_full(table));
         engine.reconsider(&mut state);
         drop(state);
@@ -90,7 +93,7 @@ impl Engine {
         let is_settled = manifest.ending == Ending::Settled(rules.fingerprint())
             && log_end.position == manifest.log_position;
         let mut has_spare = folder.read(Name::Spare).is_ok_and(|spare| spare == file);
-        if manifest.identity == Identity::NONE {
+        if manifest.format < FORMAT_VERSION {
             upgrade(folder, &mut manifest, &log_end)?;
             (catalog.identity, has_spare) = (manifest.identity, true);
         }
@@ -103,50 +106,50 @@ impl Engine {
             .files
             .last()
             .map_or(0, |start| log_end.position - start) as usize;
-        let log = Log::resume(&folder, log_end)?;
+        let log = Log::resume(&folder, log_end, options.memtable_bytes)?;
         // Only now is the manifest known to be durable.
         sweep(&folder, &manifest, &value_files)?;
 
-        let mut state = State {
-            unrotated,
-            let_go: value_files,
-            ..State::new(Space::new(Reserve::new(&folder), reserved))
-        };
-        for table in catalog.tables() {
-            state.tables.insert(
-                table.id,
-                TableWork {
-                    is_settled,
-                    ..TableWork::default()
-                },
-            );
-            if !is_settled {
-                state.compactions.push(table.id);
-            }
-        }
+        let next_part = Arc::new(AtomicU64::new(manifest.next_part));
+        let mut scheduler = Scheduler::new(options, Arc::clone(&next_part), &catalog, is_settled);
         // The parts of a table that the log drops are named until the next manifest.
         let dropped =
             (manifest.tables.iter()).filter(|table| catalog.table(table.info.id).is_none());
-        state
-            .obsolete
-            .extend(dropped.flat_map(TableRecord::part_ids));
-        state.manifest_stale = !state.obsolete.is_empty() || !has_spare;
-
-        let next_table = catalog.next_table;
+        let files = Files {
+            obsolete: dropped.flat_map(TableRecord::part_ids).collect(),
+            let_go: value_files,
+            batches: 0,
+        };
+        if !files.obsolete.is_empty() || !has_spare {
+            scheduler.want_manifest(0);
+        }
+        let (next_table, current) = (catalog.next_table, Current::new(catalog.clone()));
+        let state = State {
+            catalog,
+            published: current.published(),
+            scheduler,
+            space: Space::new(Reserve::new(&folder), reserved),
+            files,
+            unrotated,
+            payload: Vec::new(),
+            closed: false,
+            has_released: false,
+        };
         Ok(Self {
             folder,
             rules,
             settings: options.part_settings(),
             options: options.clone(),
-            current: Arc::new(Current::new(catalog)),
+            current: Arc::new(current),
             log,
-            next_part: manifest.next_part.into(),
+            next_part,
             next_table: next_table.into(),
             write_lock: WriteLock::new(options.idle_transaction_timeout),
             manifest_lock: Mutex::new(0),
             state: Mutex::new(state),
             job_ended: Default::default(),
-            workers: Default::default(),
+            workers: Workers::new(),
+            is_tick_failing: Default::default(),
             watchers: Default::default(),
             presence: Presence::default(),
             folder_lock: Mutex::default(),
@@ -165,12 +168,13 @@ impl Engine {
         self.watchers.end_all();
         self.workers.stop();
         let mut state = self.state.lock();
-        while state.running > 0 || state.space.is_lent() {
+        while state.scheduler.is_running() || state.space.is_lent() {
             self.job_ended.wait(&mut state);
         }
         drop(state);
         let closed = self.halting_on_panic(|| {
             self.log.sync()?;
+            self.log.shrink();
             let ending = self.wind_down();
             let reached = ending.as_ref().copied().unwrap_or(Ending::Closed);
             let sealed = self.with_room_for_upkeep(&mut self.state.lock(), |state| {
@@ -207,33 +211,23 @@ impl Engine {
     fn wind_down(&self) -> Result<Ending> {
         let state = &mut self.state.lock();
         let State {
-            tables,
-            compactions,
-            ..
+            scheduler, catalog, ..
         } = &mut **state;
-        for table in self.current.read().tables() {
-            let Some(work) = tables.get_mut(&table.id) else {
-                continue;
-            };
-            work.quiet_ticks = TableWork::DORMANT_TICKS;
-            if !work.is_settled || table.wants_review(false) {
-                compactions.push(table.id);
-            }
-        }
+        scheduler.wind_down(catalog);
         self.freeze_ripe(state);
-        while let Some(job) = self.claim_flushes(state, None) {
+        while let Some(job) = state.claim_flushes(None) {
             MutexGuard::unlocked(state, || self.execute(job))?;
         }
-        let most = state.written + CLOSING_MEMTABLES * self.rules.memtable_bytes;
-        while state.written < most
-            && let Some(job) = self.claim_compaction(state, false)
+        let most = state.scheduler.written() + CLOSING_MEMTABLES * self.rules.memtable_bytes;
+        while let State {
+            scheduler, catalog, ..
+        } = &mut **state
+            && scheduler.written() < most
+            && let Some(job) = scheduler.claim_compaction(catalog, false)
         {
             MutexGuard::unlocked(state, || self.execute(job))?;
         }
-        let is_done = state.compactions.is_empty()
-            && self.options.merging
-            && state.tables.values().all(|work| work.barrier.is_none());
-        Ok(if is_done {
+        Ok(if state.scheduler.is_settled() {
             Ending::Settled(self.rules.fingerprint())
         } else {
             Ending::Closed

@@ -1,19 +1,22 @@
 //! The engine: it commits writes, compacts tables, and recovers them from their files.
 
+mod apply;
 pub mod catalog;
 pub mod compaction;
 pub mod current;
+mod edit;
 pub mod engine;
 pub mod feed;
 pub mod inspect;
 mod lifecycle;
 pub mod op;
 mod options;
+mod per_thread;
 mod presence;
 pub mod recovery;
-pub mod state;
+mod removals;
+mod state;
 pub mod tally;
-mod threads;
 pub mod write;
 
 pub use options::{Durability, Options};

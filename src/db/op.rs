@@ -5,6 +5,7 @@
 //! schema = 1 info                            creates a table; `TableInfo` says how
 //!        | 2 table                           drops one
 //!        | 6 info                            renames one
+//!        | 7 table flag                      turns its compression on, or off with 0
 //! write  = 3 table key value                 a put
 //!        | 4 table key                       a delete
 //!        | 5 table bound bound               a range removal
@@ -29,6 +30,7 @@ const PUT: u64 = 3;
 const DELETE: u64 = 4;
 const REMOVE: u64 = 5;
 const RENAME: u64 = 6;
+const COMPRESS: u64 = 7;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Write<'a> {
@@ -36,13 +38,15 @@ pub struct Write<'a> {
     pub action: Action<'a>,
 }
 
-/// A change of which tables there are.
+/// A change of which tables there are, or of what they declare.
 #[derive(Clone, Debug)]
 pub enum Schema {
     Create(Arc<TableInfo>),
     Drop(u64),
     /// The table with this info's id takes its name.
     Rename(Arc<TableInfo>),
+    /// Whether the table with this id compresses its values.
+    Compress(u64, bool),
 }
 
 /// What a commit does to the amount of data. One that only removes is let through on a full disk.
@@ -116,10 +120,14 @@ pub type ByTable<'a> = SmallVec<[Write<'a>; 1]>;
 
 pub fn by_table<'a>(writes: impl Iterator<Item = Write<'a>>) -> ByTable<'a> {
     let mut writes = ByTable::from_iter(writes);
+    sort_by_table(&mut writes);
+    writes
+}
+
+pub fn sort_by_table(writes: &mut [Write<'_>]) {
     if !writes.is_sorted_by_key(|write| write.table) {
         writes.sort_by_key(|write| write.table);
     }
-    writes
 }
 
 #[derive(Debug)]
@@ -143,6 +151,11 @@ impl Schema {
                 put_number(out, RENAME);
                 info.encode(out);
             }
+            Self::Compress(table, is_compressed) => {
+                for number in [COMPRESS, *table, u64::from(*is_compressed)] {
+                    put_number(out, number);
+                }
+            }
         }
     }
 
@@ -151,6 +164,7 @@ impl Schema {
             CREATE => TableInfo::parse(fields).map(Arc::new).map(Self::Create),
             DROP => fields.number().map(Self::Drop),
             RENAME => TableInfo::parse(fields).map(Arc::new).map(Self::Rename),
+            COMPRESS => Some(Self::Compress(fields.number()?, fields.number()? != 0)),
             _ => None,
         }
     }
@@ -216,7 +230,10 @@ fn parse_bound<'a>(fields: &mut Fields<'a>) -> Option<Bound<&'a [u8]>> {
 impl<'a> Commit<'a> {
     pub fn parse(payload: &'a [u8]) -> Option<Self> {
         let (mut fields, mut schema, mut is_whole) = (Fields(payload), Vec::new(), true);
-        while matches!(fields.clone().number(), Some(CREATE | DROP | RENAME)) {
+        while matches!(
+            fields.clone().number(),
+            Some(CREATE | DROP | RENAME | COMPRESS)
+        ) {
             schema.push(Schema::parse(&mut fields)?);
         }
         let writes = by_table(std::iter::from_fn(|| {

@@ -53,14 +53,14 @@ impl Presence {
         let steps = CLOCK_STEPS.partition_point(|&step| step < first_seen.elapsed());
         if steps == 0 || earlier.is_none_or(|earlier| earlier.steps < steps) {
             // A file that is needed both before and after the listing was there throughout.
-            let mut missing = data_files(&current.snapshot());
+            let mut missing = data_files(&current.published().catalog);
             let Ok(names) = folder.names() else {
                 return Ok(());
             };
             missing.retain(|name| names.binary_search(name).is_err());
             if !missing.is_empty()
                 && let Some(&name) = missing
-                    .intersection(&data_files(&current.snapshot()))
+                    .intersection(&data_files(&current.published().catalog))
                     .next()
             {
                 let reason = "it has been deleted, and only this process can still read it: make a backup now";

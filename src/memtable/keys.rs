@@ -1,69 +1,86 @@
 //! The sorted keys of one node.
 //!
-//! A byte string lies elsewhere in memory, so the node keeps its *head*: the 8 bytes after a prefix that
-//! all its keys have. A search reads only the keys that tie with it on those.
+//! A key lies in the arena, so the node keeps its *head*. A number is its own head. That of a byte string is
+//! the 8 bytes after a prefix that all the node's keys have, and a search reads only the keys that tie on it.
 
 use std::borrow::Borrow;
-use std::ops::{Deref, Range};
-
-use arrayvec::ArrayVec;
-use bytemuck::Zeroable;
+use std::ops::Range;
 
 use crate::Value;
 use crate::bytes::common_prefix;
 use crate::index::count_below;
-use crate::part::{Place, RawKey};
+use crate::part::{Column, Place, RawKey};
+use crate::value::{Contents, Pair};
 
 /// A node is split when it has this many entries or children.
 pub const FANOUT: usize = 32;
 
 #[repr(C)]
 pub struct NodeKeys<K: RawKey + ?Sized> {
+    len: usize,
     /// It need not be all that they share: it grows only once heads tie.
     prefix: Value,
-    heads: K::Heads<FANOUT>,
-    keys: ArrayVec<K::Held, FANOUT>,
+    heads: [K::Head; FANOUT],
+    pairs: [Pair; FANOUT],
 }
 
 impl<K: RawKey + ?Sized> Clone for NodeKeys<K> {
     fn clone(&self) -> Self {
         Self {
             prefix: self.prefix.clone(),
-            heads: self.heads,
-            keys: self.keys.clone(),
+            ..*self
         }
-    }
-}
-
-impl<K: RawKey + ?Sized> Deref for NodeKeys<K> {
-    type Target = [K::Held];
-
-    #[inline]
-    fn deref(&self) -> &[K::Held] {
-        &self.keys
     }
 }
 
 impl<K: RawKey + ?Sized> NodeKeys<K> {
-    const HAS_HEADS: bool = K::WIDTH.is_none();
+    const ARE_STRINGS: bool = K::WIDTH.is_none();
 
     pub fn new() -> Self {
         Self {
+            len: 0,
             prefix: Value::default(),
-            heads: Zeroable::zeroed(),
-            keys: ArrayVec::new(),
+            heads: [Default::default(); FANOUT],
+            pairs: [Pair::default(); FANOUT],
         }
     }
 
-    #[inline]
-    fn heads(&self) -> &[u64] {
-        &self.heads.as_ref()[..self.len()]
+    /// Their keys ascend.
+    pub fn of(contents: Contents<'_>, pairs: impl Iterator<Item = Pair>) -> Self {
+        let mut keys = Self::new();
+        for pair in pairs {
+            keys.pairs[keys.len] = pair;
+            keys.len += 1;
+        }
+        keys.choose_prefix(contents);
+        keys
     }
 
     #[inline]
-    pub fn place(&self, key: &K) -> Place {
-        if !Self::HAS_HEADS {
-            return key.place(K::held_keys(self));
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub fn pairs(&self) -> &[Pair] {
+        &self.pairs[..self.len]
+    }
+
+    #[inline]
+    fn heads(&self) -> &[K::Head] {
+        &self.heads[..self.len]
+    }
+
+    #[inline(always)]
+    pub fn between<'a>(&'a self, contents: Contents<'a>, range: Range<usize>) -> K::Keys<'a> {
+        let whole = Column::HeldKeys(contents, &self.pairs[range.clone()]);
+        K::held_keys(&self.heads[range], whole)
+    }
+
+    #[inline]
+    pub fn place(&self, contents: Contents<'_>, key: &K) -> Place {
+        if !Self::ARE_STRINGS {
+            return key.place(self.between(contents, 0..self.len));
         }
         let (prefix, heads) = (&*self.prefix, self.heads());
         if !prefix.is_empty()
@@ -71,76 +88,75 @@ impl<K: RawKey + ?Sized> NodeKeys<K> {
             && common < prefix.len()
         {
             let is_below = key.bytes().get(common) < prefix.get(common);
-            return Place::absent(if is_below { 0 } else { self.len() });
+            return Place::absent(if is_below { 0 } else { self.len });
         }
-        let head = key.head(prefix.len());
+        let head = key.node_head(prefix.len());
         let start = count_below(heads, head);
         match (heads[start..].iter())
             .take_while(|&&other| other == head)
             .count()
         {
             0 => Place::absent(start),
-            ties => key
-                .place(K::held_keys(&self[start..start + ties]))
-                .from(start),
+            ties => (key.place(self.between(contents, start..start + ties))).from(start),
         }
+    }
+
+    /// The key at `at` now lies elsewhere.
+    #[inline]
+    pub fn relocate(&mut self, at: usize, pair: Pair) {
+        self.pairs[at] = pair;
     }
 
     /// `at` is the key's place.
     #[inline]
-    pub fn insert(&mut self, at: usize, key: K::Held) {
-        self.keys.insert(at, key);
-        if !Self::HAS_HEADS {
+    pub fn insert(&mut self, contents: Contents<'_>, at: usize, pair: Pair) {
+        self.pairs.copy_within(at..self.len, at + 1);
+        self.heads.copy_within(at..self.len, at + 1);
+        self.len += 1;
+        let key = contents.key(pair);
+        let head = K::lend(key).borrow().node_head(self.prefix.len());
+        (self.pairs[at], self.heads[at]) = (pair, head);
+        if !Self::ARE_STRINGS {
             return;
         }
-        let (key, len): (&K, _) = (self.keys[at].borrow(), self.keys.len());
         // A key between two others has all that those share.
-        if (at == 0 || at + 1 == len) && !key.bytes().starts_with(&self.prefix) {
-            return self.choose_prefix();
-        }
-        let (head, heads) = (key.head(self.prefix.len()), &mut self.heads.as_mut()[..len]);
-        heads.copy_within(at..len - 1, at + 1);
-        heads[at] = head;
+        let is_outside = (at == 0 || at + 1 == self.len) && !key.starts_with(&self.prefix);
+        let heads = self.heads();
         let is_tied = heads[..at].last() == Some(&head) || heads.get(at + 1) == Some(&head);
-        if is_tied && self.may_share_more() {
-            self.choose_prefix();
+        if is_outside || (is_tied && self.may_share_more()) {
+            self.choose_prefix(contents);
         }
     }
 
     fn may_share_more(&self) -> bool {
-        matches!(self.heads(), [first, .., last] if (first ^ last).leading_zeros() >= 8)
+        matches!(*self.heads(), [first, .., last] if (first.into() ^ last.into()).leading_zeros() >= 8)
     }
 
-    /// There is a key at least.
     #[inline(never)]
-    fn choose_prefix(&mut self) {
-        let [first, last] = [0, self.len() - 1].map(|at| K::bytes(self.keys[at].borrow()));
-        self.prefix = first[..common_prefix(first, last)].into();
-        for (head, key) in self.heads.as_mut().iter_mut().zip(&self.keys) {
-            *head = K::head(key.borrow(), self.prefix.len());
+    fn choose_prefix(&mut self, contents: Contents<'_>) {
+        if let (true, &[first, .., last] | &[first @ last]) = (Self::ARE_STRINGS, self.pairs()) {
+            let [first, last] = [first, last].map(|pair| contents.key(pair));
+            self.prefix = first[..common_prefix(first, last)].into();
+        }
+        for (head, &pair) in self.heads.iter_mut().zip(&self.pairs[..self.len]) {
+            *head = (K::lend(contents.key(pair)).borrow()).node_head(self.prefix.len());
         }
     }
 
     pub fn remove(&mut self, range: Range<usize>) {
-        if Self::HAS_HEADS {
-            (self.heads.as_mut()).copy_within(range.end..self.keys.len(), range.start);
-        }
-        self.keys.drain(range);
+        self.pairs.copy_within(range.end..self.len, range.start);
+        self.heads.copy_within(range.end..self.len, range.start);
+        self.len -= range.len();
     }
 
     /// Takes the keys from `at` on.
-    pub fn split_off(&mut self, at: usize) -> Self {
-        let mut upper = Self {
-            prefix: self.prefix.clone(),
-            heads: self.heads,
-            keys: self.keys.drain(at..).collect(),
-        };
-        if Self::HAS_HEADS {
-            upper.heads.as_mut().copy_within(at.., 0);
-            for half in [self, &mut upper] {
-                if half.heads().windows(2).any(|pair| pair[0] == pair[1]) && half.may_share_more() {
-                    half.choose_prefix();
-                }
+    pub fn split_off(&mut self, contents: Contents<'_>, at: usize) -> Self {
+        let mut upper = self.clone();
+        upper.remove(0..at);
+        self.len = at;
+        for half in [self, &mut upper] {
+            if half.heads().windows(2).any(|pair| pair[0] == pair[1]) && half.may_share_more() {
+                half.choose_prefix(contents);
             }
         }
         upper
@@ -153,12 +169,17 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
+    use crate::value::{Arena, Room};
 
     #[test]
     fn places_are_those_of_a_plain_search_whatever_the_keys_share() {
         for seed in 0..200 {
             let mut rng = StdRng::seed_from_u64(seed);
             let (mut node, mut model) = (NodeKeys::<[u8]>::new(), Vec::<Vec<u8>>::new());
+            let mut arena = Arena::with_capacity(Room {
+                bytes: 1 << 14,
+                large_values: 0,
+            });
             for _ in 0..300 {
                 let shared = if rng.random_ratio(1, 20) {
                     rng.random_range(0..30)
@@ -167,7 +188,7 @@ mod tests {
                 };
                 let mut key = vec![seed as u8 % 2; shared];
                 key.extend((0..rng.random_range(0..12)).map(|_| rng.random_range(0..10) / 8));
-                let Place { position, found } = node.place(&key);
+                let Place { position, found } = node.place(arena.contents(), &key);
                 assert_eq!(
                     model.binary_search(&key),
                     if found { Ok(position) } else { Err(position) }
@@ -177,11 +198,14 @@ mod tests {
                     node.remove(range.clone());
                     model.drain(range);
                 } else if !found {
-                    node.insert(position, key[..].into());
+                    let pair = Pair::new(arena.used().bytes as u32, &key, &[]);
+                    assert!(arena.append(&[], &key, &[], &[]));
+                    node.insert(arena.contents(), position, pair);
                     model.insert(position, key);
                 }
                 if model.len() == FANOUT {
-                    let upper = (node.split_off(FANOUT / 2), model.split_off(FANOUT / 2));
+                    let upper = node.split_off(arena.contents(), FANOUT / 2);
+                    let upper = (upper, model.split_off(FANOUT / 2));
                     if rng.random() {
                         (node, model) = upper;
                     }

@@ -1,292 +1,400 @@
 //! The newest entries of a table, in memory. A clone is an O(1) snapshot.
 //!
-//! Like a run, it is read by position and by key, each in O(log n).
+//! A write is appended to an *arena*, and a hash index finds it there. So writes and point reads do not pay
+//! for order. The first ordered read of a clone [sorts](order) what is new into a counted [tree].
+//!
+//! Clones share the arena and the index, and each knows where its own entries end. So the writer appends
+//! while others read, and no one takes a lock.
 
-mod filter;
+mod entry;
+mod hash_index;
+mod history;
 mod keys;
 mod node;
+mod order;
+#[cfg(test)]
+mod tests;
 mod totals;
+mod tree;
 
-use std::borrow::Borrow;
 use std::ops::Range;
+use std::sync::Arc;
 
-use arrayvec::ArrayVec;
-use triomphe::Arc;
+use once_cell::race::OnceBox;
 
-use self::filter::SharedFilter;
-use self::node::{Leaf, Link, Node};
-use crate::Value;
-use crate::index::prefetch;
-use crate::part::{Chunk, Place, RawKey, TOMBSTONE, Total, Weight, Weights};
+use self::entry::{ERASED, Entry, HEAD_LEN, tail_len};
+use self::hash_index::HashIndex;
+pub use self::hash_index::KeyHash;
+use self::history::{History, Progress};
+use self::order::Order;
+use self::tree::Tree;
+use crate::part::{Chunk, Place, RawKey, TOMBSTONE, Total};
+use crate::run::Older;
+use crate::value::{Arena, Held, Pair, Room};
 
 /// What an entry is taken to cost in memory, beside its key and value.
 pub const ENTRY_OVERHEAD: usize = 48;
 
-/// The filter starts small, for the sake of small tables, and is rebuilt when it is full.
-/// Four steps make room for a full memtable of the default size.
-const FIRST_FILTER_CAPACITY: usize = 80;
-const FILTER_GROWTH: usize = 8;
+/// Offsets in the arena have 32 bits. This leaves room for the entry that passes it.
+pub const MOST_CHARGE: usize = u32::MAX as usize - (1 << 17);
 
-/// How many leaves fit the first-level cache with room to spare.
-pub const WARM_KEYS: usize = 16;
+/// A memtable that has this fraction of its predecessor's size is taken to grow as large.
+const GROWTH_SIGN: usize = 16;
 
-const ENTRY_PREFETCH_BYTES: usize = 256;
+/// A clone passes over so many later entries of a key. If there are more, it asks its tree.
+const MOST_SKIPPED: usize = 16;
 
-/// Subtrees that were cut off, and may take long to drop.
-pub type Garbage = Vec<Box<dyn Send>>;
-
-pub struct Memtable<K: RawKey + ?Sized> {
-    root: Link<K>,
-    filter: SharedFilter,
-    len: usize,
-    weight: i64,
+/// How full a memtable is. Only the writer's clone keeps this up to date.
+#[derive(Clone, Copy, Default)]
+pub struct Fill {
+    /// How many keys have an entry.
+    pub entries: usize,
     /// The cost of every write to it. Overwrites count too, which bounds the log that it pins.
     pub charge: usize,
     /// About the size of the older entries that it replaces or deletes.
     pub frees: u64,
-    /// The log position of its first entry, unless it is empty.
+    /// About the length of all its keys.
+    pub key_bytes: usize,
+    /// The log position of its first entry, unless it has none.
     since: u64,
+    /// How many slots of the index are taken.
+    slots: usize,
+}
+
+impl Fill {
+    /// The log position from which replay restores the memtable.
+    pub fn since(&self) -> Option<u64> {
+        (self.entries > 0).then_some(self.since)
+    }
+}
+
+pub struct Memtable<K: RawKey + ?Sized> {
+    arena: Arena,
+    index: HashIndex,
+    history: History,
+    order: Arc<Order<K>>,
+    /// That of this clone's entries, once it is needed.
+    tree: OnceBox<Tree<K>>,
+    weight: i32,
+    is_summed: bool,
+    pub fill: Fill,
+    /// The bytes and the slots that the memtable before it came to.
+    expected: [usize; 2],
 }
 
 impl<K: RawKey + ?Sized> Clone for Memtable<K> {
     fn clone(&self) -> Self {
         Self {
-            root: self.root.clone(),
-            filter: self.filter.clone(),
+            arena: self.arena.clone(),
+            index: self.index.clone(),
+            history: self.history.clone(),
+            order: Arc::clone(&self.order),
+            tree: OnceBox::new(),
             ..*self
         }
     }
 }
 
+/// The capacity to grow to. Doubling all the way would copy everything once more.
+fn grown(needed: usize, expected: usize) -> usize {
+    let ample = expected + expected / 8;
+    match (expected / GROWTH_SIGN..=ample).contains(&needed) {
+        true => ample,
+        false => needed.max(8).next_power_of_two(),
+    }
+}
+
+/// Point reads and writes.
 impl<K: RawKey + ?Sized> Memtable<K> {
     pub fn new(is_summed: bool) -> Self {
-        let filter = SharedFilter::with_capacity(FIRST_FILTER_CAPACITY);
+        let arena = Arena::with_capacity(Room::default());
         Self {
-            root: Arc::new(Node::empty(is_summed)),
-            filter,
-            len: 0,
+            index: HashIndex::of(&arena, std::iter::empty(), 0),
+            arena,
+            history: History::default(),
+            order: Arc::new(Order::new(Tree::new(is_summed))),
+            tree: OnceBox::new(),
             weight: 0,
-            charge: 0,
-            frees: 0,
-            since: 0,
+            is_summed,
+            fill: Fill::default(),
+            expected: [0; 2],
         }
+    }
+
+    /// An empty one, to take the writes after it.
+    pub fn successor(&self) -> Self {
+        Self {
+            expected: [self.end(), self.fill.slots],
+            ..Self::new(self.is_summed)
+        }
+    }
+
+    #[inline(always)]
+    fn end(&self) -> usize {
+        self.arena.used().bytes
+    }
+
+    /// Whether nothing has been written to it. If not, it may have no entry all the same.
+    #[inline(always)]
+    pub fn is_blank(&self) -> bool {
+        self.end() == 0
+    }
+
+    pub fn weight(&self) -> i64 {
+        self.weight.into()
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, hash: KeyHash) {
+        self.index.prefetch(hash);
+    }
+
+    /// The key's slot, and the offset of its newest entry in any clone, or 0.
+    #[inline(always)]
+    fn probe(&self, key: &K, hash: KeyHash) -> (usize, u32) {
+        self.index.probe(hash, |at| {
+            let contents = self.arena.latest_contents();
+            contents.key(Entry::at(contents, at).pair) == key.bytes()
+        })
+    }
+
+    /// This clone's entry for a key whose newest in any clone is `at`.
+    #[inline(always)]
+    fn own_entry(&self, key: &K, at: u32) -> Option<Entry> {
+        match at as usize <= self.end() {
+            true => self.order.resolve(self.arena.contents(), key, at),
+            false => self.earlier_entry(key, at),
+        }
+    }
+
+    #[cold]
+    fn earlier_entry(&self, key: &K, mut at: u32) -> Option<Entry> {
+        for _ in 0..MOST_SKIPPED {
+            at = Entry::at(self.arena.latest_contents(), at).previous;
+            if at as usize <= self.end() {
+                return self.order.resolve(self.arena.contents(), key, at);
+            }
+        }
+        self.tree().entry(self.arena.contents(), key)
+    }
+
+    /// The entry for `key`, if there is one: a value, or `None` for a tombstone.
+    #[inline(always)]
+    pub fn entry(&self, key: &K, hash: KeyHash) -> Option<Option<Held<'_>>> {
+        let entry = self.own_entry(key, self.probe(key, hash).1)?;
+        Some((entry.weight != TOMBSTONE).then(|| self.arena.contents().value(entry.pair)))
+    }
+
+    /// Puts a value, or deletes `key` if there is none, for the commit at `log_position`. `below` is the key's
+    /// entry in the older layers. It is not looked at if the memtable has the key, whose entry tells as much.
+    #[inline]
+    pub fn write(
+        &mut self,
+        (key, hash): (&K, KeyHash),
+        value: Option<&[u8]>,
+        below: Older,
+        log_position: u64,
+    ) {
+        let (mut slot, mut previous) = self.probe(key, hash);
+        let own = self.own_entry(key, previous);
+        let below = own.map_or(below, |own| self.replaced_by(own));
+        let weight = match below.weigh(value) {
+            Some((weight, _)) => weight,
+            None if own.is_some() => ERASED,
+            None => return,
+        };
+        let (value, amount) = (value.unwrap_or_default(), below.amount.to_ne_bytes());
+        let pair = Pair::new((self.end() + HEAD_LEN) as u32, key.bytes(), value);
+        let tail = &amount[..tail_len(self.is_summed)];
+        loop {
+            if self.fill.slots < self.index.capacity() {
+                let entry = Entry {
+                    previous,
+                    pair,
+                    weight,
+                };
+                if self.arena.append(&entry.head(), key.bytes(), value, tail) {
+                    break;
+                }
+            }
+            self.make_room(Room::of(key.bytes(), value));
+            (slot, previous) = self.probe(key, hash);
+        }
+        self.index.set(slot, hash, pair.at);
+        if self.tree.get().is_some() {
+            self.tree = OnceBox::new();
+        }
+
+        let fill = &mut self.fill;
+        if fill.entries == 0 {
+            fill.since = log_position;
+        }
+        fill.slots += usize::from(previous == 0);
+        match own {
+            Some(own) => self.weight -= i32::from(own.weight),
+            None => {
+                fill.entries += 1;
+                fill.key_bytes += key.bytes().len();
+                fill.frees += u64::from(below.size);
+            }
+        }
+        match weight {
+            ERASED => fill.entries -= 1,
+            _ => self.weight += i32::from(weight),
+        }
+    }
+
+    /// What an entry replaces below the memtable. Its size is only told from 0.
+    #[inline]
+    fn replaced_by(&self, entry: Entry) -> Older {
+        Older {
+            size: u32::from(entry.weight < 1),
+            amount: match self.is_summed {
+                true => entry.replaced_amount(self.arena.contents()),
+                false => 0,
+            },
+        }
+    }
+
+    /// Follows an append that failed. Earlier clones keep the old arena and index, and read on in those.
+    #[cold]
+    fn make_room(&mut self, pair: Room) {
+        let (used, capacity) = (self.arena.used(), self.arena.capacity());
+        let bytes = used.bytes + HEAD_LEN + pair.bytes + tail_len(self.is_summed);
+        let large_values = used.large_values + pair.large_values;
+        let fit = |needed: usize, capacity: usize, expected: usize| match needed <= capacity {
+            true => capacity,
+            false => grown(needed, expected),
+        };
+        let room = Room {
+            bytes: fit(bytes, capacity.bytes, self.expected[0]).min(u32::MAX as usize),
+            large_values: fit(large_values, capacity.large_values, 0),
+        };
+        let keys = fit(self.fill.slots + 1, self.index.capacity(), self.expected[1]);
+        if keys == self.index.capacity() || room.bytes > capacity.bytes {
+            self.arena = self.arena.copy(room);
+            self.order = Arc::new(self.order.for_copy(used.bytes));
+        }
+        let entries = Entry::between(self.arena.contents(), [0, used.bytes], self.is_summed);
+        self.index = HashIndex::of(&self.arena, entries, keys);
+        self.history.break_off();
+    }
+
+    /// Ends the writes of a commit. Says whether earlier clones can [catch up](Self::catch_up) with it.
+    #[inline]
+    pub fn end_commit(&mut self, commit: u64) -> bool {
+        let (end, weight) = (self.end() as u32, self.weight);
+        self.history.record(commit, Progress { end, weight })
+    }
+
+    /// Whether a later clone has been written to by some commit up to this one.
+    #[inline]
+    pub fn is_behind(&self, commit: u64) -> bool {
+        self.history.is_behind(commit)
+    }
+
+    /// Takes in those commits. It [is behind](Self::is_behind), and from now on only for reading.
+    #[inline]
+    pub fn catch_up(&mut self, commit: u64) {
+        let Progress { end, weight } = self.history.catch_up(commit);
+        self.arena.catch_up(end as usize);
+        (self.weight, self.tree) = (weight, OnceBox::new());
+    }
+}
+
+/// Reads in key order, and range removals. Each sorts what is new.
+impl<K: RawKey + ?Sized> Memtable<K> {
+    #[inline(always)]
+    fn tree(&self) -> &Tree<K> {
+        self.tree.get().unwrap_or_else(|| self.sort())
+    }
+
+    #[inline(never)]
+    fn sort(&self) -> &Tree<K> {
+        (self.tree).get_or_init(|| Box::new(self.order.tree(&self.arena)))
     }
 
     #[inline]
     pub fn len(&self) -> usize {
-        self.len
-    }
-
-    pub fn weight(&self) -> i64 {
-        self.weight
-    }
-
-    /// The log position from which replay restores it.
-    pub fn since(&self) -> Option<u64> {
-        (self.len > 0).then_some(self.since)
-    }
-
-    /// False only if it lacks the key with this hash.
-    #[inline]
-    pub fn may_hold(&self, hash: u64) -> bool {
-        self.len > 0 && self.filter.may_hold(hash)
-    }
-
-    /// The leaf for `key`, and the position of its first entry.
-    #[inline]
-    fn leaf_for(&self, key: &K) -> (&Leaf<K>, usize) {
-        let (mut node, mut start) = (&*self.root, 0);
-        loop {
-            match node {
-                Node::Leaf(leaf) => return (leaf, start),
-                Node::Inner(inner) => {
-                    let child = inner.child_for(key);
-                    start += inner.before(child).entries as usize;
-                    node = &inner.children[child];
-                }
-            }
-        }
-    }
-
-    /// The leaf for `position`, the position of its first entry, and the weight before that.
-    #[inline]
-    fn leaf_at(&self, position: usize) -> (&Leaf<K>, usize, i32) {
-        let (mut node, mut start, mut sum) = (&*self.root, 0, 0);
-        loop {
-            match node {
-                Node::Leaf(leaf) => return (leaf, start, sum),
-                Node::Inner(inner) => {
-                    let child = inner.child_at(position - start);
-                    start += inner.before(child).entries as usize;
-                    sum += inner.before(child).weight;
-                    node = &inner.children[child];
-                }
-            }
-        }
-    }
-
-    /// The entry for `key`, if there is one: a value, or `None` for a tombstone.
-    pub fn entry(&self, key: &K) -> Option<Option<&Value>> {
-        let (leaf, _) = self.leaf_for(key);
-        let Place { position, found } = leaf.keys.place(key);
-        found.then(|| (leaf.weights[position] != TOMBSTONE).then(|| &leaf.values[position]))
+        if self.is_blank() { 0 } else { self.tree().len }
     }
 
     #[inline]
     pub fn place(&self, key: &K) -> Place {
-        if self.len == 0 {
-            return Place::default();
+        match self.is_blank() {
+            true => Place::default(),
+            false => self.tree().place(self.arena.contents(), key),
         }
-        let (leaf, start) = self.leaf_for(key);
-        leaf.keys.place(key).from(start)
     }
 
     #[inline]
     pub fn sum_before(&self, position: usize) -> i64 {
-        if position == 0 {
-            return 0;
+        match position {
+            0 => 0,
+            _ => self.tree().sum_before(position),
         }
-        let (leaf, start, sum) = self.leaf_at(position);
-        (sum + leaf.sum_before(position - start)).into()
     }
 
     /// The sum of the effects before `position`.
     #[inline]
-    pub fn total_before(&self, mut position: usize) -> Total {
-        let (mut node, mut total) = (&*self.root, 0);
-        while let Some(totals) = node.totals() {
-            let Node::Inner(inner) = node else {
-                return total + totals.before(position);
-            };
-            let child = inner.child_at(position);
-            position -= inner.before(child).entries as usize;
-            (node, total) = (&inner.children[child], total + totals.before(child));
+    pub fn total_before(&self, position: usize) -> Total {
+        match position {
+            0 => 0,
+            _ => self.tree().total_before(position),
         }
-        total
     }
 
     /// The position of the first entry from `start` on whose amount is negative.
     #[inline]
     pub fn first_negative(&self, start: usize) -> Option<usize> {
-        self.root.first_negative(start)
+        self.tree().first_negative(self.arena.contents(), start)
     }
 
-    /// The effects of the entries at `positions`, which share a leaf.
+    /// The effects of the entries at `positions`, which lie in one chunk.
     pub fn effects(&self, positions: Range<usize>) -> impl Iterator<Item = Total> {
-        let (leaf, start, _) = self.leaf_at(positions.start);
-        let own = positions.start - start..positions.end - start;
-        (leaf.totals.iter()).flat_map(move |totals| totals.items(own.clone()))
+        self.tree().effects(positions)
     }
 
-    pub fn key(&self, position: usize) -> &K {
-        let (leaf, start, _) = self.leaf_at(position);
-        leaf.keys[position - start].borrow()
+    #[inline]
+    pub fn key(&self, position: usize) -> K::Buf {
+        K::at(&self.chunk(position..position + 1, position).keys, 0)
     }
 
-    /// The entries of `range` that share a leaf with the one at `position`.
+    /// Its first key and its last, if it has any.
+    pub fn bounds(&self) -> Option<[K::Buf; 2]> {
+        Some([0, self.len().checked_sub(1)?].map(|position| self.key(position)))
+    }
+
+    /// Some neighbouring entries of `range`, with the one at `position` among them.
     pub fn chunk(&self, range: Range<usize>, position: usize) -> Chunk<'_, K> {
-        let (leaf, start, _) = self.leaf_at(position);
-        let part = range.start.saturating_sub(start)..leaf.keys.len().min(range.end - start);
-        Chunk::held(
-            &leaf.keys[part.clone()],
-            &leaf.values[part.clone()],
-            Weights::Held(&leaf.weights[part]),
-        )
+        self.tree().chunk(self.arena.contents(), range, position)
     }
 
-    /// Starts loading the keys and values of the leaf that has `position`.
+    /// Starts loading the keys and values of the chunk that has `position`.
     pub fn prefetch_entries(&self, position: usize) {
-        let (leaf, ..) = self.leaf_at(position);
-        let keys = leaf.keys.iter().map(|key| K::bytes(key.borrow()));
-        (keys.chain(leaf.values.iter().map(|value| &**value)))
-            .for_each(|bytes| prefetch(&bytes[..bytes.len().min(ENTRY_PREFETCH_BYTES)]));
-    }
-
-    /// Loads what writes to up to [`WARM_KEYS`] keys will touch. It descends for all of them a level
-    /// at a time, so that their misses overlap.
-    pub fn warm<'k>(&self, keys: impl Iterator<Item = &'k K>) {
-        let mut descents: ArrayVec<(&K, &Node<K>), WARM_KEYS> =
-            keys.map(|key| (key, &*self.root)).collect();
-        descents
-            .iter()
-            .for_each(|(key, _)| self.filter.prefetch(key.filter_hash()));
-        while let Some((_, Node::Inner(_))) = descents.first() {
-            for (key, node) in &mut descents {
-                if let Node::Inner(inner) = node {
-                    *node = &inner.children[inner.child_for(key)];
-                    prefetch(std::slice::from_ref(*node));
-                }
-            }
-        }
-        if self.root.totals().is_some() {
-            for (_, node) in descents {
-                if let Node::Leaf(leaf) = node {
-                    (leaf.totals.iter()).for_each(|totals| totals.prefetch(leaf.weights.len()));
-                }
-            }
-        }
-    }
-
-    /// Adds or replaces an entry, for the commit at `log_position`.
-    pub fn put(
-        &mut self,
-        key: K::Held,
-        value: Value,
-        &(weight, ref effect): &(Weight, Total),
-        log_position: u64,
-    ) {
-        if self.len == 0 {
-            self.since = log_position;
-        }
-        if self.len >= self.filter.capacity {
-            self.grow_filter();
-        }
-        self.filter.add(key.borrow().filter_hash());
-        let (change, split) = Arc::make_mut(&mut self.root).put(key, value, weight, effect);
-        if let Some(split) = split {
-            self.root = Arc::new(Node::over(self.root.clone(), split));
-        }
-        self.len += change.entries as usize;
-        self.weight += i64::from(change.weight);
-    }
-
-    #[cold]
-    fn grow_filter(&mut self) {
-        let filter = SharedFilter::with_capacity(self.filter.capacity * FILTER_GROWTH);
-        let mut position = 0;
-        while position < self.len {
-            let (leaf, ..) = self.leaf_at(position);
-            leaf.keys
-                .iter()
-                .for_each(|key| filter.add(key.borrow().filter_hash()));
-            position += leaf.keys.len();
-        }
-        self.filter = filter;
+        self.tree()
+            .prefetch_entries(self.arena.contents(), position);
     }
 
     /// Removes the entries at `positions`, in O(log n).
-    pub fn cut(&mut self, positions: Range<usize>, garbage: &mut Garbage) {
+    pub fn cut(&mut self, positions: Range<usize>) {
         if positions.is_empty() {
             return;
         }
-        // Those entries' share is taken to be the mean, or one entry's size if that is all there is.
-        self.frees -= (self.frees as f64 * positions.len() as f64 / self.len as f64)
-            .min(self.frees as f64) as u64;
-        let mut subtrees = Vec::new();
-        if positions.len() == self.len {
-            let empty = Node::empty(self.root.totals().is_some());
-            subtrees.push(std::mem::replace(&mut self.root, Arc::new(empty)));
-            self.weight = 0;
-        } else {
-            self.weight -= i64::from(
-                Arc::make_mut(&mut self.root)
-                    .cut(positions.clone(), &mut subtrees)
-                    .weight,
-            );
+        let mut tree = self.tree().clone();
+        if positions.len() == tree.len {
+            let charge = self.fill.charge;
+            *self = Self::new(self.is_summed);
+            self.fill.charge = charge;
+            return;
         }
-        self.len -= positions.len();
-        if positions.len() > 1 && !subtrees.is_empty() {
-            garbage.push(Box::new(subtrees));
-        }
+        // Those entries' share is taken to be the mean.
+        let kept = 1.0 - positions.len() as f64 / tree.len as f64;
+        self.fill.frees = (self.fill.frees as f64 * kept).ceil() as u64;
+        self.fill.key_bytes = (self.fill.key_bytes as f64 * kept).ceil() as usize;
+        self.weight -= tree.cut(positions);
+        self.fill.entries = tree.len;
+        (self.order, self.tree) = (Arc::new(Order::new(tree)), OnceBox::new());
+        self.history.break_off();
     }
 }

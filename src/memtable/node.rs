@@ -1,4 +1,4 @@
-//! The nodes of the memtable: a copy-on-write B+tree that counts entries and sums weights.
+//! The nodes of the memtable's tree: a copy-on-write B+tree that counts entries and sums weights.
 //!
 //! - All leaves have one depth. Only the root may be empty; nodes are not rebalanced, since a
 //!   memtable's depth is bounded by the writes that fill it.
@@ -6,16 +6,16 @@
 //! - Either all nodes have totals, as in a summed table, or none has.
 //! - A node is changed in place unless a snapshot shares it.
 
-use std::borrow::Borrow;
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
 use triomphe::Arc;
 
+use super::entry::Entry;
 use super::keys::{FANOUT, NodeKeys};
 use super::totals::NodeTotals;
-use crate::Value;
 use crate::part::{Place, RawKey, Total, Weight, amount_of};
+use crate::value::{Contents, Pair};
 
 const HALF: usize = FANOUT / 2;
 
@@ -38,7 +38,6 @@ pub enum Node<K: RawKey + ?Sized> {
 pub struct Leaf<K: RawKey + ?Sized> {
     pub keys: NodeKeys<K>,
     pub weights: ArrayVec<Weight, FANOUT>,
-    pub values: ArrayVec<Value, FANOUT>,
     pub totals: Option<Box<NodeTotals>>,
 }
 
@@ -52,8 +51,8 @@ pub struct Inner<K: RawKey + ?Sized> {
 
 /// The upper part of a node that was split, and the bound of the lower part.
 pub struct Split<K: RawKey + ?Sized> {
-    bound: K::Held,
-    upper: Link<K>,
+    pub bound: Pair,
+    pub upper: Link<K>,
 }
 
 impl<K: RawKey + ?Sized> Clone for Node<K> {
@@ -62,12 +61,10 @@ impl<K: RawKey + ?Sized> Clone for Node<K> {
             Self::Leaf(Leaf {
                 keys,
                 weights,
-                values,
                 totals,
             }) => Self::Leaf(Leaf {
                 keys: keys.clone(),
                 weights: weights.clone(),
-                values: values.clone(),
                 totals: totals.clone(),
             }),
             Self::Inner(Inner {
@@ -113,25 +110,38 @@ impl<K: RawKey + ?Sized> Node<K> {
         Self::Leaf(Leaf {
             keys: NodeKeys::new(),
             weights: ArrayVec::new(),
-            values: ArrayVec::new(),
             totals: is_summed.then(Box::default),
         })
     }
 
-    /// A new root over the two parts of the old one.
-    pub fn over(lower: Link<K>, split: Split<K>) -> Self {
-        let (below, mut bounds) = (lower.counts(), NodeKeys::new());
-        bounds.insert(0, split.bound);
-        let mut root = Inner {
-            through: [below, below.plus(split.upper.counts())]
-                .into_iter()
-                .collect(),
-            bounds,
-            totals: (lower.totals()).map(|own| NodeTotals::of([own.all, split.upper.total()])),
-            children: [lower, split.upper].into_iter().collect(),
+    /// A leaf of entries whose keys ascend.
+    pub fn leaf(contents: Contents<'_>, entries: &[Entry], is_summed: bool) -> Link<K> {
+        let mut leaf = Leaf {
+            keys: NodeKeys::of(contents, entries.iter().map(|entry| entry.pair)),
+            weights: entries.iter().map(|entry| entry.weight).collect(),
+            totals: is_summed.then(|| NodeTotals::of(entries.iter().map(|it| it.effect(contents)))),
         };
-        root.reset_negative_flag();
-        Self::Inner(root)
+        leaf.reset_negative_flag(contents);
+        Arc::new(Self::Leaf(leaf))
+    }
+
+    /// The parent of some nodes, each with its bound.
+    pub fn over(contents: Contents<'_>, children: &[(Pair, Link<K>)]) -> Link<K> {
+        let (bounded, nodes) = (&children[..children.len() - 1], || {
+            children.iter().map(|it| &it.1)
+        });
+        let through = nodes().scan(Counts::default(), |sum, node| {
+            *sum = sum.plus(node.counts());
+            Some(*sum)
+        });
+        let mut inner = Inner {
+            bounds: NodeKeys::of(contents, bounded.iter().map(|(bound, _)| *bound)),
+            children: nodes().cloned().collect(),
+            through: through.collect(),
+            totals: (children[0].1.totals()).map(|_| NodeTotals::of(nodes().map(|it| it.total()))),
+        };
+        inner.reset_negative_flag();
+        Arc::new(Self::Inner(inner))
     }
 
     pub fn counts(&self) -> Counts {
@@ -161,15 +171,19 @@ impl<K: RawKey + ?Sized> Node<K> {
     }
 
     /// The position of the first entry from `start` on whose amount is negative.
-    pub fn first_negative(&self, start: usize) -> Option<usize> {
+    pub fn first_negative(&self, contents: Contents<'_>, start: usize) -> Option<usize> {
         match self {
             _ if !self.may_be_negative() => None,
             Self::Leaf(leaf) => {
-                (start..leaf.values.len()).find(|&at| is_negative(&leaf.values[at]))
+                (start..leaf.keys.len()).find(|&at| is_negative(contents, leaf.keys.pairs()[at]))
             }
             Self::Inner(inner) => (inner.child_at(start)..inner.children.len()).find_map(|child| {
                 let before = inner.before(child).entries as usize;
-                Some(before + inner.children[child].first_negative(start.saturating_sub(before))?)
+                Some(
+                    before
+                        + inner.children[child]
+                            .first_negative(contents, start.saturating_sub(before))?,
+                )
             }),
         }
     }
@@ -177,46 +191,75 @@ impl<K: RawKey + ?Sized> Node<K> {
     /// Adds or replaces an entry, and returns the change to the counts.
     pub fn put(
         &mut self,
-        key: K::Held,
-        value: Value,
-        weight: Weight,
-        effect: &Total,
+        contents: Contents<'_>,
+        key: &K,
+        entry: Entry,
     ) -> (Counts, Option<Split<K>>) {
         match self {
             Self::Leaf(leaf) => (
-                leaf.put(key, value, weight, effect),
-                leaf.values.is_full().then(|| leaf.split()),
+                leaf.put(contents, key, entry),
+                leaf.weights.is_full().then(|| leaf.split(contents)),
             ),
             Self::Inner(inner) => (
-                inner.put(key, value, weight, effect),
-                inner.children.is_full().then(|| inner.split()),
+                inner.put(contents, key, entry),
+                inner.children.is_full().then(|| inner.split(contents)),
             ),
         }
     }
 
-    /// Removes the entries at some positions, but not at all, and returns their counts. Whole
-    /// subtrees go to `garbage`, so the time does not depend on how many entries they hold.
-    pub fn cut(&mut self, positions: Range<usize>, garbage: &mut Vec<Link<K>>) -> Counts {
+    /// See [`Tree::replace_bounds_beyond`](super::tree::Tree::replace_bounds_beyond).
+    pub fn replace_bounds_beyond(link: &mut Link<K>, contents: Contents<'_>, end: usize) {
+        let Some(Self::Inner(inner)) = Arc::get_mut(link) else {
+            return;
+        };
+        (inner.children.iter_mut())
+            .for_each(|child| Self::replace_bounds_beyond(child, contents, end));
+        let bounds = (inner.bounds.pairs().iter().zip(&inner.children)).map(|(&bound, child)| {
+            if bound.at as usize > end {
+                child.last_pair()
+            } else {
+                bound
+            }
+        });
+        if inner
+            .bounds
+            .pairs()
+            .iter()
+            .any(|bound| bound.at as usize > end)
+        {
+            inner.bounds = NodeKeys::of(contents, bounds);
+        }
+    }
+
+    /// It is not empty.
+    fn last_pair(&self) -> Pair {
+        match self {
+            Self::Leaf(leaf) => leaf.keys.pairs()[leaf.keys.len() - 1],
+            Self::Inner(inner) => inner.children[inner.children.len() - 1].last_pair(),
+        }
+    }
+
+    /// Removes the entries at some positions, but not at all, and returns their counts.
+    pub fn cut(&mut self, positions: Range<usize>) -> Counts {
         match self {
             Self::Leaf(leaf) => {
                 let removed = Counts::of(&leaf.weights[positions.clone()]);
                 leaf.keys.remove(positions.clone());
                 leaf.weights.drain(positions.clone());
-                leaf.values.drain(positions.clone());
                 if let Some(totals) = &mut leaf.totals {
                     *totals = totals.without(positions);
                 }
                 removed
             }
-            Self::Inner(inner) => inner.cut(positions, garbage),
+            Self::Inner(inner) => inner.cut(positions),
         }
     }
 }
 
 /// Whether a value's amount is negative. A tombstone's value is empty, and has none.
 #[inline]
-fn is_negative(value: &[u8]) -> bool {
-    amount_of(value).is_some_and(|amount| amount < 0)
+fn is_negative(contents: Contents<'_>, pair: Pair) -> bool {
+    amount_of(contents.value(pair).bytes).is_some_and(|amount| amount < 0)
 }
 
 impl<K: RawKey + ?Sized> Leaf<K> {
@@ -226,54 +269,53 @@ impl<K: RawKey + ?Sized> Leaf<K> {
         Counts::of(&self.weights[..count]).weight
     }
 
-    fn put(&mut self, key: K::Held, value: Value, weight: Weight, effect: &Total) -> Counts {
+    fn put(&mut self, contents: Contents<'_>, key: &K, entry: Entry) -> Counts {
+        let Entry { pair, weight, .. } = entry;
         let Place {
             position: at,
             found,
-        } = self.keys.place(key.borrow());
+        } = self.keys.place(contents, key);
         if let Some(totals) = &mut self.totals {
             match found {
-                true => totals.set(at, *effect),
-                false => totals.insert(at, *effect),
+                true => totals.set(at, entry.effect(contents)),
+                false => totals.insert(at, entry.effect(contents)),
             }
-            totals.may_be_negative |= is_negative(&value);
+            totals.may_be_negative |= is_negative(contents, pair);
         }
         if found {
-            self.values[at] = value;
+            self.keys.relocate(at, pair);
             let old = std::mem::replace(&mut self.weights[at], weight);
             return Counts {
                 entries: 0,
                 weight: (weight - old).into(),
             };
         }
-        self.keys.insert(at, key);
+        self.keys.insert(contents, at, pair);
         self.weights.insert(at, weight);
-        self.values.insert(at, value);
         Counts {
             entries: 1,
             weight: weight.into(),
         }
     }
 
-    fn split(&mut self) -> Split<K> {
+    fn split(&mut self, contents: Contents<'_>) -> Split<K> {
         let mut upper = Self {
-            keys: self.keys.split_off(HALF),
+            keys: self.keys.split_off(contents, HALF),
             weights: self.weights.drain(HALF..).collect(),
-            values: self.values.drain(HALF..).collect(),
             totals: self.totals.as_mut().map(|totals| totals.split_off(HALF)),
         };
-        self.reset_negative_flag();
-        upper.reset_negative_flag();
+        self.reset_negative_flag(contents);
+        upper.reset_negative_flag(contents);
         Split {
-            bound: self.keys[HALF - 1].clone(),
+            bound: self.keys.pairs()[HALF - 1],
             upper: Arc::new(Node::Leaf(upper)),
         }
     }
 
-    fn reset_negative_flag(&mut self) {
+    fn reset_negative_flag(&mut self, contents: Contents<'_>) {
         if let Some(totals) = &mut self.totals {
             totals.may_be_negative =
-                totals.may_be_negative && self.values.iter().any(|value| is_negative(value));
+                (self.keys.pairs().iter()).any(|&pair| is_negative(contents, pair));
         }
     }
 }
@@ -287,8 +329,8 @@ impl<K: RawKey + ?Sized> Inner<K> {
 
     /// The child that holds `key`, if any does.
     #[inline]
-    pub fn child_for(&self, key: &K) -> usize {
-        self.bounds.place(key).position
+    pub fn child_for(&self, contents: Contents<'_>, key: &K) -> usize {
+        self.bounds.place(contents, key).position
     }
 
     /// The child that holds the entry at `position`, or the last child.
@@ -301,10 +343,9 @@ impl<K: RawKey + ?Sized> Inner<K> {
             .sum::<u32>() as usize
     }
 
-    fn put(&mut self, key: K::Held, value: Value, weight: Weight, effect: &Total) -> Counts {
-        let child = self.child_for(key.borrow());
-        let (change, split) =
-            Arc::make_mut(&mut self.children[child]).put(key, value, weight, effect);
+    fn put(&mut self, contents: Contents<'_>, key: &K, entry: Entry) -> Counts {
+        let child = self.child_for(contents, key);
+        let (change, split) = Arc::make_mut(&mut self.children[child]).put(contents, key, entry);
         if let Some(totals) = &mut self.totals {
             totals.set(child, self.children[child].total());
             totals.may_be_negative |= self.children[child].may_be_negative();
@@ -319,16 +360,16 @@ impl<K: RawKey + ?Sized> Inner<K> {
         if let Some(split) = split {
             self.through
                 .insert(child, self.through[child].minus(split.upper.counts()));
-            self.bounds.insert(child, split.bound);
+            self.bounds.insert(contents, child, split.bound);
             self.children.insert(child + 1, split.upper);
         }
         change
     }
 
-    fn split(&mut self) -> Split<K> {
+    fn split(&mut self, contents: Contents<'_>) -> Split<K> {
         let below = self.before(HALF);
         let mut upper = Self {
-            bounds: self.bounds.split_off(HALF),
+            bounds: self.bounds.split_off(contents, HALF),
             children: self.children.drain(HALF..).collect(),
             totals: self.totals.as_mut().map(|totals| totals.split_off(HALF)),
             through: self
@@ -339,7 +380,7 @@ impl<K: RawKey + ?Sized> Inner<K> {
         };
         self.reset_negative_flag();
         upper.reset_negative_flag();
-        let bound = self.bounds[HALF - 1].clone();
+        let bound = self.bounds.pairs()[HALF - 1];
         self.bounds.remove(HALF - 1..HALF);
         Split {
             bound,
@@ -353,7 +394,7 @@ impl<K: RawKey + ?Sized> Inner<K> {
         }
     }
 
-    fn cut(&mut self, positions: Range<usize>, garbage: &mut Vec<Link<K>>) -> Counts {
+    fn cut(&mut self, positions: Range<usize>) -> Counts {
         let (mut removed, mut before) = (Counts::default(), Counts::default());
         let mut whole = 0..0;
         for child in 0..self.children.len() {
@@ -365,7 +406,7 @@ impl<K: RawKey + ?Sized> Inner<K> {
                 whole = if whole.is_empty() { child } else { whole.start }..child + 1;
                 removed = removed.plus(through.minus(before));
             } else if !part.is_empty() {
-                removed = removed.plus(Arc::make_mut(&mut self.children[child]).cut(part, garbage));
+                removed = removed.plus(Arc::make_mut(&mut self.children[child]).cut(part));
                 if let Some(totals) = &mut self.totals {
                     totals.set(child, self.children[child].total());
                 }
@@ -380,7 +421,7 @@ impl<K: RawKey + ?Sized> Inner<K> {
         if let Some(totals) = &mut self.totals {
             *totals = totals.without(whole.clone());
         }
-        garbage.extend(self.children.drain(whole));
+        self.children.drain(whole);
         removed
     }
 }

@@ -3,30 +3,30 @@
 use std::ops::Range;
 
 use super::{Column, PartFile, RawKey, Stored, Weights};
-use crate::{Result, Value};
+use crate::Result;
+use crate::value::{Contents, Held, Pair};
 
 /// Entries by index, from 0. None of them is hidden.
 pub struct Chunk<'a, K: RawKey + ?Sized> {
     pub keys: K::Keys<'a>,
     pub values: Column<'a>,
     pub weights: Weights<'a>,
-    source: Source<'a>,
-}
-
-#[derive(Clone, Copy)]
-enum Source<'a> {
-    Memtable(&'a [Value]),
-    Part(&'a PartFile),
+    /// `None` in a memtable.
+    part: Option<&'a PartFile>,
 }
 
 impl<'a, K: RawKey + ?Sized> Chunk<'a, K> {
     #[inline]
-    pub fn held(keys: &'a [K::Held], values: &'a [Value], weights: Weights<'a>) -> Self {
+    pub fn held(
+        keys: K::Keys<'a>,
+        (contents, pairs): (Contents<'a>, &'a [Pair]),
+        weights: Weights<'a>,
+    ) -> Self {
         Self {
-            keys: K::held_keys(keys),
-            values: Column::Held(values),
+            keys,
+            values: Column::HeldValues(contents, pairs),
             weights,
-            source: Source::Memtable(values),
+            part: None,
         }
     }
 
@@ -36,7 +36,7 @@ impl<'a, K: RawKey + ?Sized> Chunk<'a, K> {
             keys: part.keys::<K>(range.clone())?,
             values: part.values.read(&part.reader, range.clone())?,
             weights: part.weights(range)?,
-            source: Source::Part(part),
+            part: Some(part),
         })
     }
 
@@ -51,7 +51,7 @@ impl<'a, K: RawKey + ?Sized> Chunk<'a, K> {
                 len: range.len(),
             },
             weights: part.weights(range)?,
-            source: Source::Part(part),
+            part: Some(part),
         })
     }
 
@@ -62,12 +62,15 @@ impl<'a, K: RawKey + ?Sized> Chunk<'a, K> {
 
     #[inline(always)]
     pub fn value(&self, index: usize) -> Stored<'a> {
-        match self.source {
-            Source::Memtable(values) => Stored::Held(&values[index]),
-            Source::Part(part) => {
-                let (bytes, form) = self.values.get_with_form(index);
+        match (self.part, &self.values) {
+            (Some(part), values) => {
+                let (bytes, form) = values.get_with_form(index);
                 Stored::InPart(part, bytes, form)
             }
+            (None, Column::HeldValues(contents, pairs)) => {
+                Stored::Held(contents.value(pairs[index]))
+            }
+            (None, _) => Stored::Held(Held::default()),
         }
     }
 }

@@ -9,8 +9,9 @@ use std::ops::Range;
 use rankstore_storage::sections::{Reader, Section};
 
 use super::offsets::{BLOCK_VALUES, Block, Form};
+use crate::Result;
 use crate::index::prefetch;
-use crate::{Result, Value};
+use crate::value::{Contents, Pair};
 
 /// More than this is not prefetched: most of it would never be read.
 pub const PREFETCH_LIMIT: usize = 1024;
@@ -41,8 +42,9 @@ pub enum Column<'a> {
         bytes: &'a [u8],
         offsets: &'a [u64],
     },
-    /// In a memtable.
-    Held(&'a [Value]),
+    /// The keys of some entries of a memtable.
+    HeldKeys(Contents<'a>, &'a [Pair]),
+    HeldValues(Contents<'a>, &'a [Pair]),
 }
 
 impl<'a> Column<'a> {
@@ -52,7 +54,7 @@ impl<'a> Column<'a> {
             Self::Fixed { len, .. } => len,
             Self::Narrow { len, .. } => len as usize,
             Self::Wide { offsets, .. } => offsets.len() - 1,
-            Self::Held(values) => values.len(),
+            Self::HeldKeys(_, pairs) | Self::HeldValues(_, pairs) => pairs.len(),
         }
     }
 
@@ -89,7 +91,8 @@ impl<'a> Column<'a> {
                     Form::Plain,
                 )
             }
-            Self::Held(values) => (&values[index], Form::Plain),
+            Self::HeldKeys(contents, pairs) => (contents.key(pairs[index]), Form::Plain),
+            Self::HeldValues(contents, pairs) => (contents.value(pairs[index]).bytes, Form::Plain),
         }
     }
 }

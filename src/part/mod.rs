@@ -39,7 +39,7 @@ pub use chunk::Chunk;
 pub use column::Column;
 pub use drift::window_bits;
 pub use file::{ENTRY_BYTES, PartFile};
-pub use keys::{BATCH, KeyGroup, KeyIndex, Place, RawKey};
+pub use keys::{BATCH, KeyGroup, KeyIndex, Place, RawKey, sort_by_keys};
 pub use offsets::INLINE_LIMIT;
 pub use review::Review;
 pub use settings::PartSettings;

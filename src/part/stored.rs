@@ -10,6 +10,7 @@ use rankstore_storage::sections::Reader;
 use super::file::PartFile;
 use super::offsets::Form;
 use super::values::{Reference, ValueFile, lz4};
+use crate::value::Held;
 use crate::{Error, Result, Value};
 
 /// A thread keeps up to this much room for unpacking.
@@ -18,7 +19,7 @@ const KEPT_ROOM: usize = 32 << 10;
 #[derive(Clone, Copy)]
 pub enum Stored<'a> {
     /// In a memtable.
-    Held(&'a Value),
+    Held(Held<'a>),
     /// Verified bytes of a part.
     InPart(&'a PartFile, &'a [u8], Form),
 }
@@ -44,7 +45,7 @@ impl<'a> Stored<'a> {
         'a: 'r,
     {
         match self {
-            Self::Held(value) => Ok(value),
+            Self::Held(value) => Ok(value.bytes),
             Self::InPart(_, bytes, Form::Plain) => Ok(bytes),
             Self::InPart(part, bytes, form) => {
                 Ok(unpack(part, bytes, form, room)?.map_or(room, |(_, bytes)| bytes))
@@ -71,7 +72,7 @@ impl<'a> Stored<'a> {
     #[inline(always)]
     pub fn to_cow(self) -> Result<Cow<'a, [u8]>> {
         match self {
-            Self::Held(value) => Ok(Cow::Borrowed(value)),
+            Self::Held(value) => Ok(Cow::Borrowed(value.bytes)),
             Self::InPart(_, bytes, Form::Plain) => Ok(bytes.into()),
             Self::InPart(part, bytes, form) => {
                 let mut room = Vec::new();
@@ -84,7 +85,7 @@ impl<'a> Stored<'a> {
     #[inline(always)]
     pub fn to_value(self) -> Result<Value> {
         match self {
-            Self::Held(value) => Ok(value.detached()),
+            Self::Held(value) => Ok(value.to_value()),
             Self::InPart(part, bytes, Form::Plain) => {
                 Ok(Value::mapped(part.reader.mapping(), bytes))
             }

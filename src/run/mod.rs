@@ -146,7 +146,7 @@ impl<K: RawKey + ?Sized> Run<K> {
         &self.slots
     }
 
-    pub fn parts(&self) -> impl Iterator<Item = &Part<K>> + Clone {
+    pub fn parts(&self) -> impl DoubleEndedIterator<Item = &Part<K>> + Clone {
         self.slots.iter().map(|slot| &slot.part)
     }
 

@@ -1,6 +1,6 @@
 //! The bytes that a read returns.
 
-mod pool;
+mod arena;
 
 use std::borrow::Borrow;
 use std::cmp::Ordering;
@@ -10,9 +10,8 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use rankstore_storage::Mapping;
-use triomphe::ThinArc;
 
-pub(crate) use self::pool::Pool;
+pub(crate) use self::arena::{Arena, Contents, Held, Pair, Room};
 use crate::MAX_VALUE_LEN;
 use crate::bytes::head_of;
 
@@ -34,7 +33,6 @@ pub struct Value(Repr);
 enum Repr {
     Inline(InlineLen, Words),
     Own(Arc<[u8]>),
-    Pooled(ThinArc<(), u8>, Extent),
     Mapped(Mapping, Extent),
 }
 
@@ -81,15 +79,6 @@ impl Value {
         }
         bytes.into()
     }
-
-    /// A clone that does not keep a pool's other values in memory.
-    #[inline(always)]
-    pub(crate) fn detached(&self) -> Self {
-        match self.0 {
-            Repr::Pooled(..) => Self(Repr::Own(self[..].into())),
-            _ => self.clone(),
-        }
-    }
 }
 
 /// Up to 8 bytes, and zeros after them.
@@ -126,7 +115,6 @@ impl Deref for Value {
         match &self.0 {
             Repr::Inline(len, words) => &bytemuck::bytes_of(words)[..*len as usize],
             Repr::Own(bytes) => bytes,
-            Repr::Pooled(pool, extent) => extent.of(&pool.slice),
             Repr::Mapped(mapping, extent) => extent.of(mapping),
         }
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Change, Version};
+use super::Version;
 use crate::part::RawKey;
 
 #[derive(Clone)]
@@ -25,31 +25,11 @@ macro_rules! typed {
 
 pub(crate) use typed;
 
-/// A change that was prepared for an [`AnyVersion`].
-pub enum AnyChange {
-    U32(Change<u32>),
-    U64(Change<u64>),
-    Bytes(Change<[u8]>),
-}
-
-impl AnyChange {
-    #[inline]
-    pub fn steps(&self) -> usize {
-        match self {
-            Self::U32(change) => change.steps(),
-            Self::U64(change) => change.steps(),
-            Self::Bytes(change) => change.steps(),
-        }
-    }
-}
-
-/// A stored key type, as a variant of the enums above.
+/// A stored key type, as a variant of the enum above.
 pub trait TableKey: RawKey {
     fn wrap(version: Version<Self>) -> AnyVersion;
     fn version(any: &AnyVersion) -> Option<&Arc<Version<Self>>>;
     fn version_mut(any: &mut AnyVersion) -> Option<&mut Version<Self>>;
-    fn wrap_change(change: Change<Self>) -> AnyChange;
-    fn change(any: AnyChange) -> Option<Change<Self>>;
 }
 
 macro_rules! table_key {
@@ -68,23 +48,10 @@ macro_rules! table_key {
                 }
             }
 
+            #[inline]
             fn version_mut(any: &mut AnyVersion) -> Option<&mut Version<Self>> {
                 if let AnyVersion::$variant(version) = any {
                     Some(Arc::make_mut(version))
-                } else {
-                    None
-                }
-            }
-
-            #[inline]
-            fn wrap_change(change: Change<Self>) -> AnyChange {
-                AnyChange::$variant(change)
-            }
-
-            #[inline]
-            fn change(any: AnyChange) -> Option<Change<Self>> {
-                if let AnyChange::$variant(change) = any {
-                    Some(change)
                 } else {
                     None
                 }

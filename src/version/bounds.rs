@@ -38,5 +38,5 @@ impl<K: RawKey + ?Sized> HeldBounds<K> {
 }
 
 pub(super) fn misfit() -> Error {
-    Error::invalid("a key does not have the width of its table")
+    Error::invalid("a key does not fit its table")
 }

@@ -67,10 +67,7 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
     #[inline]
     pub fn key(self, position: usize) -> Result<K::Buf> {
         match self {
-            Self::Memtable(memtable) => Ok(K::at(
-                &memtable.chunk(position..position + 1, position).keys,
-                0,
-            )),
+            Self::Memtable(memtable) => Ok(memtable.key(position)),
             Self::Run(run) => {
                 let slot = run.slot_at(position);
                 slot.part.file.key::<K>(position - slot.start)

@@ -5,13 +5,15 @@ use std::ops::Range;
 
 use super::hints::FILTER_BYTES;
 use super::{PerLayer, Version};
+use crate::memtable::{KeyHash, Memtable};
 use crate::part::{BATCH, ENTRY_BYTES, KeyGroup, RawKey, Stored, amount_of, window_bits};
 use crate::run::{Older, Probe, Run, RunEntry, Slot};
+use crate::value::Held;
 use crate::{Error, Result, Value};
 
 /// Where the value of a live key is.
 pub enum Hit<'a, K: RawKey + ?Sized> {
-    Held(&'a Value),
+    Held(Held<'a>),
     Stored(RunEntry<'a, K>),
 }
 
@@ -19,7 +21,7 @@ impl<'a, K: RawKey + ?Sized> Hit<'a, K> {
     #[inline(always)]
     fn stored(&self) -> Result<Stored<'a>> {
         match self {
-            Self::Held(value) => Ok(Stored::Held(value)),
+            Self::Held(value) => Ok(Stored::Held(*value)),
             Self::Stored(entry) => entry.value(),
         }
     }
@@ -33,7 +35,7 @@ impl<'a, K: RawKey + ?Sized> Hit<'a, K> {
     #[inline]
     fn size(&self, key: &K) -> u32 {
         let size = match *self {
-            Self::Held(value) => (key.bytes().len() + value.len() + ENTRY_BYTES) as u64,
+            Self::Held(value) => (key.bytes().len() + value.bytes.len() + ENTRY_BYTES) as u64,
             Self::Stored(RunEntry(part, position)) => {
                 part.file.bytes_between(position..position + 1)
             }
@@ -59,10 +61,11 @@ impl<K: RawKey + ?Sized> Version<K> {
             };
             run.find(key, probe)?.map(hit).transpose()
         };
-        let hash = key.filter_hash();
+        let held_hash = self.prefetch_held(key, first);
         let Some((oldest, newer)) = self.runs.split_last() else {
-            return Ok(self.find_held(key, hash, first).flatten());
+            return Ok(self.find_held(key, held_hash, first).flatten());
         };
+        let hash = key.filter_hash();
         // The oldest run has most of the keys, so its window loads together with the filters.
         let mut slots = PerLayer::<&Slot<K>>::new();
         for run in newer {
@@ -71,7 +74,7 @@ impl<K: RawKey + ?Sized> Version<K> {
             slots.push(slot);
         }
         let oldest_probe = oldest.slot_for(key).predict(key, with_value)?;
-        if let Some(hit) = self.find_held(key, hash, first) {
+        if let Some(hit) = self.find_held(key, held_hash, first) {
             return Ok(hit);
         }
         for (run, slot) in newer.iter().zip(&slots) {
@@ -84,15 +87,31 @@ impl<K: RawKey + ?Sized> Version<K> {
         Ok(repair(oldest, oldest_probe)?.flatten())
     }
 
-    /// What the memtables say of a key, if they have an entry for it.
-    #[inline]
-    fn find_held(&self, key: &K, hash: u64, first: usize) -> Option<Option<Hit<'_, K>>> {
-        let mut memtables = self.memtables[first..]
-            .iter()
-            .filter(|memtable| memtable.may_hold(hash));
-        memtables
-            .find_map(|memtable| memtable.entry(key))
-            .map(|entry| entry.map(Hit::Held))
+    #[inline(always)]
+    fn written_memtables(&self, first: usize) -> impl Iterator<Item = &Memtable<K>> {
+        self.memtables[first..].iter().filter(|it| !it.is_blank())
+    }
+
+    /// Starts a lookup in the memtables from `first` down. Returns the key's hash, if there is any to look in.
+    #[inline(always)]
+    fn prefetch_held(&self, key: &K, first: usize) -> Option<KeyHash> {
+        let hash = (self.written_memtables(first).next()).map(|_| KeyHash::of(key.bytes()))?;
+        (self.written_memtables(first)).for_each(|memtable| memtable.prefetch(hash));
+        Some(hash)
+    }
+
+    /// What those memtables say of a key, if they have an entry for it.
+    #[inline(always)]
+    fn find_held(
+        &self,
+        key: &K,
+        hash: Option<KeyHash>,
+        first: usize,
+    ) -> Option<Option<Hit<'_, K>>> {
+        let hash = hash?;
+        let entry =
+            (self.written_memtables(first)).find_map(|memtable| memtable.entry(key, hash))?;
+        Some(entry.map(Hit::Held))
     }
 
     #[inline]
@@ -103,23 +122,16 @@ impl<K: RawKey + ?Sized> Version<K> {
             .transpose()
     }
 
-    /// The same as `get` for a key that is about to be written. Unless the memtable may have the key, this
-    /// also finds its entry below the memtable, so that the write need not look for it again.
+    /// The same as `get` for a key that is about to be written, with the entry that the write will replace.
     #[inline]
-    pub fn get_for_write(&self, key: &K) -> Result<(Option<Value>, Option<Older>)> {
+    pub fn get_for_write(&self, key: &K) -> Result<(Option<Value>, Older)> {
         self.hints.note_read(self.runs.len(), FILTER_BYTES);
-        let hit = self.find(key, 0, true, |_| ())?;
-        let value = hit.as_ref().map(Hit::value).transpose()?;
-        let below = || Older {
-            size: hit.map_or(0, |hit| hit.size(key)),
-            amount: (value
-                .as_deref()
-                .filter(|_| self.is_summed)
-                .and_then(amount_of))
-            .unwrap_or(0),
+        let Some(hit) = self.find(key, 0, true, |_| ())? else {
+            return Ok((None, Older::default()));
         };
-        let below = (!self.memtables[0].may_hold(key.filter_hash())).then(below);
-        Ok((value, below))
+        let (value, size) = (hit.value()?, hit.size(key));
+        let amount = amount_of(&value).filter(|_| self.is_summed).unwrap_or(0);
+        Ok((Some(value), Older { size, amount }))
     }
 
     #[inline]
@@ -132,10 +144,10 @@ impl<K: RawKey + ?Sized> Version<K> {
     /// The same as `get` for a key that is likely to be new: no run is searched unless some filter passes.
     #[inline]
     pub fn get_unlikely(&self, key: &K) -> Result<Option<Value>> {
-        let hash = key.filter_hash();
+        let (held_hash, hash) = (self.prefetch_held(key, 0), key.filter_hash());
         let slots = PerLayer::from_iter(self.runs.iter().map(|run| &run.slot_for(key).part));
         (slots.iter()).for_each(|part| part.file.prefetch_filter(hash));
-        let mut may_hold = (self.memtables.iter()).any(|memtable| memtable.may_hold(hash));
+        let mut may_hold = self.find_held(key, held_hash, 0).is_some();
         for part in slots {
             may_hold = may_hold || part.may_hold(key, hash)?;
         }
@@ -202,8 +214,10 @@ impl<K: RawKey + ?Sized> Version<K> {
     ) -> Result<()> {
         let hashes: KeyGroup<u64> = keys.iter().map(|key| key.filter_hash()).collect();
         let mut settled = [false; BATCH];
-        for (index, &hash) in hashes.iter().enumerate() {
-            if let Some(hit) = self.find_held(keys[index], hash, first) {
+        let held_hashes =
+            KeyGroup::from_iter(keys.iter().map_while(|key| self.prefetch_held(key, first)));
+        for (index, &hash) in held_hashes.iter().enumerate() {
+            if let Some(hit) = self.find_held(keys[index], Some(hash), first) {
                 settled[index] = true;
                 hit.map_or(Ok(()), |hit| live(index, hit))?;
             }

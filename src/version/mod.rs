@@ -28,7 +28,8 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 pub use bounds::HeldBounds;
-pub use change::{Applied, Change};
+pub use change::Change;
+pub use hints::Listener;
 pub use layer::Layer;
 pub use order::Span;
 pub use removal::Removal;
@@ -103,6 +104,7 @@ impl<K: RawKey + ?Sized> Version<K> {
     }
 
     /// Brings `len` up to date with the layers.
+    #[inline]
     pub fn recount(&mut self) {
         let in_memtables: i64 = self.memtables.iter().map(Memtable::weight).sum();
         self.len = (in_memtables + self.runs.iter().map(Run::weight).sum::<i64>()).max(0) as u64;
@@ -132,9 +134,10 @@ impl<K: RawKey + ?Sized> Version<K> {
 
     /// Makes the memtable wait for its flush, and starts a new one.
     pub fn freeze(&mut self) {
-        if self.memtables[0].len() == 0 {
-            self.memtables.remove(0);
+        let successor = self.memtables[0].successor();
+        match self.memtables[0].fill.entries {
+            0 => self.memtables[0] = successor,
+            _ => self.memtables.insert(0, successor),
         }
-        self.memtables.insert(0, Memtable::new(self.is_summed));
     }
 }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::{Span, Version, Walk};
 use crate::part::{RawKey, Stored};
-use crate::{Error, Result, Value};
+use crate::value::Held;
+use crate::{Error, Result};
 
 /// Fewer entries than this are stepped over, where more are jumped over.
 const LEAST_JUMP: u64 = 16;
@@ -125,12 +126,10 @@ impl<K: RawKey + ?Sized, const VALUES: bool> Scan<K, VALUES> {
         }
         ends.count_off::<BACK>(1);
         let walk = ends.walk::<BACK, VALUES>();
-        let empty;
         let step = if VALUES {
             walk.step::<BACK, _>(Ok)
         } else {
-            empty = Value::default();
-            (walk.step_key::<BACK>()).map(|key| key.zip(Some(Stored::Held(&empty))))
+            (walk.step_key::<BACK>()).map(|key| key.zip(Some(Stored::Held(Held::default()))))
         };
         let error = match step {
             Ok(Some((key, value))) => match decode(key, value) {

@@ -62,6 +62,31 @@ impl<K: RawKey + ?Sized> Version<K> {
             })
     }
 
+    /// False if some run has a visible entry before `key`, or after it if `BACK`. That spares sorting the memtables.
+    #[inline]
+    pub fn may_end_with<const BACK: bool>(&self, key: &K) -> bool {
+        let is_beyond = |other: &K| if BACK { other > key } else { other < key };
+        !self
+            .runs
+            .iter()
+            .enumerate()
+            .rev()
+            .any(|(at, run)| match run.hidden.count() {
+                0 if BACK => run
+                    .parts()
+                    .next_back()
+                    .is_some_and(|part| is_beyond(part.last())),
+                0 => run
+                    .parts()
+                    .next()
+                    .is_some_and(|part| is_beyond(part.first())),
+                _ => matches!(
+                    self.head::<BACK>(self.memtables.len() + at, &(0..run.len)),
+                    Ok(Some((end, _))) if is_beyond(end.borrow())
+                ),
+            })
+    }
+
     /// The first key in `windows`, or the last if `BACK`, with the layer and position of its newest entry.
     #[inline(always)]
     fn nearest<const BACK: bool>(

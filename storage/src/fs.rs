@@ -5,6 +5,7 @@
 
 use std::fmt::Debug;
 use std::io;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -79,6 +80,10 @@ pub trait File: Debug + Send + Sync {
     /// Takes disk space for the first `len` bytes without writing them, and makes the file at least
     /// that long. It fails with [`io::ErrorKind::Unsupported`] where only writing takes space.
     fn allocate(&self, len: u64) -> io::Result<()>;
+    /// Whether its file system needs no new space to overwrite what has been written, and has [windows](Self::window).
+    fn overwrites_in_place(&self) -> bool;
+    /// Maps a stretch that has been written, so that writing it again cannot fail.
+    fn window(&self, range: Range<u64>) -> io::Result<Box<dyn Window>>;
     /// Makes the bytes and the length durable.
     #[track_caller]
     fn sync(&self) -> io::Result<()>;
@@ -88,6 +93,12 @@ pub trait File: Debug + Send + Sync {
     fn is_deleted(&self) -> bool;
     /// The file's present id, if the file system has ids. On FAT, macOS changes it at the first write.
     fn id(&self) -> Option<FileId>;
+}
+
+/// A stretch of a file that is mapped for writing. The file must not be cut meanwhile.
+pub trait Window: Debug + Send {
+    /// Writes the pieces one after the other, at an offset in the file. They lie within the stretch.
+    fn write_at(&mut self, offset: u64, pieces: [&[u8]; 2]);
 }
 
 impl dyn File {

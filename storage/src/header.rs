@@ -12,7 +12,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, Unaligned};
 use crate::{Error, Result};
 
 /// The format that this release writes. It reads all earlier ones too.
-const FORMAT_VERSION: u32 = 2;
+pub const FORMAT_VERSION: u32 = 3;
 
 /// Tells one kind of file from another.
 pub(crate) type Magic = [u8; 8];

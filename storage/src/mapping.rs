@@ -51,10 +51,10 @@ enum Memory {
 
 /// One of the mappings that this process may have.
 #[derive(Debug)]
-struct Counted;
+pub(crate) struct Counted;
 
 impl Counted {
-    fn take() -> io::Result<Self> {
+    pub(crate) fn take() -> io::Result<Self> {
         static ALLOWED: AtomicUsize = AtomicUsize::new(0);
         let (count, counted) = (MAPPED.fetch_add(1, Relaxed), Self);
         if count >= ALLOWED.load(Relaxed) {

@@ -68,18 +68,33 @@ fn a_reader_notices_that_an_earlier_copy_was_put_back_and_written_to() {
 }
 
 #[test]
-fn a_refresh_with_nothing_new_reads_no_log_and_lists_no_folder() {
-    let disk = Disk::empty();
-    let table = disk.options().open(DB).unwrap().table::<u32>("t").unwrap();
-    table.insert(1, "").unwrap();
-    let (reader, seen) = (reader_of(&disk), Arc::new(Mutex::new(Vec::new())));
-    let list = Arc::clone(&seen);
-    disk.machine().watcher = Some(Arc::new(move |verb, _| list.lock().push(verb.to_owned())));
-    reader.refresh().unwrap();
-    assert_eq!(
-        *seen.lock(),
-        ["hold", "read", "length", "stamp", "length", "read"]
-    );
+fn a_refresh_that_finds_only_new_commits_lists_no_folder_and_reads_the_same_among_many_tables() {
+    let cost = |tables: u32, commits: u32| {
+        let disk = Disk::empty();
+        let db = disk.options().open(DB).unwrap();
+        (0..tables).for_each(|at| drop(db.table::<u32>(&at.to_string()).unwrap()));
+        db.flush().unwrap();
+        let table = db.table::<u32>("0").unwrap();
+        table.insert(0, "").unwrap();
+        let reader = reader_of(&disk);
+        (1..=commits).for_each(|key| drop(table.insert(key, "").unwrap()));
+        let (read, seen) = (disk.machine().bytes_read, Arc::new(Mutex::new(Vec::new())));
+        let list = Arc::clone(&seen);
+        disk.machine().watcher = Some(Arc::new(move |verb, _| list.lock().push(verb.to_owned())));
+        reader.refresh().unwrap();
+        assert_eq!(
+            reader.table::<u32>("0").unwrap().len().unwrap(),
+            u64::from(commits) + 1
+        );
+        assert!(!seen.lock().contains(&"list".into()));
+        disk.machine().bytes_read - read
+    };
+    for (tables, commits) in [(1, 0), (2000, 0), (2000, 50)] {
+        assert!(
+            (1..5000).contains(&cost(tables, commits)),
+            "{tables} tables, {commits} commits"
+        );
+    }
 }
 
 /// Replaying a memtable would take its size on the heap.

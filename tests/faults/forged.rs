@@ -399,11 +399,11 @@ fn an_index_of_another_release_is_no_damage() {
 fn a_newer_format_is_neither_verified_nor_salvaged() {
     let disk = two_runs();
     let (path, mut manifest) = file(&disk, "MANIFEST", 0);
-    assert_eq!(manifest[8..12], 2_u32.to_le_bytes());
-    manifest[8] = 3;
+    assert_eq!(manifest[8..12], 3_u32.to_le_bytes());
+    manifest[8] = 4;
     reseal(&mut manifest);
     disk.replace(&path, Some(manifest));
     let error = disk.options().salvage(Path::new(DB), Path::new("/saved"));
-    assert!(error.unwrap_err().to_string().contains("format version 3"));
+    assert!(error.unwrap_err().to_string().contains("format version 4"));
     assert!(disk.options().verify(Path::new(DB)).is_err() && disk.files("/saved").is_empty());
 }

@@ -23,7 +23,7 @@ fn resume(disk: &Disk) -> (Log, Vec<u64>) {
         records.push(u64::from_le_bytes(payload.try_into().unwrap()));
         Ok::<_, Error>(())
     });
-    (Log::resume(&folder, end.unwrap()).unwrap(), records)
+    (Log::resume(&folder, end.unwrap(), 256).unwrap(), records)
 }
 
 /// What an earlier crash dropped must not come back behind the records that took its place.
@@ -43,7 +43,7 @@ fn a_crash_between_files_leaves_no_hole_and_revives_nothing() {
                     1..4 => log.rotate(),
                     _ => {
                         written.push(rng.random::<u64>());
-                        log.append(&written[written.len() - 1].to_le_bytes())
+                        log.append(&written[written.len() - 1].to_le_bytes(), true)
                             .unwrap();
                     }
                 }

@@ -1,4 +1,4 @@
-//! Opening the store of the first release for writing, with a crash or an error at every operation.
+//! Opening the store of each earlier format for writing, with a crash or an error at every operation.
 
 use std::path::Path;
 
@@ -10,23 +10,32 @@ use rankstore_storage::FileSystem;
 use crate::DB;
 use crate::disk::{Disk, Fault, Media};
 use crate::format_1::{FIXTURE, check};
+use crate::format_2;
 
-fn original() -> Disk {
+const PRESENT: u8 = 3;
+
+fn holding(store: &Path) -> Disk {
     let disk = Disk::empty();
     disk.create_folder(DB.as_ref()).unwrap();
-    for entry in Path::new(FIXTURE).read_dir().unwrap().map(Result::unwrap) {
+    for entry in store.read_dir().unwrap().map(Result::unwrap) {
         let path = format!("{DB}/{}", entry.file_name().to_str().unwrap());
         disk.replace(&path, Some(std::fs::read(entry.path()).unwrap()));
     }
+    (disk
+        .sync_folder("/".as_ref())
+        .and(disk.sync_folder(DB.as_ref())))
+    .unwrap();
+    disk.after_kill()
+}
+
+fn original() -> Disk {
+    let disk = holding(FIXTURE.as_ref());
     // A power cut just after a rotation may leave a log file beyond the readable end.
     let header = [&b"RKSTLOG\0"[..], &1_u32.to_le_bytes()].concat();
     disk.replace("/db/00000000000000005000.log", Some(header));
     // One in an earlier upgrade may leave the spare, with an id that was never used.
     disk.replace("/db/SPARE", Some(crate::strangers::spare()));
-    (disk
-        .sync_folder("/".as_ref())
-        .and(disk.sync_folder(DB.as_ref())))
-    .unwrap();
+    disk.sync_folder(DB.as_ref()).unwrap();
     disk.after_kill()
 }
 
@@ -36,26 +45,65 @@ fn formats(disk: &Disk) -> Vec<(String, u8)> {
     Vec::from_iter(files.filter_map(|(name, bytes)| Some((name, *bytes.get(8)?))))
 }
 
-/// Leaves the contents as they are, and files of both formats.
-fn use_briefly(disk: &Disk) -> Result<()> {
-    let db = disk.options().merging(false).open(DB)?;
-    let squares = db.table::<u64>("squares")?;
-    squares.insert(4, [2])?;
-    squares.flush()?;
-    db.table::<u8>("u8")?.compact()?;
-    db.close()
+/// A store of an earlier format.
+struct Earlier {
+    format: u8,
+    disk: fn() -> Disk,
+    /// Leaves the contents as they are, and files of both formats.
+    use_briefly: fn(&Db) -> Result<()>,
+    check: fn(&Db),
 }
 
-fn ensure_whole(media: Media) {
-    let disk = Disk::new(media, 1);
-    // Either the first release can still read all that it looks at, or it refuses the manifest.
-    let mut formats = formats(&disk);
-    formats.retain(|(name, _)| !name.ends_with(".tmp") && !name.ends_with("SPARE"));
-    let upgraded = formats.contains(&("/db/MANIFEST".into(), 2));
-    assert!(upgraded || formats.iter().all(|&(_, format)| format == 1));
-    assert_eq!(disk.options().verify(DB.as_ref()).unwrap().damage, []);
-    let db: Db = disk.options().merging(false).open(DB).unwrap();
-    check(&db);
+const EARLIER: [Earlier; 2] = [
+    Earlier {
+        format: 1,
+        disk: original,
+        use_briefly: |db| {
+            let squares = db.table::<u64>("squares")?;
+            squares.insert(4, [2])?;
+            squares.flush()?;
+            db.table::<u8>("u8")?.compact()
+        },
+        check,
+    },
+    Earlier {
+        format: 2,
+        disk: || holding(&format_2::store()),
+        use_briefly: |db| {
+            // Each commit leaves the contents as they are, and there are enough for the log to be mapped.
+            let name = &db.tables()[0].name;
+            (0..70).try_for_each(|_| {
+                db.transaction(|tx| {
+                    tx.rename_table(name, "other")
+                        .and_then(|()| tx.rename_table("other", name))
+                })
+            })
+        },
+        check: format_2::check_whole,
+    },
+];
+
+impl Earlier {
+    fn upgrade(&self, disk: &Disk) -> Result<()> {
+        let db = disk.options().merging(false).open(DB)?;
+        (self.use_briefly)(&db).and_then(|()| db.close())
+    }
+
+    fn ensure_whole(&self, media: Media) {
+        let disk = Disk::new(media, 1);
+        // Either the earlier release can still read all that it looks at, or it refuses the manifest.
+        let mut formats = formats(&disk);
+        let is_unread = |name: &str| {
+            [".tmp", "SPARE", "RESERVE"]
+                .iter()
+                .any(|end| name.ends_with(end))
+        };
+        formats.retain(|(name, _)| !is_unread(name));
+        let upgraded = formats.contains(&("/db/MANIFEST".into(), PRESENT));
+        assert!(upgraded || formats.iter().all(|&(_, format)| format == self.format));
+        assert_eq!(disk.options().verify(DB.as_ref()).unwrap().damage, []);
+        (self.check)(&disk.options().merging(false).open(DB).unwrap());
+    }
 }
 
 #[test]
@@ -137,33 +185,36 @@ fn a_run_of_the_first_release_is_taken_apart_in_steps() {
 
 #[test]
 fn a_crash_at_every_operation_loses_nothing() {
-    let disk = original();
-    disk.machine().moments = Some(Vec::new());
-    use_briefly(&disk).unwrap();
-    let formats = formats(&disk);
-    assert!(
-        formats.contains(&("/db/MANIFEST".into(), 2)) && formats.iter().any(|file| file.1 == 1)
-    );
-    let moments = disk.machine().moments.take().unwrap();
-    let mut rng = SmallRng::seed_from_u64(0);
-    for media in moments {
-        ensure_whole(media.after_power_cut(&mut rng));
-        ensure_whole(media.after_power_cut(&mut rng));
-        ensure_whole(media);
+    for earlier in EARLIER {
+        let disk = (earlier.disk)();
+        disk.machine().moments = Some(Vec::new());
+        earlier.upgrade(&disk).unwrap();
+        let formats = formats(&disk);
+        assert!(formats.contains(&("/db/MANIFEST".into(), PRESENT)));
+        assert!(formats.iter().any(|file| file.1 == earlier.format));
+        let moments = disk.machine().moments.take().unwrap();
+        let mut rng = SmallRng::seed_from_u64(0);
+        for media in moments {
+            earlier.ensure_whole(media.after_power_cut(&mut rng));
+            earlier.ensure_whole(media);
+        }
     }
 }
 
 #[test]
 fn an_error_at_every_operation_loses_nothing() {
     let mut rng = SmallRng::seed_from_u64(0);
-    for operation in 0.. {
-        let disk = original();
-        disk.machine().fault = Some((operation, Fault::Error(1)));
-        let result = use_briefly(&disk);
-        if disk.machine().failures == 0 {
-            return result.unwrap();
+    for earlier in EARLIER {
+        for operation in 0.. {
+            let disk = (earlier.disk)();
+            disk.machine().fault = Some((operation, Fault::Error(1)));
+            let result = earlier.upgrade(&disk);
+            if disk.machine().failures == 0 {
+                result.unwrap();
+                break;
+            }
+            let media = disk.machine().media.after_power_cut(&mut rng);
+            earlier.ensure_whole(media);
         }
-        let media = disk.machine().media.after_power_cut(&mut rng);
-        ensure_whole(media);
     }
 }

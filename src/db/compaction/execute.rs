@@ -4,15 +4,16 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::install::ages;
-use super::job::Task;
+use super::install::rearrange;
 use super::policy::space::{self, Effort, Room};
 use super::policy::{Compaction, Demand, Merge, Move, next_compaction};
+use super::scheduler::Task;
 use super::shape::{shape_of, usage};
 use crate::Result;
+use crate::db::edit::Cause;
 use crate::db::engine::Engine;
 use crate::part::{Keeps, Review};
-use crate::run::Run;
+use crate::run::{MaskedPart, Run};
 use crate::version::Version;
 use crate::version::any::TableKey;
 
@@ -33,8 +34,8 @@ impl Engine {
             Demand::Manual => reach,
         };
         let may_merge = self.options.merging || matches!(demand, Demand::Manual);
-        let is_compressed =
-            (self.current.read().table(task.info.id)).is_some_and(|table| table.is_compressed);
+        let is_compressed = (self.state.lock().catalog.table(task.info.id))
+            .is_some_and(|table| table.is_compressed);
         let shape = may_merge.then(|| {
             shape_of(
                 &inputs.runs,
@@ -111,77 +112,66 @@ impl Engine {
         )?;
         // Newer entries can cost a part its compact layout, as when its values have had one length.
         if let Some((zone, growth)) = zone.zip(growth) {
-            let state = &mut self.state.lock();
-            (state.space.shortfalls).insert(zone.part, zone.frees + growth as f64);
-            state.rearranged += 1;
+            let space = &mut self.state.lock().space;
+            space
+                .shortfalls
+                .insert(zone.part, zone.frees + growth as f64);
+            space.merges_ruled_out += 1;
         }
         Ok(())
     }
 
+    /// Lets `edit` change which parts these runs of a table have.
+    fn edit_parts<K: TableKey + ?Sized>(
+        &self,
+        table: u64,
+        claimed: &[Run<K>],
+        cause: Cause,
+        edit: impl FnOnce(&mut [Vec<MaskedPart<K>>]),
+    ) {
+        self.change_runs::<K>(&mut self.state.lock(), table, (cause, &[]), |runs| {
+            rearrange(runs, claimed, |_, _| (), edit);
+        });
+    }
+
     fn drop_hidden_parts<K: TableKey + ?Sized>(&self, table: u64, runs: &[Run<K>]) {
-        self.rearrange::<K>(
-            &mut self.state.lock(),
-            table,
-            &ages(runs),
-            |_, _| (),
-            |_| (),
-        );
+        self.edit_parts(table, runs, Cause::Tidy, |_| ());
     }
 
     fn move_parts<K: TableKey + ?Sized>(&self, table: u64, runs: &[Run<K>], moves: &[Move]) {
-        let mut state = self.state.lock();
-        self.rearrange::<K>(
-            &mut state,
-            table,
-            &ages(runs),
-            |_, _| (),
-            |runs| {
-                // They all leave one run, and are in its order.
-                let mut moves = moves.iter().peekable();
-                let Some(from) = moves.peek().map(|first| first.from) else {
-                    return;
-                };
-                for masked in std::mem::take(&mut runs[from]) {
-                    let own = moves.next_if(|next| next.id == masked.part.file.id);
-                    runs[own.map_or(from, |own| own.to)].push(masked);
-                }
-            },
-        );
-        state.count(table, |counters| counters.moves += moves.len() as u64);
-        state.manifest_stale = true;
+        self.edit_parts(table, runs, Cause::Move(moves.len() as u64), |runs| {
+            // They all leave one run, and are in its order.
+            let mut moves = moves.iter().peekable();
+            let Some(from) = moves.peek().map(|first| first.from) else {
+                return;
+            };
+            for masked in std::mem::take(&mut runs[from]) {
+                let own = moves.next_if(|next| next.id == masked.part.file.id);
+                runs[own.map_or(from, |own| own.to)].push(masked);
+            }
+        });
     }
 
     /// Looks at one index that is lost or may be out of tune. Says whether there was one.
     fn review<K: TableKey + ?Sized>(&self, task: &Task, runs: &[Run<K>]) -> Result<bool> {
+        // Closing does not wait for indexes that reads may have drifted from.
+        let retunes = !self.state.lock().closed;
         let mut parts = runs
             .iter()
             .flat_map(|run| run.parts().map(move |part| (run, part)));
-        let Some((run, part)) = parts.find(|(run, part)| part.wants_review(run.len, task.retunes))
+        let Some((run, part)) = parts.find(|(run, part)| part.wants_review(run.len, retunes))
         else {
             return Ok(false);
         };
-        let (new, is_retuned) = match part.review(&self.folder, run.len)? {
+        let (new, cause) = match part.review(&self.folder, run.len)? {
             Review::Kept => return Ok(true),
-            Review::Rebuilt(new) => (new, false),
-            Review::Retuned(new) => (new, true),
+            Review::Rebuilt(new) => (new, Cause::Tidy),
+            Review::Retuned(new) => (new, Cause::Retune),
         };
-        let mut state = self.state.lock();
-        self.rearrange::<K>(
-            &mut state,
-            task.info.id,
-            &[run.age],
-            |_, _| (),
-            |runs| {
-                if let Some(old) = runs[0]
-                    .iter_mut()
-                    .find(|old| old.part.file.id == new.file.id)
-                {
-                    old.part = new;
-                }
-            },
-        );
-        state.count(task.info.id, |counters| {
-            counters.retunings += u64::from(is_retuned)
+        self.edit_parts(task.info.id, std::slice::from_ref(run), cause, |runs| {
+            if let Some(old) = (runs[0].iter_mut()).find(|old| old.part.file.id == new.file.id) {
+                old.part = new;
+            }
         });
         Ok(true)
     }

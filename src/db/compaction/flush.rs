@@ -1,14 +1,15 @@
 //! Turning frozen memtables into runs. Those of several tables are synced together.
 
+use std::borrow::Borrow;
 use std::ops::Bound::Included;
 
 use super::install::output;
-use super::job::Task;
+use super::scheduler::Task;
 use super::shape::{even_parts, table_bytes};
 use crate::Result;
+use crate::db::edit::Cause;
 use crate::db::engine::Engine;
 use crate::db::state::State;
-use crate::db::tally::Reason;
 use crate::part::Part;
 use crate::run::{RunWriter, Written};
 use crate::version::Version;
@@ -41,16 +42,11 @@ impl Engine {
         inputs: &Version<K>,
     ) -> Result<Option<(Written, Install<'a>)>> {
         let (source, memtable) = (inputs.some_layers(0..1, 0..0), &inputs.memtables[0]);
-        let older = match memtable.len().checked_sub(1) {
-            Some(last) => {
-                let bounds = (Included(memtable.key(0)), Included(memtable.key(last)));
-                inputs
-                    .some_layers(0..0, 0..inputs.runs.len())
-                    .if_overlapping(bounds)
-            }
-            None => None,
-        };
-        let charge = memtable.charge as u64;
+        let older = memtable.bounds().and_then(|[first, last]| {
+            let runs = inputs.some_layers(0..0, 0..inputs.runs.len());
+            runs.if_overlapping((Included(first.borrow()), Included(last.borrow())))
+        });
+        let charge = memtable.fill.charge as u64;
         let sizes = even_parts(
             charge,
             self.rules.part_bytes(table_bytes(&inputs.runs) + charge),
@@ -72,19 +68,18 @@ impl Engine {
         parts: &[Part<K>],
         charge: u64,
     ) -> Result<bool> {
-        let Some(claim) = state.claim(task.id).filter(|_| !task.is_cancelled()) else {
+        let Some(removed) = state.scheduler.removed_during(task) else {
             return Ok(false);
         };
-        let (run, table) = (output(parts.to_vec(), claim)?, task.info.id);
-        self.current.change(|catalog| {
-            let version = catalog.version_mut::<K>(table)?;
-            version.runs.splice(0..0, run);
-            version.memtables.pop()
-        });
-        self.note_written(state, table, Reason::Flush, parts);
-        state.count(table, |counters| counters.flushes += 1);
-        state.reclaimable += charge;
-        state.compactions.push(table);
+        let run = output(task, parts, removed)?;
+        self.change_runs(
+            state,
+            task.info.id,
+            (Cause::Flush { charge }, parts),
+            |runs| {
+                runs.splice(0..0, run);
+            },
+        );
         Ok(true)
     }
 }

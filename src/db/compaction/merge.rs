@@ -4,13 +4,14 @@ use std::borrow::Borrow;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::sync::Arc;
 
-use super::install::{ages, output};
-use super::job::Task;
+use super::install::{output, rearrange};
 use super::policy::Merge;
 use super::reserve::BLOCK_BYTES;
+use super::scheduler::Task;
 use super::shape::{even_parts, table_bytes, usage};
 use super::soundness::{ensure_progress, ensure_sound};
 use crate::Result;
+use crate::db::edit::Cause;
 use crate::db::engine::Engine;
 use crate::db::recovery::label::Label;
 use crate::db::tally::Reason;
@@ -105,29 +106,33 @@ impl Engine {
         .sum::<u64>();
         let growth = bytes.saturating_sub(taken_bytes as u64);
         if must_shrink && growth > BLOCK_BYTES {
+            // Windows deletes no file that is mapped.
+            drop(parts);
             return Ok(Some(growth));
         }
         written.sync()?;
 
-        let (mut state, table) = (self.state.lock(), task.info.id);
-        let Some(claim) = state.claim(task.id).filter(|_| !task.is_cancelled()) else {
+        let mut state = self.state.lock();
+        let Some(removed) = state.scheduler.removed_during(task) else {
             return Ok(None);
         };
-        // These keep the files mapped until the lock is given up, whatever is dropped under it.
-        let output = output(parts.clone(), claim)?;
-        self.rearrange::<K>(
+        // `parts` keep the files mapped until the lock is given up, whatever is dropped under it.
+        let output = output(task, &parts, removed)?;
+        let Merge { reason, cost, .. } = *merge;
+        self.change_runs(
             &mut state,
-            table,
-            &ages(&sources.runs),
-            |at, run| run.hide(std::iter::once(taken[at])),
-            |runs| runs[runs.len() - 1].extend(output.iter().flat_map(Run::masked_parts)),
+            task.info.id,
+            (Cause::Merge { reason, cost }, &parts),
+            |runs| {
+                rearrange(
+                    runs,
+                    &sources.runs,
+                    |at, run| run.hide(std::iter::once(taken[at])),
+                    |runs| runs[runs.len() - 1].extend(output.iter().flat_map(Run::masked_parts)),
+                );
+            },
         );
         written.keep();
-        self.note_written(&mut state, table, merge.reason, &parts);
-        state.count(table, |counters| counters.merges += 1);
-        if let (Reason::Reads, Some(work)) = (merge.reason, state.tables.get_mut(&table)) {
-            work.credit = work.credit.saturating_sub(merge.cost);
-        }
         drop(state);
         Ok(None)
     }

@@ -1,5 +1,6 @@
 //! Keeping tables in shape: the policy that chooses each compaction, and the jobs that carry it out.
 
+mod background;
 mod execute;
 mod flush;
 mod gaps;
@@ -7,13 +8,15 @@ mod install;
 mod job;
 mod merge;
 pub mod policy;
+mod pool;
 mod publish;
 mod reclaim;
 pub mod request;
 mod reserve;
 mod retry;
-pub mod schedule;
+pub mod scheduler;
 pub mod shape;
 mod soundness;
+pub mod space;
 mod upkeep;
-mod workers;
+pub mod workers;

@@ -3,7 +3,6 @@
 //! The state is captured first and the log is synced after, or the manifest could hold a change
 //! whose predecessors a crash takes away. Nothing is deleted until the manifest is durable.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rankstore_storage::Name;
@@ -23,14 +22,14 @@ impl Engine {
     pub(in crate::db) fn publish_with(
         &self,
         ending: Ending,
-        amend: impl FnOnce(&mut Arc<Catalog>) -> Result<()>,
+        amend: impl FnOnce(&mut Catalog) -> Result<()>,
         published: impl FnOnce(Result<()>) -> Result<()>,
     ) -> Result<()> {
         let mut named_batches = self.manifest_lock.lock();
         let state = self.state.lock();
-        let (mut catalog, log_end) = (self.current.snapshot(), self.log.end());
-        let (batches, unnamed) = (state.batches, state.obsolete.len());
-        let mut unused = state.let_go.clone();
+        let (mut catalog, log_end) = (state.catalog.clone(), self.log.end());
+        let (batches, unnamed) = (state.files.batches, state.files.obsolete.len());
+        let mut unused = state.files.let_go.clone();
         drop(state);
         amend(&mut catalog)?;
         if !unused.is_empty() {
@@ -48,9 +47,10 @@ impl Engine {
         published(manifest.stage(&self.folder)?.publish(&self.folder))?;
 
         let mut state = self.state.lock();
-        let unnamed: Vec<u64> = state.obsolete.drain(..unnamed).collect();
-        state.let_go.retain(|id| !unused.contains(id));
+        let unnamed: Vec<u64> = state.files.obsolete.drain(..unnamed).collect();
+        state.files.let_go.retain(|id| !unused.contains(id));
         drop(state);
+        self.current.release_stale();
         unnamed
             .into_iter()
             .for_each(|id| part::discard(&self.folder, id));
@@ -58,7 +58,9 @@ impl Engine {
         self.log.trim(manifest.log_start());
         self.folder.retry_discards();
         if ending == Ending::Open {
-            self.review_reserve(&mut self.state.lock());
+            let state = &mut self.state.lock();
+            self.review_reserve(state);
+            self.reconsider(state);
         }
         Ok(())
     }

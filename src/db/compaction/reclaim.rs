@@ -7,17 +7,15 @@ use std::thread;
 
 use parking_lot::MutexGuard;
 
-use super::job::{Aim, Job};
 use super::policy::space::Effort;
 use super::reserve::BLOCK_BYTES;
+use super::scheduler::{Aim, Job, Purpose};
 use super::shape::table_bytes;
 use crate::db::engine::Engine;
-use crate::db::state::{Claim, Purpose, State};
+use crate::db::state::{Guard, State};
 use crate::memtable::ENTRY_OVERHEAD;
 use crate::version::any::typed;
 use crate::{Error, Result};
-
-pub type Guard<'a> = MutexGuard<'a, State>;
 
 /// About what an entry takes in a part, beside its key and value.
 const STORED_OVERHEAD: usize = 8;
@@ -33,7 +31,7 @@ impl Engine {
             self.job_ended.wait(state);
         }
         (state.space.borrower, state.space.is_tight) = (Some(thread::current().id()), true);
-        while state.running > 0 {
+        while state.scheduler.is_running() {
             self.job_ended.wait(state);
         }
         let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(state)));
@@ -61,6 +59,12 @@ impl Engine {
         Ok(())
     }
 
+    /// Keeps only what the last removals and their manifest need, if the disk has room for that.
+    pub(super) fn hold_back_last(&self, state: &mut State) {
+        let last = self.needs(state).last;
+        drop(self.hold_back(state, last));
+    }
+
     /// Frees what space it can, unless nothing has changed since it last tried.
     pub(in crate::db) fn reclaim(&self, state: &mut Guard<'_>) {
         if state.space.has_changed {
@@ -75,17 +79,18 @@ impl Engine {
 
     /// Each round lets the next have more room. A job that fails is passed over. Says whether any succeeded.
     pub(super) fn reclaim_up_to(&self, state: &mut Guard<'_>, most: Effort) -> bool {
-        drop(self.hold_back(state, self.needs().last));
+        self.hold_back_last(state);
         let (mut has_freed, mut effort) = (false, Effort::Usual);
         while !state.has_released && self.folder.ensure_not_halted().is_ok() {
             let commits = state.space.commits;
             let mut progressed = self.delete_unneeded(state);
-            for id in Vec::from_iter(state.tables.keys().copied()) {
+            for id in state.catalog.ids() {
                 progressed |= self.rewrite_dead(state, id, effort);
             }
             progressed |= self.flush_if_smaller(state);
             if progressed {
-                (has_freed, state.rest_ticks, effort) = (true, 0, Effort::Usual);
+                (has_freed, effort) = (true, Effort::Usual);
+                state.scheduler.resume();
             } else if effort != most && self.is_pressed(state) {
                 effort = most;
             } else {
@@ -120,20 +125,18 @@ impl Engine {
 
     /// Writes a manifest if that lets any file go, and says whether it did.
     fn delete_unneeded(&self, state: &mut Guard<'_>) -> bool {
-        let needed_from = self.current.read().oldest_unflushed();
+        let needed_from = state.catalog.oldest_unflushed();
         if needed_from.is_none() {
             self.log.rotate();
             state.unrotated = 0;
         }
-        if state.obsolete.is_empty() && !self.log.can_trim(needed_from.unwrap_or(u64::MAX)) {
+        if state.files.obsolete.is_empty() && !self.log.can_trim(needed_from.unwrap_or(u64::MAX)) {
             return false;
         }
-        // Pieces of memtables may hold on to mappings.
-        state.garbage.clear();
-        let manifest = state.claim_manifest();
+        let manifest = state.scheduler.claim_manifest();
         drop(self.hold_back(state, 0));
         let is_published = self.run(state, manifest);
-        drop(self.hold_back(state, self.needs().last));
+        self.hold_back_last(state);
         is_published
     }
 
@@ -142,28 +145,30 @@ impl Engine {
         let mut progressed = false;
         while state.space.is_lent_here() {
             // Each manifest lists all tables, so one is written only when a compaction may need its room.
-            let most = (self.current.read().table(id)).map_or(
+            let most = (state.catalog.table(id)).map_or(
                 0,
                 |table| typed!(&table.version, version => table_bytes(&version.runs)),
             );
-            if !state.obsolete.is_empty() && most > 0 && self.room() < 2 * (most + BLOCK_BYTES) {
+            if !state.files.obsolete.is_empty()
+                && most > 0
+                && self.room() < 2 * (most + BLOCK_BYTES)
+            {
                 self.delete_unneeded(state);
             }
-            while Claim::any(&state.claims, id, Purpose::Compaction) {
+            while state.scheduler.is_claimed(id, Purpose::Compaction) {
                 self.job_ended.wait(state);
             }
             if effort == Effort::Pressed && !self.is_pressed(state) {
                 break;
             }
-            let before = state.rearranged;
-            let compaction = self.claim_runs(
-                state,
-                id,
-                Purpose::Compaction,
-                Aim::Space(self.room(), effort),
-            );
+            let progress = |state: &State| {
+                let rearranged = state.scheduler.counters(id).map(|it| it.rearrangements);
+                (rearranged, state.space.merges_ruled_out)
+            };
+            let (before, aim) = (progress(state), Aim::Space(self.room(), effort));
+            let compaction = state.claim_runs(id, Purpose::Compaction, aim);
             if !compaction.is_some_and(|compaction| self.run(state, compaction))
-                || state.rearranged == before
+                || progress(state) == before
             {
                 break;
             }
@@ -176,9 +181,9 @@ impl Engine {
     /// have made dead. Says whether it flushed any.
     fn flush_if_smaller(&self, state: &mut Guard<'_>) -> bool {
         let (mut cost, mut gain) = (0, self.log.bytes());
-        for table in self.current.read().tables() {
-            typed!(&table.version, version => for memtable in version.memtables.iter().filter(|it| it.len() > 0) {
-                let bytes = memtable.charge.saturating_sub(memtable.len() * (ENTRY_OVERHEAD - STORED_OVERHEAD));
+        for table in state.catalog.tables() {
+            typed!(&table.version, version => for memtable in version.memtables.iter().map(|it| it.fill).filter(|it| it.entries > 0) {
+                let bytes = memtable.charge.saturating_sub(memtable.entries * (ENTRY_OVERHEAD - STORED_OVERHEAD));
                 cost += (bytes as u64).next_multiple_of(BLOCK_BYTES);
                 gain += memtable.frees;
             });
@@ -188,7 +193,7 @@ impl Engine {
         }
         self.freeze_where(state, None, |_, _| true);
         let mut progressed = false;
-        while let Some(flushes) = self.claim_flushes(state, None)
+        while let Some(flushes) = state.claim_flushes(None)
             && self.run(state, flushes)
         {
             progressed = true;

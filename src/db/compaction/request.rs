@@ -1,18 +1,15 @@
 //! The upkeep that callers ask for and wait on: `flush`, `compact` and `settle`.
 //!
 //! A caller that waits for a job takes it itself if no worker has, and so gets its error.
-//!
-//! A request for compactions puts a *barrier* above the runs that the table has. The caller works below it, and
-//! so comes to an end however much is written meanwhile. The workers go on above it.
 
 use parking_lot::MutexGuard;
 
-use super::job::{Aim, Job};
 use super::policy::space::Effort;
 use super::policy::{Demand, Pace};
+use super::scheduler::{Aim, Job, Purpose};
 use crate::Result;
 use crate::db::engine::Engine;
-use crate::db::state::{Purpose, State, TableWork};
+use crate::db::state::State;
 use crate::schema::TableInfo;
 use crate::version::any::typed;
 
@@ -59,7 +56,9 @@ impl Engine {
             [] => Ok(()),
             [only] => self.flush_memtables(state, Some(only)),
             _ => {
-                self.freeze_where(state, None, |table, _| ids.binary_search(&table.id).is_ok());
+                self.freeze_where(state, None, |table, _| {
+                    ids.binary_search(&table.info.id).is_ok()
+                });
                 self.flush_frozen(state, None)
             }
         }
@@ -67,12 +66,11 @@ impl Engine {
 
     /// Memtables that other threads freeze meanwhile are not waited for.
     fn flush_frozen(&self, state: &mut MutexGuard<'_, State>, only: Option<u64>) -> Result<()> {
-        let flushes =
-            |state: &State, id: u64| state.tables.get(&id).map(|work| work.counters.flushes);
+        let flushes = |state: &State, id: u64| state.scheduler.counters(id).map(|it| it.flushes);
         let mut due = Vec::new();
-        for table in self.current.read().some_tables(only) {
+        for table in state.catalog.some_tables(only) {
             let frozen = typed!(&table.version, version => version.memtables.len() as u64 - 1);
-            due.extend(flushes(state, table.id).map(|done| (table.id, done + frozen)));
+            due.extend(flushes(state, table.info.id).map(|done| (table.info.id, done + frozen)));
         }
         self.work_until(state, |state| {
             while due
@@ -81,9 +79,7 @@ impl Engine {
             {}
             match due.is_empty() {
                 true => Next::Done,
-                false => self
-                    .claim_flushes(state, only)
-                    .map_or(Next::Wait, Next::Run),
+                false => state.claim_flushes(only).map_or(Next::Wait, Next::Run),
             }
         })
     }
@@ -91,43 +87,30 @@ impl Engine {
     fn publish_now(&self, state: &mut MutexGuard<'_, State>) -> Result<()> {
         let mut due = true;
         self.work_until(state, |state| match std::mem::take(&mut due) {
-            true => Next::Run(state.claim_manifest()),
+            true => Next::Run(state.scheduler.claim_manifest()),
             false => Next::Done,
         })
     }
 
     /// Does compactions in the runs that a table has now, until `demand` is met or the table is dropped.
     fn serve(&self, state: &mut MutexGuard<'_, State>, id: u64, demand: Demand) -> Result<()> {
-        self.work_until(state, |state| match state.tables.get(&id) {
-            Some(work) if work.barrier.is_some() => Next::Wait,
-            _ => Next::Done,
+        self.work_until(state, |state| match state.scheduler.raise_barrier(id) {
+            true => Next::Done,
+            false => Next::Wait,
         })?;
-        let barrier = self.take_id();
-        let Some(work) = state.tables.get_mut(&id) else {
-            return Ok(());
-        };
-        (work.barrier, work.is_served) = (Some(barrier), false);
         let served = self.work_until(state, |state| {
-            if (state.tables.get(&id)).is_none_or(|work| work.is_served) {
+            if state.scheduler.is_served(id) {
                 Next::Done
-            } else if state
-                .claims
-                .iter()
-                .any(|claim| claim.table == id && claim.id < barrier)
-            {
+            } else if state.scheduler.is_busy_below_barrier(id) {
                 Next::Wait
-            } else if state.manifest_stale && state.reclaimable >= self.rules.memtable_bytes / 2 {
-                Next::Run(state.claim_manifest())
+            } else if state.scheduler.would_manifest_free_much() {
+                Next::Run(state.scheduler.claim_manifest())
             } else {
-                self.claim_runs(state, id, Purpose::Request, Aim::Shape(demand))
+                (state.claim_runs(id, Purpose::Request, Aim::Shape(demand)))
                     .map_or(Next::Done, Next::Run)
             }
         });
-        if let Some(work) = state.tables.get_mut(&id) {
-            work.barrier = None;
-            // What came meanwhile has not yet been weighed against the older runs.
-            state.compactions.push(id);
-        }
+        state.scheduler.lift_barrier(id);
         self.reconsider(state);
         self.job_ended.notify_all();
         served
@@ -146,7 +129,7 @@ impl Engine {
     pub fn compact(&self, info: &TableInfo) -> Result<()> {
         self.with_room_for_upkeep(&mut self.state.lock(), |state| {
             self.flush_memtables(state, Some(info.id))?;
-            self.current.read().ensure_has(info)?;
+            state.catalog.ensure_has(info)?;
             // The usual compactions take several parts, which the reserve has no room for.
             self.rewrite_dead(state, info.id, Effort::Complete);
             self.serve(state, info.id, Demand::Manual)?;
@@ -161,18 +144,18 @@ impl Engine {
             if state.space.is_tight && !state.space.is_lent() {
                 self.reclaim(state);
             }
-            (state.tables.values_mut())
-                .for_each(|work| work.quiet_ticks = TableWork::DORMANT_TICKS);
+            state.scheduler.make_dormant();
             self.hide_jumped_gaps(state);
             self.freeze_ripe(state);
             self.flush_frozen(state, None)?;
             let (pace, credit) = (Pace::Dormant, 0);
-            for id in Vec::from_iter(state.tables.keys().copied()) {
+            for id in state.catalog.ids() {
                 self.serve(state, id, Demand::Upkeep { pace, credit })?;
             }
             self.publish_now(state)?;
             // Whatever failed before has now been done.
-            (state.failure, state.rest_ticks) = (None, 0);
+            state.scheduler.failure = None;
+            state.scheduler.resume();
             Ok(())
         })
     }

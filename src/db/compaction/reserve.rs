@@ -11,7 +11,7 @@ use crate::db::catalog::Catalog;
 use crate::db::engine::Engine;
 use crate::db::op::Intent;
 use crate::db::state::State;
-use crate::part::{PartSettings, RawKey};
+use crate::part::PartSettings;
 use crate::version::any::typed;
 
 /// A file takes whole blocks, of this size on most disks.
@@ -57,9 +57,9 @@ impl Needs {
         for table in catalog.tables() {
             manifest += TABLE_BYTES + table.info.name.len() + table.info.key_type.len();
             typed!(&table.version, version => {
-                for memtable in version.memtables.iter().filter(|it| it.len() > 0) {
-                    // Many keys wait in a temporary file. One key's length stands for all.
-                    let keys = memtable.len() * RawKey::bytes(memtable.key(memtable.len() / 2)).len();
+                for memtable in version.memtables.iter().map(|it| it.fill).filter(|it| it.entries > 0) {
+                    // Many keys wait in a temporary file.
+                    let keys = memtable.key_bytes;
                     let waiting = if keys > settings.section_bytes { keys.min(memtable.charge) } else { 0 };
                     flushes += BLOCK_BYTES + waiting as u64;
                 }
@@ -85,17 +85,16 @@ impl Needs {
 }
 
 impl Engine {
-    pub(in crate::db) fn needs(&self) -> Needs {
-        Needs::of(&self.current.read(), self.log.bytes(), &self.settings)
+    pub(in crate::db) fn needs(&self, state: &State) -> Needs {
+        Needs::of(&state.catalog, self.log.bytes(), &self.settings)
     }
 
     /// Works out the reserve's goal anew, and meets it if the disk allows.
     pub(in crate::db) fn review_reserve(&self, state: &mut State) {
-        let space = &mut state.space;
-        if space.is_lent() || state.has_released {
+        if state.space.is_lent() || state.has_released {
             return;
         }
-        let Needs { least, most, .. } = self.needs();
+        let (Needs { least, most, .. }, space) = (self.needs(state), &mut state.space);
         let (held, available) = (space.reserve.bytes(), self.folder.available());
         let room = available.map_or(u64::MAX, |available| held.saturating_add(available));
         // Where there is not room for all, half is left to the writers.
@@ -111,7 +110,7 @@ impl Engine {
             space.goal = wanted;
         }
         space.goal = space.goal.max(least);
-        space.next_review = self.log.end() + BLOCK_BYTES.max(self.log.bytes() / MARGIN_FRACTION);
+        space.review_after = BLOCK_BYTES.max(self.log.bytes() / MARGIN_FRACTION);
         let reserves = match space.is_tight {
             true => AMPLE_RESERVES,
             false => TIGHT_RESERVES,
@@ -126,8 +125,8 @@ impl Engine {
     /// Tombstones free nothing until a part is written again, so they leave room for the share of a part
     /// that stays alive. Range removals may go a little further. One that frees a file leaves only what
     /// the manifest needs that deletes it.
-    pub(super) fn left_by(&self, intent: Intent, goal: u64) -> u64 {
-        let Needs { last, least, .. } = self.needs();
+    pub(super) fn left_by(&self, state: &State, intent: Intent, goal: u64) -> u64 {
+        let Needs { last, least, .. } = self.needs(state);
         let deletes = match intent {
             Intent::Adds => return goal,
             Intent::Removes {
@@ -135,9 +134,8 @@ impl Engine {
             } => return last - FREEING_BYTES - RANGES_BYTES,
             Intent::Removes { deletes, .. } => deletes,
         };
-        let catalog = self.current.read();
         let lengths =
-            (catalog.tables()).map(|table| typed!(&table.version, version => version.len));
+            (state.catalog.tables()).map(|table| typed!(&table.version, version => version.len));
         let alive = (1.0 - deletes as f64 / lengths.sum::<u64>().max(1) as f64).max(0.0);
         let part = goal.saturating_sub(least) * MARGIN_FRACTION / (MARGIN_FRACTION + 2);
         let left = last + (part as f64 * alive) as u64 / BLOCK_BYTES * BLOCK_BYTES;

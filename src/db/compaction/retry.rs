@@ -3,12 +3,11 @@
 use parking_lot::MutexGuard;
 
 use super::policy::space::Effort;
-use super::reclaim::Guard;
 use super::reserve::{BLOCK_BYTES, MARGIN_FRACTION};
 use crate::Result;
 use crate::db::engine::Engine;
 use crate::db::op::{Intent, Write};
-use crate::db::state::State;
+use crate::db::state::{Guard, State};
 
 /// Room for a small commit in the log.
 const SMALL_LOAN_BYTES: u64 = 16 * BLOCK_BYTES;
@@ -17,16 +16,16 @@ impl Engine {
     /// Makes an `attempt` at some `writes`, which changes nothing if it fails. If the disk is full, it makes
     /// room and tries again.
     #[inline]
-    pub(in crate::db) fn with_room(
+    pub(in crate::db) fn with_room<T>(
         &self,
         intent: Intent,
         writes: &[Write<'_>],
-        attempt: impl Fn() -> Result<()>,
-    ) -> Result<()> {
+        attempt: impl Fn() -> Result<T>,
+    ) -> Result<T> {
         match attempt() {
             Err(error) if error.is_disk_full() && self.folder.ensure_not_halted().is_ok() => {
-                let frees_files =
-                    (writes.iter()).any(|write| self.current.read().is_part_removed_by(write));
+                let frees_files = (writes.iter())
+                    .any(|write| self.state.lock().catalog.is_part_removed_by(write));
                 let intent = if frees_files {
                     intent.freeing_files()
                 } else {
@@ -39,14 +38,14 @@ impl Engine {
     }
 
     #[cold]
-    fn retry_with_room(&self, intent: Intent, attempt: &dyn Fn() -> Result<()>) -> Result<()> {
+    fn retry_with_room<T>(&self, intent: Intent, attempt: &dyn Fn() -> Result<T>) -> Result<T> {
         let state = &mut self.state.lock();
         state.space.is_tight = true;
         if intent == Intent::Adds {
             // A job may have filled the disk only for the moment, and must not do so again just now.
             self.reclaim(state);
-            state.rest_ticks = state.rest_ticks.max(1);
-            while state.running > 0 && !state.space.is_lent() {
+            state.scheduler.pause();
+            while state.scheduler.is_running() && !state.space.is_lent() {
                 self.job_ended.wait(state);
             }
             return MutexGuard::unlocked(state, attempt);
@@ -60,7 +59,7 @@ impl Engine {
             self.reclaim(state);
         }
         let attempt = |state: &mut Guard<'_>| {
-            let left = self.left_by(intent, goal);
+            let left = self.left_by(state, intent, goal);
             // Taking space back is slow on some file systems, so a small loan is tried first.
             let most_left = state.space.reserve.bytes().saturating_sub(SMALL_LOAN_BYTES);
             if most_left > left {
@@ -107,7 +106,7 @@ impl Engine {
             return work();
         }
         self.borrowing(&mut self.state.lock(), |state| {
-            drop(self.hold_back(state, self.needs().last));
+            self.hold_back_last(state);
             MutexGuard::unlocked(state, work)
         })
     }
@@ -118,7 +117,7 @@ impl Engine {
         match intent {
             Intent::Adds => self.await_reserve(state),
             Intent::Removes { .. } if state.space.is_lent_here() => {
-                let left = self.left_by(intent, state.space.goal);
+                let left = self.left_by(state, intent, state.space.goal);
                 self.hold_back(state, left)?;
                 // Its manifest may take any of that.
                 self.hold_back(state, 0)

@@ -1,114 +1,126 @@
-//! The background threads: one flusher, two mergers, and a clock.
+//! One store's use of the [shared threads](super::pool): its workers, and its clock.
 
-use std::mem::take;
-use std::sync::Arc;
-use std::time::Duration;
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
-use crossbeam::channel::{Receiver, RecvTimeoutError};
+use parking_lot::{Mutex, RwLock};
+use rankstore_storage::Process;
 
-use super::schedule::Role;
-use crate::db::engine::Engine;
-use crate::{Error, Result};
+use super::pool::{Pool, Pools};
+use super::scheduler::Role;
+use crate::version::Listener;
 
-/// How often the log is synced and idle tables are looked at.
+/// How often the log is synced and idle tables are looked at, while there is anything to see to.
 const TICK: Duration = Duration::from_millis(500);
 
-impl Engine {
-    pub(in crate::db) fn start_workers(self: &Arc<Self>) -> Result<()> {
-        for (name, role) in [
-            ("flush", Role::Flusher),
-            ("merge", Role::Merger),
-            ("merge", Role::Merger),
-        ] {
-            self.spawn(name, true, move |engine, calls| {
-                calls.iter().for_each(|()| engine.work(role))
-            })?;
-        }
-        self.spawn("clock", false, |engine, stop| {
-            let mut was_failing = false;
-            while stop.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                // A halted store fails in the same way on every tick, which is logged once.
-                let failure = engine.halting_on_panic(|| engine.tick()).err();
-                if let (Some(error), false) = (&failure, was_failing) {
-                    log::error!("a background sync failed: {error}");
-                }
-                was_failing = failure.is_some();
-            }
-        })
-    }
+/// What a background thread does for a store.
+#[derive(Clone, Copy)]
+pub enum Duty {
+    /// Jobs, until there is none.
+    Work(Role),
+    Tick,
+}
 
-    fn spawn(
-        self: &Arc<Self>,
-        name: &str,
-        is_woken: bool,
-        body: impl FnOnce(&Self, Receiver<()>) + Send + 'static,
-    ) -> Result<()> {
-        let engine = Arc::clone(self);
-        let spawned = (self.workers).spawn(name, is_woken, move |calls| body(&engine, calls));
-        spawned.map_err(|cause| Error::Io {
-            path: self.folder.path().into(),
-            action: "start a thread for",
-            cause,
-        })
-    }
+type Body = Box<dyn Fn(Duty) + Send + Sync>;
 
-    /// Does jobs until there is none. A failure is kept for the next write to report, unless the disk
-    /// is full. Writes find that out for themselves, and by then it may no longer be so.
-    fn work(&self, role: Role) {
-        loop {
-            let mut state = self.state.lock();
-            if state.closed || state.space.is_lent() || self.folder.ensure_not_halted().is_err() {
-                return;
-            }
-            let space = &mut state.space;
-            if role != Role::Merger
-                && space.is_tight
-                && space.has_garbage
-                && take(&mut space.may_reclaim)
-            {
-                self.reclaim_in_background(&mut state);
-                continue;
-            }
-            let Some(job) = (state.rest_ticks == 0)
-                .then(|| self.claim(&mut state, role))
-                .flatten()
-            else {
-                return;
-            };
-            drop(state);
-            if let Err(error) = self.execute(job) {
-                log::error!("a background job failed: {error}");
-                if !error.is_disk_full() {
-                    self.state.lock().failure = Some(error);
+struct Crew {
+    /// It is read-locked for each duty, and is gone once the store has stopped its workers.
+    body: RwLock<Option<Body>>,
+    /// The urgent one, and that for merges. A store with no workers has none.
+    pools: OnceLock<[Arc<Pool>; 2]>,
+    /// Whether a tick is coming, or under way.
+    is_wound: AtomicBool,
+    process: Process,
+}
+
+pub struct Workers {
+    crew: Arc<Crew>,
+    listener: Arc<Listener>,
+    share: Mutex<Option<Arc<Pools>>>,
+}
+
+impl Crew {
+    fn submit(self: &Arc<Self>, duty: Duty, delay: Duration) {
+        if let Some([urgent, merges]) = self.pools.get() {
+            let (crew, is_merge) = (
+                Arc::downgrade(self),
+                matches!(duty, Duty::Work(Role::Merger)),
+            );
+            let pool = if is_merge { merges } else { urgent };
+            pool.submit(Instant::now() + delay, move || {
+                // It is locked for writing only while the store is being closed.
+                if let Some(crew) = crew.upgrade()
+                    && let Some(Some(body)) = crew.body.try_read().as_deref()
+                {
+                    body(duty);
                 }
-            }
+            });
         }
     }
 
-    /// Does the workers' part, in a database that has none.
     #[inline]
-    pub(in crate::db) fn work_without_threads(&self) {
-        if !self.options.threads {
-            self.state.lock().rest_ticks = 0;
-            self.work(Role::Any);
+    fn wind_clock(self: &Arc<Self>) {
+        if !self.is_wound.load(Relaxed)
+            && self.process.is_current()
+            && !self.is_wound.swap(true, Relaxed)
+        {
+            self.submit(Duty::Tick, TICK);
+        }
+    }
+}
+
+impl Workers {
+    /// None is started.
+    pub fn new() -> Self {
+        let crew = Arc::new(Crew {
+            body: RwLock::new(None),
+            pools: OnceLock::new(),
+            is_wound: AtomicBool::new(true),
+            process: Process::current(),
+        });
+        let heard = Arc::clone(&crew);
+        Self {
+            crew,
+            listener: Arc::new(move || heard.wind_clock()),
+            share: Mutex::new(None),
         }
     }
 
-    fn tick(&self) -> Result<()> {
-        self.log.sync()?;
-        self.folder.retry_discards();
-        let mut state = self.state.lock();
-        state.rest_ticks = state.rest_ticks.saturating_sub(1);
-        state.manifest_due = state.manifest_stale;
-        state.space.may_reclaim = true;
-        self.review_reserve(&mut state);
-        self.age_tables(&mut state);
-        self.hide_jumped_gaps(&mut state);
-        self.freeze_ripe(&mut state);
-        let garbage = take(&mut state.garbage);
-        drop(state);
-        self.workers.wake();
-        drop(garbage);
-        self.presence.check(&self.folder, &self.current)
+    /// From now on, `body` does each duty.
+    pub fn start(&self, body: impl Fn(Duty) + Send + Sync + 'static) -> io::Result<()> {
+        let pools = Pools::shared()?;
+        *self.crew.body.write() = Some(Box::new(body));
+        (self.crew.pools).get_or_init(|| [&pools.urgent, &pools.merges].map(Arc::clone));
+        *self.share.lock() = Some(pools);
+        self.crew.submit(Duty::Tick, TICK);
+        Ok(())
+    }
+
+    pub fn hire(&self, role: Role) {
+        self.crew.submit(Duty::Work(role), Duration::ZERO);
+    }
+
+    /// Sees to it that the clock ticks again.
+    #[inline]
+    pub fn wind_clock(&self) {
+        self.crew.wind_clock();
+    }
+
+    /// Ends a tick. The clock stands still until it is wound.
+    pub fn unwind_clock(&self) {
+        self.crew.is_wound.store(false, Relaxed);
+    }
+
+    /// What winds the clock when it is called.
+    pub fn listener(&self) -> &Arc<Listener> {
+        &self.listener
+    }
+
+    /// Waits for the duties under way. No later one is done.
+    pub fn stop(&self) {
+        drop(self.crew.body.write().take());
+        drop(self.share.lock().take());
     }
 }

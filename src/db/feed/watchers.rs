@@ -153,7 +153,7 @@ type Named = (String, Box<dyn Listener>);
 pub struct Watchers {
     /// By table id. No list is empty.
     tables: Mutex<BTreeMap<u64, Vec<Named>>>,
-    /// The catalog's lock orders it: a commit that a new watcher's read has missed sees it set.
+    /// The engine's lock on its state orders it: a commit that a new watcher's read has missed sees it set.
     has_any: AtomicBool,
 }
 
@@ -203,7 +203,7 @@ impl Watchers {
         let mut names = BTreeMap::new();
         for change in schema {
             match change {
-                Schema::Create(_) => {}
+                Schema::Create(_) | Schema::Compress(..) => {}
                 Schema::Drop(id) => drop(tables.remove(id)),
                 Schema::Rename(info) => drop(names.insert(info.id, &info.name)),
             }

@@ -7,8 +7,8 @@ use rankstore_storage::log::{self, Found, Stretch};
 
 use super::survey::{FoundTable, Survey};
 use crate::db::op::{Commit, Schema, Write};
+use crate::db::recovery::commits::unintelligible;
 use crate::db::recovery::manifest::Manifest;
-use crate::db::recovery::replay::unintelligible;
 use crate::part::amount_of;
 use crate::schema::TableInfo;
 use crate::schema::table_info::COUNTER_LIMIT;
@@ -55,6 +55,11 @@ impl Survey {
             Schema::Create(info) | Schema::Rename(info) => TableInfo::clone(info),
             Schema::Drop(table) => {
                 self.tables.entry(*table).and_modify(|t| t.dropped = true);
+                return Some(());
+            }
+            Schema::Compress(table, is_compressed) => {
+                (self.tables.entry(*table))
+                    .and_modify(|table| table.is_compressed = *is_compressed);
                 return Some(());
             }
         };

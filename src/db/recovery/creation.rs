@@ -1,4 +1,4 @@
-//! Giving a store its identity: a new one, or one in format 1. A folder that may not become a store
+//! Creating a store, and upgrading one from an earlier format. A folder that may not become a store
 //! is not touched.
 
 use rankstore_storage::log::{self, End};
@@ -67,15 +67,17 @@ pub fn lock_or_create(folder: &Folder, options: &Options) -> Result<(Folder, Loc
     Ok((folder, lock))
 }
 
-/// Gives a store in format 1, whose log ends at `log_end`, an id and a manifest in this format.
+/// Gives a store in an earlier format, whose log ends at `log_end`, a manifest in this one.
 ///
-/// This comes before any file is written, so that the first release never meets a file that it cannot
+/// This comes before any file is written, so that an earlier release never meets a file that it cannot
 /// read beside a manifest that it can. The store's other files stay as they are.
 pub fn upgrade(folder: &Folder, manifest: &mut Manifest, log_end: &End) -> Result<()> {
-    // Beside the new manifest, a log file with no id beyond the end would pass for another store's.
-    log::remove_stranded(folder, log_end)?;
-    folder.sync()?;
-    manifest.identity = start_identity(folder, log_end.position + 1)?;
+    if manifest.identity == Identity::NONE {
+        // Beside the new manifest, a log file with no id beyond the end would pass for another store's.
+        log::remove_stranded(folder, log_end)?;
+        folder.sync()?;
+        manifest.identity = start_identity(folder, log_end.position + 1)?;
+    }
     manifest.ending = Ending::Open;
     manifest.stage(folder)?.publish(folder)
 }

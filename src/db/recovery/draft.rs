@@ -134,8 +134,10 @@ impl Draft {
 
     /// Gives it a log of commits, which opening applies on top of the runs.
     pub fn write_log(&mut self, commits: &[Vec<u8>]) -> Result<()> {
-        let log = Log::resume(&self.folder, End::default())?;
-        commits.iter().try_for_each(|commit| log.append(commit))?;
+        let log = Log::resume(&self.folder, End::default(), 0)?;
+        commits
+            .iter()
+            .try_for_each(|commit| log.append(commit, false).map(drop))?;
         self.manifest.log_position = log.end();
         Ok(log.sync()?)
     }

@@ -1,31 +1,47 @@
 //! Reading a database beside its writer, and catching up with it at the price of what is new.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
 use rankstore_storage::log::{Mark, Tip};
-use rankstore_storage::{Folder, Pins};
+use rankstore_storage::{Folder, Name, Pins};
 
 use super::beside::{Outcome, read_beside_writer};
-use super::folder::{hold, read_manifest};
+use super::commits::Replay;
+use super::folder::hold;
 use super::manifest::PartRecord;
 use super::replay::{Known, LastCommit, Recovered, recover_from};
 use crate::Result;
 use crate::db::Options;
+use crate::db::catalog::Catalog;
 use crate::db::current::Current;
 use crate::version::any::typed;
 
-/// How far a read-only handle has read.
+/// A manifest starts with the counters that each commit of its own raises, and ends with its checksum. So this
+/// much of each end tells it from any other.
+const MANIFEST_END_BYTES: usize = 128;
+
+/// What a read-only handle has last read.
+struct Seen {
+    manifest_ends: Vec<u8>,
+    /// That of the mark.
+    opening: Option<u64>,
+    tip: Tip,
+    /// The position at which its log starts.
+    log_start: u64,
+}
+
 #[derive(Default)]
 pub struct Follower {
-    /// The bytes of the manifest, the end of the log, and the opening in the mark.
-    seen: Option<(Vec<u8>, Tip, Option<u64>)>,
+    seen: Option<Seen>,
     last: Option<LastCommit>,
-    /// The length of the log that it has read.
-    pub log_bytes: u64,
 }
 
 impl Follower {
+    /// The length of the log that it has read.
+    pub fn log_bytes(&self) -> u64 {
+        (self.seen.as_ref()).map_or(0, |seen| seen.tip.position - seen.log_start)
+    }
+
     /// Brings `current`, which is as the last call left it, up to date.
     pub fn catch_up(
         &mut self,
@@ -33,27 +49,69 @@ impl Follower {
         options: &Options,
         current: &Current,
     ) -> Result<()> {
-        let held = hold(folder)?;
-        // The manifest comes second: it changes before a log file that was missed is deleted.
-        if let Some((file, tip, opening)) = &self.seen
-            && Mark::read(&held).ok().and_then(|mark| mark.opening) == *opening
-            && tip.is_the_end(&held)
-            && read_manifest(&held)? == *file
+        let published = current.published();
+        let held = hold(folder)?.of_store(published.catalog.identity);
+        if self
+            .read_on(&held, options, current, &published.catalog)
+            .is_none()
         {
-            return Ok(());
+            self.read_anew(folder, options, current, &published.catalog)?;
         }
-        let catalog = Arc::clone(&*current.try_read()?);
-        let known = Known {
-            catalog: &catalog,
-            last: self.last,
-        };
-        let recovered = recover_beside_writer(folder, options, known)?;
-        drop(catalog);
-        current.replace(recovered.catalog)?;
-        let tip = Tip::at(&recovered.log_end, &held);
-        let log = &recovered.log_end;
-        self.log_bytes = log.files.first().map_or(0, |start| log.position - start);
-        self.seen = Some((recovered.file, tip, recovered.opening));
+        drop(published);
+        current.release_stale();
+        Ok(())
+    }
+
+    /// Applies what the log has gained, if nothing else has changed. It leaves all doubt, and all errors, to
+    /// [`read_anew`](Self::read_anew).
+    fn read_on(
+        &mut self,
+        folder: &Folder,
+        options: &Options,
+        current: &Current,
+        catalog: &Catalog,
+    ) -> Option<()> {
+        let (seen, mark) = (self.seen.as_mut()?, Mark::read(folder).ok());
+        let synced = mark.map_or(Ok(0), |mark| mark.position_in(folder)).ok()?;
+        (mark.and_then(|mark| mark.opening) == seen.opening).then_some(())?;
+        let (tip, records) = seen.tip.read_on(folder)?;
+        // The manifest comes last. It changes before a log file is deleted, and before any record that follows a load.
+        let manifest_ends = folder.read_ends(Name::Manifest, MANIFEST_END_BYTES).ok()?;
+        (tip.position >= synced && manifest_ends == seen.manifest_ends).then_some(())?;
+        if tip.position > seen.tip.position {
+            let mut replay = Replay::after(catalog, options);
+            for records in &records {
+                (records.iter())
+                    .try_for_each(|(at, payload)| replay.commit(at, payload, &records.path))
+                    .ok()?;
+            }
+            current.publish(replay.finish().ok()?);
+            let last = records.iter().flat_map(|records| records.iter()).last();
+            self.last =
+                last.map(|(position, payload)| LastCommit::new(seen.opening, position, payload));
+        }
+        seen.tip = tip;
+        Some(())
+    }
+
+    fn read_anew(
+        &mut self,
+        folder: &Folder,
+        options: &Options,
+        current: &Current,
+        catalog: &Catalog,
+    ) -> Result<()> {
+        let last = self.last;
+        let recovered = recover_beside_writer(folder, options, Known { catalog, last })?;
+        current.publish(recovered.catalog);
+        let (file, log) = (&recovered.file, &recovered.log_end);
+        let end = file.len().min(MANIFEST_END_BYTES);
+        self.seen = Some(Seen {
+            manifest_ends: [&file[..end], &file[file.len() - end..]].concat(),
+            opening: recovered.opening,
+            tip: Tip::at(log),
+            log_start: log.files.first().copied().unwrap_or(log.position),
+        });
         self.last = recovered.last;
         Ok(())
     }

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! manifest = store id | format 1 until | log position | next table id | next part id | ending
-//!          | list of tables                                                          by id
+//!          | last commit | list of tables                                                      by id
 //! table    = info | flush point | tally | 1 if compressed | list of runs             newest first
 //! tally    = list of numbers
 //! run      = list of parts                                                           in key order
@@ -15,7 +15,7 @@
 //! position. A table's runs hold every write before its flush point, and replay starts there. They
 //! may also reflect later range removals, which replay does again to no effect.
 //!
-//! In format 1 there is no tally and no compression, and a run is one part.
+//! Formats 1 and 2 have no last commit. In format 1 there is no tally and no compression, and a run is one part.
 //! Only salvage falls back on the *spare*, a copy.
 
 use std::collections::HashSet;
@@ -23,7 +23,7 @@ use std::collections::HashSet;
 use rankstore_storage::codec::{Fields, put_list, put_number};
 use rankstore_storage::log::Stretch;
 use rankstore_storage::sealed::{self, Kind};
-use rankstore_storage::{Folder, Identity, Name};
+use rankstore_storage::{FORMAT_VERSION, Folder, Identity, Name};
 
 use crate::db::catalog::Catalog;
 use crate::db::tally::Tally;
@@ -68,8 +68,12 @@ pub enum Ending {
 
 #[derive(Debug)]
 pub struct Manifest {
+    /// That of the file that it was read from.
+    pub format: u32,
     pub identity: Identity,
     pub log_position: u64,
+    /// The number of the last commit before that position. Each record after it has the next.
+    pub commit: u64,
     pub next_table: u64,
     pub next_part: u64,
     pub ending: Ending,
@@ -130,14 +134,16 @@ impl Manifest {
         let tables = catalog.tables().map(|table| {
             typed!(&table.version, version => TableRecord {
                 info: TableInfo::clone(&table.info),
-                flush_point: version.memtables.iter().filter_map(|m| m.since()).min().unwrap_or(log_position),
+                flush_point: version.memtables.iter().filter_map(|m| m.fill.since()).min().unwrap_or(log_position),
                 written: table.written,
                 is_compressed: table.is_compressed,
                 runs: version.runs.iter().map(PartRecord::all_of).collect(),
             })
         });
         Self {
+            format: FORMAT_VERSION,
             identity: catalog.identity,
+            commit: catalog.commit,
             log_position,
             next_table: catalog.next_table,
             next_part,
@@ -184,6 +190,7 @@ impl Manifest {
                 Ending::Closed => 1,
                 Ending::Settled(rules) => 2 + u64::from(rules),
             },
+            self.commit,
         ] {
             put_number(&mut out, number);
         }
@@ -230,6 +237,7 @@ impl Manifest {
             },
         };
         Some(Self {
+            format: version,
             identity,
             log_position: fields.number()?,
             next_table: fields.number()?,
@@ -241,6 +249,7 @@ impl Manifest {
                     .try_into()
                     .map_or(Ending::Closed, Ending::Settled),
             },
+            commit: if version < 3 { 0 } else { fields.number()? },
             tables: fields.list(|f| {
                 Some(TableRecord {
                     info: TableInfo::parse(f)?,
@@ -259,9 +268,14 @@ impl Manifest {
     fn is_sound(&self) -> bool {
         let mut parts = self.tables.iter().flat_map(TableRecord::part_ids);
         let (mut ids, mut names) = (HashSet::new(), HashSet::new());
-        [self.log_position, self.next_table, self.next_part]
-            .iter()
-            .all(|&counter| counter < COUNTER_LIMIT)
+        [
+            self.log_position,
+            self.commit,
+            self.next_table,
+            self.next_part,
+        ]
+        .iter()
+        .all(|&counter| counter < COUNTER_LIMIT)
             && self.tables.is_sorted_by(|a, b| a.info.id < b.info.id)
             && self.tables.iter().all(|table| {
                 table.info.id < self.next_table

@@ -1,6 +1,7 @@
 //! What a folder's files say of the store as a whole: making one, and reading it back.
 
 pub mod beside;
+pub mod commits;
 pub mod creation;
 pub mod draft;
 pub mod folder;

@@ -3,21 +3,19 @@
 //! Nothing here writes, so a read-only handle recovers just as a writer does.
 
 use std::collections::{BTreeSet, HashMap};
-use std::path::Path;
 use std::sync::Arc;
 
 use rankstore_storage::log::{self, End, Mark, Stretch};
 use rankstore_storage::{Folder, Identity};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::commits::{Reflected, Replay, shared};
 use super::folder::read_manifest;
 use super::manifest::{LogProgress, Manifest, PartRecord, TableRecord};
 use crate::db::Options;
 use crate::db::catalog::Catalog;
-use crate::db::op::{Commit, Schema};
 use crate::part::{Part, PartSettings, ValueFiles};
 use crate::run::{MaskedPart, Run};
-use crate::schema::TableInfo;
 use crate::version::Version;
 use crate::version::any::{AnyVersion, TableKey, typed};
 use crate::{Error, Result};
@@ -43,6 +41,16 @@ pub struct LastCommit {
     opening: Option<u64>,
     position: u64,
     hash: u64,
+}
+
+impl LastCommit {
+    pub fn new(opening: Option<u64>, position: u64, payload: &[u8]) -> Self {
+        Self {
+            opening,
+            position,
+            hash: xxh3_64(payload),
+        }
+    }
 }
 
 /// What an earlier recovery found. Its files are shared, and its memtables too where they still serve.
@@ -93,18 +101,23 @@ pub fn recover_from(
     };
     let (catalog, stretch) = (known.catalog, manifest.log_stretch(progress));
     let opening = mark.and_then(|mark| mark.opening);
-    let attempt = |last: Option<LastCommit>| {
-        let mut replay =
-            Replay::begin(&manifest, Known { catalog, last }, [folder, home], options)?;
-        let value_files = replay.catalog.value_files();
-        let from = replay
-            .start()
-            .min(last.map_or(u64::MAX, |last| last.position));
+    // It also says whether the log has the commit that the known state ends with.
+    let attempt = |known_last: Option<LastCommit>| {
+        let known = Known {
+            catalog,
+            last: known_last,
+        };
+        let (start, reflected) = starting_point(&manifest, known, [folder, home], options)?;
+        let from = (reflected.start()).min(known_last.map_or(u64::MAX, |last| last.position));
+        let (value_files, mut last, mut is_confirmed) = (start.value_files(), None, false);
+        let mut replay = Replay::new(start, reflected, catalog, options);
         let mut log_end = log::replay(folder, Stretch { from, ..stretch }, |at, payload, file| {
-            replay.commit(opening, at, payload, file)
+            last = Some(LastCommit::new(opening, at, payload));
+            is_confirmed |= last == known_last;
+            replay.commit(at, payload, file)
         })?;
         log_end.foreign.take().map_or(Ok(()), Err)?;
-        Ok::<_, Error>((replay, log_end, value_files))
+        Ok::<_, Error>((replay.finish()?, last, log_end, value_files, is_confirmed))
     };
     // If all that was known has been flushed since, its log may be gone.
     let resumed = (known.last)
@@ -112,9 +125,8 @@ pub fn recover_from(
             known.is_of(&manifest) && last.opening == opening && last.position >= stretch.from
         })
         .and_then(|last| attempt(Some(last)).ok())
-        .filter(|(replay, ..)| replay.unconfirmed.is_none());
-    let (Replay { catalog, last, .. }, log_end, value_files) =
-        resumed.map_or_else(|| attempt(None), Ok)?;
+        .filter(|&(.., is_confirmed)| is_confirmed);
+    let (catalog, last, log_end, value_files, _) = resumed.map_or_else(|| attempt(None), Ok)?;
     Ok(Recovered {
         catalog,
         manifest,
@@ -124,14 +136,6 @@ pub fn recover_from(
         opening,
         last,
     })
-}
-
-/// Handles find their table soonest if they share its info.
-fn shared(known: &Catalog, info: TableInfo) -> Arc<TableInfo> {
-    match known.table(info.id) {
-        Some(table) if *table.info == info => Arc::clone(&table.info),
-        _ => Arc::new(info),
-    }
 }
 
 fn open_runs<K: TableKey + ?Sized>(
@@ -177,12 +181,6 @@ fn open_runs<K: TableKey + ?Sized>(
     Ok(opened)
 }
 
-/// The error for a record whose checksum holds, and that no writer would have written.
-pub fn unintelligible(file: &Path, position: u64) -> Error {
-    let reason = format!("the commit at log position {position} cannot be understood");
-    Error::damaged(file, reason)
-}
-
 /// Whether a version has the very parts that `record` names.
 fn has_parts(version: &AnyVersion, record: &TableRecord) -> bool {
     let named = record
@@ -195,125 +193,53 @@ fn has_parts(version: &AnyVersion, record: &TableRecord) -> bool {
     })
 }
 
-/// Applies the commits that a catalog does not yet reflect.
-struct Replay<'a> {
-    catalog: Catalog,
-    known: &'a Catalog,
-    options: &'a Options,
-    /// It reflects the schema changes before this position, and all writes before it too, unless
-    /// `tables_from` says otherwise.
-    schema_from: u64,
-    tables_from: HashMap<u64, u64>,
-    /// The commit that the known state ends with, until it is found in the log.
-    unconfirmed: Option<LastCommit>,
-    last: Option<LastCommit>,
-}
-
-impl<'a> Replay<'a> {
-    /// Starts from the manifest, or from what is known where that is newer.
-    ///
-    /// A commit that passes the log by moves its tables' flush points, and the manifest's position, to
-    /// the log's end. So where those lie before the end of what is known, that has missed none.
-    fn begin(
-        manifest: &Manifest,
-        known: Known<'a>,
-        folders: [&Folder; 2],
-        options: &'a Options,
-    ) -> Result<Self> {
-        let known_until = known.last.map_or(0, |last| last.position + 1);
-        let mut catalog = known.catalog.clone();
-        if manifest.log_position >= known_until {
-            catalog = Catalog::empty(manifest.identity);
-            for record in &manifest.tables {
-                catalog.create(shared(known.catalog, record.info.clone()), options);
-            }
-            catalog.next_table = manifest.next_table;
-        }
-        let (settings, mut tables_from) = (options.part_settings(), HashMap::new());
+/// The catalog that replay starts from: the manifest's, or what is known where that is newer.
+///
+/// A commit that passes the log by moves its tables' flush points, and the manifest's position, to
+/// the log's end. So where those lie before the end of what is known, that has missed none.
+fn starting_point(
+    manifest: &Manifest,
+    known: Known<'_>,
+    folders: [&Folder; 2],
+    options: &Options,
+) -> Result<(Catalog, Reflected)> {
+    let known_until = known.last.map_or(0, |last| last.position + 1);
+    let is_manifest_newer = manifest.log_position >= known_until;
+    let mut catalog = known.catalog.clone();
+    if is_manifest_newer {
+        catalog = Catalog::empty(manifest.identity);
         for record in &manifest.tables {
-            let Some(table) = catalog.table_mut(record.info.id) else {
-                continue;
-            };
-            (table.written, table.is_compressed) = (record.written, record.is_compressed);
-            let earlier = (known.catalog.table(table.id))
-                .filter(|earlier| known.is_of(manifest) && earlier.info.is_like(&record.info));
-            let earlier = earlier.map(|earlier| &earlier.version);
-            // Parts that the writer has replaced are not held on to.
-            if let Some(earlier) = earlier
-                .filter(|earlier| record.flush_point < known_until && has_parts(earlier, record))
-            {
-                table.version = earlier.clone();
-                tables_from.insert(table.id, known_until);
-                continue;
-            }
-            typed!(&mut table.version, version => {
-                let runs = open_runs(&record.runs, earlier, folders, &settings)?;
-                *version = Arc::new(Version::new(runs, options.tombstone_jumps, record.info.is_summed));
-            });
-            tables_from.insert(table.id, record.flush_point);
+            catalog.create(shared(known.catalog, record.info.clone()), options);
         }
-        Ok(Self {
-            catalog,
-            known: known.catalog,
-            options,
-            schema_from: manifest.log_position.max(known_until),
-            tables_from,
-            unconfirmed: known.last,
-            last: None,
-        })
+        (catalog.next_table, catalog.commit) = (manifest.next_table, manifest.commit);
     }
-
-    /// No earlier commit changes the catalog.
-    fn start(&self) -> u64 {
-        self.tables_from
-            .values()
-            .copied()
-            .fold(self.schema_from, u64::min)
-    }
-
-    fn commit(
-        &mut self,
-        opening: Option<u64>,
-        position: u64,
-        payload: &[u8],
-        file: &Path,
-    ) -> Result<()> {
-        let hash = xxh3_64(payload);
-        self.last = Some(LastCommit {
-            opening,
-            position,
-            hash,
+    let (settings, mut tables) = (options.part_settings(), HashMap::new());
+    for record in &manifest.tables {
+        let id = record.info.id;
+        let Some(table) = catalog.table_mut(id) else {
+            continue;
+        };
+        table.written = record.written;
+        if is_manifest_newer {
+            table.is_compressed = record.is_compressed;
+        }
+        let earlier = (known.catalog.table(id))
+            .filter(|earlier| known.is_of(manifest) && earlier.info.is_like(&record.info));
+        let earlier = earlier.map(|earlier| &earlier.version);
+        // Parts that the writer has replaced are not held on to.
+        if let Some(earlier) =
+            earlier.filter(|earlier| record.flush_point < known_until && has_parts(earlier, record))
+        {
+            table.version = earlier.clone();
+            tables.insert(id, known_until);
+            continue;
+        }
+        typed!(&mut table.version, version => {
+            let runs = open_runs(&record.runs, earlier, folders, &settings)?;
+            *version = Arc::new(Version::new(runs, options.tombstone_jumps, record.info.is_summed));
         });
-        self.unconfirmed.take_if(|known| Some(*known) == self.last);
-
-        let unintelligible = || unintelligible(file, position);
-        let Commit { schema, mut writes } = Commit::parse(payload).ok_or_else(unintelligible)?;
-        for mut change in schema.into_iter().filter(|_| position >= self.schema_from) {
-            if !self.catalog.allows(&change) {
-                return Err(unintelligible());
-            }
-            if let Schema::Create(info) | Schema::Rename(info) = &mut change {
-                *info = shared(self.known, TableInfo::clone(info));
-            }
-            self.catalog.alter(&change, self.options);
-        }
-        writes.retain(|write| {
-            position
-                >= *self
-                    .tables_from
-                    .get(&write.table)
-                    .unwrap_or(&self.schema_from)
-        });
-        let changes = self
-            .catalog
-            .prepare(&writes, None)
-            .map_err(|error| match error {
-                Error::InvalidArgument { .. } => unintelligible(),
-                error => error,
-            })?;
-        for change in changes {
-            self.catalog.apply(change, position, &mut Vec::new());
-        }
-        Ok(())
+        tables.insert(id, record.flush_point);
     }
+    let commits = manifest.log_position.max(known_until);
+    Ok((catalog, Reflected { commits, tables }))
 }

@@ -7,7 +7,8 @@ use std::borrow::Borrow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::install::Addition;
+use super::commit::WriteSet;
+use super::new_runs::{Addition, NewRuns};
 use crate::db::compaction::shape::table_bytes;
 use crate::db::engine::Engine;
 use crate::db::op::Intent;
@@ -49,9 +50,8 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
         let mut state = engine.readmit()?;
         engine.flush_tables(&mut state, &[info.id])?;
         let older = Arc::clone(
-            engine
-                .current
-                .read()
+            state
+                .catalog
                 .version::<K>(info, engine.folder.identity().id)?,
         );
         drop(state);
@@ -132,8 +132,15 @@ impl<'a, K: TableKey + ?Sized> Load<'a, K> {
                 ingested: self.bytes,
                 written,
             };
-            self.writer.install(Intent::Adds, &[], &[addition], files)?;
-            self.engine.work_without_threads();
+            let runs = Some(NewRuns {
+                tables: vec![addition],
+                files,
+                intent: Intent::Adds,
+            });
+            self.writer.commit(WriteSet {
+                runs,
+                ..WriteSet::default()
+            })?;
         }
         drop(busy);
         Ok(self.len)

@@ -1,11 +1,9 @@
 //! Commits: small ones through the write-ahead log and the memtables, and large ones through the manifest.
 
 mod bulk;
-mod compression;
-mod install;
+mod commit;
 pub mod lock;
-mod logged;
-mod notify;
+mod new_runs;
 mod pace;
 mod sort;
 mod spill;
@@ -15,5 +13,6 @@ pub mod writer;
 mod writes;
 
 pub use bulk::Load;
+pub use commit::WriteSet;
 pub use staging::Staging;
 pub use writes::Writes;

@@ -4,13 +4,9 @@ use std::borrow::Borrow;
 
 use super::writes::{At, Writes};
 use crate::Result;
-use crate::part::{BATCH, KeyGroup, RawKey};
+use crate::part::{BATCH, KeyGroup, RawKey, sort_by_keys};
 use crate::run::RunWriter;
 use crate::version::Version;
-
-/// Fewer keys than this that tie on their heads are compared whole, as are those that tie for long.
-const FEW_TIES: usize = 8;
-const LONGEST_SKIP: usize = 128;
 
 /// How many writes are on their way from memory while one is read.
 const AHEAD: usize = 8;
@@ -19,25 +15,8 @@ const AHEAD: usize = 8;
 pub type Sortable = (u64, At);
 
 /// Puts writes to one table in key order. Those of one key stay in the order that they were made.
-pub fn sort<K: RawKey + ?Sized>(entries: &mut [Sortable], writes: &Writes, skip: usize) {
-    for at in 0..entries.len() {
-        if let Some(&(_, later)) = entries.get(at + AHEAD) {
-            writes.prefetch(later);
-        }
-        let (head, place) = &mut entries[at];
-        *head = K::lend(writes.point(*place).0).borrow().head(skip);
-    }
-    entries.sort_unstable();
-    if K::WIDTH.is_some() {
-        return;
-    }
-    for ties in entries.chunk_by_mut(|a, b| a.0 == b.0) {
-        if ties.len() < FEW_TIES || skip >= LONGEST_SKIP {
-            ties.sort_unstable_by_key(|&(_, at)| (writes.point(at).0, at));
-        } else {
-            sort::<K>(ties, writes, skip + size_of::<u64>());
-        }
-    }
+pub fn sort<K: RawKey + ?Sized>(entries: &mut [Sortable], writes: &Writes) {
+    sort_by_keys::<K, _>(entries, |at| writes.point(at).0, |at| writes.prefetch(at));
 }
 
 /// Writes the last of each key's `sorted` writes, weighed against the `older` runs.

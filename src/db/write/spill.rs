@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::commit::WriteSet;
+use super::new_runs::NewRuns;
 use super::sort::Sortable;
 use super::spilled_runs::Spiller;
 use super::staging::{SLICE, Staging, touch};
 use super::writes::{At, Writes};
 use crate::Result;
-use crate::db::op::Intent;
+use crate::db::catalog::Catalog;
 use crate::memtable::ENTRY_OVERHEAD;
 use crate::run::Written;
 use crate::version::any::typed;
@@ -139,7 +141,7 @@ impl Staging {
         Ok(())
     }
 
-    pub(super) fn commit_large(mut self) -> Result<()> {
+    pub(super) fn commit_as_runs(mut self) -> Result<u64> {
         self.is_open = false;
         self.spill()?;
         let (engine, intent) = (
@@ -147,18 +149,24 @@ impl Staging {
             self.intent.with_schema(&self.schema),
         );
         let busy = engine.write_lock.busy();
-        let installed = engine.with_room_from_the_start(intent, || self.install_runs(intent));
+        let committed = engine.with_room_from_the_start(intent, || {
+            let (mut tables, mut files) = (Vec::new(), Written::default());
+            for id in Vec::from_iter(self.tables.keys().copied()) {
+                with_spiller!(self, id, spiller => tables.push(spiller.finish(&mut files)?));
+            }
+            self.catalog = Catalog::default();
+            self.writer.commit(WriteSet {
+                runs: Some(NewRuns {
+                    tables,
+                    files,
+                    intent,
+                }),
+                ..WriteSet::of_schema(&self.schema)
+            })
+        });
         drop(busy);
+        // No job could be done while the reserve was lent.
         engine.work_without_threads();
-        installed
-    }
-
-    fn install_runs(&mut self, intent: Intent) -> Result<()> {
-        let (mut additions, mut files) = (Vec::new(), Written::default());
-        for id in Vec::from_iter(self.tables.keys().copied()) {
-            with_spiller!(self, id, spiller => additions.push(spiller.finish(&mut files)?));
-        }
-        self.catalog = Arc::default();
-        self.writer.install(intent, &self.schema, &additions, files)
+        committed
     }
 }

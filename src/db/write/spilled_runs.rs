@@ -6,13 +6,13 @@
 use std::borrow::Borrow;
 use std::ops::Bound::Included;
 
-use super::install::Addition;
+use super::new_runs::Addition;
 use super::sort::{Sortable, sort, write_sorted};
 use super::writes::Writes;
 use crate::Result;
 use crate::db::compaction::shape::{even_parts, table_bytes};
 use crate::db::engine::Engine;
-use crate::db::state::Removals;
+use crate::db::removals::Removals;
 use crate::memtable::Memtable;
 use crate::part::Part;
 use crate::run::{Destination, MaskedPart, Run, RunWriter, Written};
@@ -65,10 +65,11 @@ impl<K: TableKey + ?Sized> Spiller<'_, K> {
     /// Puts the table's present runs below the commit's memtable. The table has just been flushed, so
     /// they hold what its layers held.
     pub fn lay_over_runs(&mut self) -> Result<()> {
-        let catalog = self.engine.current.read();
-        let table = (catalog.table(self.info.id)).and_then(|table| K::version(&table.version));
+        let state = self.engine.state.lock();
+        let table =
+            (state.catalog.table(self.info.id)).and_then(|table| K::version(&table.version));
         let mut below = Version::of_runs(table.map_or(Vec::new(), |table| table.runs.clone()));
-        drop(catalog);
+        drop(state);
         below.remove_ranges(&self.staged.removals.ranges)?;
         self.version.memtables.truncate(1);
         (self.version.runs, self.staged.is_over_runs) = (below.runs, true);
@@ -78,13 +79,13 @@ impl<K: TableKey + ?Sized> Spiller<'_, K> {
     pub fn spill_memtable(&mut self) -> Result<()> {
         let empty = Memtable::new(self.info.is_summed);
         let memtable = std::mem::replace(&mut self.version.memtables[0], empty);
-        let Some(last) = memtable.len().checked_sub(1) else {
+        let Some([first, last]) = memtable.bounds() else {
             return Ok(());
         };
         let mut source = self.version.some_layers(0..0, 0..0);
         source.memtables.push(memtable.clone());
-        let bounds = [memtable.key(0), memtable.key(last)];
-        self.add_run(bounds, memtable.charge as u64, &|writer, _| {
+        let bounds = [first.borrow(), last.borrow()];
+        self.add_run(bounds, memtable.fill.charge as u64, &|writer, _| {
             source.write_all(writer)
         })
     }
@@ -96,7 +97,7 @@ impl<K: TableKey + ?Sized> Spiller<'_, K> {
         bytes: u64,
         writes: &Writes,
     ) -> Result<()> {
-        sort::<K>(&mut points, writes, 0);
+        sort::<K>(&mut points, writes);
         let (Some(first), Some(last)) = (points.first(), points.last()) else {
             return Ok(());
         };

@@ -9,12 +9,13 @@ use std::sync::Arc;
 
 use hashbrown::HashTable;
 
-use super::notify::ingested;
+use super::commit::WriteSet;
 use super::spilled_runs::StagedTable;
 use super::writes::{At, Writes};
 use crate::db::Durability;
 use crate::db::catalog::{Catalog, TableState};
-use crate::db::op::{Intent, Schema, Write, by_table};
+use crate::db::edit::{Edit, TableEdit};
+use crate::db::op::{ByTable, Intent, Schema, Write, by_table, sort_by_table};
 use crate::db::write::writer::Writer;
 use crate::part::filter;
 use crate::schema::TableInfo;
@@ -26,7 +27,7 @@ pub(super) const SLICE: usize = 1024;
 
 pub struct Staging {
     /// The database with the schema changes, and with the writes before `applied`.
-    pub(super) catalog: Arc<Catalog>,
+    pub(super) catalog: Catalog,
     pub schema: Vec<Schema>,
     /// All since the last spill.
     pub(super) writes: Writes,
@@ -56,8 +57,9 @@ fn hash(table: u64, key: &[u8]) -> u64 {
 impl Staging {
     /// `writes` go to tables that exist.
     pub fn begin(writer: Writer, writes: Writes) -> Self {
+        let catalog = writer.engine.state.lock().catalog.clone();
         Self {
-            catalog: writer.engine.current.snapshot(),
+            catalog,
             schema: Vec::new(),
             intent: writes.intent,
             writes,
@@ -90,8 +92,13 @@ impl Staging {
     }
 
     pub fn alter(&mut self, change: Schema) {
-        let dropped = Arc::make_mut(&mut self.catalog).alter(&change, &self.writer.engine.options);
-        dropped.and_then(|table| self.tables.remove(&table.id));
+        self.catalog.apply(
+            &Edit::of_schema(std::slice::from_ref(&change)),
+            &self.writer.engine.options,
+        );
+        if let Schema::Drop(id) = change {
+            self.tables.remove(&id);
+        }
         self.schema.push(change);
     }
 
@@ -163,7 +170,7 @@ impl Staging {
         let mut cursor = self.applied;
         let next = || self.writes.next(&mut cursor).map(|(_, write)| write);
         let writes = by_table(std::iter::from_fn(next).take(most));
-        let mut changes = Vec::new();
+        let mut edit = Edit::default();
         for writes in writes.chunk_by(|a, b| a.table == b.table) {
             let id = writes[0].table;
             let Some((table, staged)) = touch(&mut self.catalog, &mut self.tables, id) else {
@@ -173,36 +180,45 @@ impl Staging {
                 writes.iter().map(|write| write.action),
                 staged.removals.ranges.len(),
             );
-            let change = typed!(&table.version, version => TableKey::wrap_change(version.prepare(actions, removals, None)?));
-            changes.push((
-                (id, change),
-                table.info.key_width.is_some(),
-                ingested(writes),
-            ));
+            let change =
+                typed!(&table.version, version => version.prepare(actions, removals, None)?);
+            edit.tables.push((id, TableEdit::Write(change)));
         }
+        self.catalog.apply(&edit, &self.writer.engine.options);
+        for (id, own) in &edit.tables {
+            if let (Some((table, staged)), TableEdit::Write(change)) =
+                (touch(&mut self.catalog, &mut self.tables, *id), own)
+            {
+                let are_numbers = table.info.key_width.is_some();
+                (change.removals()).for_each(|it| staged.removals.add(&it.bounds, are_numbers));
+                staged.ingested += change.ingested;
+            }
+        }
+        self.held += edit.charge();
         let count = writes.len();
-        drop(writes);
-        for (change, are_numbers, ingested) in changes {
-            let staged = self.tables.entry(change.0).or_default();
-            // Its memtables are never replayed, so they need no true log position.
-            let applied = Arc::make_mut(&mut self.catalog).apply(change, 0, &mut Vec::new());
-            (applied.removed.iter()).for_each(|range| staged.removals.add(range, are_numbers));
-            staged.ingested += ingested;
-            self.held += applied.charge;
-        }
+        drop((edit, writes));
         self.advance(cursor);
         Ok(count)
     }
 
-    pub fn commit(self, durability: Durability) -> Result<()> {
+    /// Returns the commit's number. Its size decides whether it goes through the log.
+    pub fn commit(self, durability: Durability) -> Result<u64> {
         self.catalog()?;
         if self.has_spilled || self.writes.charge() > self.writer.engine.options.memtable_bytes {
-            return self.commit_large();
+            return self.commit_as_runs();
         }
-        // With the copy gone, the commit can change the memtables in place.
+        // With the clone gone, the commit can change the catalog in place.
         drop(self.catalog);
-        self.writer.commit(&self.schema, self.writes.chunks())?;
-        self.writer.end(durability)
+        let mut cursor = At::default();
+        let next = || self.writes.next(&mut cursor).map(|(_, write)| write);
+        let mut writes = ByTable::with_capacity(self.writes.count);
+        writes.extend(std::iter::from_fn(next));
+        sort_by_table(&mut writes);
+        let number = self.writer.commit(WriteSet {
+            writes: &writes,
+            ..WriteSet::of_schema(&self.schema)
+        })?;
+        self.writer.end(durability).map(|()| number)
     }
 }
 
@@ -216,11 +232,11 @@ fn is_of(writes: &Writes, at: At, table: u64, key: &[u8]) -> bool {
 /// A table that is about to be written to, unless it is dropped. The first time, it gets a memtable
 /// that holds the commit's entries alone.
 pub(super) fn touch<'a>(
-    catalog: &'a mut Arc<Catalog>,
+    catalog: &'a mut Catalog,
     tables: &'a mut BTreeMap<u64, StagedTable>,
     id: u64,
 ) -> Option<(&'a mut TableState, &'a mut StagedTable)> {
-    let table = Arc::make_mut(catalog).table_mut(id)?;
+    let table = catalog.table_mut(id)?;
     let staged = tables.entry(id).or_insert_with(|| {
         typed!(&mut table.version, version => Arc::make_mut(version).freeze());
         StagedTable::default()

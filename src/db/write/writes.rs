@@ -70,10 +70,6 @@ impl Writes {
         self.bytes + self.count * ENTRY_OVERHEAD
     }
 
-    pub fn chunks(&self) -> &[Vec<u8>] {
-        &self.chunks
-    }
-
     #[inline]
     fn bytes_from(&self, at: At) -> &[u8] {
         (self.chunks.get(at.chunk as usize)).map_or(&[], |chunk| &chunk[at.offset as usize..])

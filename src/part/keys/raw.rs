@@ -4,7 +4,6 @@ use std::borrow::Borrow;
 use std::fmt::Debug;
 use std::ops::Range;
 
-use bytemuck::Pod;
 use rankstore_storage::sections::Reader;
 
 use super::buffer::KeyBuf;
@@ -25,8 +24,8 @@ pub trait RawKey: Ord + Debug + Send + Sync + 'static {
     type Buf: Borrow<Self> + Clone + Default + Send + Sync;
     /// Sorted keys, in a part or in a memtable's leaf.
     type Keys<'a>: Copy + Send + Sync;
-    /// Room for the [heads](Self::head) of `N` keys, unless a key is its own head.
-    type Heads<const N: usize>: Pod + AsRef<[u64]> + AsMut<[u64]> + Send + Sync;
+    /// What a node of a memtable keeps of a key.
+    type Head: index::IndexKey + Default;
     /// What a part finds them with.
     type Index: for<'a> KeyIndex<Self, Keys<'a> = Self::Keys<'a>>;
     /// The length of every key, if the type fixes it.
@@ -35,20 +34,18 @@ pub trait RawKey: Ord + Debug + Send + Sync + 'static {
     /// The key as the log stores it.
     fn bytes(&self) -> &[u8];
     /// The reverse of [`bytes`](Self::bytes).
-    #[inline]
-    fn parse(bytes: &[u8]) -> Option<Self::Held> {
-        Self::parse_by(bytes, Value::from)
-    }
-    /// The same, where `keep` makes a value of a byte string.
-    fn parse_by<'a>(bytes: &'a [u8], keep: impl FnOnce(&'a [u8]) -> Value) -> Option<Self::Held>;
+    fn parse(bytes: &[u8]) -> Option<Self::Held>;
     /// The same with no allocation, for bytes that [`bytes`](Self::bytes) gave.
     fn lend(bytes: &[u8]) -> impl Borrow<Self>;
     fn hold(&self) -> Self::Held;
     /// A number that sorts as the key does, among keys that agree on their first `skip` bytes. Byte
     /// strings may tie.
     fn head(&self, skip: usize) -> u64;
+    /// The same as a node keeps it.
+    fn node_head(&self, skip: usize) -> Self::Head;
 
-    fn held_keys(keys: &[Self::Held]) -> Self::Keys<'_>;
+    /// Keys of a memtable, given their heads and the keys `whole`.
+    fn held_keys<'a>(heads: &'a [Self::Head], whole: Column<'a>) -> Self::Keys<'a>;
     fn read_keys<'a>(
         keys: &'a StoredKeys,
         file: &'a Reader,
@@ -82,7 +79,7 @@ macro_rules! integer_raw_key {
             type Held = Self;
             type Buf = Self;
             type Keys<'a> = &'a [Self];
-            type Heads<const N: usize> = [u64; 0];
+            type Head = Self;
             type Index = IntegerIndex<Self>;
             const WIDTH: Option<usize> = Some(size_of::<Self>());
 
@@ -92,7 +89,7 @@ macro_rules! integer_raw_key {
             }
 
             #[inline]
-            fn parse_by<'a>(bytes: &'a [u8], _: impl FnOnce(&'a [u8]) -> Value) -> Option<Self> {
+            fn parse(bytes: &[u8]) -> Option<Self> {
                 bytes.try_into().ok().map(Self::from_le_bytes)
             }
 
@@ -112,8 +109,13 @@ macro_rules! integer_raw_key {
             }
 
             #[inline]
-            fn held_keys(keys: &[Self]) -> &[Self] {
-                keys
+            fn node_head(&self, _skip: usize) -> Self {
+                *self
+            }
+
+            #[inline]
+            fn held_keys<'a>(heads: &'a [Self], _: Column<'a>) -> &'a [Self] {
+                heads
             }
 
             #[inline(always)]
@@ -162,7 +164,7 @@ impl RawKey for [u8] {
     type Held = Value;
     type Buf = KeyBuf;
     type Keys<'a> = Strings<'a>;
-    type Heads<const N: usize> = [u64; N];
+    type Head = u64;
     type Index = StringIndex;
     const WIDTH: Option<usize> = None;
 
@@ -172,8 +174,8 @@ impl RawKey for [u8] {
     }
 
     #[inline]
-    fn parse_by<'a>(bytes: &'a [u8], keep: impl FnOnce(&'a [u8]) -> Value) -> Option<Value> {
-        Some(keep(bytes))
+    fn parse(bytes: &[u8]) -> Option<Value> {
+        Some(bytes.into())
     }
 
     #[inline]
@@ -192,8 +194,13 @@ impl RawKey for [u8] {
     }
 
     #[inline]
-    fn held_keys(keys: &[Value]) -> Strings<'_> {
-        Strings::Whole(Column::Held(keys))
+    fn node_head(&self, skip: usize) -> u64 {
+        self.head(skip)
+    }
+
+    #[inline]
+    fn held_keys<'a>(_: &'a [u64], whole: Column<'a>) -> Strings<'a> {
+        Strings::Whole(whole)
     }
 
     #[inline(always)]

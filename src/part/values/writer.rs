@@ -240,7 +240,7 @@ impl ValueWriter {
     #[inline]
     pub fn push_stored(&mut self, value: Stored<'_>) -> Result<()> {
         match value {
-            Stored::Held(value) => self.push(value),
+            Stored::Held(value) => self.push(value.bytes),
             Stored::InPart(_, bytes, Form::Plain) => self.push(bytes),
             Stored::InPart(..) => self.push_unplain(value),
         }

@@ -1,11 +1,12 @@
 //! A file that is open for writing, and noticing that it is no longer the store's.
 
 use std::io::ErrorKind;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Folder, named};
-use crate::{File, FileSystem, Name, Result};
+use crate::{File, FileSystem, Name, Result, Window};
 
 /// A file of a [`Folder`], open for writing.
 #[derive(Debug)]
@@ -72,6 +73,17 @@ impl OpenFile {
     pub fn allocate(&self, len: u64) -> Result<()> {
         self.folder.ensure_not_forked()?;
         named(self.file.allocate(len), "set space aside in", &self.path)
+    }
+
+    /// See [`File::overwrites_in_place`].
+    pub fn overwrites_in_place(&self) -> bool {
+        self.file.overwrites_in_place()
+    }
+
+    /// See [`File::window`].
+    pub fn window(&self, range: Range<u64>) -> Result<Box<dyn Window>> {
+        self.folder.ensure_not_forked()?;
+        named(self.file.window(range), "map", &self.path)
     }
 
     /// See [`File::truncate`].

@@ -232,11 +232,6 @@ impl Folder {
         self.reach(name, "measure", FileSystem::length)
     }
 
-    /// A file's stamp, if one is to be had.
-    pub(crate) fn stamp(&self, name: Name) -> Option<Stamp> {
-        self.fs().stamp(&self.path_of(name)).ok()
-    }
-
     /// Links the file of this name that is at `source`'s path now into this folder.
     pub fn link(&self, source: &Self, name: Name) -> Result<()> {
         self.ensure_writable()?;
@@ -319,15 +314,18 @@ impl Folder {
         }
     }
 
-    /// Windows may refuse to delete a file for as long as someone has it mapped.
-    pub fn retry_discards(&self) {
-        if self.ensure_ours().is_ok() {
-            // The lock is kept, so that no new file of such a name is deleted.
-            self.inner.undeleted.lock().retain(|&name| {
-                let removed = self.fs().remove(&self.path_of(name));
-                removed.is_err_and(|error| error.kind() != ErrorKind::NotFound)
-            });
+    /// Windows may refuse to delete a file for as long as someone has it mapped. Says whether any is left.
+    pub fn retry_discards(&self) -> bool {
+        if self.ensure_ours().is_err() {
+            return false;
         }
+        // The lock is kept, so that no new file of such a name is deleted.
+        let undeleted = &mut *self.inner.undeleted.lock();
+        undeleted.retain(|&name| {
+            let removed = self.fs().remove(&self.path_of(name));
+            removed.is_err_and(|error| error.kind() != ErrorKind::NotFound)
+        });
+        !undeleted.is_empty()
     }
 
     /// Makes the folder's entries durable, if its file system has a way to.

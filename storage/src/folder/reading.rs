@@ -32,7 +32,7 @@ impl Folder {
         self.pins.as_ref()?.files.lock().logs.get(&name).cloned()
     }
 
-    fn open_read_only(&self, name: Name) -> Result<Arc<dyn File>> {
+    pub(crate) fn open_read_only(&self, name: Name) -> Result<Arc<dyn File>> {
         let open = || Ok(self.reach(name, "read", FileSystem::open_read_only)?.into());
         self.pinned_log(name).map_or_else(open, Ok)
     }
@@ -49,6 +49,35 @@ impl Folder {
     pub fn read_start(&self, name: Name, len: usize) -> Result<Vec<u8>> {
         let bytes = self.open_read_only(name)?.read_up_to(0, len as u64);
         named(bytes, "read", &self.path_of(name))
+    }
+
+    /// Its first `len` bytes and then its last, or as many as it has.
+    pub fn read_ends(&self, name: Name, len: usize) -> Result<Vec<u8>> {
+        let file = self.open_read_only(name)?;
+        let ends = file.length().and_then(|whole| {
+            let len = whole.min(len as u64);
+            let mut ends = vec![0; 2 * len as usize];
+            let (first, last) = ends.split_at_mut(len as usize);
+            file.fill(0, first)?;
+            file.fill(whole - len, last).map(|_| ends)
+        });
+        named(ends, "read", &self.path_of(name))
+    }
+
+    /// The offset after the last byte of a file that is not 0.
+    pub(crate) fn length_without_zeros(&self, name: Name) -> Result<u64> {
+        const PIECE_BYTES: u64 = 32 << 10;
+        let (file, path) = (self.open_read_only(name)?, self.path_of(name));
+        let mut end = named(file.length(), "measure", &path)?;
+        while end > 0 {
+            let start = end.saturating_sub(PIECE_BYTES);
+            let piece = named(file.read_up_to(start, end - start), "read", &path)?;
+            if let Some(last) = piece.iter().rposition(|&byte| byte != 0) {
+                return Ok(start + last as u64 + 1);
+            }
+            end = start;
+        }
+        Ok(0)
     }
 
     /// The bytes of a file from `offset` on.

@@ -1,7 +1,7 @@
 //! The write-ahead log: one sequence of records, kept in several files.
 //!
 //! ```text
-//! file   = head record*            named by the position of its first record
+//! file   = head record* zero*      named by the position of its first record
 //! record = | checksum: u32 | length: u64 | payload |
 //! ```
 //!
@@ -9,6 +9,7 @@
 //! the length and the payload that starts from the record's position, so a record is valid only
 //! where it was written. Each file starts where the one before it ends, so a hole shows.
 
+mod appender;
 mod commit_delay;
 mod group_commit;
 mod head;
@@ -24,5 +25,5 @@ use std::sync::{Condvar, Mutex, MutexGuard};
 pub use mark::{Mark, read_mark};
 pub use reader::{End, Stretch, ensure_all_owned, extent, replay};
 pub use survey::{Found, identity_of, survey};
-pub use tip::Tip;
+pub use tip::{Records, Tip};
 pub use writer::{Log, remove_stranded};

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::head::{self, Head};
 use super::record::{self, Frame};
+use super::tip::LastRecord;
 use crate::{Error, Folder, Name, Result};
 
 /// The part of the log that is to be read.
@@ -13,15 +14,14 @@ pub struct Stretch {
     pub from: u64,
     /// A record that is not whole is damage before this position, and a torn tail from it on.
     pub synced: u64,
-    /// Records that end after this position, and after `synced`, are left out.
+    /// Records that start at this position or later are left out, unless they start before `synced`.
     pub limit: u64,
 }
 
 impl Stretch {
-    /// As much of the bytes at `position` as lies within the limit.
-    pub(super) fn clip(self, position: u64, bytes: &[u8]) -> &[u8] {
-        let room = self.limit.max(self.synced).saturating_sub(position);
-        &bytes[..room.min(bytes.len() as u64) as usize]
+    /// The payload of the record at the start of `bytes`, if it is whole, belongs at `position`, and is within the limit.
+    pub(super) fn record(self, position: u64, bytes: &[u8]) -> Option<&[u8]> {
+        record::parse(position, bytes).filter(|_| position < self.limit.max(self.synced))
     }
 }
 
@@ -36,6 +36,7 @@ pub struct End {
     pub files: Vec<u64>,
     /// The length of each one's head.
     pub(super) heads: Vec<u64>,
+    pub(super) last: Option<LastRecord>,
     /// A file of another store, at which the log ended.
     pub foreign: Option<Error>,
 }
@@ -69,11 +70,11 @@ pub fn ensure_all_owned(folder: &Folder) -> Result<()> {
     Ok(())
 }
 
-/// The position after the last byte that has been appended to a file which is still there, or else 0.
+/// A position after the start of every record in a file which is still there, and before that of any later one.
 /// If the disk cannot read the last file, that may reach any position, and this is `u64::MAX`.
 pub fn extent(folder: &Folder) -> Result<u64> {
     let end_of = |start: u64| {
-        let len = folder.length(Name::Log(start))?;
+        let len = folder.length_without_zeros(Name::Log(start))?;
         let head = folder.read_start(Name::Log(start), head::LEN)?;
         let head = Head::parse(&head, folder.path()).map_or(head::LEN, Head::len);
         Ok(start + len.saturating_sub(head as u64))
@@ -124,14 +125,17 @@ pub fn replay<E: From<Error>>(
         let Some(bytes) = unless_gone(folder.read_from(Name::Log(start), offset))? else {
             continue;
         };
-        let Some(records) = bytes.get(1..) else {
+        let Some(mut records) = bytes.get(1..) else {
             torn = Some(path);
             break;
         };
-        let mut records = stretch.clip(end.position, records);
         end.files.push(start);
         end.heads.push(head.len() as u64);
-        while let Some(payload) = record::parse(end.position, records) {
+        while let Some(payload) = stretch.record(end.position, records) {
+            end.last = records.first_chunk().map(|&frame| LastRecord {
+                place: (start, head.len() as u64 + end.position - start),
+                frame,
+            });
             apply(end.position, payload, &path)?;
             records = &records[Frame::LEN + payload.len()..];
             end.position += (Frame::LEN + payload.len()) as u64;

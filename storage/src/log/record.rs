@@ -14,6 +14,7 @@ pub(super) struct Frame {
 impl Frame {
     pub(super) const LEN: usize = size_of::<Self>();
 
+    #[inline]
     pub(super) fn new(position: u64, payload: &[u8]) -> Self {
         let len = U64::new(payload.len() as u64);
         let mut crc = crc32fast::Hasher::new_with_initial((position ^ (position >> 32)) as u32);

@@ -106,11 +106,11 @@ impl LogFile<'_> {
             }
             Err(_) => return self.start,
         };
-        let records = self.stretch.clip(self.start, after(head));
+        let records = after(head);
         let (mut offset, mut effort) = (0, SEARCH_EFFORT.saturating_mul(records.len()));
         loop {
             let (position, rest) = (self.start + offset as u64, &records[offset..]);
-            if let Some(payload) = record::parse(position, rest) {
+            if let Some(payload) = self.stretch.record(position, rest) {
                 offset += Frame::LEN + payload.len();
                 let (from, end) = (self.stretch.from, self.start + offset as u64);
                 if position >= from {
@@ -121,7 +121,8 @@ impl LogFile<'_> {
                 }
                 continue;
             }
-            if rest.is_empty() || position >= self.stretch.synced {
+            // A file may end in zeros, if the next one goes on from there.
+            if rest.is_empty() || position >= self.stretch.synced.min(self.next) {
                 return position;
             }
             let skip = distance_to_next_record(position, rest, &mut effort);

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
-use zerocopy::IntoBytes;
 
 use super::End;
+use super::appender::Appender;
 use super::commit_delay::CommitDelay;
 use super::group_commit::{GroupCommit, Lead};
 use super::head::{self, Head};
@@ -19,7 +19,7 @@ use super::reader::{Stretch, file_starts, replay};
 use super::record::Frame;
 use crate::{Error, Folder, Name, OpenFile, Result};
 
-/// A payload up to this long is copied behind its frame, to save a system call.
+/// So much is read and written again at once.
 const COPY_LIMIT: usize = 64 << 10;
 
 /// The log of a database that is open for writing.
@@ -33,6 +33,7 @@ pub struct Log {
     group: GroupCommit,
     delay: CommitDelay,
     tail: Mutex<Tail>,
+    file_bytes: u64,
 }
 
 #[derive(Debug, Default)]
@@ -41,28 +42,25 @@ struct Tail {
     /// The first position of each file, in order.
     starts: Vec<u64>,
     /// The last file, unless the next record starts a new one.
-    file: Option<Arc<OpenFile>>,
-    /// The length of its head.
-    head: u64,
+    appender: Option<Appender>,
     /// Earlier files that may hold unsynced records, and where each ends.
     unsynced: Vec<(Arc<OpenFile>, u64)>,
     /// Whether a file was created since the folder was synced.
     unsynced_name: bool,
     /// Whether a failed append may have left bytes after `end`.
     ragged: bool,
-    buffer: Vec<u8>,
 }
 
 impl Tail {
     /// How many files hold nothing from `position` on.
     fn files_before(&self, position: u64) -> usize {
-        let finished_end = self.file.is_none().then_some(self.end);
+        let finished_end = self.appender.is_none().then_some(self.end);
         let ends = self.starts.iter().copied().chain(finished_end).skip(1);
         ends.take_while(|&end| end <= position).count()
     }
 
-    fn offset(&self) -> u64 {
-        self.head + self.end - self.starts.last().copied().unwrap_or(self.end)
+    fn file(&self) -> Option<&Arc<OpenFile>> {
+        self.appender.as_ref().map(|appender| &appender.file)
     }
 }
 
@@ -92,8 +90,8 @@ pub fn remove_stranded(folder: &Folder, end: &End) -> Result<Vec<u64>> {
 
 impl Log {
     /// Takes over a log that was replayed to `end`: cuts off what follows, and makes the rest and
-    /// the whole folder durable.
-    pub fn resume(folder: &Folder, mut end: End) -> Result<Self> {
+    /// the whole folder durable. It will be [rotated](Self::rotate) after about `file_bytes`.
+    pub fn resume(folder: &Folder, mut end: End, file_bytes: usize) -> Result<Self> {
         end.foreign.take().map_or(Ok(()), Err)?;
         folder.ensure_writable()?;
         let unneeded = remove_stranded(folder, &end)?;
@@ -109,7 +107,11 @@ impl Log {
                 write_again(&file, offset(end.synced)..offset(file_end))?;
             }
             file.sync()?;
-            last = Some(Arc::new(file));
+            last = Some(Appender::new(
+                Arc::new(file),
+                offset(file_end),
+                file_bytes as u64,
+            ));
         }
         // A killed writer may have renamed its manifest without syncing the folder. Until now, a
         // power cut could bring back the one before, which needs the earlier files.
@@ -130,72 +132,77 @@ impl Log {
             marked: marked.into(),
             group: GroupCommit::new(end.position),
             delay: CommitDelay::default(),
+            file_bytes: file_bytes as u64,
             tail: Mutex::new(Tail {
                 end: end.position,
                 starts: end.files,
-                file: last,
-                head: end.heads.last().copied().unwrap_or_default(),
+                appender: last,
                 ..Tail::default()
             }),
         })
     }
 
-    /// Hands a record, which is not empty, to the operating system. A failure appends nothing.
-    pub fn append(&self, payload: &[u8]) -> Result<()> {
+    /// Hands a record, which is not empty, to the operating system, and returns its position. With `may_take_more`
+    /// it may take disk space for later records too. A failure appends nothing.
+    #[inline]
+    pub fn append(&self, payload: &[u8], may_take_more: bool) -> Result<u64> {
         let tail = &mut *self.tail.lock();
-        let file = match &tail.file {
-            Some(file) => Arc::clone(file),
+        Self::cut_ragged(tail)?;
+        let position = tail.end;
+        let appender = match &mut tail.appender {
+            Some(appender) => appender,
             None => self.start_file(tail)?,
         };
-        Self::cut_ragged(tail)?;
-        let offset = tail.offset();
-        let (copied, rest) = payload.split_at(payload.len().min(COPY_LIMIT));
-        tail.buffer.clear();
-        tail.buffer
-            .extend_from_slice(Frame::new(tail.end, payload).as_bytes());
-        tail.buffer.extend_from_slice(copied);
-        let mut written = file.write_at(offset, &tail.buffer);
-        if written.is_ok() && !rest.is_empty() {
-            written = file.write_at(offset + tail.buffer.len() as u64, rest);
+        if let Err(error) = appender.append(&Frame::new(position, payload), payload, may_take_more)
+        {
+            tail.ragged = true;
+            // If this fails too, the next append tries again.
+            let _ = Self::cut_ragged(tail);
+            return Err(error);
         }
-        match written {
-            Ok(()) => tail.end += (Frame::LEN + payload.len()) as u64,
-            Err(_) => {
-                tail.ragged = true;
-                // If this fails too, the next append tries again.
-                let _ = Self::cut_ragged(tail);
-            }
-        }
-        written
+        tail.end += (Frame::LEN + payload.len()) as u64;
+        Ok(position)
     }
 
     /// The cut is synced, or a crash could bring the failed record back in place of a later one.
+    #[inline]
     fn cut_ragged(tail: &mut Tail) -> Result<()> {
-        if let (true, Some(file)) = (tail.ragged, &tail.file) {
-            file.truncate(tail.offset())?;
-            file.sync()?;
+        if let (true, Some(appender)) = (tail.ragged, &mut tail.appender) {
+            appender.cut()?;
+            appender.file.sync()?;
             tail.ragged = false;
         }
         Ok(())
     }
 
-    fn start_file(&self, tail: &mut Tail) -> Result<Arc<OpenFile>> {
+    #[cold]
+    fn start_file<'t>(&self, tail: &'t mut Tail) -> Result<&'t mut Appender> {
         let file = Arc::new(self.folder.create(Name::Log(tail.end))?);
         file.write_at(0, &Head::encode(self.folder.identity()))?;
-        tail.head = head::LEN as u64;
         tail.starts.push(tail.end);
         tail.unsynced_name = true;
-        tail.file = Some(Arc::clone(&file));
-        Ok(file)
+        Ok((tail.appender).insert(Appender::new(file, head::LEN as u64, self.file_bytes)))
     }
 
     /// Lets the next record start a new file, so that the present one can be trimmed one day.
     pub fn rotate(&self) {
         let tail = &mut *self.tail.lock();
-        if !tail.ragged && tail.starts.last() != Some(&tail.end) {
-            tail.unsynced
-                .extend(tail.file.take().map(|file| (file, tail.end)));
+        if !tail.ragged
+            && tail.starts.last() != Some(&tail.end)
+            && let Some(mut appender) = tail.appender.take()
+        {
+            appender.cut_zeros();
+            tail.unsynced.push((appender.file, tail.end));
         }
+    }
+
+    /// Gives back the disk space that it has taken for later records.
+    pub fn shrink(&self) {
+        self.tail
+            .lock()
+            .appender
+            .iter_mut()
+            .for_each(Appender::cut_zeros);
     }
 
     /// Makes every record appended so far durable, and every failed one gone for good.
@@ -240,10 +247,11 @@ impl Log {
             let mut files = Vec::from_iter(unsynced.map(|(file, _)| file));
             if tail.end == *synced {
                 self.ensure_undisturbed(*synced, tail)?;
-                (tail.file.iter()).try_for_each(|file| file.ensure_not_deleted())?;
+                (tail.file().iter()).try_for_each(|file| file.ensure_not_deleted())?;
                 return Self::cut_ragged(tail);
             }
-            files.extend(tail.file.clone());
+            files.extend(tail.file().cloned());
+            tail.appender.iter_mut().for_each(Appender::note_sync);
             (tail.end, files, std::mem::take(&mut tail.unsynced_name))
         };
         for file in files {
@@ -349,6 +357,17 @@ impl Log {
     /// The position of the next record.
     pub fn end(&self) -> u64 {
         self.tail.lock().end
+    }
+
+    /// Whether a sync would have nothing to do.
+    pub fn is_synced(&self) -> bool {
+        let (synced, tail) = (self.group.synced(), self.tail.lock());
+        tail.end == synced && !tail.ragged
+    }
+
+    /// How many files it has.
+    pub fn file_count(&self) -> usize {
+        self.tail.lock().starts.len()
     }
 
     /// The first position of each file, in order.

@@ -69,6 +69,10 @@ pub struct Machine {
     pub taken_out: Option<Site>,
     pub watcher: Option<Watcher>,
     pub can_link: bool,
+    pub bytes_read: usize,
+    /// Whether the log may be mapped, and how many pieces have been written so.
+    pub overwrites_in_place: bool,
+    pub mapped_writes: u64,
     /// As on FAT under macOS, where an empty file has another id than it has once it is written.
     pub has_changing_ids: bool,
     locks: BTreeSet<Name>,
@@ -96,6 +100,9 @@ impl Disk {
             taken_out: None,
             watcher: None,
             can_link: true,
+            bytes_read: 0,
+            overwrites_in_place: true,
+            mapped_writes: 0,
             has_changing_ids: false,
             locks: BTreeSet::new(),
             rng: SmallRng::seed_from_u64(seed),

@@ -1,12 +1,13 @@
 //! The simulated disk's side of the seam, where its faults strike.
 
 use std::io::{self, ErrorKind};
+use std::ops::Range;
 use std::path::{Component, Path};
 use std::sync::Arc;
 
 use parking_lot::MutexGuard;
 use rand::Rng;
-use rankstore_storage::{Access, File, FileId, FileSystem, Lock, Mapping, Stamp};
+use rankstore_storage::{Access, File, FileId, FileSystem, Lock, Mapping, Stamp, Window};
 
 use super::media::{BLOCK, Inode, Name, Node, Relink, parent};
 use super::{Disk, Fault, Line, Machine, Media, Site};
@@ -227,7 +228,9 @@ impl FileSystem for Disk {
     }
 
     fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
-        self.with_inode("read", path, |inode| inode.cached.clone())
+        let bytes = self.with_inode("read", path, |inode| inode.cached.clone())?;
+        self.machine().bytes_read += bytes.len();
+        Ok(bytes)
     }
 
     fn map(&self, path: &Path) -> io::Result<Mapping> {
@@ -291,11 +294,33 @@ impl Drop for Held {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Handle {
     disk: Disk,
     path: Name,
     file: usize,
+}
+
+#[derive(Debug)]
+struct Mapped(Handle, Range<u64>);
+
+impl Window for Mapped {
+    /// No fault strikes it, but a kill may come between its pieces.
+    fn write_at(&mut self, mut offset: u64, pieces: [&[u8]; 2]) {
+        let Self(Handle { disk, path, file }, range) = self;
+        for piece in pieces {
+            let (mut machine, _) = disk.begin("write", path);
+            let end = offset + piece.len() as u64;
+            assert!(range.start <= offset && end <= range.end);
+            assert!(
+                end <= machine.media.inodes[*file].cached.len() as u64,
+                "SIGBUS"
+            );
+            machine.media.inode(*file).write(offset as usize, piece);
+            machine.mapped_writes += 1;
+            offset = end;
+        }
+    }
 }
 
 impl File for Handle {
@@ -326,11 +351,13 @@ impl File for Handle {
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
-        let machine = self.disk.attempt("read", &self.path)?;
+        let mut machine = self.disk.attempt("read", &self.path)?;
         let rest = machine.media.inodes[self.file]
             .cached
             .get(offset as usize..);
-        io::Read::read(&mut rest.unwrap_or_default(), buffer)
+        let count = io::Read::read(&mut rest.unwrap_or_default(), buffer)?;
+        machine.bytes_read += count;
+        Ok(count)
     }
 
     fn length(&self) -> io::Result<u64> {
@@ -349,6 +376,15 @@ impl File for Handle {
             _ => machine.media.inode(self.file).cut(len),
         }
         Ok(())
+    }
+
+    fn overwrites_in_place(&self) -> bool {
+        self.disk.machine().overwrites_in_place
+    }
+
+    fn window(&self, range: Range<u64>) -> io::Result<Box<dyn Window>> {
+        drop(self.disk.attempt("window", &self.path)?);
+        Ok(Box::new(Mapped(self.clone(), range)))
     }
 
     /// Any unsynced byte may reach the disk at any time already.

@@ -31,7 +31,7 @@ const UNFINISHED: [&str; 4] = [
     "0000009999.2.tmp",
 ];
 
-fn store() -> PathBuf {
+pub fn store() -> PathBuf {
     Path::new(FIXTURE).join("store")
 }
 
@@ -97,6 +97,11 @@ fn check(db: &Db, stage: Stage) {
     collections::check(db, stage);
     schema::check(db);
     retuned::check(db);
+}
+
+/// Holds `db` to all that the fixture has.
+pub fn check_whole(db: &Db) {
+    check(db, Stage::Logged);
 }
 
 fn check_closed(store: &Path, stage: Stage) {

@@ -8,8 +8,11 @@ mod lock;
 mod permissions;
 mod readers;
 mod uninherited;
+#[cfg(target_os = "linux")]
+mod window;
 
 use std::ffi::OsStr;
+use std::ops::Range;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 use std::sync::OnceLock;
@@ -27,7 +30,7 @@ pub use self::permissions::create_draft;
 use self::readers::access_in;
 pub use self::readers::access_of;
 use self::uninherited::Uninherited;
-use crate::{Access, File, FileId, Lock, Name, Stamp};
+use crate::{Access, File, FileId, Lock, Name, Stamp, Window};
 
 #[derive(Debug)]
 pub struct Held {
@@ -264,6 +267,26 @@ impl File for OsFile {
 
     #[cfg(not(any(target_os = "android", target_os = "linux")))]
     fn allocate(&self, _len: u64) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    #[cfg(target_os = "linux")]
+    fn overwrites_in_place(&self) -> bool {
+        window::overwrites_in_place(&self.file)
+    }
+
+    #[cfg(target_os = "linux")]
+    fn window(&self, range: Range<u64>) -> io::Result<Box<dyn Window>> {
+        Ok(Box::new(window::Mapped::of(&self.file, range)?))
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    fn overwrites_in_place(&self) -> bool {
+        false
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    fn window(&self, _range: Range<u64>) -> io::Result<Box<dyn Window>> {
         Err(io::ErrorKind::Unsupported.into())
     }
 

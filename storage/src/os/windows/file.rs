@@ -43,6 +43,14 @@ impl File for OsFile {
         Err(io::ErrorKind::Unsupported.into())
     }
 
+    fn overwrites_in_place(&self) -> bool {
+        false
+    }
+
+    fn window(&self, _range: std::ops::Range<u64>) -> io::Result<Box<dyn crate::Window>> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
     fn start_sync(&self) {}
 
     fn truncate(&self, len: u64) -> io::Result<()> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use super::removals::Removals;
+use crate::db::removals::Removals;
 
 /// A table has at most one job of each purpose, and no two of them share a layer.
 #[derive(Clone, Copy, PartialEq, Eq)]

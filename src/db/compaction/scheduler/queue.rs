@@ -17,6 +17,10 @@ impl Queue {
         self.members.contains(&table)
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = u64> {
+        self.order.iter().copied()
+    }
+
     pub fn push(&mut self, table: u64) {
         if self.members.insert(table) {
             self.order.push_back(table);

@@ -11,8 +11,8 @@ pub struct Space {
     pub reserve: Reserve,
     /// The reserve must hold this much before any more data is taken.
     pub goal: u64,
-    /// The log position at which the goal is worked out again.
-    pub next_review: u64,
+    /// The goal is worked out again once the log has grown by this much.
+    pub review_after: u64,
     /// The thread that has shrunk the reserve to work in its space. Workers and writers wait.
     pub borrower: Option<ThreadId>,
     /// Whether the disk was found full or nearly so, and has not been seen to have much room since.
@@ -27,6 +27,8 @@ pub struct Space {
     pub room_reclaimed: u64,
     /// By the id of a part whose merge would have grown: how many dead bytes would make up for that.
     pub shortfalls: HashMap<u64, f64>,
+    /// How often that has been found.
+    pub merges_ruled_out: u64,
     /// Set by the clock, so that a stream of removals is not followed one by one.
     pub may_reclaim: bool,
 }
@@ -37,7 +39,7 @@ impl Space {
         Self {
             reserve,
             goal,
-            next_review: 0,
+            review_after: 0,
             borrower: None,
             is_tight: false,
             has_changed: true,
@@ -45,15 +47,24 @@ impl Space {
             commits: 0,
             room_reclaimed: u64::MAX,
             shortfalls: HashMap::new(),
+            merges_ruled_out: 0,
             may_reclaim: false,
         }
     }
 
+    /// Tells of a commit that has put `logged` bytes in the log. Says whether the goal is due for a review.
     #[inline]
-    pub fn note_commit(&mut self, intent: Intent) {
+    pub fn note_commit(&mut self, intent: Intent, logged: usize) -> bool {
         self.commits += 1;
         self.has_changed = true;
         self.has_garbage |= intent != Intent::Adds;
+        self.review_after = self.review_after.saturating_sub(logged as u64);
+        self.review_after == 0
+    }
+
+    /// Whether a worker should free space.
+    pub fn is_reclaiming_due(&self) -> bool {
+        self.is_tight && self.has_garbage && self.may_reclaim
     }
 
     /// Says whether it is worth trying to reclaim space.

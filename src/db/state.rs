@@ -1,0 +1,76 @@
+//! What the writer and the workers share, under one lock.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use parking_lot::MutexGuard;
+
+use super::catalog::Catalog;
+use super::compaction::scheduler::{Aim, Job, Purpose, Role, Scheduler};
+use super::compaction::space::Space;
+use super::current::Published;
+use super::edit::Retired;
+use crate::{Error, Result};
+
+pub type Guard<'a> = MutexGuard<'a, State>;
+
+pub struct State {
+    /// Only [`Engine::apply`](super::engine::Engine::apply) changes it.
+    pub catalog: Catalog,
+    /// The clone of it that readers have.
+    pub published: Arc<Published>,
+    pub scheduler: Scheduler,
+    pub space: Space,
+    pub files: Files,
+    /// The charge of the commits in the last log file.
+    pub unrotated: usize,
+    /// Room to encode a commit in.
+    pub payload: Vec<u8>,
+    /// Whether closing has begun.
+    pub closed: bool,
+    /// Whether it has ended, and left the folder to the next writer.
+    pub has_released: bool,
+}
+
+/// How the folder's files differ from those that the durable manifest names.
+#[derive(Default)]
+pub struct Files {
+    /// Parts that the catalog has dropped, and the manifest may still name.
+    pub obsolete: Vec<u64>,
+    /// The value files that such parts referred to. Others may still.
+    pub let_go: BTreeSet<u64>,
+    /// How often new parts have been written.
+    pub batches: u64,
+}
+
+impl State {
+    /// Has a part deleted once a manifest no longer names it.
+    pub fn retire(&mut self, part: Retired) {
+        self.files.obsolete.push(part.id);
+        self.files.let_go.extend(part.value_files);
+        self.space.shortfalls.remove(&part.id);
+        self.scheduler.want_manifest(part.bytes);
+    }
+
+    pub fn claim(&mut self, role: Role) -> Option<Job> {
+        self.scheduler.claim(&self.catalog, role)
+    }
+
+    pub fn claim_flushes(&mut self, only: Option<u64>) -> Option<Job> {
+        self.scheduler.claim_flushes(&self.catalog, only)
+    }
+
+    pub fn claim_runs(&mut self, table: u64, purpose: Purpose, aim: Aim) -> Option<Job> {
+        self.scheduler
+            .claim_runs(&self.catalog, table, purpose, aim)
+    }
+
+    #[inline]
+    pub fn ensure_open(&self) -> Result<()> {
+        if self.closed {
+            Err(Error::Closed)
+        } else {
+            Ok(())
+        }
+    }
+}

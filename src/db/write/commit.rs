@@ -1,0 +1,160 @@
+//! The one way in which a write takes effect.
+//!
+//! A single write, a batch, a transaction, a load and a change of schema differ only in how they fill a
+//! [`WriteSet`]. Its commit is made durable as a record of the log or, if it is too large for that, as new
+//! runs in a manifest. Either way it is then [applied](Engine::apply) as one edit.
+
+use rankstore_storage::Name;
+
+use super::new_runs::{self, NewRuns};
+use super::writer::Writer;
+use crate::Result;
+use crate::db::edit::Edit;
+use crate::db::engine::Engine;
+use crate::db::op::{Intent, Schema, Write};
+use crate::db::recovery::manifest::Ending;
+use crate::db::state::State;
+use crate::run::Older;
+
+/// Room to encode a commit in is kept for the next, up to this much.
+const KEPT_PAYLOAD_BYTES: usize = 256 << 10;
+
+/// All that one commit changes.
+#[derive(Default)]
+pub struct WriteSet<'a> {
+    /// Changes that the catalog allows. They come first.
+    pub schema: &'a [Schema],
+    /// Sorted by table, and otherwise in the order that they were made.
+    pub writes: &'a [Write<'a>],
+    /// The entry that its only write replaces, if that was read under the same write lock.
+    pub known: Option<Older>,
+    /// What its writes have become, if they outgrew a memtable. There are then no `writes`.
+    pub runs: Option<NewRuns>,
+}
+
+impl<'a> WriteSet<'a> {
+    pub fn of_schema(schema: &'a [Schema]) -> Self {
+        Self {
+            schema,
+            ..Self::default()
+        }
+    }
+
+    #[inline]
+    pub fn of_one(write: &'a Write<'a>, known: Option<Older>) -> Self {
+        Self {
+            writes: std::slice::from_ref(write),
+            known,
+            ..Self::default()
+        }
+    }
+}
+
+impl Writer {
+    /// Returns the commit's number. An empty set is no commit, and gives the number of the last one.
+    #[inline]
+    pub fn commit(&self, mut set: WriteSet<'_>) -> Result<u64> {
+        let (engine, schema) = (&*self.engine, set.schema);
+        let _busy = engine.write_lock.busy();
+        let number = match &mut set.runs {
+            None if schema.is_empty() && set.writes.is_empty() => {
+                return Ok(engine.state.lock().catalog.commit);
+            }
+            None => {
+                let intent =
+                    (set.writes.iter()).fold(Intent::default().with_schema(schema), Intent::with);
+                engine.with_room(intent, set.writes, || engine.commit_to_log(&set, intent))?
+            }
+            Some(runs) => engine.commit_to_manifest(schema, runs)?,
+        };
+        if engine.watchers.has_any() {
+            let logged = (set.writes.chunk_by(|a, b| a.table == b.table))
+                .map(|own| (own[0].table, own.into(), None));
+            let added = (set.runs.iter().flat_map(|runs| &runs.tables))
+                .map(|added| (added.table, added.removals().collect(), Some(&added.run)));
+            engine.watchers.tell(schema, logged.chain(added));
+        }
+        drop(set);
+        engine.work_without_threads();
+        Ok(number)
+    }
+}
+
+impl Engine {
+    /// If it fails, it has changed nothing.
+    #[inline]
+    fn commit_to_log(&self, set: &WriteSet<'_>, intent: Intent) -> Result<u64> {
+        let state = &mut *self.admit(intent)?;
+        let tables = (state.catalog).prepare((set.schema, set.writes), set.known, &self.options)?;
+        let payload = &mut state.payload;
+        payload.clear();
+        set.schema.iter().for_each(|change| change.encode(payload));
+        set.writes.iter().for_each(|write| write.encode(payload));
+        let (len, appended) = (
+            payload.len(),
+            self.log.append(payload, !state.space.is_tight),
+        );
+        if payload.capacity() > KEPT_PAYLOAD_BYTES {
+            *payload = Vec::new();
+        }
+        let edit = Edit {
+            commit: Some(state.catalog.next_commit(appended?)),
+            schema: set.schema,
+            tables,
+        };
+        state.unrotated += edit.charge().max(len);
+        Ok(self.take_effect(state, &edit, intent, len))
+    }
+
+    /// The runs' tables have been flushed, so the runs are newer than all else. They become visible only once
+    /// a durable manifest has them.
+    #[inline(never)]
+    fn commit_to_manifest(&self, schema: &[Schema], runs: &mut NewRuns) -> Result<u64> {
+        let (intent, mut files, mut number) = (runs.intent, std::mem::take(&mut runs.files), 0);
+        files.sync()?;
+        self.ensure_reserve_left(intent)?;
+        self.readmit()?.files.batches += 1;
+        self.publish_with(
+            Ending::Open,
+            |catalog| {
+                catalog.apply(&new_runs::edit(self, catalog, schema, runs)?, &self.options);
+                Ok(())
+            },
+            |published| {
+                if published.is_err() && self.folder.length(Name::NewManifest).is_ok() {
+                    // It was never renamed, so the commit did not happen.
+                    return published;
+                }
+                files.keep();
+                let state = &mut *self.state.lock();
+                // Jobs may have rearranged the runs since the manifest was captured, so the edit is made anew.
+                let edit =
+                    published.and_then(|()| new_runs::edit(self, &state.catalog, schema, runs));
+                // The weights of later commits depend on whether it happened.
+                let edit = edit.inspect_err(|error| self.folder.halt(error))?;
+                number = self.take_effect(state, &edit, intent, 0);
+                Ok(())
+            },
+        )?;
+        Ok(number)
+    }
+
+    /// Applies a commit that has put `logged` bytes in the log.
+    #[inline]
+    fn take_effect(
+        &self,
+        state: &mut State,
+        edit: &Edit<'_>,
+        intent: Intent,
+        logged: usize,
+    ) -> u64 {
+        self.apply(state, edit);
+        if state.unrotated >= self.options.memtable_bytes {
+            self.rotate_log(state);
+        }
+        if state.space.note_commit(intent, logged) {
+            self.review_reserve(state);
+        }
+        state.catalog.commit
+    }
+}

@@ -1,0 +1,143 @@
+//! Putting a memtable's entries in key order, once a read needs that.
+//!
+//! The clones of a memtable share the newest tree that any has made. A clone that is ahead of it adds the
+//! entries that it lacks, so each entry is sorted once. A clone that is behind takes them out of a copy.
+
+use std::borrow::Borrow;
+use std::sync::{Mutex, MutexGuard};
+
+use rankstore_storage::Process;
+
+use super::entry::{ERASED, Entry};
+use super::tree::{Tree, WARM_KEYS};
+use crate::index::prefetch;
+use crate::part::{RawKey, sort_by_keys};
+use crate::value::{Arena, Contents, Pair};
+
+/// A tree is built anew once it lacks so many entries, and half as many as it has.
+const LEAST_REBUILD: usize = 64;
+
+pub struct Order<K: RawKey + ?Sized> {
+    /// The tree after the last range removal. It alone knows which of its time's entries are left.
+    pub base: Tree<K>,
+    /// It is locked only to sort. A thread that waits for it needs the same entries sorted.
+    newest: Mutex<Tree<K>>,
+    process: Process,
+}
+
+impl<K: RawKey + ?Sized> Order<K> {
+    pub fn new(base: Tree<K>) -> Self {
+        Self {
+            newest: Mutex::new(base.clone()),
+            base,
+            process: Process::current(),
+        }
+    }
+
+    /// The order of a copy of the arena's first `end` bytes.
+    pub fn for_copy(&self, end: usize) -> Self {
+        let newest = self.newest.try_lock().ok().filter(|tree| tree.end <= end);
+        Self {
+            newest: Mutex::new(newest.as_deref().unwrap_or(&self.base).clone()),
+            ..Self::new(self.base.clone())
+        }
+    }
+
+    /// The entry that stands for a key, given the offset of its newest, or 0.
+    #[inline(always)]
+    pub fn resolve(&self, contents: Contents<'_>, key: &K, at: u32) -> Option<Entry> {
+        match at {
+            0 => None,
+            _ if at as usize <= self.base.end => self.base.entry(contents, key),
+            _ => Some(Entry::at(contents, at)).filter(|entry| entry.weight != ERASED),
+        }
+    }
+
+    /// `None` in a forked child, if a thread that it does not have holds the lock.
+    fn lock(&self) -> Option<MutexGuard<'_, Tree<K>>> {
+        match self.process.is_current() {
+            true => self.newest.lock().ok(),
+            false => self.newest.try_lock().ok(),
+        }
+    }
+
+    /// The tree of all the entries in `arena`.
+    pub fn tree(&self, arena: &Arena) -> Tree<K> {
+        let end = arena.used().bytes;
+        if end == self.base.end {
+            return self.base.clone();
+        }
+        let ahead = match self.lock() {
+            Some(mut newest) if newest.end <= end => {
+                advance(&mut newest, arena.contents());
+                return newest.clone();
+            }
+            Some(newest) if newest.end - end < end - self.base.end => Some(newest.clone()),
+            _ => None,
+        };
+        let mut tree = ahead.unwrap_or_else(|| self.base.clone());
+        match tree.end > end {
+            true => self.rewind(&mut tree, arena.latest_contents(), end),
+            false => advance(&mut tree, arena.contents()),
+        }
+        tree
+    }
+
+    /// Undoes the entries from the offset `end` on.
+    fn rewind(&self, tree: &mut Tree<K>, contents: Contents<'_>, end: usize) {
+        let later = Entry::between(contents, [end, tree.end], tree.is_summed());
+        for first in later.filter(|entry| entry.previous as usize <= end) {
+            let key = K::lend(contents.key(first.pair));
+            let earlier = self.resolve(contents, key.borrow(), first.previous);
+            // A key that is to go is put first, so that its path is copied even if it has been erased since.
+            tree.put(contents, earlier.unwrap_or(Entry { weight: 0, ..first }));
+            if earlier.is_none() {
+                tree.remove(contents, key.borrow());
+            }
+        }
+        tree.replace_bounds_beyond(contents, end);
+        tree.end = end;
+    }
+}
+
+/// Gives a tree the entries of `contents` that it lacks.
+fn advance<K: RawKey + ?Sized>(tree: &mut Tree<K>, contents: Contents<'_>) {
+    let (offsets, is_summed) = ([tree.end, contents.bytes.len()], tree.is_summed());
+    let entries = || Entry::between(contents, offsets, is_summed);
+    let many = LEAST_REBUILD.max(tree.len / 2);
+    if entries().nth(many).is_some() {
+        let pairs = tree.pairs().chain(entries().map(|entry| entry.pair));
+        *tree = Tree::build(contents, &newest_in_order::<K>(contents, pairs), is_summed);
+    } else {
+        let mut entries = entries();
+        while let group =
+            arrayvec::ArrayVec::<_, WARM_KEYS>::from_iter(entries.by_ref().take(WARM_KEYS))
+            && !group.is_empty()
+        {
+            tree.warm(contents, &group);
+            for entry in group {
+                match entry.weight {
+                    ERASED => tree.remove(contents, K::lend(contents.key(entry.pair)).borrow()),
+                    _ => tree.put(contents, entry),
+                }
+            }
+        }
+    }
+    tree.end = offsets[1];
+}
+
+/// The last entry of each key, unless that erases it.
+fn newest_in_order<K: RawKey + ?Sized>(
+    contents: Contents<'_>,
+    pairs: impl Iterator<Item = Pair>,
+) -> Vec<(u64, Pair)> {
+    // A key's later entries have greater offsets, so ties on the key are broken by age.
+    let mut pairs = Vec::from_iter(pairs.map(|pair| (0, pair)));
+    let key = |pair: Pair| contents.key(pair);
+    sort_by_keys::<K, _>(&mut pairs, key, |pair| prefetch(key(pair)));
+    pairs.dedup_by(|later, kept| {
+        let is_same = later.0 == kept.0 && key(later.1) == key(kept.1);
+        is_same.then(|| *kept = *later).is_some()
+    });
+    pairs
+}
