@@ -36,7 +36,14 @@ pub struct TableRef<'a> {
 
 /// Private clones of some tables of one published catalog.
 #[derive(Default)]
-struct Clones(HashTable<(Arc<TableInfo>, AnyVersion)>);
+struct Clones(HashTable<TableClone>);
+
+struct TableClone {
+    info: Arc<TableInfo>,
+    /// The commit that it has caught up with.
+    commit: u64,
+    version: AnyVersion,
+}
 
 impl Clones {
     /// The table as of `commit`, which is no earlier than that of the last call.
@@ -46,26 +53,29 @@ impl Clones {
         (published, commit): (&Published, u64),
         TableRef { info, store }: TableRef<'_>,
     ) -> Result<&Arc<Version<K>>> {
-        let hash = |info: &TableInfo| info.id.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let (_, version) = match self
+        let hash = |info: &Arc<TableInfo>| {
+            (Arc::as_ptr(info).addr() as u64 >> 4).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        };
+        let clone = match self
             .0
-            .find_entry(hash(info), |own| Arc::ptr_eq(&own.0, info))
+            .find_entry(hash(info), |own| Arc::ptr_eq(&own.info, info))
         {
             Ok(own) => own.into_mut(),
             Err(absent) => {
-                let clone = (Arc::clone(info), published.clone_of::<K>(info, store)?);
+                let clone = published.clone_of::<K>(info, store)?;
                 (absent
                     .into_table()
-                    .insert_unique(hash(info), clone, |own| hash(&own.0)))
+                    .insert_unique(hash(info), clone, |own| hash(&own.info)))
                 .into_mut()
             }
         };
-        if K::version(version).is_some_and(|version| version.is_behind(commit))
-            && let Some(version) = K::version_mut(version)
+        if std::mem::replace(&mut clone.commit, commit) != commit
+            && K::version(&clone.version).is_some_and(|version| version.is_behind(commit))
+            && let Some(version) = K::version_mut(&mut clone.version)
         {
             version.catch_up(commit);
         }
-        K::version(version).ok_or_else(|| info.missing())
+        K::version(&clone.version).ok_or_else(|| info.missing())
     }
 }
 
@@ -76,10 +86,22 @@ impl Published {
     }
 
     #[inline(never)]
-    fn clone_of<K: TableKey + ?Sized>(&self, info: &TableInfo, store: u128) -> Result<AnyVersion> {
-        Ok(K::wrap(Version::clone(
-            self.catalog.version::<K>(info, store)?,
-        )))
+    fn clone_of<K: TableKey + ?Sized>(
+        &self,
+        info: &Arc<TableInfo>,
+        store: u128,
+    ) -> Result<TableClone> {
+        Ok(TableClone {
+            info: Arc::clone(info),
+            commit: self.catalog.commit,
+            version: K::wrap(Version::clone(self.catalog.version::<K>(info, store)?)),
+        })
+    }
+
+    /// Shows readers a commit that only appended to memtables. It has not been replaced.
+    #[inline]
+    pub fn show(&self, commit: u64) {
+        self.commit.store(commit, Release);
     }
 }
 
@@ -199,13 +221,5 @@ impl Reading<'_> {
             }
         };
         clones.version((published, commit), table)
-    }
-}
-
-impl Published {
-    /// Shows readers a commit that only appended to memtables. It has not been replaced.
-    #[inline]
-    pub fn show(&self, commit: u64) {
-        self.commit.store(commit, Release);
     }
 }

@@ -58,6 +58,15 @@ impl<'a> Column<'a> {
         }
     }
 
+    /// Starts loading the first bytes of an entry of a memtable.
+    #[inline(always)]
+    pub fn prefetch_start(&self, index: usize) {
+        if let Self::HeldValues(contents, pairs) = self {
+            let start = pairs[index].at as usize + usize::from(pairs[index].key_len);
+            prefetch(std::slice::from_ref(&contents.bytes[start - 1]));
+        }
+    }
+
     /// A string as it is stored.
     #[inline(always)]
     pub fn get(&self, index: usize) -> &'a [u8] {

@@ -88,6 +88,26 @@ impl<'a> Change<'a> {
         })
     }
 
+    /// The key of its only step, if that deletes an entry below the memtable.
+    #[inline]
+    pub fn lone_tombstone(&self) -> Option<&[u8]> {
+        match &self.steps[..] {
+            [
+                Step::Point {
+                    key,
+                    value: None,
+                    below,
+                },
+            ] if below.size > 0 => Some(key),
+            _ => None,
+        }
+    }
+
+    /// Takes a range removal in the place of its steps, which have the same effect.
+    pub fn replace_by(&mut self, removal: Removal) {
+        (self.steps, self.has_ranges) = (Self::hiding([removal]).steps, true);
+    }
+
     /// The keys that it deletes one by one.
     #[inline]
     pub fn deleted(&self) -> impl Iterator<Item = &[u8]> {

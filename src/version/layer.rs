@@ -112,7 +112,14 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
     ) -> Result<Chunk<'a, K>> {
         let position = if BACK { range.end - 1 } else { range.start };
         match self {
-            Self::Memtable(memtable) => Ok(memtable.chunk(range, position)),
+            Self::Memtable(memtable) => {
+                let chunk = memtable.chunk(range, position);
+                // Each entry lies elsewhere in the arena.
+                if with_values {
+                    (0..chunk.len()).for_each(|at| chunk.values.prefetch_start(at));
+                }
+                Ok(chunk)
+            }
             Self::Run(run) => {
                 let slot = run.slot_at(position);
                 let file = &slot.part.file;

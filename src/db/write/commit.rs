@@ -85,7 +85,9 @@ impl Engine {
     #[inline]
     fn commit_to_log(&self, set: &WriteSet<'_>, intent: Intent) -> Result<u64> {
         let state = &mut *self.admit(intent)?;
-        let tables = (state.catalog).prepare((set.schema, set.writes), set.known, &self.options)?;
+        let mut tables =
+            (state.catalog).prepare((set.schema, set.writes), set.known, &self.options)?;
+        self.skip_tombstone(&state.catalog, &mut tables);
         let payload = &mut state.payload;
         payload.clear();
         set.schema.iter().for_each(|change| change.encode(payload));
