@@ -37,6 +37,7 @@ impl Engine {
                 self.listen_to_reads(state, info.id);
             }
         }
+        state.files.changed.extend(edit.recorded_tables());
         state.published = self.current.publish(state.catalog.clone());
         let is_new = |(_, edit): &(u64, _)| matches!(edit, TableEdit::Runs { written: 1.., .. });
         state.files.batches += u64::from(edit.commit.is_none() && edit.tables.iter().any(is_new));

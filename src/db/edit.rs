@@ -80,6 +80,20 @@ impl Cause {
 }
 
 impl<'a> Edit<'a> {
+    /// The ids of the tables whose records in a manifest it changes, but for their flush points.
+    pub fn recorded_tables(&self) -> impl Iterator<Item = u64> {
+        let is_recorded = |edit: &TableEdit<'_>| match edit {
+            TableEdit::Write(change) => change.removals().next().is_some(),
+            TableEdit::Freeze => false,
+            TableEdit::Runs { .. } => true,
+        };
+        let edited = self
+            .tables
+            .iter()
+            .filter(move |(_, edit)| is_recorded(edit));
+        (self.schema.iter().map(Schema::table)).chain(edited.map(|(id, _)| *id))
+    }
+
     /// What it costs in the memtables.
     #[inline]
     pub fn charge(&self) -> usize {

@@ -4,7 +4,7 @@
 //!
 //! 1. `write_lock`, held by the one writer for a commit, a transaction or a bulk load, but not while it
 //!    waits for the log to be synced.
-//! 2. `manifest_lock`, held while a manifest is committed.
+//! 2. `manifests`, held while a manifest is committed.
 //! 3. `state`, which has the catalog. The log grows only under it, so whoever holds it sees the two agree.
 //!    It is not held across a flush, a merge or a sync.
 //!
@@ -23,6 +23,7 @@ use rankstore_storage::{Folder, Lock};
 
 use super::Options;
 use super::catalog::{Catalog, TableState};
+use super::compaction::manifests::Manifests;
 use super::compaction::policy::Rules;
 use super::compaction::scheduler::{Counters, Stalls};
 use super::compaction::workers::Workers;
@@ -51,8 +52,7 @@ pub struct Engine {
     /// Above the id of every table that a handle has been made for, committed or not.
     pub(super) next_table: AtomicU64,
     pub(super) write_lock: WriteLock,
-    /// It holds how many of the state's `batches` have durable names.
-    pub(super) manifest_lock: Mutex<u64>,
+    pub(super) manifests: Mutex<Manifests>,
     pub(super) state: Mutex<State>,
     pub(super) job_ended: Condvar,
     pub(super) workers: Workers,

@@ -9,6 +9,7 @@ use rankstore_storage::log::{self, Log};
 use rankstore_storage::{FORMAT_VERSION, Folder, Name, Reserve};
 
 use super::Options;
+use super::compaction::manifests::Manifests;
 use super::compaction::policy::Rules;
 use super::compaction::scheduler::Scheduler;
 use super::compaction::space::Space;
@@ -17,7 +18,8 @@ use super::current::Current;
 use super::engine::Engine;
 use super::presence::Presence;
 use super::recovery::creation::{lock_or_create, upgrade};
-use super::recovery::manifest::{Ending, Manifest, TableRecord};
+use super::recovery::manifest::{Ending, Manifest};
+use super::recovery::records::TableRecord;
 use super::recovery::replay::{Recovered, recover};
 use super::state::{Files, State};
 use super::write::lock::{Tenure, WriteLock};
@@ -37,6 +39,11 @@ fn sweep(folder: &Folder, manifest: &Manifest, value_files: &BTreeSet<u64>) -> R
         match name {
             Name::Part(id) | Name::Index(id) if !named.contains(&id) => folder.discard(name),
             Name::Values(id) if !value_files.contains(&id) => folder.discard(name),
+            Name::Base(id) | Name::SpareBase(id)
+                if manifest.base.is_none_or(|base| base.id != id) =>
+            {
+                folder.discard(name)
+            }
             Name::NewManifest | Name::NewSpare | Name::NewIndex(_) | Name::Spill(..) => {
                 folder.discard(name)
             }
@@ -92,7 +99,8 @@ impl Engine {
         let rules = Rules::of(options);
         let is_settled = manifest.ending == Ending::Settled(rules.fingerprint())
             && log_end.position == manifest.log_position;
-        let mut has_spare = folder.read(Name::Spare).is_ok_and(|spare| spare == file);
+        let mut has_spare = folder.read(Name::Spare).is_ok_and(|spare| spare == file)
+            && (manifest.base.is_none() || Manifest::read_spare(folder).is_ok());
         if manifest.format < FORMAT_VERSION {
             upgrade(folder, &mut manifest, &log_end)?;
             (catalog.identity, has_spare) = (manifest.identity, true);
@@ -118,12 +126,14 @@ impl Engine {
         let files = Files {
             obsolete: dropped.flat_map(TableRecord::part_ids).collect(),
             let_go: value_files,
-            batches: 0,
+            ..Files::default()
         };
         if !files.obsolete.is_empty() || !has_spare {
             scheduler.want_manifest(0);
         }
         let (next_table, current) = (catalog.next_table, Current::new(catalog.clone()));
+        let presence = Presence::default();
+        presence.expect_base(manifest.base.map(|base| base.id));
         let state = State {
             catalog,
             published: current.published(),
@@ -145,13 +155,13 @@ impl Engine {
             next_part,
             next_table: next_table.into(),
             write_lock: WriteLock::new(options.idle_transaction_timeout),
-            manifest_lock: Mutex::new(0),
+            manifests: Mutex::new(Manifests::new(manifest.base, options)),
             state: Mutex::new(state),
             job_ended: Default::default(),
             workers: Workers::new(),
             is_tick_failing: Default::default(),
             watchers: Default::default(),
-            presence: Presence::default(),
+            presence,
             folder_lock: Mutex::default(),
         })
     }
@@ -183,7 +193,7 @@ impl Engine {
                 }
                 MutexGuard::unlocked(state, || {
                     self.log.seal_mark()?;
-                    self.publish_with(reached, |_| Ok(()), |published| published)
+                    self.publish_with(reached, |_, _| Ok(()), |published| published)
                 })
             });
             // All is in the log, so a disk that has no room for more than that loses nothing.

@@ -137,6 +137,14 @@ pub struct Commit<'a> {
 }
 
 impl Schema {
+    /// The id of the table that it changes.
+    pub fn table(&self) -> u64 {
+        match self {
+            Self::Create(info) | Self::Rename(info) => info.id,
+            Self::Drop(id) | Self::Compress(id, _) => *id,
+        }
+    }
+
     pub fn encode(&self, out: &mut Vec<u8>) {
         match self {
             Self::Create(info) => {

@@ -27,8 +27,9 @@ struct Listing {
 }
 
 /// Those that cannot be made again.
-fn data_files(catalog: &Catalog) -> BTreeSet<Name> {
+fn data_files(catalog: &Catalog, base: Option<u64>) -> BTreeSet<Name> {
     let mut names = BTreeSet::from_iter(catalog.value_files().into_iter().map(Name::Values));
+    names.extend(base.map(Name::Base));
     for table in catalog.tables() {
         typed!(&table.version, version => names.extend(version.parts().map(|part| Name::Part(part.file.id))));
     }
@@ -36,12 +37,21 @@ fn data_files(catalog: &Catalog) -> BTreeSet<Name> {
 }
 
 #[derive(Default)]
-pub struct Presence(Mutex<Option<Listing>>);
+pub struct Presence {
+    listing: Mutex<Option<Listing>>,
+    /// The id of the manifest's base.
+    base: Mutex<Option<u64>>,
+}
 
 impl Presence {
-    /// Fails if a part or a value file is missing. It lists the folder only if that has changed.
+    pub fn expect_base(&self, id: Option<u64>) {
+        *self.base.lock() = id;
+    }
+
+    /// Fails if a part, a value file or the base of the manifest is missing. It lists the folder only if that has changed.
     pub fn check(&self, folder: &Folder, current: &Current) -> Result<()> {
-        let listing = &mut *self.0.lock();
+        let listing = &mut *self.listing.lock();
+        let needed = || data_files(&current.published().catalog, *self.base.lock());
         // A look that fails, as for want of a descriptor, tells of no loss.
         let Ok(stamp) = folder.entries_stamp() else {
             return Ok(());
@@ -53,15 +63,13 @@ impl Presence {
         let steps = CLOCK_STEPS.partition_point(|&step| step < first_seen.elapsed());
         if steps == 0 || earlier.is_none_or(|earlier| earlier.steps < steps) {
             // A file that is needed both before and after the listing was there throughout.
-            let mut missing = data_files(&current.published().catalog);
+            let mut missing = needed();
             let Ok(names) = folder.names() else {
                 return Ok(());
             };
             missing.retain(|name| names.binary_search(name).is_err());
             if !missing.is_empty()
-                && let Some(&name) = missing
-                    .intersection(&data_files(&current.published().catalog))
-                    .next()
+                && let Some(&name) = missing.intersection(&needed()).next()
             {
                 let reason = "it has been deleted, and only this process can still read it: make a backup now";
                 return Err(Error::damaged(folder.path_of(name), reason));

@@ -41,6 +41,8 @@ pub struct Files {
     pub let_go: BTreeSet<u64>,
     /// How often new parts have been written.
     pub batches: u64,
+    /// The ids of the tables of which a manifest would say something new, but for their flush points.
+    pub changed: BTreeSet<u64>,
 }
 
 impl State {

@@ -51,4 +51,4 @@ pub use trace::Trace;
 
 pub(crate) use allocation::FLOOR_MASS;
 pub(crate) use model::Model;
-pub(crate) use repair::{search::count_below, vector::prefetch};
+pub(crate) use repair::{search::count_below, vector::prefetch, vector::prefetch_at};

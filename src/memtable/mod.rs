@@ -28,6 +28,7 @@ pub use self::hash_index::KeyHash;
 use self::history::{History, Progress};
 use self::order::Order;
 use self::tree::Tree;
+use crate::index::prefetch_at;
 use crate::part::{Chunk, Place, RawKey, TOMBSTONE, Total};
 use crate::run::Older;
 use crate::value::{Arena, Held, Pair, Room};
@@ -43,6 +44,9 @@ const GROWTH_SIGN: usize = 16;
 
 /// A clone passes over so many later entries of a key. If there are more, it asks its tree.
 const MOST_SKIPPED: usize = 16;
+
+const LINE_BYTES: usize = 64;
+const MOST_AHEAD_BYTES: usize = 1024;
 
 /// How full a memtable is. Only the writer's clone keeps this up to date.
 #[derive(Clone, Copy, Default)]
@@ -284,6 +288,11 @@ impl<K: RawKey + ?Sized> Memtable<K> {
     #[inline]
     pub fn end_commit(&mut self, commit: u64) -> bool {
         let (end, weight) = (self.end() as u32, self.weight);
+        // The next write then finds its place in the cache.
+        let mean = self.end() / self.fill.slots.max(1);
+        for ahead in (LINE_BYTES..mean.min(MOST_AHEAD_BYTES) + 2 * LINE_BYTES).step_by(LINE_BYTES) {
+            prefetch_at(self.arena.contents().bytes, self.end() + ahead);
+        }
         self.history.record(commit, Progress { end, weight })
     }
 

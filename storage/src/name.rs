@@ -15,6 +15,10 @@ pub enum Name {
     Spare,
     /// The next such copy, before it is renamed.
     NewSpare,
+    /// All tables, as they were at some earlier manifest. A manifest may name it by this number.
+    Base(u64),
+    /// A copy of that, for salvage.
+    SpareBase(u64),
     /// How far the log is synced.
     Mark,
     /// Disk space that is kept for when the disk is full.
@@ -49,6 +53,8 @@ impl Name {
                 let number = number.parse().ok()?;
                 match ending {
                     "log" if number < 1 << 62 => Self::Log(number),
+                    "base" => Self::Base(number),
+                    "spare" => Self::SpareBase(number),
                     "run" => Self::Part(number),
                     "values" => Self::Values(number),
                     "index" => Self::Index(number),
@@ -72,6 +78,8 @@ impl fmt::Display for Name {
             Self::Mark => f.write_str("SYNCED"),
             Self::Reserve => f.write_str("RESERVE"),
             Self::Log(start) => write!(f, "{start:020}.log"),
+            Self::Base(id) => write!(f, "{id:010}.base"),
+            Self::SpareBase(id) => write!(f, "{id:010}.spare"),
             Self::Part(run) => write!(f, "{run:010}.run"),
             Self::Index(run) => write!(f, "{run:010}.index"),
             Self::Values(run) => write!(f, "{run:010}.values"),
@@ -99,9 +107,9 @@ mod tests {
             Part(7),
             Index(7),
         ];
-        for name in ours
-            .into_iter()
-            .chain([Values(7), NewIndex(7), Spill(7, 2)])
+        for name in
+            ours.into_iter()
+                .chain([Base(7), SpareBase(7), Values(7), NewIndex(7), Spill(7, 2)])
         {
             assert_eq!(Name::parse(&name.to_string()), Some(name));
         }

@@ -16,6 +16,8 @@ use crate::{Error, Folder, Name, Result};
 pub enum Kind {
     /// The tables and their runs.
     Manifest,
+    /// The tables that a manifest builds on.
+    Base,
     /// A part's index.
     Index,
     /// How far the log is synced.
@@ -36,6 +38,7 @@ impl Kind {
     fn magic(self) -> Magic {
         match self {
             Self::Manifest => *b"RKSTMANI",
+            Self::Base => *b"RKSTBASE",
             Self::Index => *b"RKSTINDX",
             Self::Mark => *b"RKSTMARK",
             Self::Log => *b"RKSTLOG\0",

@@ -312,6 +312,8 @@ fn the_workloads_reach_every_kind_of_work() {
         ("remove", ".run"),
         ("cut", ".log"),
         ("create", ".index"),
+        ("window", ".log"),
+        ("remove", ".base"),
     ];
     for (wanted, ending) in kinds {
         let found = operations

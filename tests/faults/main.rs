@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod bases;
 mod collections;
 mod commits;
 mod contents;
@@ -20,6 +21,7 @@ mod format_2;
 mod heap;
 mod keys_alone;
 mod log;
+mod mapped_log;
 mod overtaking;
 mod pauses;
 #[cfg(unix)]
@@ -35,6 +37,7 @@ mod step;
 mod strangers;
 #[cfg(unix)]
 mod surroundings;
+mod threads;
 mod trial;
 mod upgrade;
 mod veto;

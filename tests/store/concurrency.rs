@@ -64,3 +64,45 @@ fn transactions_are_serial_and_seen_whole() {
         TOKENS as usize
     );
 }
+
+/// Each commit gives two tables the next number, and adds that key to the first.
+#[test]
+fn a_read_sees_every_commit_that_any_earlier_read_has_seen() {
+    const COMMITS: u64 = 30_000;
+    let (_folder, db, first) = open::<u64>(Options::new().memtable_bytes(256 << 10));
+    let second = db.table::<String>("second").unwrap();
+    let number =
+        |value: Option<Value>| value.map_or(0, |it| u64::from_le_bytes(it[..].try_into().unwrap()));
+    let read = |is_ordered: bool| {
+        let mut seen = 0;
+        while seen < COMMITS {
+            let snapshot = db.snapshot();
+            let numbers = [
+                seen,
+                number(snapshot.view(&second).unwrap().get("last").unwrap()),
+                number(first.get(0).unwrap()),
+                number(second.get("last").unwrap()),
+                match is_ordered {
+                    true => first.count(1..).unwrap(),
+                    false => first.len().unwrap().saturating_sub(1),
+                },
+            ];
+            assert!(numbers.is_sorted(), "{numbers:?}");
+            let then = snapshot.view(&first).unwrap();
+            assert_eq!(number(then.get(0).unwrap()), numbers[1]);
+            assert!(!is_ordered || then.count(1..).unwrap() == numbers[1]);
+            seen = numbers[4];
+        }
+    };
+    thread::scope(|scope| {
+        scope.spawn(|| read(true));
+        scope.spawn(|| read(false));
+        for commit in 1..=COMMITS {
+            let mut batch = db.batch();
+            batch.insert(&first, 0, commit.to_le_bytes());
+            batch.insert(&first, commit.reverse_bits(), "");
+            batch.insert(&second, "last", commit.to_le_bytes());
+            batch.commit().unwrap();
+        }
+    });
+}

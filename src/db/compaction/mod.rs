@@ -6,6 +6,7 @@ mod flush;
 mod gaps;
 mod install;
 mod job;
+pub mod manifests;
 mod merge;
 pub mod policy;
 mod pool;

@@ -18,7 +18,8 @@ use rankstore_storage::log::{self, Mark};
 use rankstore_storage::{Folder, Name, Pins};
 
 use super::folder::{hold, read_manifest};
-use super::manifest::{Manifest, PartRecord};
+use super::manifest::Manifest;
+use super::records::PartRecord;
 use crate::part::PartFile;
 use crate::{Error, Result};
 

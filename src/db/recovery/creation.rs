@@ -78,6 +78,7 @@ pub fn upgrade(folder: &Folder, manifest: &mut Manifest, log_end: &End) -> Resul
         folder.sync()?;
         manifest.identity = start_identity(folder, log_end.position + 1)?;
     }
+    // No earlier format has a base, so the manifest has all tables.
     manifest.ending = Ending::Open;
     manifest.stage(folder)?.publish(folder)
 }

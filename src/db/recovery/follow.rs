@@ -8,7 +8,7 @@ use rankstore_storage::{Folder, Name, Pins};
 use super::beside::{Outcome, read_beside_writer};
 use super::commits::Replay;
 use super::folder::hold;
-use super::manifest::PartRecord;
+use super::records::PartRecord;
 use super::replay::{Known, LastCommit, Recovered, recover_from};
 use crate::Result;
 use crate::db::Options;

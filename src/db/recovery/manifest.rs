@@ -2,21 +2,14 @@
 //!
 //! ```text
 //! manifest = store id | format 1 until | log position | next table id | next part id | ending
-//!          | last commit | list of tables                                                      by id
-//! table    = info | flush point | tally | 1 if compressed | list of runs             newest first
-//! tally    = list of numbers
-//! run      = list of parts                                                           in key order
-//! part     = id | digest | list of hidden intervals
-//! interval = edge edge
-//! edge     = position | position + sum of the part's weights before it
+//!          | last commit | log start | base | list of tables, by id
+//! base     = 0 | 1 id | digest | list of the ids of tables that have been dropped since
 //! ```
 //!
 //! All are fields of storage's codec, in a sealed file. The log is synced through the manifest's log
-//! position. A table's runs hold every write before its flush point, and replay starts there. They
-//! may also reflect later range removals, which replay does again to no effect.
+//! position. With a [base](super::base), it lists only the [tables](super::records) that have changed since that.
 //!
-//! Formats 1 and 2 have no last commit. In format 1 there is no tally and no compression, and a run is one part.
-//! Only salvage falls back on the *spare*, a copy.
+//! Formats 1 and 2 lack the last commit, the log start and the base. Only salvage falls back on the *spare*, a copy.
 
 use std::collections::HashSet;
 
@@ -25,13 +18,10 @@ use rankstore_storage::log::Stretch;
 use rankstore_storage::sealed::{self, Kind};
 use rankstore_storage::{FORMAT_VERSION, Folder, Identity, Name};
 
+use super::base::Base;
+use super::records::TableRecord;
 use crate::db::catalog::Catalog;
-use crate::db::tally::Tally;
-use crate::part::{PartFile, RawKey};
-use crate::run::{Edge, Hidden, Interval, Run};
-use crate::schema::TableInfo;
 use crate::schema::table_info::COUNTER_LIMIT;
-use crate::version::any::typed;
 use crate::{Error, Result};
 
 /// How far the log had got before the manifest was read.
@@ -77,69 +67,23 @@ pub struct Manifest {
     pub next_table: u64,
     pub next_part: u64,
     pub ending: Ending,
+    /// Where replay starts. No earlier log is needed.
+    pub log_start: u64,
+    pub base: Option<Base>,
+    /// In one that has been read, all tables. In one that is to be written with a base, those that have changed since.
     pub tables: Vec<TableRecord>,
-}
-
-#[derive(Debug)]
-pub struct TableRecord {
-    pub info: TableInfo,
-    pub flush_point: u64,
-    pub written: Tally,
-    pub is_compressed: bool,
-    pub runs: Vec<Vec<PartRecord>>,
-}
-
-impl TableRecord {
-    pub fn part_ids(&self) -> impl Iterator<Item = u64> {
-        self.runs.iter().flatten().map(|part| part.id)
-    }
-}
-
-#[derive(Debug)]
-pub struct PartRecord {
-    pub id: u64,
-    pub digest: u64,
-    pub hidden: Vec<Interval>,
-}
-
-impl PartRecord {
-    pub fn all_of<K: RawKey + ?Sized>(run: &Run<K>) -> Vec<Self> {
-        Vec::from_iter(run.slots().iter().map(|slot| Self {
-            id: slot.part.file.id,
-            digest: slot.part.file.reader.digest(),
-            hidden: run.hidden_in(slot),
-        }))
-    }
-
-    /// The hidden intervals of `file`, if it is the part that was recorded.
-    pub fn hidden_in(&self, file: &PartFile) -> Result<Hidden> {
-        let inside = |interval: &Interval| interval.end.position <= file.len;
-        if file.reader.digest() != self.digest || !self.hidden.iter().all(inside) {
-            return Err(file.damaged("it is not the part that the manifest names"));
-        }
-        let mut hidden = Hidden::default();
-        hidden.add_all(self.hidden.clone());
-        Ok(hidden)
-    }
+    /// The ids of the base's tables that are gone.
+    pub dropped: Vec<u64>,
 }
 
 impl Manifest {
     /// That of a store with no tables.
     pub fn empty(identity: Identity) -> Self {
-        Self::capture(&Catalog::empty(identity), 0, 0)
+        Self::without_tables(&Catalog::empty(identity), 0, 0)
     }
 
-    /// Describes `catalog`, which holds the commits before `log_position`.
-    pub fn capture(catalog: &Catalog, log_position: u64, next_part: u64) -> Self {
-        let tables = catalog.tables().map(|table| {
-            typed!(&table.version, version => TableRecord {
-                info: TableInfo::clone(&table.info),
-                flush_point: version.memtables.iter().filter_map(|m| m.fill.since()).min().unwrap_or(log_position),
-                written: table.written,
-                is_compressed: table.is_compressed,
-                runs: version.runs.iter().map(PartRecord::all_of).collect(),
-            })
-        });
+    /// Describes all of `catalog` but its tables. It holds the commits before `log_position`.
+    pub fn without_tables(catalog: &Catalog, log_position: u64, next_part: u64) -> Self {
         Self {
             format: FORMAT_VERSION,
             identity: catalog.identity,
@@ -148,22 +92,17 @@ impl Manifest {
             next_table: catalog.next_table,
             next_part,
             ending: Ending::Open,
-            tables: tables.collect(),
+            log_start: catalog.oldest_unflushed().unwrap_or(log_position),
+            base: None,
+            tables: Vec::new(),
+            dropped: Vec::new(),
         }
-    }
-
-    /// Where replay starts. No earlier log is needed.
-    pub fn log_start(&self) -> u64 {
-        self.tables
-            .iter()
-            .map(|table| table.flush_point)
-            .fold(self.log_position, u64::min)
     }
 
     /// The log that goes with it, as of a `moment` before it was read.
     pub fn log_stretch(&self, progress: LogProgress) -> Stretch {
         Stretch {
-            from: self.log_start(),
+            from: self.log_start,
             synced: progress.synced.max(self.log_position),
             limit: progress.extent,
         }
@@ -178,7 +117,7 @@ impl Manifest {
         Ok(Staged(file))
     }
 
-    fn encode(&self) -> Vec<u8> {
+    pub fn encode(&self) -> Vec<u8> {
         let mut out = self.identity.id.to_le_bytes().to_vec();
         for number in [
             self.identity.format_1_until,
@@ -191,44 +130,64 @@ impl Manifest {
                 Ending::Settled(rules) => 2 + u64::from(rules),
             },
             self.commit,
+            self.log_start,
+            self.base.is_some().into(),
         ] {
             put_number(&mut out, number);
         }
-        put_list(&mut out, &self.tables, |out, table| {
-            table.info.encode(out);
-            put_number(out, table.flush_point);
-            table.written.encode(out);
-            put_number(out, table.is_compressed.into());
-            put_list(out, &table.runs, |out, run| put_list(out, run, put_part));
-        });
+        if let Some(base) = self.base {
+            put_number(&mut out, base.id);
+            out.extend(base.digest.to_le_bytes());
+            put_list(&mut out, &self.dropped, |out, &id| put_number(out, id));
+        }
+        put_list(&mut out, &self.tables, |out, table| table.encode(out));
         out
     }
 
-    /// Reads the bytes of the folder's manifest file.
+    /// Reads the bytes of the folder's manifest file, and its base.
     pub fn parse(file: &[u8], folder: &Folder) -> Result<Self> {
-        Self::parse_named(file, folder, Name::Manifest)
+        Self::parse_named(file, folder, Name::Manifest, Name::Base)
     }
 
-    /// Reads the folder's spare.
+    /// Reads the folder's spare, and the spare of its base.
     pub fn read_spare(folder: &Folder) -> Result<Self> {
-        Self::parse_named(&folder.read(Name::Spare)?, folder, Name::Spare)
+        let mut file = folder.read(Name::Spare)?;
+        loop {
+            let spare = Self::parse_named(&file, folder, Name::Spare, Name::SpareBase);
+            // A writer may have replaced it, and deleted its base, in between.
+            if spare.is_ok() || std::mem::replace(&mut file, folder.read(Name::Spare)?) == file {
+                return spare;
+            }
+        }
     }
 
-    fn parse_named(file: &[u8], folder: &Folder, name: Name) -> Result<Self> {
+    fn parse_named(
+        file: &[u8],
+        folder: &Folder,
+        name: Name,
+        base_name: fn(u64) -> Name,
+    ) -> Result<Self> {
         let path = folder.path_of(name);
+        let garbled = || Error::damaged(&path, "it cannot be understood");
         let version = Kind::Manifest.version(file, &path)?;
-        Self::parse_payload(&mut Fields(Kind::Manifest.unseal(file, &path)?), version)
-            .filter(Self::is_sound)
-            .ok_or_else(|| Error::damaged(path, "it cannot be understood"))
+        let payload = &mut Fields(Kind::Manifest.unseal(file, &path)?);
+        let mut manifest = Self::parse_payload(payload, version).ok_or_else(garbled)?;
+        if let Some(base) = manifest.base {
+            let edits = (std::mem::take(&mut manifest.tables), &manifest.dropped[..]);
+            manifest.tables = base.read(folder, base_name(base.id), edits)?;
+        }
+        if version < 3 {
+            let points = manifest.tables.iter().map(|table| table.flush_point);
+            manifest.log_start = points.fold(manifest.log_position, u64::min);
+        }
+        // A base's flush point may lie before the log's start. The table's writes in between have cancelled out.
+        for table in &mut manifest.tables {
+            table.flush_point = table.flush_point.max(manifest.log_start);
+        }
+        manifest.is_sound().then_some(manifest).ok_or_else(garbled)
     }
 
     fn parse_payload(fields: &mut Fields<'_>, version: u32) -> Option<Self> {
-        let run = |fields: &mut Fields<'_>| match version {
-            1 => Some(vec![parse_part(fields, version)?]),
-            _ => fields
-                .list(|fields| parse_part(fields, version))
-                .filter(|parts| !parts.is_empty()),
-        };
         let identity = match version {
             1 => Identity::NONE,
             _ => Identity {
@@ -236,7 +195,7 @@ impl Manifest {
                 format_1_until: fields.number()?,
             },
         };
-        Some(Self {
+        let mut manifest = Self {
             format: version,
             identity,
             log_position: fields.number()?,
@@ -249,20 +208,18 @@ impl Manifest {
                     .try_into()
                     .map_or(Ending::Closed, Ending::Settled),
             },
-            commit: if version < 3 { 0 } else { fields.number()? },
-            tables: fields.list(|f| {
-                Some(TableRecord {
-                    info: TableInfo::parse(f)?,
-                    flush_point: f.number()?,
-                    written: match version {
-                        1 => Tally::default(),
-                        _ => Tally::parse(f)?,
-                    },
-                    is_compressed: version > 1 && f.number()? != 0,
-                    runs: f.list(run)?,
-                })
-            })?,
-        })
+            ..Self::empty(identity)
+        };
+        if version >= 3 {
+            (manifest.commit, manifest.log_start) = (fields.number()?, fields.number()?);
+            if fields.number()? != 0 {
+                let (id, digest) = (fields.number()?, u64::from_le_bytes(fields.array()?));
+                (manifest.base, manifest.dropped) =
+                    (Some(Base { id, digest }), fields.list(Fields::number)?);
+            }
+        }
+        manifest.tables = fields.list(|fields| TableRecord::parse(fields, version))?;
+        Some(manifest)
     }
 
     fn is_sound(&self) -> bool {
@@ -276,6 +233,8 @@ impl Manifest {
         ]
         .iter()
         .all(|&counter| counter < COUNTER_LIMIT)
+            && self.log_start <= self.log_position
+            && self.base.is_none_or(|base| base.id < self.next_part)
             && self.tables.is_sorted_by(|a, b| a.info.id < b.info.id)
             && self.tables.iter().all(|table| {
                 table.info.id < self.next_table
@@ -284,36 +243,4 @@ impl Manifest {
             })
             && parts.all(|id| id < self.next_part && ids.insert(id))
     }
-}
-
-fn put_part(out: &mut Vec<u8>, part: &PartRecord) {
-    put_number(out, part.id);
-    out.extend(part.digest.to_le_bytes());
-    put_list(out, &part.hidden, |out, interval| {
-        for edge in [interval.start, interval.end] {
-            put_number(out, edge.position as u64);
-            put_number(out, (edge.position as i64 + edge.sum) as u64);
-        }
-    });
-}
-
-fn parse_part(fields: &mut Fields<'_>, version: u32) -> Option<PartRecord> {
-    let edge = |fields: &mut Fields<'_>| {
-        let (position, raised): (u32, u64) = (fields.narrow()?, fields.number()?);
-        (raised <= 2 * u64::from(position)).then(|| Edge {
-            position: position as usize,
-            sum: raised as i64 - i64::from(position),
-        })
-    };
-    Some(PartRecord {
-        id: fields.number()?,
-        digest: match version {
-            1 => fields.number()?,
-            _ => u64::from_le_bytes(fields.array()?),
-        },
-        hidden: fields.list(|fields| {
-            let (start, end) = (edge(fields)?, edge(fields)?);
-            Some(Interval { start, end })
-        })?,
-    })
 }

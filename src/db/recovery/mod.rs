@@ -1,5 +1,6 @@
 //! What a folder's files say of the store as a whole: making one, and reading it back.
 
+pub mod base;
 pub mod beside;
 pub mod commits;
 pub mod creation;
@@ -8,4 +9,5 @@ pub mod folder;
 pub mod follow;
 pub mod label;
 pub mod manifest;
+pub mod records;
 pub mod replay;

@@ -11,7 +11,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::commits::{Reflected, Replay, shared};
 use super::folder::read_manifest;
-use super::manifest::{LogProgress, Manifest, PartRecord, TableRecord};
+use super::manifest::{LogProgress, Manifest};
+use super::records::{PartRecord, TableRecord};
 use crate::db::Options;
 use crate::db::catalog::Catalog;
 use crate::part::{Part, PartSettings, ValueFiles};

@@ -118,8 +118,10 @@ impl Engine {
         self.readmit()?.files.batches += 1;
         self.publish_with(
             Ending::Open,
-            |catalog| {
-                catalog.apply(&new_runs::edit(self, catalog, schema, runs)?, &self.options);
+            |catalog, changed| {
+                let edit = new_runs::edit(self, catalog, schema, runs)?;
+                changed.extend(edit.recorded_tables());
+                catalog.apply(&edit, &self.options);
                 Ok(())
             },
             |published| {
@@ -158,5 +160,43 @@ impl Engine {
             self.review_reserve(state);
         }
         state.catalog.commit
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::WriteSet;
+    use crate::db::engine::Engine;
+    use crate::db::op::Schema;
+    use crate::db::recovery::replay::recover;
+    use crate::db::write::lock::Tenure;
+    use crate::{Db, Options};
+
+    #[test]
+    fn each_commit_has_the_next_number_whether_it_is_logged_or_not_and_across_reopenings() {
+        let (folder, options) = (tempfile::tempdir().unwrap(), Options::new());
+        let home = options.folder(folder.path()).unwrap();
+        let recovered = || recover(&home, &options).unwrap().catalog.commit;
+        let db = Db::open(&folder).unwrap();
+        let table = db.table::<u32>("t").unwrap();
+        table.insert(1, "").unwrap();
+        assert_eq!(recovered(), 2);
+        table.bulk_load([(2, "")]).unwrap();
+        table.insert(3, "").unwrap();
+        table.remove(9).unwrap();
+        assert_eq!(recovered(), 4);
+        db.close().unwrap();
+
+        let (engine, _) = Engine::open(&home, options.clone()).unwrap();
+        let writer = engine.lock_for_writing(Tenure::Call).unwrap();
+        assert_eq!(writer.commit(WriteSet::default()).unwrap(), 4);
+        assert_eq!(
+            writer
+                .commit(WriteSet::of_schema(&[Schema::Drop(0)]))
+                .unwrap(),
+            5
+        );
+        drop(writer);
+        engine.close().unwrap();
     }
 }

@@ -18,6 +18,6 @@ mod processor;
 
 pub(in crate::index) use kernel::{Entry, Job, Kernel, Search};
 pub(crate) use prefetch::prefetch;
-pub(in crate::index) use prefetch::prefetch_at;
+pub(crate) use prefetch::prefetch_at;
 pub(in crate::index) use processor::Processor;
 pub use processor::VectorPath;

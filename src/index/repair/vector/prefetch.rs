@@ -16,7 +16,7 @@ pub(crate) fn prefetch<T>(items: &[T]) {
 
 /// Starts loading the cache line of `items[position]`, which need not exist.
 #[inline(always)]
-pub(in crate::index) fn prefetch_at<T>(items: &[T], position: usize) {
+pub(crate) fn prefetch_at<T>(items: &[T], position: usize) {
     prefetch_line(items.as_ptr().wrapping_add(position).cast());
 }
 

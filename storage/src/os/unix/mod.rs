@@ -168,14 +168,8 @@ impl Held {
     }
 
     pub fn id_of(&self, name: &OsStr) -> io::Result<Option<FileId>> {
-        // Once a file's times have been asked for, Linux makes the next write record finer ones, which
-        // slows its sync.
-        #[cfg(target_os = "linux")]
-        if let Ok(file) = sys::statx(&self.folder, name, AtFlags::empty(), sys::StatxFlags::INO) {
-            let device = sys::makedev(file.stx_dev_major, file.stx_dev_minor);
-            return Ok(Some([device, file.stx_ino, 0]));
-        }
-        Ok(Some(id_in(self.stat(name)?)))
+        let id = id_alone(&self.folder, name).map_or_else(|| self.stat(name).map(id_in), Ok);
+        id.map(Some)
     }
 
     pub fn rename_file(&self, from: &OsStr, to: &OsStr) -> io::Result<()> {
@@ -223,6 +217,23 @@ fn or_plain_sync(full: io::Result<()>, file: &fs::File) -> io::Result<()> {
         Some(errno) if unsupported.contains(&errno) => Ok(retry_on_intr(|| sys::fsync(file))?),
         _ => full,
     }
+}
+
+/// The id of the file `name` in a folder, or with no name that of `file` itself, where it can be had without the file's
+/// times. Once those have been asked for, Linux makes the next write record finer ones, which slows its sync.
+#[cfg(target_os = "linux")]
+fn id_alone(file: &fs::File, name: &OsStr) -> Option<FileId> {
+    let file = sys::statx(file, name, AtFlags::EMPTY_PATH, sys::StatxFlags::INO).ok()?;
+    Some([
+        sys::makedev(file.stx_dev_major, file.stx_dev_minor),
+        file.stx_ino,
+        0,
+    ])
+}
+
+#[cfg(not(target_os = "linux"))]
+fn id_alone(_file: &fs::File, _name: &OsStr) -> Option<FileId> {
+    None
 }
 
 fn has_no_links(file: &fs::File) -> bool {
@@ -315,7 +326,7 @@ impl File for OsFile {
     }
 
     fn id(&self) -> Option<FileId> {
-        sys::fstat(&self.file).ok().map(id_in)
+        id_alone(&self.file, "".as_ref()).or_else(|| sys::fstat(&self.file).ok().map(id_in))
     }
 }
 

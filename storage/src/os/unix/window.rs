@@ -54,5 +54,14 @@ impl Window for Mapped {
             };
             at += piece.len();
         }
+        // The next record then finds its place in the cache.
+        #[cfg(target_arch = "x86_64")]
+        for ahead in (64..pieces[1].len() + 128).step_by(64) {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            // SAFETY: SSE is part of x86-64, and a prefetch cannot fault whatever the address.
+            unsafe {
+                _mm_prefetch::<_MM_HINT_T0>(self.map.as_ptr().wrapping_add(at + ahead).cast())
+            };
+        }
     }
 }
