@@ -189,7 +189,7 @@ impl<K: Key> Table<K> {
     }
 
     /// Deletes every key in `range`, and returns how many there were. The time does not depend on
-    /// that number. The disk space comes back later, in the background.
+    /// that number, once the latest writes have been sorted for some read. The disk space comes back later, in the background.
     pub fn remove_range<'k>(&self, range: impl RangeBounds<K::Ref<'k>>) -> Result<u64> {
         self.handle.write(|writer| {
             let count = self.count_in(&range)?;

@@ -60,6 +60,11 @@ impl TableState {
         }
     }
 
+    /// The log position of its oldest write that is in no run yet.
+    pub fn oldest_unflushed(&self) -> Option<u64> {
+        typed!(&self.version, version => version.memtables.iter().filter_map(|it| it.fill.since()).min())
+    }
+
     /// Whether any of its parts [wants a review](crate::part::Part::wants_review).
     pub fn wants_review(&self, retunes: bool) -> bool {
         typed!(&self.version, version => {
@@ -184,10 +189,10 @@ impl Catalog {
         ids
     }
 
-    /// The log position of the oldest write that is in no run yet.
-    pub fn oldest_unflushed(&self) -> Option<u64> {
-        let oldest = |table: &TableState| typed!(&table.version, version => version.memtables.iter().filter_map(|it| it.fill.since()).min());
-        self.tables().filter_map(oldest).min()
+    /// The id of each table that has writes in no run yet, and the log position of its oldest.
+    pub fn unflushed(&self) -> impl Iterator<Item = (u64, u64)> {
+        self.tables()
+            .filter_map(|table| Some((table.info.id, table.oldest_unflushed()?)))
     }
 
     /// Whether a writer could have made this change.

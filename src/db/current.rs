@@ -180,10 +180,11 @@ impl Current {
     }
 
     /// Takes away what threads have kept of earlier catalogs, so that an idle thread holds on to no memtable
-    /// and no deleted file. It waits for the reads under way.
+    /// and no deleted file. It waits a while for the reads under way.
     pub fn release_stale(&self) {
-        self.readers
-            .reset_if(|| self.has_stale_readers.swap(false, Acquire));
+        if (self.readers).reset_if(|| self.has_stale_readers.swap(false, Acquire)) {
+            self.has_stale_readers.store(true, Release);
+        }
     }
 
     pub fn has_stale_readers(&self) -> bool {

@@ -204,7 +204,7 @@ impl Engine {
                 })?;
             }
             self.review_reserve(&mut self.state.lock());
-            Presence::default().check(&self.folder, &self.current)
+            self.presence.check_anew(&self.folder, &self.current)
         });
         let mut state = self.state.lock();
         while state.space.is_lent() {

@@ -11,9 +11,9 @@ use std::cell::{RefCell, UnsafeCell};
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64, fence};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam::utils::{Backoff, CachePadded};
 use hashbrown::HashTable;
@@ -21,6 +21,9 @@ use rankstore_storage::{Fences, Process};
 
 /// A taker looks this often at an owner that is slow to finish.
 const PAUSE: Duration = Duration::from_micros(100);
+
+/// It gives up on them after so long, since an owner may have called a program that waits for the taker.
+const PATIENCE: Duration = Duration::from_millis(200);
 
 #[derive(Default)]
 struct Slot<T> {
@@ -95,6 +98,8 @@ impl<T: Send + Default + 'static> PerThread<T> {
                 slots.push(Arc::default());
                 Arc::clone(&slots[slots.len() - 1])
             });
+            // This orders it after the thread that had the slot before.
+            fence(Acquire);
             owned.retain(|own| Arc::strong_count(&own.1) > 1);
             owned.insert_unique(self.key, (self.key, slot), |own| own.0);
             Some(())
@@ -113,8 +118,7 @@ impl<T: Send + Default + 'static> PerThread<T> {
     /// The slot is this thread's.
     #[inline(always)]
     fn enter<'a>(&self, slot: &'a Slot<T>) -> Option<Own<'a, T>> {
-        // This also orders it after an earlier thread that had the slot.
-        if slot.is_in_use.load(Acquire) {
+        if slot.is_in_use.load(Relaxed) {
             return None;
         }
         slot.is_in_use.store(true, Relaxed);
@@ -123,18 +127,18 @@ impl<T: Send + Default + 'static> PerThread<T> {
         (!slot.is_wanted.load(Acquire)).then_some(own)
     }
 
-    /// Drops every thread's value, once that is not in use, if this `is_due`. A forked child does not, since it
-    /// could wait for a thread that it does not have.
-    pub fn reset_if(&self, is_due: impl FnOnce() -> bool) {
-        let here = self.own_slot();
-        // A thread in the middle of a read has called back into the program, and another taker may be waiting for it.
-        if !self.process.is_current() || here.is_some_and(|slot| slot.is_in_use.load(Relaxed)) {
-            return;
+    /// Drops every thread's value, once that is not in use, if this `is_due`. Says whether it has had to leave any.
+    ///
+    /// A forked child drops none, since the fences do not pair there.
+    pub fn reset_if(&self, is_due: impl FnOnce() -> bool) -> bool {
+        if !self.process.is_current() {
+            return false;
         }
         let slots = self.slots.lock().unwrap_or_else(PoisonError::into_inner);
         if !is_due() {
-            return;
+            return false;
         }
+        let (here, start) = (self.own_slot(), Instant::now());
         slots
             .iter()
             .for_each(|slot| slot.is_wanted.store(true, Relaxed));
@@ -143,19 +147,23 @@ impl<T: Send + Default + 'static> PerThread<T> {
         let is_fenced = is_alone || self.fences.heavy();
         let taken = Vec::from_iter(slots.iter().map(|slot| {
             let backoff = Backoff::new();
-            while is_fenced && slot.is_in_use.load(Acquire) {
+            let is_free = || !slot.is_in_use.load(Acquire);
+            let mut may_take = is_fenced && is_free();
+            while is_fenced && !may_take && start.elapsed() < PATIENCE {
                 match backoff.is_completed() {
                     true => std::thread::sleep(PAUSE),
                     false => backoff.snooze(),
                 }
+                may_take = is_free();
             }
             // SAFETY: after the fence, an owner that had raised its flag was seen to, and has lowered it
             // again. One that raises it later sees `is_wanted`, and does not reach the value.
-            let value = is_fenced.then(|| std::mem::take(unsafe { &mut *slot.value.get() }));
+            let value = may_take.then(|| std::mem::take(unsafe { &mut *slot.value.get() }));
             slot.is_wanted.store(false, Release);
             value
         }));
-        drop(taken);
+        drop(slots);
+        is_fenced && taken.iter().any(Option::is_none)
     }
 }
 
@@ -230,7 +238,10 @@ mod tests {
                 std::thread::yield_now();
             }
         });
-        values.own().unwrap().push(1);
+        let mut own = values.own().unwrap();
+        own.push(1);
+        assert!(values.reset_if(|| true));
+        drop(own);
         values.reset_if(|| false);
         assert!(!values.own().unwrap().is_empty());
         values.reset_if(|| true);

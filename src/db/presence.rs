@@ -48,6 +48,12 @@ impl Presence {
         *self.base.lock() = id;
     }
 
+    /// The same as [`check`](Self::check), but it lists the folder in any case.
+    pub fn check_anew(&self, folder: &Folder, current: &Current) -> Result<()> {
+        *self.listing.lock() = None;
+        self.check(folder, current)
+    }
+
     /// Fails if a part, a value file or the base of the manifest is missing. It lists the folder only if that has changed.
     pub fn check(&self, folder: &Folder, current: &Current) -> Result<()> {
         let listing = &mut *self.listing.lock();

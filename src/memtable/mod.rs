@@ -26,7 +26,7 @@ use self::entry::{ERASED, Entry, HEAD_LEN, tail_len};
 use self::hash_index::HashIndex;
 pub use self::hash_index::KeyHash;
 use self::history::{History, Progress};
-use self::order::Order;
+use self::order::{Order, Sorted};
 use self::tree::Tree;
 use crate::index::prefetch_at;
 use crate::part::{Chunk, Place, RawKey, TOMBSTONE, Total};
@@ -78,7 +78,7 @@ pub struct Memtable<K: RawKey + ?Sized> {
     history: History,
     order: Arc<Order<K>>,
     /// That of this clone's entries, once it is needed.
-    tree: OnceBox<Tree<K>>,
+    tree: OnceBox<Sorted<K>>,
     weight: i32,
     is_summed: bool,
     pub fill: Fill,
@@ -315,12 +315,12 @@ impl<K: RawKey + ?Sized> Memtable<K> {
 impl<K: RawKey + ?Sized> Memtable<K> {
     #[inline(always)]
     fn tree(&self) -> &Tree<K> {
-        self.tree.get().unwrap_or_else(|| self.sort())
+        &self.tree.get().unwrap_or_else(|| self.sort()).tree
     }
 
     #[inline(never)]
-    fn sort(&self) -> &Tree<K> {
-        (self.tree).get_or_init(|| Box::new(self.order.tree(&self.arena)))
+    fn sort(&self) -> &Sorted<K> {
+        (self.tree).get_or_init(|| Box::new(self.order.sort(&self.arena)))
     }
 
     #[inline]

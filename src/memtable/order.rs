@@ -1,10 +1,12 @@
 //! Putting a memtable's entries in key order, once a read needs that.
 //!
 //! The clones of a memtable share the newest tree that any has made. A clone that is ahead of it adds the
-//! entries that it lacks, so each entry is sorted once. A clone that is behind takes them out of a copy.
+//! entries that it lacks, so each entry is sorted once. A clone that is behind starts from the nearest tree that
+//! is still in use, and adds or takes out the entries in between.
 
 use std::borrow::Borrow;
-use std::sync::{Mutex, MutexGuard};
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
 use rankstore_storage::Process;
 
@@ -21,26 +23,73 @@ pub struct Order<K: RawKey + ?Sized> {
     /// The tree after the last range removal. It alone knows which of its time's entries are left.
     pub base: Tree<K>,
     /// It is locked only to sort. A thread that waits for it needs the same entries sorted.
-    newest: Mutex<Tree<K>>,
+    trees: Mutex<Trees<K>>,
     process: Process,
+}
+
+struct Trees<K: RawKey + ?Sized> {
+    newest: Tree<K>,
+    /// Those that were made for clones which were behind, by their ends.
+    earlier: BTreeMap<usize, Weak<Tree<K>>>,
+    /// The last of those. It is kept, since snapshots are often read one after another.
+    last: Option<Arc<Tree<K>>>,
+}
+
+/// A clone's tree. While it lives, other clones can start from it.
+pub struct Sorted<K: RawKey + ?Sized> {
+    pub tree: Tree<K>,
+    _listed: Option<Arc<Tree<K>>>,
+}
+
+impl<K: RawKey + ?Sized> Trees<K> {
+    fn nearest(&self, base: &Tree<K>, end: usize) -> Tree<K> {
+        let alive = |(_, tree): (_, &Weak<Tree<K>>)| tree.upgrade();
+        let around = [
+            self.earlier.range(..=end).rev().find_map(alive),
+            self.earlier.range(end..).find_map(alive),
+        ];
+        let all = (around.iter().flatten().map(|tree| &**tree)).chain([&self.newest]);
+        all.fold(base, |best, tree| {
+            std::cmp::min_by_key(best, tree, |it| it.end.abs_diff(end))
+        })
+        .clone()
+    }
+
+    fn list(&mut self, tree: Arc<Tree<K>>) {
+        if self.earlier.len().is_power_of_two() {
+            self.earlier.retain(|_, tree| tree.strong_count() > 0);
+        }
+        self.earlier.insert(tree.end, Arc::downgrade(&tree));
+        self.last = Some(tree);
+    }
 }
 
 impl<K: RawKey + ?Sized> Order<K> {
     pub fn new(base: Tree<K>) -> Self {
+        Self::with_newest(base.clone(), base)
+    }
+
+    fn with_newest(newest: Tree<K>, base: Tree<K>) -> Self {
+        let trees = Trees {
+            newest,
+            earlier: BTreeMap::new(),
+            last: None,
+        };
         Self {
-            newest: Mutex::new(base.clone()),
             base,
+            trees: Mutex::new(trees),
             process: Process::current(),
         }
     }
 
     /// The order of a copy of the arena's first `end` bytes.
     pub fn for_copy(&self, end: usize) -> Self {
-        let newest = self.newest.try_lock().ok().filter(|tree| tree.end <= end);
-        Self {
-            newest: Mutex::new(newest.as_deref().unwrap_or(&self.base).clone()),
-            ..Self::new(self.base.clone())
-        }
+        let trees = self.trees.try_lock().ok();
+        let newest = trees
+            .as_ref()
+            .map(|trees| &trees.newest)
+            .filter(|tree| tree.end <= end);
+        Self::with_newest(newest.unwrap_or(&self.base).clone(), self.base.clone())
     }
 
     /// The entry that stands for a key, given the offset of its newest, or 0.
@@ -54,33 +103,40 @@ impl<K: RawKey + ?Sized> Order<K> {
     }
 
     /// `None` in a forked child, if a thread that it does not have holds the lock.
-    fn lock(&self) -> Option<MutexGuard<'_, Tree<K>>> {
+    fn lock(&self) -> Option<MutexGuard<'_, Trees<K>>> {
         match self.process.is_current() {
-            true => self.newest.lock().ok(),
-            false => self.newest.try_lock().ok(),
+            true => self.trees.lock().ok(),
+            false => self.trees.try_lock().ok(),
         }
     }
 
     /// The tree of all the entries in `arena`.
-    pub fn tree(&self, arena: &Arena) -> Tree<K> {
+    pub fn sort(&self, arena: &Arena) -> Sorted<K> {
         let end = arena.used().bytes;
-        if end == self.base.end {
-            return self.base.clone();
-        }
-        let ahead = match self.lock() {
-            Some(mut newest) if newest.end <= end => {
-                advance(&mut newest, arena.contents());
-                return newest.clone();
+        let mut tree = match self.lock() {
+            Some(mut trees) if trees.newest.end <= end => {
+                advance(&mut trees.newest, arena.contents());
+                let tree = trees.newest.clone();
+                return Sorted {
+                    tree,
+                    _listed: None,
+                };
             }
-            Some(newest) if newest.end - end < end - self.base.end => Some(newest.clone()),
-            _ => None,
+            Some(trees) => trees.nearest(&self.base, end),
+            None => self.base.clone(),
         };
-        let mut tree = ahead.unwrap_or_else(|| self.base.clone());
         match tree.end > end {
             true => self.rewind(&mut tree, arena.latest_contents(), end),
             false => advance(&mut tree, arena.contents()),
         }
-        tree
+        let listed = Arc::new(tree.clone());
+        self.lock()
+            .into_iter()
+            .for_each(|mut trees| trees.list(Arc::clone(&listed)));
+        Sorted {
+            tree,
+            _listed: Some(listed),
+        }
     }
 
     /// Undoes the entries from the offset `end` on.

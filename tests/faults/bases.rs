@@ -1,13 +1,14 @@
 //! A store with so many tables that its manifests list only those that have changed.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use rankstore::{Db, Error, Result, Value};
 
 use crate::DB;
-use crate::disk::Disk;
+use crate::disk::{Disk, Fault};
 
 type Contents = Vec<(String, bool, Vec<(u32, Value)>)>;
 
@@ -48,7 +49,8 @@ fn a_load_among_many_tables_writes_a_short_manifest_and_no_new_base() {
             .unwrap()
             .bulk_load([(key, "")])
             .unwrap();
-        assert!(file(&disk, "MANIFEST").1.len() < 500);
+        // It has a few bytes for each table with unflushed writes, as all have here.
+        assert!(file(&disk, "MANIFEST").1.len() < base.1.len() / 5);
     }
     assert!(base.1.len() > 30_000 && file(&disk, ".base") == base);
     assert_eq!(
@@ -140,5 +142,71 @@ fn a_base_that_is_deleted_under_the_writer_is_reported_and_written_again() {
     assert_eq!(
         contents(&disk.after_kill().options().open(DB).unwrap()),
         contents(&db)
+    );
+}
+
+#[test]
+fn a_second_writer_hears_of_the_lock_without_reading_the_base() {
+    let disk = Disk::empty();
+    let _db = with_tables(&disk, 40, 512);
+    // So it would be, if the writer had just replaced it.
+    disk.replace(&file(&disk, ".base").0, None);
+    assert!(matches!(disk.options().open(DB), Err(Error::Locked { .. })));
+}
+
+#[test]
+fn manifests_that_fail_share_one_base_which_keeps_nothing_of_their_loads() {
+    let disk = Disk::empty();
+    with_tables(&disk, 2000, 16 << 20).close().unwrap();
+    let (db, failing) = (disk.options().open(DB).unwrap(), disk.clone());
+    disk.machine().watcher = Some(Arc::new(move |verb, path| {
+        let mut machine = failing.machine();
+        if verb == "create" && path.ends_with("MANIFEST.tmp") {
+            machine.fault = Some((machine.operations, Fault::Error(1)));
+        }
+    }));
+    let (table, expected) = (db.table::<u32>("table 0").unwrap(), contents(&db));
+    (0..5).for_each(|key| assert!(table.bulk_load([(key, "lost")]).is_err()));
+    disk.machine().watcher = None;
+    assert_eq!(
+        disk.files(DB)
+            .iter()
+            .filter(|file| file.0.ends_with(".base"))
+            .count(),
+        2
+    );
+    db.table::<u32>("table 1").unwrap().flush().unwrap();
+    file(&disk, ".base");
+    assert_eq!(
+        contents(&disk.after_kill().options().open(DB).unwrap()),
+        expected
+    );
+}
+
+#[test]
+fn damage_to_the_log_puts_only_the_unflushed_tables_in_doubt() {
+    let disk = Disk::empty();
+    let db = with_tables(&disk, 600, 1 << 14);
+    db.flush().unwrap();
+    let [first, second] = ["table 0", "table 1"].map(|name| db.table::<u32>(name).unwrap());
+    first.insert(1, "MARKER").unwrap();
+    second.insert(2, "").and_then(|_| second.flush()).unwrap();
+    let disk = disk.after_kill();
+    let (path, mut log) = file(&disk, ".log");
+    let at = log.windows(6).position(|bytes| bytes == b"MARKER").unwrap();
+    log[at] ^= 1;
+    disk.replace(&path, Some(log));
+    file(&disk, ".base");
+    let saved = disk
+        .options()
+        .salvage(Path::new(DB), Path::new("/saved"))
+        .unwrap();
+    assert_eq!(
+        saved
+            .tables
+            .iter()
+            .filter(|table| !table.doubts.is_empty())
+            .count(),
+        1
     );
 }

@@ -168,3 +168,27 @@ fn pops_between_inserts_cost_a_commit_no_more_than_other_writes() {
         }
     });
 }
+
+#[test]
+fn snapshots_of_one_memtable_share_its_order_whenever_they_are_read() {
+    alone(|| {
+        let folder = scratch();
+        let db = Options::new().threads(false).open(&folder).unwrap();
+        let (table, mut snapshots) = (db.table::<u32>("t").unwrap(), Vec::new());
+        for key in 0..50_000 {
+            table.insert(key, "").unwrap();
+            snapshots.extend((key % 250 == 0).then(|| (db.snapshot(), key)));
+        }
+        table.last().unwrap();
+        // A tree for each would take 100 MB.
+        let heap = peak_heap(|| {
+            for (snapshot, key) in (0..200).map(|at| &snapshots[at * 77 % 200]) {
+                assert_eq!(
+                    snapshot.view(&table).unwrap().last().unwrap().unwrap().0,
+                    *key
+                );
+            }
+        });
+        assert!(heap < 20_000_000, "{heap}");
+    });
+}

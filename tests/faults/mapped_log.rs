@@ -1,12 +1,15 @@
 //! When the log is written through a mapping, and what it takes of the disk.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use rankstore::{Db, Durability, Table};
+use rand::SeedableRng;
+use rand::rngs::SmallRng;
+use rankstore::{Db, Durability, Options, Table};
 
-use crate::DB;
 use crate::disk::{Disk, Fault};
+use crate::{DB, scratch};
 
 fn open(disk: &Disk, durability: Durability) -> (Db, Table<u32>) {
     let db = disk.options().durability(durability).open(DB).unwrap();
@@ -41,7 +44,8 @@ fn a_stream_of_commits_is_mapped_only_where_overwriting_needs_no_space() {
         disk.machine().overwrites_in_place = overwrites_in_place;
         let (db, table) = open(&disk, Durability::Background);
         write(&table, 0..5000);
-        let (mapped, [files, records]) = (disk.machine().mapped_writes / 2, lengths(&disk, &db));
+        let mapped = disk.machine().mapped_writes / 2;
+        let [files, records] = lengths(&disk, &db);
         match overwrites_in_place {
             true => assert!(mapped > 4900 && files > records + 100),
             false => assert!(mapped == 0 && files < records + 100),
@@ -126,4 +130,69 @@ fn a_commit_does_not_fail_for_what_is_done_ahead_of_it() {
         drop(machine);
         assert_eq!(len_after_kill(&disk), 500);
     }
+}
+
+#[test]
+fn a_trimmed_file_that_a_power_cut_brings_back_with_its_zeros_is_no_damage() {
+    let disk = Disk::empty();
+    let db = disk.options().memtable_bytes(1 << 20).open(DB).unwrap();
+    let (table, other) = (db.table::<u32>("t").unwrap(), db.table::<u32>("u").unwrap());
+    other.insert(0, "keeps the first file").unwrap();
+    write(&table, 0..2400);
+    db.sync().and_then(|()| table.flush()).unwrap();
+    (0..1000).for_each(|key| drop(table.insert(key, [8; 20]).unwrap()));
+    db.flush().unwrap();
+    let media = disk.machine().media.clone();
+    for seed in 0..60 {
+        let disk = Disk::new(media.after_power_cut(&mut SmallRng::seed_from_u64(seed)), 0);
+        for len in [2400, 2401] {
+            assert_eq!(
+                disk.options().verify(DB.as_ref()).unwrap().damage,
+                [],
+                "seed {seed}"
+            );
+            let (_db, table) = open(&disk, Durability::Background);
+            assert_eq!(table.len().unwrap(), len);
+            write(&table, 2400..2401);
+        }
+    }
+}
+
+#[test]
+fn a_writer_does_not_cut_the_zeros_off_a_log_that_has_been_copied_over_its_own() {
+    let filled = |folder: &Path, keys| {
+        let db = Options::new()
+            .threads(false)
+            .memtable_bytes(8 << 20)
+            .open(folder)
+            .unwrap();
+        write(&db.table("t").unwrap(), 0..keys);
+        db.sync().map(|()| db).unwrap()
+    };
+    let (own, other) = (scratch(), scratch());
+    let (db, _other) = (filled(own.path(), 5000), filled(other.path(), 9000));
+    for entry in other
+        .path()
+        .read_dir()
+        .unwrap()
+        .map(Result::unwrap)
+        .filter(|it| it.file_name() != "LOCK")
+    {
+        std::fs::write(
+            own.path().join(entry.file_name()),
+            std::fs::read(entry.path()).unwrap(),
+        )
+        .unwrap();
+    }
+    assert!(db.flush().is_err());
+    drop(db);
+    assert_eq!(
+        Db::open(&own)
+            .unwrap()
+            .table::<u32>("t")
+            .unwrap()
+            .len()
+            .unwrap(),
+        9000
+    );
 }

@@ -43,7 +43,7 @@ fn many_stores_share_their_threads_which_sleep_while_the_stores_are_idle() {
             sleeps() == before
         };
         assert!((0..60).any(|_| is_quiet()));
-        assert!(sleeps().len() <= 17 + 2 * thread::available_parallelism().unwrap().get());
+        assert!(sleeps().len() <= 15 + 3 * thread::available_parallelism().unwrap().get());
 
         // A commit starts the clock again, which syncs it.
         let mark = || fs::read(folder.path().join("7/SYNCED")).unwrap();

@@ -8,7 +8,7 @@ use parking_lot::MutexGuard;
 use super::scheduler::Role;
 use super::workers::Duty;
 use crate::db::engine::Engine;
-use crate::db::state::State;
+use crate::db::state::{Guard, State};
 use crate::{Error, Result};
 
 impl Engine {
@@ -47,38 +47,48 @@ impl Engine {
         !state.closed && !state.space.is_lent() && self.folder.ensure_not_halted().is_ok()
     }
 
-    /// Does jobs until there is none. A failure is kept for the next write to report, unless the disk
-    /// is full. Writes find that out for themselves, and by then it may no longer be so.
+    /// A worker does one job and gives its thread back, so that busy stores take turns.
     fn work(&self, role: Role) {
-        let mut state = self.state.lock();
-        while self.may_work(&state) {
-            if role != Role::Merger && state.space.is_reclaiming_due() {
-                state.space.may_reclaim = false;
-                self.reclaim_in_background(&mut state);
-                continue;
-            }
-            let Some(job) = state.claim(role) else {
-                break;
-            };
-            let execute = || {
-                (self.execute(job))
-                    .inspect_err(|error| log::error!("a background job failed: {error}"))
-            };
-            if let Err(error) = MutexGuard::unlocked(&mut state, execute)
-                && !error.is_disk_full()
-            {
-                state.scheduler.failure = Some(error);
-            }
-        }
+        let state = &mut self.state.lock();
+        let has_worked = self.do_next_job(state, role);
         state.scheduler.dismiss(role);
+        if has_worked {
+            self.reconsider(state);
+        }
+    }
+
+    /// Says whether there was one. A failure is kept for the next write to report, unless the disk is full.
+    /// Writes find that out for themselves, and by then it may no longer be so.
+    fn do_next_job(&self, state: &mut Guard<'_>, role: Role) -> bool {
+        if !self.may_work(state) {
+            return false;
+        }
+        if role != Role::Merger && state.space.is_reclaiming_due() {
+            state.space.may_reclaim = false;
+            self.reclaim_in_background(state);
+            return true;
+        }
+        let Some(job) = state.claim(role) else {
+            return false;
+        };
+        let execute = || {
+            (self.execute(job)).inspect_err(|error| log::error!("a background job failed: {error}"))
+        };
+        if let Err(error) = MutexGuard::unlocked(state, execute)
+            && !error.is_disk_full()
+        {
+            state.scheduler.failure = Some(error);
+        }
+        true
     }
 
     /// Does the workers' part, in a database that has none.
     #[inline]
     pub(in crate::db) fn work_without_threads(&self) {
         if !self.options.threads {
-            self.state.lock().scheduler.resume();
-            self.work(Role::Any);
+            let state = &mut self.state.lock();
+            state.scheduler.resume();
+            while self.do_next_job(state, Role::Any) {}
         }
     }
 

@@ -24,8 +24,12 @@ pub struct Manifests {
     pub named_batches: u64,
     /// The ids of the tables that differ from the base, or are gone.
     pub changed: BTreeSet<u64>,
-    /// That of the durable manifest, if this writer has made it.
+    /// The last that this writer has made.
     base: Option<Base>,
+    /// Whether no durable manifest is known to name that. It then serves the next attempt too.
+    is_base_new: bool,
+    /// Whether it was made for the present attempt.
+    is_base_current: bool,
     /// The ids of all bases in the folder.
     bases: Vec<u64>,
     /// The length of the newest base, and how much manifests have listed since.
@@ -41,6 +45,8 @@ impl Manifests {
             named_batches: 0,
             changed: BTreeSet::new(),
             base: None,
+            is_base_new: false,
+            is_base_current: false,
             bases: Vec::from_iter(found.map(|base| base.id)),
             base_bytes: 0,
             listed_bytes: 0,
@@ -48,8 +54,8 @@ impl Manifests {
         }
     }
 
-    /// Gives `manifest` the tables of `catalog`. Says whether it has written a new base for that, which it does only if
-    /// it is given `ids` to take one from.
+    /// Gives `manifest` the tables of `catalog`. Says whether its base is new, and has no durable name yet. A base is
+    /// written only if there are `ids` to take one from.
     ///
     /// A new base is due once manifests have listed as much as the old one has. So bases take at most half of what is written.
     pub fn list_tables(
@@ -83,7 +89,11 @@ impl Manifests {
         } else {
             manifest.tables = all();
         }
-        let bytes = manifest.encode().len() + manifest.dropped.len() * DROPPED_BYTES;
+        self.is_base_current = false;
+        if manifest.base.is_some() && self.is_base_new {
+            return Ok(true);
+        }
+        let bytes = Base::encode(&manifest.tables).len() + manifest.dropped.len() * DROPPED_BYTES;
         self.listed_bytes += bytes;
         let is_due = bytes > self.small_bytes
             && (manifest.base.is_none() || self.listed_bytes >= self.base_bytes);
@@ -99,6 +109,7 @@ impl Manifests {
         }
         let base = Base::write(folder, ids.fetch_add(1, Relaxed), &file)?;
         self.bases.push(base.id);
+        (self.base, self.is_base_new, self.is_base_current) = (Some(base), true, true);
         (self.base_bytes, self.listed_bytes) = (file.len(), 0);
         (manifest.base, manifest.tables) = (Some(base), Vec::new());
         Ok(true)
@@ -106,10 +117,10 @@ impl Manifests {
 
     /// Tells of a manifest that has become durable. Returns the ids of the bases that are no longer needed.
     pub fn note_published(&mut self, manifest: &Manifest) -> Vec<u64> {
-        if manifest.base.is_none() || manifest.base != self.base {
+        if manifest.base.is_none() || self.is_base_current {
             self.changed.clear();
         }
-        self.base = manifest.base;
+        (self.base, self.is_base_new) = (manifest.base, false);
         let needed = self.base.map(|base| base.id);
         self.bases
             .extract_if(.., |id| Some(*id) != needed)

@@ -15,7 +15,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use rankstore_storage::Process;
 
 /// Beside one for each core. Flushes and syncs mostly wait for the disk, and merges do not.
-const MORE_URGENT_THREADS: usize = 14;
+const MORE_WAITING_THREADS: usize = 6;
 const MORE_MERGE_THREADS: usize = 2;
 
 type Task = Box<dyn FnOnce() + Send>;
@@ -114,13 +114,18 @@ impl Pool {
     }
 }
 
-/// A store's share in the threads. Merges have their own, so that they never hold up a flush or a sync.
+/// A store's share in the threads. Each kind of work has its own, so that no merge holds up a flush, and neither a sync.
 pub struct Pools {
-    pub urgent: Arc<Pool>,
+    pub clocks: Arc<Pool>,
+    pub flushes: Arc<Pool>,
     pub merges: Arc<Pool>,
 }
 
 impl Pools {
+    pub fn all(&self) -> [&Arc<Pool>; 3] {
+        [&self.clocks, &self.flushes, &self.merges]
+    }
+
     /// Those of this process. A forked child has none of its parent's threads, and starts its own.
     pub fn shared() -> io::Result<Arc<Self>> {
         static SHARED: ArcSwapOption<(Process, Weak<Pools>)> = ArcSwapOption::const_empty();
@@ -129,10 +134,11 @@ impl Pools {
             return Ok(pools);
         }
         let pools = Arc::new(Self {
-            urgent: Pool::new("flush", MORE_URGENT_THREADS),
+            clocks: Pool::new("clock", MORE_WAITING_THREADS),
+            flushes: Pool::new("flush", MORE_WAITING_THREADS),
             merges: Pool::new("merge", MORE_MERGE_THREADS),
         });
-        for pool in [&pools.urgent, &pools.merges] {
+        for pool in pools.all() {
             pool.spawn(&mut pool.tasks.lock())?;
         }
         // Two stores that are opened at once may each make their own, which does no harm.
@@ -143,7 +149,6 @@ impl Pools {
 
 impl Drop for Pools {
     fn drop(&mut self) {
-        self.urgent.end();
-        self.merges.end();
+        self.all().iter().for_each(|pool| pool.end());
     }
 }

@@ -71,7 +71,7 @@ impl Engine {
             .into_iter()
             .for_each(|id| part::discard(&self.folder, id));
         (unused.into_iter()).for_each(|id| self.folder.discard(Name::Values(id)));
-        self.log.trim(manifest.log_start);
+        self.log.trim(manifest.log_start());
         self.folder.retry_discards();
         if ending == Ending::Open {
             let state = &mut self.state.lock();

@@ -125,7 +125,7 @@ impl Engine {
 
     /// Writes a manifest if that lets any file go, and says whether it did.
     fn delete_unneeded(&self, state: &mut Guard<'_>) -> bool {
-        let needed_from = state.catalog.oldest_unflushed();
+        let needed_from = state.catalog.unflushed().map(|(_, since)| since).min();
         if needed_from.is_none() {
             self.log.rotate();
             state.unrotated = 0;

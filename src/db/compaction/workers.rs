@@ -18,7 +18,7 @@ const TICK: Duration = Duration::from_millis(500);
 /// What a background thread does for a store.
 #[derive(Clone, Copy)]
 pub enum Duty {
-    /// Jobs, until there is none.
+    /// The next job, if there is one.
     Work(Role),
     Tick,
 }
@@ -28,8 +28,8 @@ type Body = Box<dyn Fn(Duty) + Send + Sync>;
 struct Crew {
     /// It is read-locked for each duty, and is gone once the store has stopped its workers.
     body: RwLock<Option<Body>>,
-    /// The urgent one, and that for merges. A store with no workers has none.
-    pools: OnceLock<[Arc<Pool>; 2]>,
+    /// Those for ticks, flushes and merges. A store with no workers has none.
+    pools: OnceLock<[Arc<Pool>; 3]>,
     /// Whether a tick is coming, or under way.
     is_wound: AtomicBool,
     process: Process,
@@ -43,12 +43,13 @@ pub struct Workers {
 
 impl Crew {
     fn submit(self: &Arc<Self>, duty: Duty, delay: Duration) {
-        if let Some([urgent, merges]) = self.pools.get() {
-            let (crew, is_merge) = (
-                Arc::downgrade(self),
-                matches!(duty, Duty::Work(Role::Merger)),
-            );
-            let pool = if is_merge { merges } else { urgent };
+        if let Some([clocks, flushes, merges]) = self.pools.get() {
+            let crew = Arc::downgrade(self);
+            let pool = match duty {
+                Duty::Tick => clocks,
+                Duty::Work(Role::Merger) => merges,
+                Duty::Work(_) => flushes,
+            };
             pool.submit(Instant::now() + delay, move || {
                 // It is locked for writing only while the store is being closed.
                 if let Some(crew) = crew.upgrade()
@@ -92,7 +93,7 @@ impl Workers {
     pub fn start(&self, body: impl Fn(Duty) + Send + Sync + 'static) -> io::Result<()> {
         let pools = Pools::shared()?;
         *self.crew.body.write() = Some(Box::new(body));
-        (self.crew.pools).get_or_init(|| [&pools.urgent, &pools.merges].map(Arc::clone));
+        (self.crew.pools).get_or_init(|| pools.all().map(Arc::clone));
         *self.share.lock() = Some(pools);
         self.crew.submit(Duty::Tick, TICK);
         Ok(())

@@ -52,7 +52,8 @@ pub fn start_identity(folder: &Folder, format_1_until: u64) -> Result<Identity> 
 pub fn lock_or_create(folder: &Folder, options: &Options) -> Result<(Folder, Lock)> {
     let exists = |folder: &Folder| match read_manifest(folder) {
         Err(Error::NoDatabase { .. }) if options.create => make_room(folder).map(|()| false),
-        file => Manifest::parse(&file?, folder).map(|_| true),
+        // Until the lock is ours, a writer may delete the base.
+        file => Manifest::parse_alone(&file?, &folder.path_of(Name::Manifest)).map(|_| true),
     };
     let existed = exists(folder)?;
     let folder = hold(folder)?;

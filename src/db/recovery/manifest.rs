@@ -2,16 +2,19 @@
 //!
 //! ```text
 //! manifest = store id | format 1 until | log position | next table id | next part id | ending
-//!          | last commit | log start | base | list of tables, by id
+//!          | last commit | base | list of tables, by id
 //! base     = 0 | 1 id | digest | list of the ids of tables that have been dropped since
+//!          | list of (id | flush point), for the tables that have unflushed writes
 //! ```
 //!
 //! All are fields of storage's codec, in a sealed file. The log is synced through the manifest's log
 //! position. With a [base](super::base), it lists only the [tables](super::records) that have changed since that.
+//! Flush points change too often to count as changes, so they are listed apart.
 //!
-//! Formats 1 and 2 lack the last commit, the log start and the base. Only salvage falls back on the *spare*, a copy.
+//! Formats 1 and 2 lack the last commit and the base. Only salvage falls back on the *spare*, a copy.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
 
 use rankstore_storage::codec::{Fields, put_list, put_number};
 use rankstore_storage::log::Stretch;
@@ -23,6 +26,8 @@ use super::records::TableRecord;
 use crate::db::catalog::Catalog;
 use crate::schema::table_info::COUNTER_LIMIT;
 use crate::{Error, Result};
+
+const GARBLED: &str = "it cannot be understood";
 
 /// How far the log had got before the manifest was read.
 #[derive(Clone, Copy)]
@@ -67,13 +72,13 @@ pub struct Manifest {
     pub next_table: u64,
     pub next_part: u64,
     pub ending: Ending,
-    /// Where replay starts. No earlier log is needed.
-    pub log_start: u64,
     pub base: Option<Base>,
     /// In one that has been read, all tables. In one that is to be written with a base, those that have changed since.
     pub tables: Vec<TableRecord>,
     /// The ids of the base's tables that are gone.
     pub dropped: Vec<u64>,
+    /// The id and the flush point of each table that has writes in the log alone.
+    pub unflushed: Vec<(u64, u64)>,
 }
 
 impl Manifest {
@@ -92,17 +97,24 @@ impl Manifest {
             next_table: catalog.next_table,
             next_part,
             ending: Ending::Open,
-            log_start: catalog.oldest_unflushed().unwrap_or(log_position),
+            unflushed: catalog.unflushed().collect(),
             base: None,
             tables: Vec::new(),
             dropped: Vec::new(),
         }
     }
 
+    /// Where replay starts. No earlier log is needed.
+    pub fn log_start(&self) -> u64 {
+        let listed = self.tables.iter().map(|table| table.flush_point);
+        (listed.chain(self.unflushed.iter().map(|&(_, point)| point)))
+            .fold(self.log_position, u64::min)
+    }
+
     /// The log that goes with it, as of a `moment` before it was read.
     pub fn log_stretch(&self, progress: LogProgress) -> Stretch {
         Stretch {
-            from: self.log_start,
+            from: self.log_start(),
             synced: progress.synced.max(self.log_position),
             limit: progress.extent,
         }
@@ -117,7 +129,7 @@ impl Manifest {
         Ok(Staged(file))
     }
 
-    pub fn encode(&self) -> Vec<u8> {
+    fn encode(&self) -> Vec<u8> {
         let mut out = self.identity.id.to_le_bytes().to_vec();
         for number in [
             self.identity.format_1_until,
@@ -130,7 +142,6 @@ impl Manifest {
                 Ending::Settled(rules) => 2 + u64::from(rules),
             },
             self.commit,
-            self.log_start,
             self.base.is_some().into(),
         ] {
             put_number(&mut out, number);
@@ -139,6 +150,9 @@ impl Manifest {
             put_number(&mut out, base.id);
             out.extend(base.digest.to_le_bytes());
             put_list(&mut out, &self.dropped, |out, &id| put_number(out, id));
+            put_list(&mut out, &self.unflushed, |out, &(id, point)| {
+                [id, point].into_iter().for_each(|it| put_number(out, it))
+            });
         }
         put_list(&mut out, &self.tables, |out, table| table.encode(out));
         out
@@ -168,23 +182,34 @@ impl Manifest {
         base_name: fn(u64) -> Name,
     ) -> Result<Self> {
         let path = folder.path_of(name);
-        let garbled = || Error::damaged(&path, "it cannot be understood");
-        let version = Kind::Manifest.version(file, &path)?;
-        let payload = &mut Fields(Kind::Manifest.unseal(file, &path)?);
-        let mut manifest = Self::parse_payload(payload, version).ok_or_else(garbled)?;
+        let mut manifest = Self::parse_alone(file, &path)?;
         if let Some(base) = manifest.base {
             let edits = (std::mem::take(&mut manifest.tables), &manifest.dropped[..]);
             manifest.tables = base.read(folder, base_name(base.id), edits)?;
+            let unflushed = HashMap::<_, _>::from_iter(std::mem::take(&mut manifest.unflushed));
+            for table in &mut manifest.tables {
+                table.flush_point = *unflushed
+                    .get(&table.info.id)
+                    .unwrap_or(&manifest.log_position);
+            }
         }
-        if version < 3 {
-            let points = manifest.tables.iter().map(|table| table.flush_point);
-            manifest.log_start = points.fold(manifest.log_position, u64::min);
-        }
-        // A base's flush point may lie before the log's start. The table's writes in between have cancelled out.
-        for table in &mut manifest.tables {
-            table.flush_point = table.flush_point.max(manifest.log_start);
-        }
-        manifest.is_sound().then_some(manifest).ok_or_else(garbled)
+        manifest.if_sound(&path)
+    }
+
+    /// Reads the bytes of the manifest at `path`, and leaves out the tables of its base.
+    pub fn parse_alone(file: &[u8], path: &Path) -> Result<Self> {
+        let version = Kind::Manifest.version(file, path)?;
+        let manifest =
+            Self::parse_payload(&mut Fields(Kind::Manifest.unseal(file, path)?), version);
+        manifest
+            .ok_or_else(|| Error::damaged(path, GARBLED))?
+            .if_sound(path)
+    }
+
+    fn if_sound(self, path: &Path) -> Result<Self> {
+        self.is_sound()
+            .then_some(self)
+            .ok_or_else(|| Error::damaged(path, GARBLED))
     }
 
     fn parse_payload(fields: &mut Fields<'_>, version: u32) -> Option<Self> {
@@ -211,11 +236,13 @@ impl Manifest {
             ..Self::empty(identity)
         };
         if version >= 3 {
-            (manifest.commit, manifest.log_start) = (fields.number()?, fields.number()?);
+            manifest.commit = fields.number()?;
             if fields.number()? != 0 {
                 let (id, digest) = (fields.number()?, u64::from_le_bytes(fields.array()?));
                 (manifest.base, manifest.dropped) =
                     (Some(Base { id, digest }), fields.list(Fields::number)?);
+                manifest.unflushed =
+                    fields.list(|fields| Some((fields.number()?, fields.number()?)))?;
             }
         }
         manifest.tables = fields.list(|fields| TableRecord::parse(fields, version))?;
@@ -233,7 +260,6 @@ impl Manifest {
         ]
         .iter()
         .all(|&counter| counter < COUNTER_LIMIT)
-            && self.log_start <= self.log_position
             && self.base.is_none_or(|base| base.id < self.next_part)
             && self.tables.is_sorted_by(|a, b| a.info.id < b.info.id)
             && self.tables.iter().all(|table| {

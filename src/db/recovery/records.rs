@@ -38,7 +38,7 @@ impl TableRecord {
     pub fn of(table: &TableState, log_position: u64) -> Self {
         typed!(&table.version, version => Self {
             info: TableInfo::clone(&table.info),
-            flush_point: version.memtables.iter().filter_map(|it| it.fill.since()).min().unwrap_or(log_position),
+            flush_point: table.oldest_unflushed().unwrap_or(log_position),
             written: table.written,
             is_compressed: table.is_compressed,
             runs: version.runs.iter().map(PartRecord::all_of).collect(),

@@ -75,6 +75,11 @@ impl OpenFile {
         named(self.file.allocate(len), "set space aside in", &self.path)
     }
 
+    /// False if its folder is halted, or a quick look shows that another store has taken its place.
+    pub fn is_writable(&self) -> bool {
+        self.folder.ensure_writable().is_ok()
+    }
+
     /// See [`File::overwrites_in_place`].
     pub fn overwrites_in_place(&self) -> bool {
         self.file.overwrites_in_place()

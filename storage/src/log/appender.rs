@@ -152,7 +152,7 @@ impl Appender {
 
     /// Gives back the space of the zeros. If that fails they stay, and do no harm.
     pub fn cut_zeros(&mut self) {
-        if self.filled > self.offset {
+        if self.filled > self.offset && self.file.is_writable() {
             drop(self.cut());
         }
     }

@@ -125,10 +125,14 @@ pub fn replay<E: From<Error>>(
         let Some(bytes) = unless_gone(folder.read_from(Name::Log(start), offset))? else {
             continue;
         };
-        let Some(mut records) = bytes.get(1..) else {
+        let is_short = bytes.is_empty()
+            || (bytes.iter().all(|&byte| byte == 0)
+                && has_zeros_before(folder, (start, head), end.position)?);
+        if is_short {
             torn = Some(path);
             break;
-        };
+        }
+        let mut records = &bytes[1..];
         end.files.push(start);
         end.heads.push(head.len() as u64);
         while let Some(payload) = stretch.record(end.position, records) {
@@ -147,6 +151,19 @@ pub fn replay<E: From<Error>>(
         return Err(end.foreign.unwrap_or_else(short).into());
     }
     Ok(end)
+}
+
+/// Whether the records of a file give way to zeros before `position`. A power cut may bring back such a file, which was
+/// trimmed, and leave the one after it deleted.
+fn has_zeros_before(folder: &Folder, (start, head): (u64, Head), position: u64) -> Result<bool> {
+    let len = usize::try_from(position - start).unwrap_or(usize::MAX);
+    let file = unless_gone(folder.read_start(Name::Log(start), head.len().saturating_add(len)))?
+        .unwrap_or_default();
+    let mut rest = file.get(head.len()..).unwrap_or_default();
+    while let Some(payload @ [_, ..]) = record::unchecked(rest) {
+        rest = &rest[Frame::LEN + payload.len()..];
+    }
+    Ok(!rest.is_empty() && rest.iter().all(|&byte| byte == 0))
 }
 
 fn unless_gone<T>(read: Result<T>) -> Result<Option<T>> {

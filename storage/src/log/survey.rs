@@ -121,8 +121,9 @@ impl LogFile<'_> {
                 }
                 continue;
             }
-            // A file may end in zeros, if the next one goes on from there.
-            if rest.is_empty() || position >= self.stretch.synced.min(self.next) {
+            // A file may end in zeros, if the next one goes on from there or none of it is needed.
+            let is_unneeded = || position < self.stretch.from && rest.iter().all(|&byte| byte == 0);
+            if rest.is_empty() || position >= self.stretch.synced.min(self.next) || is_unneeded() {
                 return position;
             }
             let skip = distance_to_next_record(position, rest, &mut effort);

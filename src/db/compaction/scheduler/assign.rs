@@ -55,11 +55,9 @@ impl Scheduler {
         Some(role)
     }
 
-    /// Says that a worker has found nothing more to do.
+    /// Says that a worker has left.
     pub fn dismiss(&mut self, role: Role) {
-        if let Role::Flusher | Role::Merger = role {
-            self.workers[usize::from(role == Role::Merger)] -= 1;
-        }
+        self.workers[usize::from(role == Role::Merger)] -= 1;
     }
 
     /// A manifest waits while more is coming, unless it frees much or has waited long.
