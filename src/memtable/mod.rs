@@ -17,6 +17,7 @@ mod tests;
 mod totals;
 mod tree;
 
+use std::borrow::Borrow;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -40,7 +41,7 @@ pub const ENTRY_OVERHEAD: usize = 48;
 pub const MOST_CHARGE: usize = u32::MAX as usize - (1 << 17);
 
 /// A memtable that has this fraction of its predecessor's size is taken to grow as large.
-const GROWTH_SIGN: usize = 16;
+const GROWTH_SIGN: usize = 8;
 
 /// A clone passes over so many later entries of a key. If there are more, it asks its tree.
 const MOST_SKIPPED: usize = 16;
@@ -101,7 +102,7 @@ impl<K: RawKey + ?Sized> Clone for Memtable<K> {
 
 /// The capacity to grow to. Doubling all the way would copy everything once more.
 fn grown(needed: usize, expected: usize) -> usize {
-    let ample = expected + expected / 8;
+    let ample = expected + expected / 32;
     match (expected / GROWTH_SIGN..=ample).contains(&needed) {
         true => ample,
         false => needed.max(8).next_power_of_two(),
@@ -158,7 +159,7 @@ impl<K: RawKey + ?Sized> Memtable<K> {
     fn probe(&self, key: &K, hash: KeyHash) -> (usize, u32) {
         self.index.probe(hash, |at| {
             let contents = self.arena.latest_contents();
-            contents.key(Entry::at(contents, at).pair) == key.bytes()
+            K::lend(contents.key(Entry::at(contents, at).pair)).borrow() == key
         })
     }
 

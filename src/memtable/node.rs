@@ -28,8 +28,6 @@ pub struct Counts {
     pub weight: i32,
 }
 
-// Every node is boxed, and the two kinds are near in size.
-#[allow(clippy::large_enum_variant)]
 pub enum Node<K: RawKey + ?Sized> {
     Leaf(Leaf<K>),
     Inner(Inner<K>),
@@ -43,9 +41,10 @@ pub struct Leaf<K: RawKey + ?Sized> {
 
 pub struct Inner<K: RawKey + ?Sized> {
     pub bounds: NodeKeys<K>,
-    pub children: ArrayVec<Link<K>, FANOUT>,
+    /// These two are boxed, so that a node is no larger than a leaf needs.
+    pub children: Box<ArrayVec<Link<K>, FANOUT>>,
     /// The counts of each child and all before it.
-    through: ArrayVec<Counts, FANOUT>,
+    through: Box<ArrayVec<Counts, FANOUT>>,
     pub totals: Option<Box<NodeTotals>>,
 }
 
@@ -136,8 +135,8 @@ impl<K: RawKey + ?Sized> Node<K> {
         });
         let mut inner = Inner {
             bounds: NodeKeys::of(contents, bounded.iter().map(|(bound, _)| *bound)),
-            children: nodes().cloned().collect(),
-            through: through.collect(),
+            children: Box::new(nodes().cloned().collect()),
+            through: Box::new(through.collect()),
             totals: (children[0].1.totals()).map(|_| NodeTotals::of(nodes().map(|it| it.total()))),
         };
         inner.reset_negative_flag();
@@ -214,7 +213,7 @@ impl<K: RawKey + ?Sized> Node<K> {
         };
         (inner.children.iter_mut())
             .for_each(|child| Self::replace_bounds_beyond(child, contents, end));
-        let bounds = (inner.bounds.pairs().iter().zip(&inner.children)).map(|(&bound, child)| {
+        let bounds = (inner.bounds.pairs().iter().zip(&*inner.children)).map(|(&bound, child)| {
             if bound.at as usize > end {
                 child.last_pair()
             } else {
@@ -370,13 +369,13 @@ impl<K: RawKey + ?Sized> Inner<K> {
         let below = self.before(HALF);
         let mut upper = Self {
             bounds: self.bounds.split_off(contents, HALF),
-            children: self.children.drain(HALF..).collect(),
+            children: Box::new(self.children.drain(HALF..).collect()),
             totals: self.totals.as_mut().map(|totals| totals.split_off(HALF)),
-            through: self
-                .through
-                .drain(HALF..)
-                .map(|counts| counts.minus(below))
-                .collect(),
+            through: Box::new(
+                (self.through.drain(HALF..))
+                    .map(|counts| counts.minus(below))
+                    .collect(),
+            ),
         };
         self.reset_negative_flag();
         upper.reset_negative_flag();

@@ -162,7 +162,12 @@ fn advance<K: RawKey + ?Sized>(tree: &mut Tree<K>, contents: Contents<'_>) {
     let entries = || Entry::between(contents, offsets, is_summed);
     let many = LEAST_REBUILD.max(tree.len / 2);
     if entries().nth(many).is_some() {
-        let pairs = tree.pairs().chain(entries().map(|entry| entry.pair));
+        let mut pairs = Vec::with_capacity(tree.len + entries().count());
+        pairs.extend(
+            tree.pairs()
+                .chain(entries().map(|entry| entry.pair))
+                .map(|pair| (0, pair)),
+        );
         *tree = Tree::build(contents, &newest_in_order::<K>(contents, pairs), is_summed);
     } else {
         let mut entries = entries();
@@ -182,13 +187,12 @@ fn advance<K: RawKey + ?Sized>(tree: &mut Tree<K>, contents: Contents<'_>) {
     tree.end = offsets[1];
 }
 
-/// The last entry of each key, unless that erases it.
+/// The last entry of each key, in key order.
 fn newest_in_order<K: RawKey + ?Sized>(
     contents: Contents<'_>,
-    pairs: impl Iterator<Item = Pair>,
+    mut pairs: Vec<(u64, Pair)>,
 ) -> Vec<(u64, Pair)> {
     // A key's later entries have greater offsets, so ties on the key are broken by age.
-    let mut pairs = Vec::from_iter(pairs.map(|pair| (0, pair)));
     let key = |pair: Pair| contents.key(pair);
     sort_by_keys::<K, _>(&mut pairs, key, |pair| prefetch(key(pair)));
     pairs.dedup_by(|later, kept| {

@@ -210,6 +210,26 @@ impl<K: RawKey + ?Sized> Version<K> {
         Ok(())
     }
 
+    /// The change that removes every entry of every key in the ranges, which keeps all weights true.
+    pub fn prepare_hiding<'a>(&self, ranges: &[OwnedBounds]) -> Result<Change<'a>> {
+        let removal = |bounds| {
+            let bounds = HeldBounds::parse(borrow_bounds(bounds))?;
+            self.removal(
+                &bounds,
+                self.windows(bounds.borrowed().0, bounds.borrowed().1)?,
+            )
+        };
+        Ok(Change::hiding(
+            ranges.iter().map(removal).collect::<Result<Vec<_>>>()?,
+        ))
+    }
+
+    /// Removes key ranges from a version that is in no catalog.
+    pub fn remove_ranges(&mut self, ranges: &[OwnedBounds]) -> Result<()> {
+        self.apply(&self.prepare_hiding(ranges)?, 0, 0);
+        Ok(())
+    }
+
     /// Applies a change of the commit with this number, which is at `log_position`. Says whether earlier
     /// clones of the version can [catch up](Self::catch_up) with it.
     #[inline]

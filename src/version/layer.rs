@@ -7,6 +7,9 @@ use crate::part::{Chunk, RawKey, TOMBSTONE, Total};
 use crate::run::{Run, RunEntry};
 use crate::{Result, Value};
 
+/// Whoever reads chunks this long is taken to go on, and reads ahead.
+pub const LONG_CHUNK: usize = 1024;
+
 /// How far a long scan asks the disk to read ahead of it.
 const READ_AHEAD_BYTES: usize = 1 << 20;
 
@@ -114,8 +117,8 @@ impl<'a, K: RawKey + ?Sized> Layer<'a, K> {
         match self {
             Self::Memtable(memtable) => {
                 let chunk = memtable.chunk(range, position);
-                // Each entry lies elsewhere in the arena.
-                if with_values {
+                // Each entry lies elsewhere in the arena. A long scan has read ahead already.
+                if with_values && most < LONG_CHUNK {
                     (0..chunk.len()).for_each(|at| chunk.values.prefetch_start(at));
                 }
                 Ok(chunk)

@@ -109,9 +109,14 @@ impl<K: RawKey + ?Sized> Version<K> {
         first: usize,
     ) -> Option<Option<Hit<'_, K>>> {
         let hash = hash?;
-        let entry =
-            (self.written_memtables(first)).find_map(|memtable| memtable.entry(key, hash))?;
-        Some(entry.map(Hit::Held))
+        for memtable in &self.memtables[first..] {
+            if !memtable.is_blank()
+                && let Some(entry) = memtable.entry(key, hash)
+            {
+                return Some(entry.map(Hit::Held));
+            }
+        }
+        None
     }
 
     #[inline]

@@ -1,8 +1,9 @@
 //! Merging layers into one run. A key that several hold comes once, with its newest entry and the
 //! sums of its weights and effects.
 
+use super::layer::LONG_CHUNK;
 use super::merging::MergingIter;
-use super::source::{LONG_CHUNK, Source};
+use super::source::Source;
 use super::sums::Effects;
 use super::{Version, Windows};
 use crate::Result;

@@ -5,7 +5,8 @@
 
 use std::cmp::Ordering;
 
-use super::source::{LONG_CHUNK, NO_SOURCE, Source};
+use super::layer::LONG_CHUNK;
+use super::source::{NO_SOURCE, Source};
 use super::{PerLayer, Version, Windows};
 use crate::Result;
 use crate::part::RawKey;

@@ -5,7 +5,7 @@ use std::ops::{Bound, Range, RangeBounds};
 
 use super::action::{ByteBounds, OwnedBounds, borrow_bounds};
 use super::order::Side;
-use super::{Change, HeldBounds, Version, Windows};
+use super::{HeldBounds, Version, Windows};
 use crate::Result;
 use crate::memtable::Memtable;
 use crate::part::RawKey;
@@ -35,26 +35,6 @@ impl<K: RawKey + ?Sized> Version<K> {
         bounds.is_an_end()
             || intervals < FEW_INTERVALS
             || entries >= FEW_ENTRIES.max(intervals / INTERVALS_PER_ENTRY)
-    }
-
-    /// The change that removes every entry of every key in the ranges, which keeps all weights true.
-    pub fn prepare_hiding<'a>(&self, ranges: &[OwnedBounds]) -> Result<Change<'a>> {
-        let removal = |bounds| {
-            let bounds = HeldBounds::parse(borrow_bounds(bounds))?;
-            self.removal(
-                &bounds,
-                self.windows(bounds.borrowed().0, bounds.borrowed().1)?,
-            )
-        };
-        Ok(Change::hiding(
-            ranges.iter().map(removal).collect::<Result<Vec<_>>>()?,
-        ))
-    }
-
-    /// Removes key ranges from a version that is in no catalog.
-    pub fn remove_ranges(&mut self, ranges: &[OwnedBounds]) -> Result<()> {
-        self.apply(&self.prepare_hiding(ranges)?, 0, 0);
-        Ok(())
     }
 
     /// The removal of the range that has these bounds and these windows.

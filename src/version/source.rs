@@ -3,13 +3,10 @@
 use std::borrow::Borrow;
 use std::ops::Range;
 
-use super::Layer;
+use super::layer::{LONG_CHUNK, Layer};
 use crate::Result;
 use crate::index::prefetch;
 use crate::part::{Chunk, Column, RawKey, Stored, Weight};
-
-/// Whoever reads chunks this long is taken to go on, and reads ahead.
-pub const LONG_CHUNK: usize = 1024;
 
 /// The end of a list of sources.
 pub const NO_SOURCE: usize = usize::MAX;

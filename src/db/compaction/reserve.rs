@@ -94,7 +94,7 @@ impl Engine {
         if state.space.is_lent() || state.has_released {
             return;
         }
-        let (Needs { least, most, .. }, space) = (self.needs(state), &mut state.space);
+        let (Needs { last, least, most }, space) = (self.needs(state), &mut state.space);
         let (held, available) = (space.reserve.bytes(), self.folder.available());
         let room = available.map_or(u64::MAX, |available| held.saturating_add(available));
         // Where there is not room for all, half is left to the writers.
@@ -110,7 +110,8 @@ impl Engine {
             space.goal = wanted;
         }
         space.goal = space.goal.max(least);
-        space.review_after = BLOCK_BYTES.max(self.log.bytes() / MARGIN_FRACTION);
+        // A review goes over all tables, so a store with many waits longer. It has more room to spare too.
+        space.review_after = BLOCK_BYTES.max(self.log.bytes().max(last / 2) / MARGIN_FRACTION);
         let reserves = match space.is_tight {
             true => AMPLE_RESERVES,
             false => TIGHT_RESERVES,

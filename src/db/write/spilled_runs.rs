@@ -21,7 +21,7 @@ use crate::version::Version;
 use crate::version::any::TableKey;
 
 /// So many runs of one tier are merged into one of the next.
-const FAN_IN: usize = 16;
+const FAN_IN: usize = 32;
 
 /// Each part is a mapping. So the tables of a commit share this many for each tier, and join their
 /// runs less and merge them sooner where they are many.

@@ -190,7 +190,10 @@ impl Scheduler {
                 self.compactions.push(id);
                 self.manifest.frees += charge;
             }
-            Cause::Merge { reason, cost } if reason == Reason::Reads => {
+            Cause::Merge {
+                reason: Reason::Reads,
+                cost,
+            } => {
                 work.credit = work.credit.saturating_sub(cost);
             }
             Cause::Merge { .. } => {}
