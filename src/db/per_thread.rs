@@ -31,6 +31,8 @@ struct Slot<T> {
     is_in_use: AtomicBool,
     /// Only the taker writes it.
     is_wanted: AtomicBool,
+    /// Whether a taker has given up on it. No later one waits for it, until it has been found free.
+    is_stuck: AtomicBool,
     value: UnsafeCell<T>,
 }
 
@@ -142,28 +144,35 @@ impl<T: Send + Default + 'static> PerThread<T> {
         slots
             .iter()
             .for_each(|slot| slot.is_wanted.store(true, Relaxed));
-        let is_alone =
-            (slots.iter()).all(|slot| here.is_some_and(|here| std::ptr::eq(here, &***slot)));
-        let is_fenced = is_alone || self.fences.heavy();
-        let taken = Vec::from_iter(slots.iter().map(|slot| {
-            let backoff = Backoff::new();
-            let is_free = || !slot.is_in_use.load(Acquire);
-            let mut may_take = is_fenced && is_free();
-            while is_fenced && !may_take && start.elapsed() < PATIENCE {
-                match backoff.is_completed() {
-                    true => std::thread::sleep(PAUSE),
-                    false => backoff.snooze(),
+        let is_here = |slot: &SharedSlot<T>| here.is_some_and(|here| std::ptr::eq(here, &***slot));
+        let is_fenced = slots.iter().all(is_here) || self.fences.heavy();
+        let (mut busy, mut taken, backoff) = (Vec::from_iter(&*slots), Vec::new(), Backoff::new());
+        let mut has_left_any = false;
+        loop {
+            busy.retain(|&slot| {
+                let is_free = is_fenced && !slot.is_in_use.load(Acquire);
+                let is_stuck =
+                    || is_here(slot) || slot.is_stuck.load(Relaxed) || start.elapsed() >= PATIENCE;
+                if is_free {
+                    // SAFETY: after the fence, an owner that had raised its flag was seen to, and has lowered it
+                    // again. One that raises it later sees `is_wanted`, and does not reach the value.
+                    taken.push(std::mem::take(unsafe { &mut *slot.value.get() }));
+                } else if is_fenced && !is_stuck() {
+                    return true;
                 }
-                may_take = is_free();
+                has_left_any |= is_fenced && !is_free;
+                slot.is_stuck.store(!is_free, Relaxed);
+                slot.is_wanted.store(false, Release);
+                false
+            });
+            match busy.len() {
+                0 => break,
+                _ if backoff.is_completed() => std::thread::sleep(PAUSE),
+                _ => backoff.snooze(),
             }
-            // SAFETY: after the fence, an owner that had raised its flag was seen to, and has lowered it
-            // again. One that raises it later sees `is_wanted`, and does not reach the value.
-            let value = may_take.then(|| std::mem::take(unsafe { &mut *slot.value.get() }));
-            slot.is_wanted.store(false, Release);
-            value
-        }));
+        }
         drop(slots);
-        is_fenced && taken.iter().any(Option::is_none)
+        has_left_any
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The clones of a memtable share the newest tree that any has made. A clone that is ahead of it adds the
 //! entries that it lacks, so each entry is sorted once. A clone that is behind starts from the nearest tree that
-//! is still in use, and adds or takes out the entries in between.
+//! it can find, and adds or takes out the entries in between.
 
 use std::borrow::Borrow;
 use std::collections::BTreeMap;
@@ -22,7 +22,7 @@ const LEAST_REBUILD: usize = 64;
 pub struct Order<K: RawKey + ?Sized> {
     /// The tree after the last range removal. It alone knows which of its time's entries are left.
     pub base: Tree<K>,
-    /// It is locked only to sort. A thread that waits for it needs the same entries sorted.
+    /// It is locked only to sort.
     trees: Mutex<Trees<K>>,
     process: Process,
 }

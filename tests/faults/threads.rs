@@ -102,7 +102,7 @@ fn every_read_goes_on_while_a_commit_is_stuck_in_the_log() {
     let (turn, (answer, answered)) = (Arc::new(Barrier::new(2)), mpsc::channel());
     let (stuck, once) = (Arc::clone(&turn), std::sync::Once::new());
     disk.machine().watcher = Some(Arc::new(move |_, _| {
-        once.call_once(|| drop([stuck.wait(), stuck.wait()]))
+        once.call_once(|| (0..2).for_each(|_| _ = stuck.wait()))
     }));
     thread::scope(|scope| {
         scope.spawn(|| table.insert(2, "two").unwrap());

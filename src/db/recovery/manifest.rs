@@ -246,7 +246,7 @@ impl Manifest {
             }
         }
         manifest.tables = fields.list(|fields| TableRecord::parse(fields, version))?;
-        Some(manifest)
+        fields.is_empty().then_some(manifest)
     }
 
     fn is_sound(&self) -> bool {

@@ -3,8 +3,7 @@
 use std::path::Path;
 
 use super::head::{self, Head};
-use super::record::{self, Frame};
-use super::tip::LastRecord;
+use super::record::{self, Frame, LastRecord};
 use crate::{Error, Folder, Name, Result};
 
 /// The part of the log that is to be read.

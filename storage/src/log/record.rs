@@ -27,6 +27,14 @@ impl Frame {
     }
 }
 
+/// A log of the same writer that has this record in its place is the same up to there.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct LastRecord {
+    /// The first position of its file, and its offset there.
+    pub place: (u64, u64),
+    pub frame: [u8; Frame::LEN],
+}
+
 /// The bytes that the frame at the start of `bytes` claims, if there are that many.
 pub(super) fn unchecked(bytes: &[u8]) -> Option<&[u8]> {
     let (frame, rest) = Frame::read_from_prefix(bytes).ok()?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::End;
 use super::head::{self, Head};
-use super::record::{self, Frame};
+use super::record::{self, Frame, LastRecord};
 use crate::{File, Folder, Name};
 
 /// So much is read at first. A file may end in many zeros, so each later read is only as long as all before it.
@@ -19,14 +19,6 @@ pub struct Tip {
     /// The first position of the last file, and the length of its head.
     file: Option<(u64, u64)>,
     last: Option<LastRecord>,
-}
-
-/// A log of the same writer that has this record in its place is the same up to there.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct LastRecord {
-    /// The first position of its file, and its offset there.
-    pub place: (u64, u64),
-    pub frame: [u8; Frame::LEN],
 }
 
 /// Whole records that follow one another in one file.

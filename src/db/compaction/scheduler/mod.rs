@@ -31,6 +31,7 @@ use crate::db::catalog::{Catalog, TableState};
 use crate::db::edit::{Cause, Edit, TableEdit};
 use crate::db::op::Schema;
 use crate::db::tally::Reason;
+use crate::run::Run;
 use crate::version::Change;
 use crate::version::any::typed;
 
@@ -200,6 +201,35 @@ impl Scheduler {
         }
         self.written += written;
         (self.manifest.is_stale, self.failures) = (true, 0);
+    }
+
+    /// Follows a change of one table's layers: queues its flush, and notes how far it is behind.
+    fn take_stock(&mut self, catalog: &Catalog, id: u64) {
+        let (Some(table), Some(work)) = (catalog.table(id), self.tables.get(&id)) else {
+            return self.pressure.note_backlog(id, 0, 0);
+        };
+        // Once the policy has found nothing to do, nobody waits for it.
+        let has_compactions = self.is_merging
+            && (self.compactions.contains(id) || self.is_claimed(id, Purpose::Compaction));
+        let barrier = work.barrier.unwrap_or(0);
+        let (frozen, overdue) = typed!(&table.version, version => {
+            let runs = version.runs.iter().take_while(|run| has_compactions && run.age >= barrier);
+            (version.memtables.len() - 1, self.rules.backlog(runs.map(Run::visible_bytes)))
+        });
+        if frozen > 0 {
+            self.flushes.push(id);
+        }
+        self.pressure.note_backlog(id, frozen, overdue);
+    }
+
+    /// Measures the pressure anew, given how many files the log has and whether the disk is tight.
+    pub fn measure(&mut self, log_files: usize, is_tight: bool) {
+        let kept: usize = self.claims.iter().map(|claim| claim.removals.bytes).sum();
+        (self.pressure).measure(
+            log_files,
+            kept / self.rules.memtable_bytes as usize,
+            is_tight,
+        );
     }
 
     /// Says that the manifest is out of date, and that a new one `frees` about so many more bytes.

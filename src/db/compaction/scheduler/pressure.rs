@@ -4,11 +4,6 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
-use super::{Purpose, Scheduler};
-use crate::db::catalog::Catalog;
-use crate::run::Run;
-use crate::version::any::typed;
-
 /// Writers are slowed above the start of each range, and stopped at its end.
 const FROZEN_MEMTABLES: Range<usize> = 1..3;
 const OVERDUE_RUNS: Range<usize> = 4..12;
@@ -65,6 +60,33 @@ impl Pressure {
         std::mem::take(&mut self.owed).min(LONGEST_SLEEP)
     }
 
+    /// Tells how many memtables a table has that wait for a flush, and how many runs that wait for a merge.
+    pub(super) fn note_backlog(&mut self, table: u64, frozen: usize, overdue: usize) {
+        match [
+            along(frozen, FROZEN_MEMTABLES),
+            along(overdue, OVERDUE_RUNS),
+        ] {
+            [0.0, 0.0] => self.behind.remove(&table),
+            levels => self.behind.insert(table, levels),
+        };
+    }
+
+    /// Works out the level anew. No writer waits for merges on a disk that `is_tight`, since they may not fit.
+    pub(super) fn measure(&mut self, log_files: usize, kept_removals: usize, is_tight: bool) {
+        let shared = [
+            along(log_files, LOG_FILES),
+            along(kept_removals, KEPT_REMOVALS),
+        ];
+        let tables = (self.behind.values()).map(|&[flushes, merges]| {
+            if is_tight {
+                flushes
+            } else {
+                flushes.max(merges)
+            }
+        });
+        self.level = tables.chain(shared).fold(0.0, f64::max);
+    }
+
     pub(super) fn is_behind(&self, table: u64) -> bool {
         self.behind.contains_key(&table)
     }
@@ -72,49 +94,4 @@ impl Pressure {
 
 fn along(count: usize, range: Range<usize>) -> f64 {
     count.saturating_sub(range.start) as f64 / range.len() as f64
-}
-
-impl Scheduler {
-    /// Follows a change of one table's layers: queues its flush, and notes how far it is behind.
-    pub(super) fn take_stock(&mut self, catalog: &Catalog, id: u64) {
-        self.pressure.behind.remove(&id);
-        let (Some(table), Some(work)) = (catalog.table(id), self.tables.get(&id)) else {
-            return;
-        };
-        // Once the policy has found nothing to do, nobody waits for it.
-        let has_compactions = self.is_merging
-            && (self.compactions.contains(id) || self.is_claimed(id, Purpose::Compaction));
-        let barrier = work.barrier.unwrap_or(0);
-        let (frozen, overdue) = typed!(&table.version, version => {
-            let runs = version.runs.iter().take_while(|run| has_compactions && run.age >= barrier);
-            (version.memtables.len() - 1, self.rules.backlog(runs.map(Run::visible_bytes)))
-        });
-        if frozen > 0 {
-            self.flushes.push(id);
-        }
-        let levels = [
-            along(frozen, FROZEN_MEMTABLES),
-            along(overdue, OVERDUE_RUNS),
-        ];
-        if levels != [0.0; 2] {
-            self.pressure.behind.insert(id, levels);
-        }
-    }
-
-    /// Measures the pressure anew. No writer waits for merges on a disk that `is_tight`, since they may not fit.
-    pub fn measure(&mut self, log_files: usize, is_tight: bool) {
-        let kept: usize = self.claims.iter().map(|claim| claim.removals.bytes).sum();
-        let shared = [
-            along(log_files, LOG_FILES),
-            along(kept / self.rules.memtable_bytes as usize, KEPT_REMOVALS),
-        ];
-        let tables = (self.pressure.behind.values()).map(|&[flushes, merges]| {
-            if is_tight {
-                flushes
-            } else {
-                flushes.max(merges)
-            }
-        });
-        self.pressure.level = tables.chain(shared).fold(0.0, f64::max);
-    }
 }
