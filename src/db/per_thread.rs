@@ -171,7 +171,8 @@ impl<T: Send + Default + 'static> PerThread<T> {
                 _ => backoff.snooze(),
             }
         }
-        drop(slots);
+        // A taker that comes next, and finds nothing due, counts on these being gone.
+        drop(taken);
         has_left_any
     }
 }

@@ -159,10 +159,8 @@ fn the_reserve_is_made_again_each_time() {
         let range = round * (u64::MAX / 8)..(round + 1) * (u64::MAX / 8);
         table.remove_range(range.clone()).unwrap();
         model.retain(|key, _| !range.contains(key));
-        assert!(
-            insert(&table, &mut model, 500, usize::MAX) > first / 32,
-            "round {round}"
-        );
+        let count = insert(&table, &mut model, 500, usize::MAX);
+        assert!(count > first / 32, "round {round}: {count} after {first}");
     }
     db.close().unwrap();
     assert_holds(&store, &model);

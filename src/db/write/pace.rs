@@ -87,6 +87,12 @@ impl Engine {
         let stalls = &mut state.scheduler.pressure.stalls;
         stalls.count += 1;
         stalls.time += start.elapsed();
-        relieved
+        match relieved {
+            // A merge that did not fit has shown the disk to be tight, and then no writer waits for merges.
+            Err(error) if error.is_disk_full() && !state.scheduler.pressure.stops_writers() => {
+                Ok(())
+            }
+            relieved => relieved,
+        }
     }
 }
