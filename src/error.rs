@@ -82,11 +82,13 @@ pub enum Error {
     #[error("the database is closed")]
     Closed,
     /// The table does not exist, or has been dropped or renamed.
-    #[error("there is no table named {name:?}")]
+    #[error("{}", no_such_table(name, *is_replaced))]
     #[non_exhaustive]
     NoSuchTable {
         /// The table.
         name: String,
+        /// Whether another table has its name now, and does not serve its handles.
+        is_replaced: bool,
     },
     /// A table was to be given a name that another has.
     #[error("there is already a table named {name:?}")]
@@ -105,6 +107,56 @@ pub enum Error {
         stored: String,
         /// The type that was asked for.
         requested: String,
+    },
+    /// The table has another value type.
+    #[error("table {name:?} has values of type {stored}, not {requested}")]
+    #[non_exhaustive]
+    WrongValueType {
+        /// The table.
+        name: String,
+        /// The type that it has.
+        stored: String,
+        /// The type that was asked for.
+        requested: String,
+    },
+    /// A [unique](crate::IndexOn::unique) index would have one key for two rows.
+    #[error("the unique index {name:?} has {key} for another row already")]
+    #[non_exhaustive]
+    Duplicate {
+        /// The index's table.
+        name: String,
+        /// What both rows give it, as text.
+        key: String,
+    },
+    /// A table was to be written whose index has a function that this program has not
+    /// [supplied](crate::Table::create_index_with).
+    #[error(
+        "the index {name:?} is kept by the function {function:?}, so only a program that supplies that can write to its table"
+    )]
+    #[non_exhaustive]
+    MissingFunction {
+        /// The index's table.
+        name: String,
+        /// The function's name.
+        function: String,
+    },
+    /// An index points to a row that is not there. Its function has changed, or does not always give a row the same keys.
+    #[error(
+        "the index {name:?} has the key {key}, and no such row: drop the index, and create it again"
+    )]
+    #[non_exhaustive]
+    BrokenIndex {
+        /// The index's table.
+        name: String,
+        /// The key, as text.
+        key: String,
+    },
+    /// The closure of an `update` or a transaction gave up with an error of its own. Nothing was written.
+    #[error("{cause}")]
+    #[non_exhaustive]
+    Aborted {
+        /// That error.
+        cause: Box<dyn std::error::Error + Send + Sync>,
     },
     /// A key is longer than [`MAX_KEY_LEN`].
     #[error("a key of {len} bytes is longer than the limit of {MAX_KEY_LEN}")]
@@ -141,16 +193,15 @@ pub enum Error {
         /// What the codec said.
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
-    /// The two tables of a sorted set or an expiring table disagree, as they may after a
-    /// [`salvage`](crate::salvage). The collection's `rebuild` mends that.
+    /// A table with entries was opened as a sorted set or an expiring table, and lacks the index that makes it one.
     #[error(
-        "table {name:?} is no whole collection: {reason}; `rebuild` makes the second from the first"
+        "table {name:?} is no whole collection: {reason}; `rebuild` makes that from its entries"
     )]
     #[non_exhaustive]
     BrokenCollection {
         /// The collection.
         name: String,
-        /// How they disagree.
+        /// What it lacks.
         reason: String,
     },
     /// The keys of a bulk load do not ascend strictly.
@@ -187,7 +238,27 @@ pub enum Error {
     },
 }
 
+fn no_such_table(name: &str, is_replaced: bool) -> String {
+    match is_replaced {
+        true => format!("table {name:?} has been replaced by another since it was opened"),
+        false => format!("there is no table named {name:?}"),
+    }
+}
+
 impl Error {
+    #[cold]
+    pub(crate) fn no_such_table(name: &str) -> Self {
+        Self::NoSuchTable {
+            name: name.into(),
+            is_replaced: false,
+        }
+    }
+
+    /// An [`Aborted`](Self::Aborted), for the closure of a transaction to give up with. An `Error` stays as it is.
+    pub fn aborted(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        (cause.into().downcast()).map_or_else(|cause| Self::Aborted { cause }, |own| *own)
+    }
+
     pub(crate) fn damaged(path: impl Into<PathBuf>, reason: impl Into<String>) -> Self {
         Self::Damaged {
             path: path.into(),
@@ -217,6 +288,10 @@ impl Error {
             Self::UnknownKey { key, rust_type } => Self::UnknownKey {
                 key: key.clone(),
                 rust_type,
+            },
+            Self::BrokenIndex { name, key } => Self::BrokenIndex {
+                name: name.clone(),
+                key: key.clone(),
             },
             other => Self::invalid(other.to_string()),
         }

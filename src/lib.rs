@@ -68,10 +68,12 @@
 //! | For | See |
 //! |---|---|
 //! | Typed values, sorted sets and entries that expire | [`collections`] |
+//! | Finding rows by their values | [`Table::create_index`] |
 //! | Keys of your own types | [`CustomKey`] |
 //! | The exact sum of a range | [`Db::summed_table`] |
 //! | The median of a range, or a sample | [`Slice`] |
 //! | Hearing of commits | [`Table::watch`] |
+//! | Types that are known only at run time | [`raw`] |
 //!
 //! # Durability
 //!
@@ -107,11 +109,12 @@ mod schema;
 mod value;
 mod version;
 
-pub use api::watch;
 pub use api::{
     Batch, Cursor, Db, Iter, Keys, Loader, Mismatch, PartStats, Pinned, ReadTrace, RunStats, Slice,
     Snapshot, Stats, Table, TableStats, Transaction, Values, View, WrittenFor,
 };
+pub use api::{Encodes, IndexKeys, Untyped, Updated, ValueFormat};
+pub use api::{raw, watch};
 pub use db::inspect::Damage;
 pub use db::inspect::Doubt;
 pub use db::inspect::DoubtfulRange;
@@ -126,16 +129,18 @@ pub use error::{Error, Result};
 pub use index::Index;
 pub use limits::{MAX_KEY_LEN, MAX_VALUE_LEN};
 pub use schema::TableInfo;
+pub use schema::index::{IndexInfo, IndexOn, IndexSource};
 pub use schema::key::CustomKey;
 pub use schema::key::Key;
 pub use schema::key::KeyPart;
-pub use schema::key::Prefix;
+pub use schema::key::range::KeyRange;
+pub use schema::key::{Prefix, Start, Takes, Tuple};
 pub use value::Value;
 
-/// Tables and keys whose types are known only at run time, for tools and for bindings to other languages.
+/// The types of keys and values as values, for the [`raw`] handles.
 pub mod dynamic {
-    pub use crate::api::{AnyTable, StoredKey};
     pub use crate::schema::key::dynamic::{AnyKey, KeyType};
+    pub use crate::schema::value::{AnyValue, ValueType, decimal_text};
 }
 
 /// Runs the examples in the manual with the other documentation tests.

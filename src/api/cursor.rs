@@ -2,11 +2,15 @@
 
 use std::borrow::{Borrow, Cow};
 use std::fmt;
-use std::sync::Arc;
+use std::marker::PhantomData;
 
-use crate::schema::key::unknown;
-use crate::version::{Version, Walk};
-use crate::{Key, Result};
+use crate::db::read::{Contents, IndexedRows};
+use crate::part::RawKey;
+use crate::schema::key::dynamic::unknown;
+use crate::schema::key::{Packable, Takes, bytes_of, typed_for};
+use crate::version::Walk;
+use crate::version::any::{ByForm, typed};
+use crate::{Key, Result, Value};
 
 /// One state of a table, from [`View::pin`](crate::View::pin). It lends keys and values where other
 /// reads copy them. Later writes do not change it, and it blocks none.
@@ -24,20 +28,43 @@ use crate::{Key, Result};
 /// assert_eq!(cursor.index()?, 2);
 /// # Ok::<_, Box<dyn std::error::Error>>(())
 /// ```
-pub struct Pinned<K: Key>(pub(super) Arc<Version<K::Raw>>);
+pub struct Pinned<K: Key> {
+    contents: Contents,
+    keys: PhantomData<fn() -> K>,
+}
 
 impl<K: Key> Pinned<K> {
-    /// The value of `key`: in place, unless it is [compressed](crate::Table::set_compression).
+    pub(super) fn new(contents: Contents) -> Self {
+        let keys = PhantomData;
+        Self { contents, keys }
+    }
+
+    /// The value of `key`: in place, unless it is [compressed](crate::Table::set_compression) or read by an index.
     #[inline]
-    pub fn get(&self, key: K::Ref<'_>) -> Result<Option<Cow<'_, [u8]>>> {
-        self.0.get_in_place(K::to_raw(key).borrow())
+    pub fn get<Q>(&self, key: Q) -> Result<Option<Cow<'_, [u8]>>>
+    where
+        K: Takes<Q>,
+    {
+        let key = bytes_of::<K, Q>(&key);
+        if self.contents.rows.is_some() {
+            return Ok(self
+                .contents
+                .get(key.as_ref())?
+                .map(|row| row.to_vec().into()));
+        }
+        typed_for!(K, &self.contents.version, version: R => version.get_in_place(R::exact(key.as_ref())?.borrow()))
     }
 
     /// A cursor that stands before the first key.
     #[inline]
     pub fn cursor(&self) -> Cursor<'_, K> {
         Cursor {
-            walk: Walk::new(&self.0, self.0.whole()),
+            walk: typed!(&self.contents.version, map version => Walk::new(version, version.whole())),
+            rows: self
+                .contents
+                .rows
+                .as_deref()
+                .map(|rows| (rows, Value::default())),
             unpacked: Vec::new(),
             decoded: None,
         }
@@ -49,7 +76,9 @@ impl<K: Key> Pinned<K> {
 /// It is the quickest way to scan. What a step lends lasts until the cursor is used again. After
 /// an error it has passed no entry, unless that entry's [key is unknown](crate::Error::UnknownKey).
 pub struct Cursor<'a, K: Key> {
-    walk: Walk<'a, K::Raw>,
+    walk: ByForm<Walk<'a, u32>, Walk<'a, u64>, Walk<'a, [u8]>>,
+    /// Those that an index points to, and the last of them.
+    rows: Option<(&'a IndexedRows, Value)>,
     /// The last key, if its type is not lent as it is stored.
     decoded: Option<K>,
     /// The last value, if it is stored packed.
@@ -59,18 +88,29 @@ pub struct Cursor<'a, K: Key> {
 impl<K: Key> Cursor<'_, K> {
     /// Stands just before `key`, whether it is there or not.
     #[inline]
-    pub fn seek(&mut self, key: K::Ref<'_>) -> Result<()> {
-        self.walk.seek(K::to_raw(key).borrow(), false)
+    pub fn seek<Q>(&mut self, key: Q) -> Result<()>
+    where
+        K: Takes<Q>,
+    {
+        self.seek_beside(bytes_of::<K, Q>(&key).as_ref(), false)
     }
 
     /// Stands just after `key`, whether it is there or not.
-    pub fn seek_after(&mut self, key: K::Ref<'_>) -> Result<()> {
-        self.walk.seek(K::to_raw(key).borrow(), true)
+    pub fn seek_after<Q>(&mut self, key: Q) -> Result<()>
+    where
+        K: Takes<Q>,
+    {
+        self.seek_beside(bytes_of::<K, Q>(&key).as_ref(), true)
+    }
+
+    #[inline]
+    fn seek_beside(&mut self, key: &[u8], is_after: bool) -> Result<()> {
+        typed_for!(K, &mut self.walk, walk: R => walk.seek(R::exact(key)?.borrow(), is_after))
     }
 
     /// Stands where `index` keys lie before it, or at the end if there are fewer.
     pub fn seek_index(&mut self, index: u64) -> Result<()> {
-        self.walk.seek_rank(index, false)
+        typed_for!(K, &mut self.walk, walk: _R => walk.seek_rank(index, false))
     }
 
     /// Stands after the last key.
@@ -80,7 +120,7 @@ impl<K: Key> Cursor<'_, K> {
 
     /// How many keys lie before it.
     pub fn index(&self) -> Result<u64> {
-        self.walk.index()
+        typed_for!(K, &self.walk, walk: _R => walk.index())
     }
 
     /// Moves forward over one entry, and lends it. At the end it stays there.
@@ -99,18 +139,29 @@ impl<K: Key> Cursor<'_, K> {
     #[inline(always)]
     fn step<const BACK: bool>(&mut self) -> Result<Option<(K::Ref<'_>, &[u8])>> {
         let room = &mut self.unpacked;
-        let entry = self.walk.step::<BACK, _>(move |value| value.read(room))?;
-        let Some((raw, value)) = entry else {
-            return Ok(None);
-        };
-        let key = K::lend(raw, &mut self.decoded).ok_or_else(|| unknown::<K>(raw))?;
-        Ok(Some((key, value)))
+        typed_for!(K, &mut self.walk, walk: R => {
+            let Some((stored, value)) = walk.step::<BACK, _>(move |value| value.read(room))? else {
+                return Ok(None);
+            };
+            let value = match &mut self.rows {
+                None => value,
+                Some((rows, last)) => {
+                    *last = rows.value_of(stored.to_packed().as_ref())?;
+                    &last[..]
+                }
+            };
+            let key = match <R as RawKey>::WIDTH {
+                None => K::lend(stored.bytes(), &mut self.decoded),
+                Some(_) => K::from_bytes(stored.to_packed().as_ref()).map(|key| self.decoded.insert(key).as_key()),
+            };
+            Ok(Some((key.ok_or_else(|| unknown::<K>(stored.to_packed().as_ref()))?, value)))
+        })
     }
 }
 
 impl<K: Key> Clone for Pinned<K> {
     fn clone(&self) -> Self {
-        Self(Arc::clone(&self.0))
+        Self::new(self.contents.clone())
     }
 }
 

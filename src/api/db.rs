@@ -6,15 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::handle::Handle;
-use super::table::NamedTable;
-use super::{Batch, Snapshot, Stats, Table, Transaction};
+use super::opening::Wanted;
+use super::{Batch, Snapshot, Stats, Table, Transaction, Untyped, ValueFormat};
 use crate::db::Options;
 use crate::db::feed::backup::{back_up, link_up};
-use crate::db::op::Schema;
-use crate::db::write::WriteSet;
 use crate::db::write::lock::Tenure;
-use crate::schema::key::kind_of;
-use crate::schema::{Kind, TableInfo};
+use crate::schema::key::KeyBytes;
+use crate::schema::value::Codec;
+use crate::schema::{Schema, TableInfo};
 use crate::{Error, Key, Result};
 
 /// A database: a folder of named tables.
@@ -34,16 +33,22 @@ impl Db {
         Options::new().open(path)
     }
 
+    /// A new database in the system's temporary folder, as a test needs. It is deleted when its last handle is dropped.
+    pub fn temporary() -> Result<Self> {
+        Options::new().open_temporary()
+    }
+
     /// Opens the table `name`, creating it if there is none. A name has 1 to 255 bytes.
     #[doc(alias = "open_tree")]
     pub fn table<K: Key>(&self, name: &str) -> Result<Table<K>> {
-        (self.find_or_create(name, &kind_of::<K>(false))).map(NamedTable::keyed_by)
+        self.find_or_create(name, &Wanted::of::<K, Untyped>(false)?)
     }
 
     /// The same for a *summed* table, which gives the exact [`sum`](crate::View::sum) of any range.
     ///
     /// Each of its values starts with an *amount*: the 8 bytes of [`i64::to_le_bytes`]. A shorter value
     /// is refused. In all else it is a table like any other, and [`table`](Self::table) opens it too.
+    /// [`TypedTable::open_summed`](crate::Table::open_summed) creates one that also stores what its amounts are.
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -57,57 +62,66 @@ impl Db {
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     pub fn summed_table<K: Key>(&self, name: &str) -> Result<Table<K>> {
-        (self.find_or_create(name, &kind_of::<K>(true))).map(NamedTable::keyed_by)
+        self.find_or_create(name, &Wanted::of::<K, Untyped>(true)?)
     }
 
     /// Opens the table `name`, which must exist.
     pub fn existing_table<K: Key>(&self, name: &str) -> Result<Table<K>> {
-        (self.find(name, Some(&kind_of::<K>(false)))).map(NamedTable::keyed_by)
+        self.find(name, &Wanted::of::<K, Untyped>(false)?)
     }
 
-    pub(super) fn find(&self, name: &str, kind: Option<&Kind>) -> Result<NamedTable> {
-        NamedTable::in_catalog(&self.0, &self.0.current.published().catalog, name, kind)
+    /// Opens the table `name` by types that are given [at run time](crate::raw), creating it if there is none.
+    pub fn raw_table(&self, name: &str, schema: &Schema) -> Result<Table<KeyBytes>> {
+        self.find_or_create(name, &Wanted::raw(schema))
     }
 
-    pub(super) fn find_or_create(&self, name: &str, kind: &Kind) -> Result<NamedTable> {
-        match self.find(name, Some(kind)) {
-            Err(Error::NoSuchTable { .. }) if self.0.engine.is_some() => {}
-            found => return found,
-        }
-        self.0.write(|writer| {
-            if self.0.current.published().catalog.named(name).is_none() {
-                writer.commit(WriteSet::of_schema(&[writer.creation(name, kind)?]))?;
+    pub(super) fn find<K: Key, V: ValueFormat>(
+        &self,
+        name: &str,
+        wanted: &Wanted,
+    ) -> Result<Table<K, V>> {
+        let current = &self.0.current;
+        let binding = wanted.bind(&current.published().catalog, name, current.opening)?;
+        Ok(Table::bound(&self.0, binding))
+    }
+
+    pub(super) fn find_or_create<K: Key, V: ValueFormat>(
+        &self,
+        name: &str,
+        wanted: &Wanted,
+    ) -> Result<Table<K, V>> {
+        match self.find(name, wanted) {
+            Err(Error::NoSuchTable { .. }) if self.0.engine.is_some() => {
+                self.transaction(|tx| tx.find_or_create(name, wanted))
             }
-            self.find(name, Some(kind))
-        })
+            found => found,
+        }
     }
 
-    /// All tables, by name.
+    /// All tables, by name. Those that hold [indexes](TableInfo::is_index) are among them.
     #[doc(alias = "tree_names")]
     pub fn tables(&self) -> Vec<TableInfo> {
         self.0.current.published().catalog.infos()
     }
 
-    /// Deletes a table with all its keys, and says whether there was one. Its handles fail from then
-    /// on, even if the name is used again.
-    #[doc(alias = "drop_tree")]
-    pub fn drop_table(&self, name: &str) -> Result<bool> {
-        self.0.write(|writer| {
-            let id = (self.0.current.published().catalog.named(name)).map(|table| table.info.id);
-            writer.commit(WriteSet::of_schema(id.map(Schema::Drop).as_slice()))?;
-            Ok(id.is_some())
-        })
+    /// The table that has this name now, if there is one.
+    pub fn table_info(&self, name: &str) -> Option<TableInfo> {
+        (self.0.current.published().catalog.named(name)).map(|table| TableInfo::clone(&table.info))
     }
 
-    /// Gives a table a name that no other has. Its handles stand for the old name, and fail while it
-    /// has another. To replace a table at one stroke, drop and rename in one transaction.
+    /// Deletes a table with all its keys and indexes, and says whether there was one. Its handles fail from then
+    /// on, even if a table of that name is created.
+    #[doc(alias = "drop_tree")]
+    pub fn drop_table(&self, name: &str) -> Result<bool> {
+        self.transaction(|tx| tx.drop_table(name))
+    }
+
+    /// Gives a table a name that no other has. Its handles stand for the old name, and fail while it has another.
+    ///
+    /// To replace a table at one stroke, drop and rename in one transaction. The handles of the old table then go on
+    /// with the new one, if that has the same key type, value type and sums.
     pub fn rename_table(&self, from: &str, to: &str) -> Result<()> {
-        self.0.write(|writer| {
-            let change = self.0.current.published().catalog.renaming(from, to)?;
-            writer
-                .commit(WriteSet::of_schema(change.as_slice()))
-                .map(drop)
-        })
+        self.transaction(|tx| tx.rename_table(from, to))
     }
 
     /// Starts an atomic batch of writes.
@@ -164,12 +178,20 @@ impl Db {
     ///         tx.remove(&waiting, id)?;
     ///         tx.insert(&done, id, task)?;
     ///     }
-    ///     Ok::<_, rankstore::Error>(())
+    ///     Ok(())
     /// })?;
     /// assert_eq!((waiting.len()?, done.len()?), (0, 1));
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
-    pub fn transaction<T, E: From<Error>>(
+    pub fn transaction<T>(
+        &self,
+        body: impl FnOnce(&mut Transaction<'_>) -> Result<T>,
+    ) -> Result<T> {
+        Transaction::run(&self.0, body)
+    }
+
+    /// The same for a `body` that fails with an error type of its own.
+    pub fn try_transaction<T, E: From<Error>>(
         &self,
         body: impl FnOnce(&mut Transaction<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
@@ -244,9 +266,53 @@ impl Options {
         self.ensure_usable()?;
         Handle::open(path.as_ref(), self.clone()).map(|handle| Db(Arc::new(handle)))
     }
+
+    /// See [`Db::temporary`].
+    pub fn open_temporary(&self) -> Result<Db> {
+        self.ensure_usable()?;
+        let mut builder = tempfile::Builder::new();
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+        let folder = builder
+            .prefix("rankstore-")
+            .tempdir()
+            .map_err(|cause| Error::Io {
+                path: std::env::temp_dir(),
+                action: "create a folder in",
+                cause,
+            })?;
+        let mut handle = Handle::open(folder.path(), self.clone())?;
+        handle.temporary = Some(folder);
+        Ok(Db(Arc::new(handle)))
+    }
 }
 
-impl<K: Key> Table<K> {
+impl<K: Key, V: Codec> Table<K, V> {
+    /// Opens the table `name` with values of the codec `V`. If there is none, it creates one that stores their type.
+    ///
+    /// It fails with [`Error::WrongValueType`] if the table has another. One that states none opens as any.
+    pub fn open(db: &Db, name: &str) -> Result<Self> {
+        db.find_or_create(name, &Wanted::of::<K, V>(false)?)
+    }
+
+    /// The same for a [summed](Db::summed_table) table. `V` is `i64` or a [`Decimal`](crate::collections::Decimal), or a
+    /// tuple that starts with one.
+    pub fn open_summed(db: &Db, name: &str) -> Result<Self> {
+        db.find_or_create(name, &Wanted::of::<K, V>(true)?)
+    }
+
+    /// The same as [`open`](Self::open), in a transaction.
+    pub fn open_in(tx: &mut Transaction<'_>, name: &str) -> Result<Self> {
+        tx.find_or_create(name, &Wanted::of::<K, V>(false)?)
+    }
+
+    /// The same as [`open_summed`](Self::open_summed), in a transaction.
+    pub fn open_summed_in(tx: &mut Transaction<'_>, name: &str) -> Result<Self> {
+        tx.find_or_create(name, &Wanted::of::<K, V>(true)?)
+    }
+}
+
+impl<K: Key, V: ValueFormat> Table<K, V> {
     /// The database that it is in.
     pub fn db(&self) -> Db {
         Db(Arc::clone(&self.handle))

@@ -2,50 +2,37 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use rankstore_storage::Folder;
+use tempfile::TempDir;
 
 use crate::db::Options;
+use crate::db::binding::Binding;
 use crate::db::catalog::Catalog;
 use crate::db::current::Current;
 use crate::db::engine::Engine;
 use crate::db::recovery::follow::Follower;
 use crate::db::write::lock::Tenure;
 use crate::db::write::writer::Writer;
-use crate::{Error, Result};
-
-/// Tells one opening of a database from every other in the process.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Opening(u64);
-
-impl Opening {
-    /// Fails unless a table's database is this one, since table ids mean nothing in another.
-    #[inline]
-    pub fn ensure_same(self, other: Self) -> Result<()> {
-        if self == other {
-            Ok(())
-        } else {
-            Err(Error::invalid("the table belongs to another open database"))
-        }
-    }
-}
+use crate::db::write::{Rows, Work};
+use crate::version::action::ByteBounds;
+use crate::{Error, Result, Value};
 
 pub struct Handle {
     pub current: Arc<Current>,
-    pub opening: Opening,
     pub folder: Folder,
     pub options: Options,
     /// `None` if the database is open read-only.
     pub engine: Option<Arc<Engine>>,
     /// Its lock keeps a slow refresh from undoing a later one.
     follower: Mutex<Follower>,
+    /// The folder of a temporary database. It is last, since it is deleted when it is dropped.
+    pub temporary: Option<TempDir>,
 }
 
 impl Handle {
     pub fn open(path: &Path, options: Options) -> Result<Self> {
-        static OPENINGS: AtomicU64 = AtomicU64::new(0);
         let folder = options.folder(path)?;
         let mut follower = Follower::default();
         let (engine, current) = if options.read_only {
@@ -56,14 +43,13 @@ impl Handle {
             let (engine, current) = Engine::open(&folder, options.clone())?;
             (Some(engine), current)
         };
-        let opening = Opening(OPENINGS.fetch_add(1, Relaxed));
         Ok(Self {
             current,
-            opening,
             folder,
             options,
             engine,
             follower: Mutex::new(follower),
+            temporary: None,
         })
     }
 
@@ -92,6 +78,32 @@ impl Handle {
         let result = work(&writer)?;
         writer.end(self.options.durability)?;
         Ok(result)
+    }
+
+    /// Gives `key` a value or deletes it, as one commit. Returns the value that it had.
+    pub fn replace(
+        &self,
+        table: &Binding,
+        key: &[u8],
+        new: Option<&[u8]>,
+    ) -> Result<Option<Value>> {
+        self.write(|mut writer| writer.replace(table, key, new))
+    }
+
+    /// See [`Work::remove_range`], which takes all but the plain case.
+    pub fn remove_range(
+        &self,
+        table: &Binding,
+        bounds: ByteBounds<'_>,
+        are_keys: bool,
+    ) -> Result<u64> {
+        let writer = self.writer()?;
+        if are_keys && let Some(count) = writer.remove_plain_range(table, bounds)? {
+            return writer.end(self.options.durability).map(|()| count);
+        }
+        let mut work = Work::begin(writer);
+        let count = work.remove_range(table, bounds, are_keys)?;
+        work.commit(self.options.durability).map(|()| count)
     }
 
     pub fn refresh(&self) -> Result<()> {
@@ -130,8 +142,8 @@ impl Drop for Handle {
     fn drop(&mut self) {
         match self.close() {
             Ok(()) => {}
-            // Dropping the engine would wait for locks and threads that the parent has.
-            Err(Error::Forked) => std::mem::forget(self.engine.take()),
+            // Dropping the engine would wait for locks and threads that the parent has. The folder is the parent's too.
+            Err(Error::Forked) => std::mem::forget((self.engine.take(), self.temporary.take())),
             Err(error) => log::error!("closing {} failed: {error}", self.folder.path().display()),
         }
     }

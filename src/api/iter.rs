@@ -2,17 +2,24 @@
 
 use std::fmt;
 use std::iter::FusedIterator;
+use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::schema::key::decoded;
-use crate::version::{Scan, Span, Version};
-use crate::{Key, Result, Value};
+use super::{Untyped, ValueFormat};
+use crate::db::binding::Binding;
+use crate::db::read::{AnyScan, IndexedRows};
+use crate::part::Stored;
+use crate::schema::key::dynamic::decoded;
+use crate::schema::key::{Packable, typed_for};
+use crate::version::any::typed;
+use crate::{Error, Key, Result};
 
 /// Entries in key order, from a snapshot: later writes do not change it, and it blocks none.
 ///
 /// It runs from both ends and knows its length. `nth`, `skip`, `count` and `last` take O(log n), so
 /// a far page costs what the first does. After an error, such as a damaged file, each item that is
-/// left is that error. So its length stays true, and no adapter that skips items can hide the error.
+/// left is that error. So its length stays true, and no adapter that skips items can hide the error. A value
+/// that [does not decode](crate::Error::Undecodable) is an error for its own item alone.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -23,64 +30,131 @@ use crate::{Key, Result, Value};
 /// # Ok::<_, Box<dyn std::error::Error>>(())
 /// ```
 #[must_use]
-pub struct Iter<K: Key>(pub(super) Scan<K::Raw>);
+pub struct Iter<K: Key, V: ValueFormat = Untyped> {
+    scan: AnyScan,
+    values: Decoder<V>,
+    keys: PhantomData<fn() -> K>,
+}
 
 /// The keys of an [`Iter`], which it is like in all else.
 #[must_use]
-pub struct Keys<K: Key>(Scan<K::Raw, false>);
+pub struct Keys<K: Key> {
+    pub(crate) scan: AnyScan<false>,
+    keys: PhantomData<fn() -> K>,
+}
 
 /// The values of an [`Iter`], which it is like in all else.
 #[must_use]
-pub struct Values<K: Key>(Scan<K::Raw>);
+pub struct Values<K: Key, V: ValueFormat = Untyped> {
+    entries: Iter<K, V>,
+}
 
-impl<K: Key> Iter<K> {
+/// Makes the values of an iterator.
+struct Decoder<V> {
+    /// An error names it. Bytes have no errors, so they save raising a count that all threads share.
+    table: Option<Arc<Binding>>,
+    rows: Option<Arc<IndexedRows>>,
+    format: PhantomData<fn() -> V>,
+}
+
+impl<V: ValueFormat> Decoder<V> {
+    #[inline(always)]
+    fn value<R: Packable + ?Sized>(&self, key: &R, stored: Stored<'_>) -> Result<V::Out> {
+        let value = match &self.rows {
+            None => stored.to_value()?,
+            Some(rows) => rows.value_of(key.to_packed().as_ref())?,
+        };
+        V::from_value(value).map_err(|cause| match &self.table {
+            Some(table) => table.undecodable(key.to_packed().as_ref(), cause),
+            None => Error::aborted(cause),
+        })
+    }
+}
+
+impl<K: Key, V: ValueFormat> Iter<K, V> {
     #[inline]
-    pub(super) fn new(version: Arc<Version<K::Raw>>, span: Span) -> Self {
-        Self(Scan::new(version, span))
+    pub(super) fn new(
+        (scan, rows): (AnyScan, Option<Arc<IndexedRows>>),
+        table: &Arc<Binding>,
+    ) -> Self {
+        let (table, format) = ((!V::IS_UNTYPED).then(|| Arc::clone(table)), PhantomData);
+        Self {
+            scan,
+            values: Decoder {
+                table,
+                rows,
+                format,
+            },
+            keys: PhantomData,
+        }
     }
 
     /// Goes on with the keys alone, and reads no value.
     pub fn keys(self) -> Keys<K> {
-        Keys(self.0.without_values())
+        Keys {
+            scan: self.scan.without_values(),
+            keys: PhantomData,
+        }
     }
 
     /// Goes on with the values alone, and decodes no key.
-    pub fn values(self) -> Values<K> {
-        Values(self.0)
+    pub fn values(self) -> Values<K, V> {
+        Values { entries: self }
     }
 
     /// How many deleted keys it has stepped over one by one. Those that it jumped over do not count.
     pub fn dead_stepped(&self) -> u64 {
-        self.0.dead_stepped()
+        typed!(&self.scan, scan => scan.dead_stepped())
+    }
+
+    #[inline(always)]
+    fn step<const BACK: bool>(&mut self) -> Option<Result<(K, V::Out)>> {
+        typed_for!(K, &mut self.scan, scan: R => scan.next::<BACK, _>(
+            #[inline(always)]
+            |key, value| Ok((decoded(key.to_packed().as_ref())?, self.values.value::<R>(key, value)?)),
+        ))
     }
 }
 
-/// Makes an iterator of a scan, given how to decode an entry.
+impl<K: Key> Keys<K> {
+    #[inline(always)]
+    fn step<const BACK: bool>(&mut self) -> Option<Result<K>> {
+        typed_for!(K, &mut self.scan, scan: R => scan.next::<BACK, _>(
+            #[inline(always)]
+            |key: &R, _| decoded(key.to_packed().as_ref()),
+        ))
+    }
+}
+
+impl<K: Key, V: ValueFormat> Values<K, V> {
+    #[inline(always)]
+    fn step<const BACK: bool>(&mut self) -> Option<Result<V::Out>> {
+        typed_for!(K, &mut self.entries.scan, scan: R => scan.next::<BACK, _>(
+            #[inline(always)]
+            |key, value| self.entries.values.value::<R>(key, value),
+        ))
+    }
+}
+
+/// Makes an iterator of a type that has `step`, and a scan in the field given.
 macro_rules! iterator {
-    ($name:ident, $item:ty, |$key:pat_param, $value:pat_param| $decode:expr) => {
-        impl<K: Key> Iterator for $name<K> {
+    ($name:ident<$($type:ident: $bound:ident),*>, $($scan:tt).+ => $item:ty) => {
+        impl<$($type: $bound),*> Iterator for $name<$($type),*> {
             type Item = Result<$item>;
 
             #[inline]
             fn next(&mut self) -> Option<Self::Item> {
-                self.0.next::<false, _>(
-                    #[inline(always)]
-                    |$key, $value| $decode,
-                )
+                self.step::<false>()
             }
 
             #[inline]
             fn size_hint(&self) -> (usize, Option<usize>) {
-                let len = usize::try_from(self.0.len()).ok();
+                let len = usize::try_from(self.$($scan).+.len()).ok();
                 (len.unwrap_or(usize::MAX), len)
             }
 
             fn nth(&mut self, n: usize) -> Option<Self::Item> {
-                self.0.nth::<false, _>(
-                    n,
-                    #[inline(always)]
-                    |$key, $value| $decode,
-                )
+                (self.$($scan).+.pass(n, false)).map_or_else(|error| Some(Err(error)), |()| self.next())
             }
 
             fn count(self) -> usize {
@@ -92,41 +166,31 @@ macro_rules! iterator {
             }
         }
 
-        impl<K: Key> DoubleEndedIterator for $name<K> {
+        impl<$($type: $bound),*> DoubleEndedIterator for $name<$($type),*> {
             #[inline]
             fn next_back(&mut self) -> Option<Self::Item> {
-                self.0.next::<true, _>(
-                    #[inline(always)]
-                    |$key, $value| $decode,
-                )
+                self.step::<true>()
             }
 
             fn nth_back(&mut self, n: usize) -> Option<Self::Item> {
-                self.0.nth::<true, _>(
-                    n,
-                    #[inline(always)]
-                    |$key, $value| $decode,
-                )
+                (self.$($scan).+.pass(n, true)).map_or_else(|error| Some(Err(error)), |()| self.next_back())
             }
         }
 
-        impl<K: Key> ExactSizeIterator for $name<K> {}
+        impl<$($type: $bound),*> ExactSizeIterator for $name<$($type),*> {}
 
-        impl<K: Key> FusedIterator for $name<K> {}
+        impl<$($type: $bound),*> FusedIterator for $name<$($type),*> {}
 
-        impl<K: Key> fmt::Debug for $name<K> {
+        impl<$($type: $bound),*> fmt::Debug for $name<$($type),*> {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 f.debug_struct(stringify!($name))
-                    .field("len", &self.0.len())
+                    .field("len", &self.$($scan).+.len())
                     .finish_non_exhaustive()
             }
         }
     };
 }
 
-iterator!(Iter, (K, Value), |key, value| Ok((
-    decoded(key)?,
-    value.to_value()?
-)));
-iterator!(Keys, K, |key, _| decoded(key));
-iterator!(Values, Value, |_, value| value.to_value());
+iterator!(Iter<K: Key, V: ValueFormat>, scan => (K, V::Out));
+iterator!(Keys<K: Key>, scan => K);
+iterator!(Values<K: Key, V: ValueFormat>, entries.scan => V::Out);

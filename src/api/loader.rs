@@ -1,12 +1,12 @@
 //! The public bulk load.
 
-use std::borrow::Borrow;
 use std::fmt;
+use std::marker::PhantomData;
 
-use super::encode::ensure_fits;
+use super::{Encodes, Untyped, ValueFormat};
+use crate::db::binding::Binding;
 use crate::db::write::Load;
-use crate::part::RawKey;
-use crate::schema::TableInfo;
+use crate::schema::key::{Takes, bytes_of};
 use crate::{Error, Key, Result};
 
 /// Writes entries with strictly ascending keys straight into a run, in bounded memory.
@@ -16,33 +16,44 @@ use crate::{Error, Key, Result};
 /// error, loads nothing. Other writers wait until then, as they do for a
 /// [transaction](crate::Db::begin), and readers do not.
 #[must_use = "nothing is loaded until `finish` is called"]
-pub struct Loader<'t, K: Key> {
-    table: &'t TableInfo,
-    load: Option<Load<'t, K::Raw>>,
+pub struct Loader<'t, K: Key, V: ValueFormat = Untyped> {
+    table: &'t Binding,
+    load: Option<Load<'t>>,
+    /// Room to encode a value in.
+    room: Vec<u8>,
+    types: PhantomData<fn(K, V)>,
 }
 
 fn abandoned() -> Error {
     Error::invalid("the bulk load was abandoned after an earlier error")
 }
 
-impl<'t, K: Key> Loader<'t, K> {
-    pub(super) fn new(table: &'t TableInfo, load: Load<'t, K::Raw>) -> Self {
-        let load = Some(load);
-        Self { table, load }
+impl<'t, K: Key, V: ValueFormat> Loader<'t, K, V> {
+    pub(super) fn new(table: &'t Binding, load: Load<'t>) -> Self {
+        Self {
+            table,
+            load: Some(load),
+            room: Vec::new(),
+            types: PhantomData,
+        }
     }
 
     /// Adds an entry, whose key is above all before it.
     #[inline]
-    pub fn push(&mut self, key: K::Ref<'_>, value: impl AsRef<[u8]>) -> Result<()> {
-        let (load, key, value) = (
+    pub fn push<Q, T>(&mut self, key: Q, value: T) -> Result<()>
+    where
+        K: Takes<Q>,
+        V: Encodes<T>,
+    {
+        let (load, key) = (
             self.load.as_mut().ok_or_else(abandoned)?,
-            K::to_raw(key),
-            value.as_ref(),
+            bytes_of::<K, Q>(&key),
         );
-        let key: &K::Raw = key.borrow();
-        ensure_fits(self.table, key.bytes(), value)
-            .and_then(|()| load.push(key, value))
-            .inspect_err(|_| self.load = None)
+        (self
+            .table
+            .encode::<V, T>(key.as_ref(), &value, &mut self.room))
+        .and_then(|value| load.push(key.as_ref(), value))
+        .inspect_err(|_| self.load = None)
     }
 
     /// Commits the entries, and returns how many there were.
@@ -51,7 +62,7 @@ impl<'t, K: Key> Loader<'t, K> {
     }
 }
 
-impl<K: Key> fmt::Debug for Loader<'_, K> {
+impl<K: Key, V: ValueFormat> fmt::Debug for Loader<'_, K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Loader").finish_non_exhaustive()
     }

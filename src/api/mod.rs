@@ -1,15 +1,19 @@
-//! The handles that applications use. They encode keys, check limits, and leave the rest to the
+//! The handles that applications use. They turn keys and values into bytes and back, and leave the rest to the
 //! layers below.
 
-mod any_table;
 mod batch;
 mod cursor;
 mod db;
-mod encode;
+mod format;
 mod handle;
+mod index;
 mod iter;
 mod loader;
+mod moment;
+mod opening;
+pub mod raw;
 mod retain;
+mod row;
 mod slice;
 mod snapshot;
 mod stats;
@@ -17,17 +21,19 @@ mod table;
 mod transaction;
 mod view;
 pub mod watch;
-mod work;
 
-pub use any_table::{AnyTable, StoredKey};
 pub use batch::Batch;
 pub use cursor::{Cursor, Pinned};
 pub use db::Db;
+pub use format::{Encodes, Untyped, Updated, ValueFormat};
+pub use index::IndexKeys;
 pub use iter::{Iter, Keys, Values};
 pub use loader::Loader;
+pub use moment::Moment;
+pub use row::Mismatch;
 pub use slice::Slice;
 pub use snapshot::Snapshot;
 pub use stats::{PartStats, ReadTrace, RunStats, Stats, TableStats, WrittenFor};
-pub use table::{Mismatch, Table};
+pub use table::Table;
 pub use transaction::Transaction;
 pub use view::View;

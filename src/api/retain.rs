@@ -1,19 +1,19 @@
 //! Removals that have to look at the keys first: by a prefix, and by a test of each entry.
 
-use std::ops::RangeBounds;
+use super::{Table, Transaction, ValueFormat};
+use crate::schema::key::range::{KeyRange, borrowed, of_prefix};
+use crate::{Key, Prefix, Result};
 
-use super::{Table, Transaction};
-use crate::{Key, Prefix, Result, Value};
-
-impl<K: Key> Table<K> {
+impl<K: Key, V: ValueFormat> Table<K, V> {
     /// Deletes the keys that start with `prefix`, as [`remove_range`](Self::remove_range) does.
     pub fn remove_prefix(&self, prefix: impl Prefix<K>) -> Result<u64> {
-        Transaction::run(&self.handle, |tx| tx.remove_prefix(self, prefix))
+        self.handle
+            .remove_range(self.binding(), borrowed(&of_prefix(&prefix)), false)
     }
 
     /// Deletes every entry that `keep` refuses, in one commit of any size, and returns how many there
     /// were. It sees them in key order, while other writers wait.
-    pub fn retain(&self, keep: impl FnMut(&K, &Value) -> bool) -> Result<u64> {
+    pub fn retain(&self, keep: impl FnMut(&K, &V::Out) -> bool) -> Result<u64> {
         Transaction::run(&self.handle, |tx| tx.retain(self, keep))
     }
 
@@ -27,32 +27,30 @@ impl<K: Key> Table<K> {
     /// assert_eq!((done.len(), jobs.len()?), (2, 2));
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
-    pub fn extract_if<'k>(
+    pub fn extract_if<Ends>(
         &self,
-        range: impl RangeBounds<K::Ref<'k>>,
-        take: impl FnMut(&K, &Value) -> bool,
-    ) -> Result<Vec<(K, Value)>> {
+        range: impl KeyRange<K, Ends>,
+        take: impl FnMut(&K, &V::Out) -> bool,
+    ) -> Result<Vec<(K, V::Out)>> {
         Transaction::run(&self.handle, |tx| tx.extract_if(self, range, take))
     }
 }
 
 impl Transaction<'_> {
     /// See [`Table::remove_prefix`].
-    pub fn remove_prefix<K: Key>(
+    pub fn remove_prefix<K: Key, V: ValueFormat>(
         &mut self,
-        table: &Table<K>,
+        table: &Table<K, V>,
         prefix: impl Prefix<K>,
     ) -> Result<u64> {
-        let slice = self.view(table)?.prefix(prefix)?;
-        // Its own bounds may be no keys, and watchers are told those of the removal.
-        (self.work().remove_all(table, slice.iter())).map(|()| slice.len())
+        self.remove_between(table.binding(), borrowed(&of_prefix(&prefix)), false)
     }
 
     /// See [`Table::retain`].
-    pub fn retain<K: Key>(
+    pub fn retain<K: Key, V: ValueFormat>(
         &mut self,
-        table: &Table<K>,
-        mut keep: impl FnMut(&K, &Value) -> bool,
+        table: &Table<K, V>,
+        mut keep: impl FnMut(&K, &V::Out) -> bool,
     ) -> Result<u64> {
         let mut count = 0;
         self.remove_if(table, .., |key, value| !keep(key, value), |_| count += 1)?;
@@ -60,30 +58,30 @@ impl Transaction<'_> {
     }
 
     /// See [`Table::extract_if`].
-    pub fn extract_if<'k, K: Key>(
+    pub fn extract_if<K: Key, V: ValueFormat, Ends>(
         &mut self,
-        table: &Table<K>,
-        range: impl RangeBounds<K::Ref<'k>>,
-        take: impl FnMut(&K, &Value) -> bool,
-    ) -> Result<Vec<(K, Value)>> {
+        table: &Table<K, V>,
+        range: impl KeyRange<K, Ends>,
+        take: impl FnMut(&K, &V::Out) -> bool,
+    ) -> Result<Vec<(K, V::Out)>> {
         let mut taken = Vec::new();
         self.remove_if(table, range, take, |entry| taken.push(entry))?;
         Ok(taken)
     }
 
-    fn remove_if<'k, K: Key>(
+    fn remove_if<K: Key, V: ValueFormat, Ends>(
         &mut self,
-        table: &Table<K>,
-        range: impl RangeBounds<K::Ref<'k>>,
-        mut is_chosen: impl FnMut(&K, &Value) -> bool,
-        mut removed: impl FnMut((K, Value)),
+        table: &Table<K, V>,
+        range: impl KeyRange<K, Ends>,
+        mut is_chosen: impl FnMut(&K, &V::Out) -> bool,
+        mut removed: impl FnMut((K, V::Out)),
     ) -> Result<()> {
         self.atomically(|tx| {
-            for entry in tx.work().view(table)?.range(range)? {
+            for entry in tx.view(table)?.range(range)? {
                 let (key, value) = entry?;
                 let (is_chosen, work) = (is_chosen(&key, &value), tx.work());
                 if is_chosen {
-                    work.set(table, key.as_key(), None)?;
+                    work.set(table.binding(), K::to_bytes(key.as_key()).as_ref(), None)?;
                     removed((key, value));
                 }
             }

@@ -2,14 +2,16 @@
 
 use std::collections::HashMap;
 use std::fmt;
+use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Iter;
-use super::encode::decoded_entry;
-use crate::schema::TableInfo;
-use crate::version::{Span, Version};
-use crate::{Error, Key, Result, Value};
+use super::{Iter, Untyped, ValueFormat};
+use crate::db::binding::Binding;
+use crate::db::read::{Contents, Entry};
+use crate::schema::key::{Takes, bytes_of};
+use crate::version::Span;
+use crate::{Error, Key, Result};
 
 /// The entries of a range or a prefix as they were when it was made, with their own order statistics.
 /// Making one takes two ranks. Later writes do not change it, and it blocks none.
@@ -26,10 +28,11 @@ use crate::{Error, Key, Result, Value};
 /// # Ok::<_, Box<dyn std::error::Error>>(())
 /// ```
 #[must_use]
-pub struct Slice<K: Key> {
-    pub(super) info: Arc<TableInfo>,
-    pub(super) version: Arc<Version<K::Raw>>,
-    pub(super) span: Span,
+pub struct Slice<K: Key, V: ValueFormat = Untyped> {
+    binding: Arc<Binding>,
+    contents: Contents,
+    span: Span,
+    types: PhantomData<fn() -> (K, V)>,
 }
 
 /// The index of the nearest-rank quantile among `len` keys.
@@ -50,7 +53,20 @@ fn below(bound: u64, random: &mut impl FnMut() -> u64) -> u64 {
     ((scaled() + (scaled() >> 64)) >> 64) as u64
 }
 
-impl<K: Key> Slice<K> {
+impl<K: Key, V: ValueFormat> Slice<K, V> {
+    pub(super) fn new(binding: &Arc<Binding>, (contents, span): (Contents, Span)) -> Self {
+        Self {
+            binding: Arc::clone(binding),
+            contents,
+            span,
+            types: PhantomData,
+        }
+    }
+
+    fn entry(&self, found: Option<Entry>) -> Result<Option<(K, V::Out)>> {
+        (self.binding).decode_entry::<K, V>(self.contents.joined(found)?)
+    }
+
     /// How many keys it has.
     pub fn len(&self) -> u64 {
         self.span.ranks.end - self.span.ranks.start
@@ -67,44 +83,57 @@ impl<K: Key> Slice<K> {
     }
 
     /// Its entries, in key order.
-    pub fn iter(&self) -> Iter<K> {
-        Iter::new(Arc::clone(&self.version), self.span.clone())
+    pub fn iter(&self) -> Iter<K, V> {
+        let Contents { version, rows } = self.contents.clone();
+        Iter::new((version.scan(self.span.clone()), rows), &self.binding)
     }
 
     /// The entry with its least key.
-    pub fn first(&self) -> Result<Option<(K, Value)>> {
+    pub fn first(&self) -> Result<Option<(K, V::Out)>> {
         self.iter().next().transpose()
     }
 
     /// The entry with its greatest key.
-    pub fn last(&self) -> Result<Option<(K, Value)>> {
+    pub fn last(&self) -> Result<Option<(K, V::Out)>> {
         self.iter().next_back().transpose()
     }
 
+    /// How many of its keys are at most `key`.
+    pub fn rank<Q>(&self, key: Q) -> Result<u64>
+    where
+        K: Takes<Q>,
+    {
+        let rank = self
+            .contents
+            .version
+            .rank(bytes_of::<K, Q>(&key).as_ref())?;
+        Ok(rank.saturating_sub(self.span.ranks.start).min(self.len()))
+    }
+
     /// The entry that has exactly `index` smaller keys in the slice.
-    pub fn select(&self, index: u64) -> Result<Option<(K, Value)>> {
+    pub fn select(&self, index: u64) -> Result<Option<(K, V::Out)>> {
         let rank = (index < self.len()).then(|| self.span.ranks.start + index);
-        let entry = rank.map(|rank| self.version.select_in(self.span.clone(), rank));
-        decoded_entry(entry.transpose()?)
+        self.entry(rank.map_or(Ok(None), |rank| {
+            self.contents.version.select_in(&self.span, rank)
+        })?)
     }
 
     /// See [`View::quantile`](crate::View::quantile).
-    pub fn quantile(&self, share: f64) -> Result<Option<(K, Value)>> {
+    pub fn quantile(&self, share: f64) -> Result<Option<(K, V::Out)>> {
         self.select(quantile_index(share, self.len())?)
     }
 
     /// See [`View::sum`](crate::View::sum).
     pub fn sum(&self) -> Result<i128> {
-        self.info.ensure_summed()?;
-        let totals = self.version.totals_around(&self.span.windows)?;
-        Ok(totals.end - totals.start)
+        self.binding.info.ensure_summed()?;
+        self.contents.version.sum_in(&self.span)
     }
 
     /// See [`View::select_by_sum`](crate::View::select_by_sum). The running total starts at the slice's
     /// first key.
-    pub fn select_by_sum(&self, total: i128) -> Result<Option<(K, Value)>> {
-        self.info.ensure_summed()?;
-        decoded_entry(self.version.select_by_sum(&self.span, total)?)
+    pub fn select_by_sum(&self, total: i128) -> Result<Option<(K, V::Out)>> {
+        self.binding.info.ensure_summed()?;
+        self.entry(self.contents.version.select_by_sum(&self.span, total)?)
     }
 
     /// Entries drawn uniformly with replacement, without end unless the slice is empty. Each costs one
@@ -122,7 +151,7 @@ impl<K: Key> Slice<K> {
     pub fn sample<R: FnMut() -> u64>(
         &self,
         mut random: R,
-    ) -> impl Iterator<Item = Result<(K, Value)>> + use<K, R> {
+    ) -> impl Iterator<Item = Result<(K, V::Out)>> + use<K, V, R> {
         let slice = self.clone();
         std::iter::from_fn(move || slice.select(below(slice.len(), &mut random)).transpose())
     }
@@ -132,7 +161,7 @@ impl<K: Key> Slice<K> {
     pub fn shuffle<R: FnMut() -> u64>(
         &self,
         mut random: R,
-    ) -> impl Iterator<Item = Result<(K, Value)>> + use<K, R> {
+    ) -> impl Iterator<Item = Result<(K, V::Out)>> + use<K, V, R> {
         // A Fisher–Yates shuffle that keeps only the places whose index has changed.
         let (slice, mut moved) = (self.clone(), HashMap::<u64, u64>::new());
         (0..self.len()).rev().map_while(move |last| {
@@ -145,26 +174,22 @@ impl<K: Key> Slice<K> {
     }
 }
 
-impl<K: Key> IntoIterator for &Slice<K> {
-    type Item = Result<(K, Value)>;
-    type IntoIter = Iter<K>;
+impl<K: Key, V: ValueFormat> IntoIterator for &Slice<K, V> {
+    type Item = Result<(K, V::Out)>;
+    type IntoIter = Iter<K, V>;
 
-    fn into_iter(self) -> Iter<K> {
+    fn into_iter(self) -> Iter<K, V> {
         self.iter()
     }
 }
 
-impl<K: Key> Clone for Slice<K> {
+impl<K: Key, V: ValueFormat> Clone for Slice<K, V> {
     fn clone(&self) -> Self {
-        Self {
-            info: Arc::clone(&self.info),
-            version: Arc::clone(&self.version),
-            span: self.span.clone(),
-        }
+        Self::new(&self.binding, (self.contents.clone(), self.span.clone()))
     }
 }
 
-impl<K: Key> fmt::Debug for Slice<K> {
+impl<K: Key, V: ValueFormat> fmt::Debug for Slice<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Slice")
             .field("indexes", &self.span.ranks)

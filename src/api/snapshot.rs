@@ -3,10 +3,13 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::handle::{Handle, Opening};
-use super::{Table, View};
+use super::handle::Handle;
+use super::opening::Wanted;
+use super::{Untyped, ValueFormat, View};
+use crate::db::binding::{Binding, Opening};
 use crate::db::current::Moment;
-use crate::{Key, Result};
+use crate::db::read::{Contents, Reader};
+use crate::{Key, Result, TableInfo};
 
 /// All tables as they were at one moment. Taking it is O(1), and it blocks no writer.
 ///
@@ -33,14 +36,31 @@ impl Snapshot {
     pub(super) fn of(handle: &Handle) -> Self {
         Self {
             moment: Arc::new(handle.current.moment()),
-            opening: handle.opening,
+            opening: handle.current.opening,
         }
     }
 
-    /// The reads of `table` at that moment, at which it must have existed.
-    pub fn view<K: Key>(&self, table: &Table<K>) -> Result<View<K>> {
-        self.opening.ensure_same(table.handle.opening)?;
-        Ok(table.fixed_at(self.moment.version(table.table_ref())?))
+    /// The reads of a table or an index at that moment, at which it must have existed.
+    pub fn view<K: Key, V: ValueFormat>(&self, table: &View<K, V>) -> Result<View<K, V>> {
+        self.reader(Arc::clone(table.binding())).map(View::new)
+    }
+
+    /// The same for the table that had this `name`.
+    pub fn table<K: Key>(&self, name: &str) -> Result<View<K>> {
+        let catalog = &self.moment.published.catalog;
+        let binding = Wanted::of::<K, Untyped>(false)?.bind(catalog, name, self.opening)?;
+        self.reader(binding.into()).map(View::new)
+    }
+
+    /// All tables that there were, by name.
+    pub fn tables(&self) -> Vec<TableInfo> {
+        self.moment.published.catalog.infos()
+    }
+
+    fn reader(&self, binding: Arc<Binding>) -> Result<Reader> {
+        self.opening.ensure_same(binding.opening)?;
+        let contents = Contents::of(&binding, |table| self.moment.version(table))?;
+        Ok(Reader::fixed(binding, contents))
     }
 }
 

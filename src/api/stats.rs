@@ -40,6 +40,8 @@ pub struct TableStats {
     pub name: String,
     /// The name of its key type.
     pub key_type: String,
+    /// The name of its value type.
+    pub value_type: String,
     /// Whether it is [summed](crate::Db::summed_table).
     pub is_summed: bool,
     /// Whether it is [compressed](crate::Table::set_compression).
@@ -184,6 +186,7 @@ impl TableStats {
         Ok(Self {
             name: table.info.name.clone(),
             key_type: table.info.key_type.clone(),
+            value_type: table.info.value_type.to_string(),
             is_summed: table.info.is_summed,
             is_compressed: table.is_compressed,
             live: version.len,

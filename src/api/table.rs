@@ -1,22 +1,26 @@
 //! The handle of one table, and its writes.
 
 use std::fmt;
-use std::ops::{Deref, RangeBounds};
-use std::sync::Arc;
+use std::ops::Bound::Unbounded;
+use std::ops::Deref;
+use std::sync::{Arc, OnceLock};
 
-use super::encode::{with_point, with_removal};
 use super::handle::Handle;
-use super::{Loader, View};
-use crate::db::catalog::Catalog;
-use crate::db::op::Schema;
+use super::{Encodes, Loader, Mismatch, Untyped, Updated, ValueFormat, View, row};
+use crate::db::binding::Binding;
+use crate::db::op::SchemaChange;
+use crate::db::read::Reader;
 use crate::db::write::lock::Tenure;
-use crate::db::write::writer::Writer;
 use crate::db::write::{Load, WriteSet};
-use crate::run::Older;
-use crate::schema::{Kind, TableInfo};
-use crate::{Durability, Error, Key, Result, Value};
+use crate::schema::TableInfo;
+use crate::schema::key::dynamic::decoded;
+use crate::schema::key::range::KeyRange;
+use crate::schema::key::{KeyBytes, Takes, bytes_of};
+use crate::schema::value::Codec;
+use crate::{Durability, Key, Result, Value};
 
-/// An ordered map from keys of type `K` to bytes. Its reads are those of [`View`], which it derefs to.
+/// An ordered map from keys of type `K` to bytes, or to the values of a [codec](crate::collections::TypedTable) `V`.
+/// Its reads are those of [`View`], which it derefs to.
 ///
 /// Each write is one atomic commit. Clones are cheap, may be sent to other threads, and keep the
 /// database open.
@@ -31,89 +35,35 @@ use crate::{Durability, Error, Key, Result, Value};
 /// assert_eq!(cities.count("A".."M")?, 1);
 /// # Ok::<_, Box<dyn std::error::Error>>(())
 /// ```
-pub struct Table<K: Key> {
-    view: View<K>,
+pub struct Table<K: Key, V: ValueFormat = Untyped> {
+    view: View<K, V>,
     pub(super) handle: Arc<Handle>,
+    /// The same table with its values as bytes, once that has been asked for.
+    untyped: OnceLock<Box<Table<K>>>,
 }
 
-/// Why a [`Table::compare_and_swap`] changed nothing.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the key does not have the expected value")]
-#[non_exhaustive]
-pub struct Mismatch {
-    /// The value that the key has.
-    pub current: Option<Value>,
-}
-
-/// A table that has been looked up by its name.
-pub(super) struct NamedTable {
-    pub info: Arc<TableInfo>,
-    store: u128,
-    handle: Arc<Handle>,
-}
-
-impl NamedTable {
-    /// It fails unless the table is of `kind`, if one is given.
-    pub fn in_catalog(
-        handle: &Arc<Handle>,
-        catalog: &Catalog,
-        name: &str,
-        kind: Option<&Kind>,
-    ) -> Result<Self> {
-        let table =
-            (catalog.named(name)).ok_or_else(|| Error::NoSuchTable { name: name.into() })?;
-        kind.map_or(Ok(()), |kind| table.info.ensure_kind(kind))?;
-        Ok(Self {
-            info: Arc::clone(&table.info),
-            store: catalog.identity.id,
-            handle: Arc::clone(handle),
-        })
-    }
-
-    /// `K` is stored as the table's keys are.
-    pub fn keyed_by<K: Key>(self) -> Table<K> {
-        Table {
-            view: View::latest(self.info, self.store, Arc::clone(&self.handle.current)),
-            handle: self.handle,
-        }
-    }
-}
-
+/// The writes of one key, with values as bytes.
 impl<K: Key> Table<K> {
     /// Gives `key` a value, and returns the one that it had.
-    pub fn insert(&self, key: K::Ref<'_>, value: impl AsRef<[u8]>) -> Result<Option<Value>> {
-        self.replace(key, Some(value.as_ref()))
+    #[inline]
+    pub fn insert<Q>(&self, key: Q, value: impl AsRef<[u8]>) -> Result<Option<Value>>
+    where
+        K: Takes<Q>,
+    {
+        self.replace(bytes_of::<K, Q>(&key).as_ref(), Some(value.as_ref()))
     }
 
     /// Deletes `key`, and returns the value that it had.
-    pub fn remove(&self, key: K::Ref<'_>) -> Result<Option<Value>> {
-        self.replace(key, None)
-    }
-
-    fn replace(&self, key: K::Ref<'_>, value: Option<&[u8]>) -> Result<Option<Value>> {
-        self.handle.write(|writer| {
-            let (old, known) = self.get_for_write(key)?;
-            if old.is_some() || value.is_some() {
-                self.set(writer, key, value, Some(known))?;
-            }
-            Ok(old)
-        })
-    }
-
-    fn set(
-        &self,
-        writer: &Writer,
-        key: K::Ref<'_>,
-        value: Option<&[u8]>,
-        known: Option<Older>,
-    ) -> Result<()> {
-        with_point::<K>(&self.info, key, value, |write| {
-            writer.commit(WriteSet::of_one(&write, known)).map(drop)
-        })
+    #[inline]
+    pub fn remove<Q>(&self, key: Q) -> Result<Option<Value>>
+    where
+        K: Takes<Q>,
+    {
+        self.replace(bytes_of::<K, Q>(&key).as_ref(), None)
     }
 
     /// Gives `key` what `change` makes of its value, with no other write between, and returns that.
-    /// `None` stands for no value. `change` runs once, while other writers wait.
+    /// `None` stands for no value. `change` runs once, while other writers wait. It [may fail](Updated).
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -125,19 +75,15 @@ impl<K: Key> Table<K> {
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     #[doc(alias = "update_and_fetch")]
-    pub fn update<V: AsRef<[u8]>>(
+    pub fn update<Q, T: AsRef<[u8]>, U: Updated<T>>(
         &self,
-        key: K::Ref<'_>,
-        change: impl FnOnce(Option<Value>) -> Option<V>,
-    ) -> Result<Option<V>> {
-        self.handle.write(|writer| {
-            let (old, known) = self.get_for_write(key)?;
-            let (was_live, new) = (old.is_some(), change(old));
-            if was_live || new.is_some() {
-                self.set(writer, key, new.as_ref().map(V::as_ref), Some(known))?;
-            }
-            Ok(new)
-        })
+        key: Q,
+        change: impl FnOnce(Option<Value>) -> U,
+    ) -> Result<Option<T>>
+    where
+        K: Takes<Q>,
+    {
+        self.change(bytes_of::<K, Q>(&key).as_ref(), change)
     }
 
     /// Sets `key` to `new` if it is now `expected`. `None` stands for no value.
@@ -150,68 +96,160 @@ impl<K: Key> Table<K> {
     /// assert_eq!(refusal.current.unwrap(), "first");
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
-    pub fn compare_and_swap(
+    pub fn compare_and_swap<Q>(
         &self,
-        key: K::Ref<'_>,
+        key: Q,
         expected: Option<&[u8]>,
         new: Option<&[u8]>,
-    ) -> Result<Result<(), Mismatch>> {
-        self.handle.write(|writer| {
-            let (current, known) = self.get_for_write(key)?;
-            if current.as_deref() != expected {
-                return Ok(Err(Mismatch { current }));
-            }
-            self.set(writer, key, new, Some(known)).map(Ok)
-        })
+    ) -> Result<Result<(), Mismatch>>
+    where
+        K: Takes<Q>,
+    {
+        let key = bytes_of::<K, Q>(&key);
+        let row = (&**self.binding(), key.as_ref());
+        (self.handle).write(|mut writer| row::compare_and_swap(&mut writer, row, expected, new))
+    }
+}
+
+/// The same with typed values.
+impl<K: Key, V: Codec> Table<K, V> {
+    /// Gives an open table typed values. If it has another value type, every call of the result fails.
+    pub fn new(table: Table<K>) -> Self {
+        table.with_values()
     }
 
-    /// Deletes and returns the entry with the least key.
-    pub fn pop_first(&self) -> Result<Option<(K, Value)>> {
-        self.pop(View::first)
+    /// The same table, with its values as bytes.
+    pub fn table(&self) -> &Table<K> {
+        self.untyped.get_or_init(|| self.with_values().into())
     }
 
-    /// Deletes and returns the entry with the greatest key.
-    pub fn pop_last(&self) -> Result<Option<(K, Value)>> {
-        self.pop(View::last)
+    /// Gives `key` a value. The one that it had is not decoded, so this replaces a bad one too.
+    pub fn insert<Q>(&self, key: Q, value: &V::In) -> Result<()>
+    where
+        K: Takes<Q>,
+    {
+        let (key, room) = (bytes_of::<K, Q>(&key), &mut Vec::new());
+        let value = self
+            .binding()
+            .encode::<V, &V::In>(key.as_ref(), &value, room)?;
+        self.replace(key.as_ref(), Some(value)).map(drop)
     }
 
-    fn pop(
+    /// Deletes `key`, and says whether it had a value.
+    pub fn remove<Q>(&self, key: Q) -> Result<bool>
+    where
+        K: Takes<Q>,
+    {
+        Ok(self
+            .replace(bytes_of::<K, Q>(&key).as_ref(), None)?
+            .is_some())
+    }
+
+    /// Gives `key` what `change` makes of its value, with no other write between, and returns that.
+    /// `None` stands for no value. `change` runs once, while other writers wait. It [may fail](Updated).
+    pub fn update<Q, U: Updated<V::Out>>(
         &self,
-        find: impl Fn(&View<K>) -> Result<Option<(K, Value)>>,
-    ) -> Result<Option<(K, Value)>> {
-        self.handle.write(|writer| {
-            let entry = find(self)?;
-            if let Some((key, _)) = &entry {
-                self.set(writer, key.as_key(), None, None)?;
-            }
-            Ok(entry)
-        })
+        key: Q,
+        change: impl FnOnce(Option<V::Out>) -> U,
+    ) -> Result<Option<V::Out>>
+    where
+        K: Takes<Q>,
+    {
+        self.change(bytes_of::<K, Q>(&key).as_ref(), change)
+    }
+}
+
+/// The calls of every table.
+impl<K: Key, V: ValueFormat> Table<K, V> {
+    pub(super) fn bound(handle: &Arc<Handle>, binding: Binding) -> Self {
+        Self::of_view(handle, View::new(Reader::latest(binding, &handle.current)))
     }
 
-    /// Deletes every key in `range`, and returns how many there were. The time does not depend on
-    /// that number, once the latest writes have been sorted for some read. The disk space comes back later, in the background.
-    pub fn remove_range<'k>(&self, range: impl RangeBounds<K::Ref<'k>>) -> Result<u64> {
+    fn of_view(handle: &Arc<Handle>, view: View<K, V>) -> Self {
+        Self {
+            view,
+            handle: Arc::clone(handle),
+            untyped: OnceLock::new(),
+        }
+    }
+
+    /// The same table, with values of another format. If it has none such, every call of the result fails.
+    pub fn with_values<W: ValueFormat>(&self) -> Table<K, W> {
+        Table::of_view(&self.handle, self.view.with_values())
+    }
+
+    /// The same table, with keys and values [as bytes](crate::raw).
+    pub fn raw(&self) -> Table<KeyBytes> {
+        Table::of_view(&self.handle, self.view.raw())
+    }
+
+    pub(super) fn present_info(&self) -> Result<Arc<TableInfo>> {
+        let catalog = &self.handle.current.published().catalog;
+        Ok(Arc::clone(&catalog.resolve(self.binding())?.info))
+    }
+
+    #[inline]
+    pub(crate) fn replace(&self, key: &[u8], new: Option<&[u8]>) -> Result<Option<Value>> {
+        self.handle.replace(self.binding(), key, new)
+    }
+
+    fn change<T, U: Updated<T>>(
+        &self,
+        key: &[u8],
+        change: impl FnOnce(Option<V::Out>) -> U,
+    ) -> Result<Option<T>>
+    where
+        V: Encodes<T>,
+    {
+        (self.handle)
+            .write(|mut writer| row::update::<V, T, U>(&mut writer, (self.binding(), key), change))
+    }
+
+    /// Deletes and returns the entry with the least key. If that does not decode, it stays.
+    pub fn pop_first(&self) -> Result<Option<(K, V::Out)>> {
+        self.pop(false)
+    }
+
+    /// The same for the greatest key.
+    pub fn pop_last(&self) -> Result<Option<(K, V::Out)>> {
+        self.pop(true)
+    }
+
+    fn pop(&self, is_back: bool) -> Result<Option<(K, V::Out)>> {
+        let (table, mut popped) = (self.binding(), None);
         self.handle.write(|writer| {
-            let count = self.count_in(&range)?;
-            if count > 0 {
-                with_removal::<K>(&self.info, &range, |write| {
-                    writer.commit(WriteSet::of_one(&write, None)).map(drop)
-                })?;
-            }
-            Ok(count)
+            writer.pop(table, is_back, &mut |key, value| {
+                Ok(popped = Some((decoded(key)?, table.decode::<V>(key, value)?)))
+            })
+        })?;
+        Ok(popped)
+    }
+
+    /// Deletes every key in `range`, and returns how many there were. The disk space comes back later, in the background.
+    ///
+    /// The time does not depend on that number, once the latest writes have been sorted for some read. But a table
+    /// with secondary indexes reads each row that goes, unless all do.
+    pub fn remove_range<Ends>(&self, range: impl KeyRange<K, Ends>) -> Result<u64> {
+        range.with_bytes(|bounds| {
+            self.handle
+                .remove_range(self.binding(), bounds, !self.binding().has_raw_keys)
         })
     }
 
     /// Deletes every key.
     pub fn clear(&self) -> Result<()> {
-        self.remove_range(..).map(drop)
+        (self
+            .handle
+            .remove_range(self.binding(), (Unbounded, Unbounded), true))
+        .map(drop)
     }
 
     /// Loads entries whose keys ascend strictly, and returns how many there were. See [`Loader`].
-    pub fn bulk_load<'k>(
-        &self,
-        entries: impl IntoIterator<Item = (K::Ref<'k>, impl AsRef<[u8]>)>,
-    ) -> Result<u64> {
+    pub fn bulk_load<Q, T>(&self, entries: impl IntoIterator<Item = (Q, T)>) -> Result<u64>
+    where
+        K: Takes<Q>,
+        V: Encodes<T>,
+    {
         let mut loader = self.load(Tenure::Call)?;
         entries
             .into_iter()
@@ -220,13 +258,13 @@ impl<K: Key> Table<K> {
     }
 
     /// Starts a bulk load that takes its entries one by one.
-    pub fn loader(&self) -> Result<Loader<'_, K>> {
+    pub fn loader(&self) -> Result<Loader<'_, K, V>> {
         self.load(Tenure::Kept)
     }
 
-    fn load(&self, tenure: Tenure) -> Result<Loader<'_, K>> {
-        Load::begin(self.handle.engine()?, &self.info, tenure)
-            .map(|load| Loader::new(&self.info, load))
+    fn load(&self, tenure: Tenure) -> Result<Loader<'_, K, V>> {
+        Load::begin(self.handle.engine()?, self.binding(), tenure)
+            .map(|load| Loader::new(self.binding(), load))
     }
 
     /// Whether values are packed when they are written to runs. The default is not to, since a read then
@@ -243,9 +281,9 @@ impl<K: Key> Table<K> {
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     pub fn set_compression(&self, is_compressed: bool) -> Result<()> {
-        let writer = self.handle.writer()?;
+        let (writer, id) = (self.handle.writer()?, self.present_info()?.id);
         let is_new = self.is_compressed()? != is_compressed;
-        let change = is_new.then_some(Schema::Compress(self.info.id, is_compressed));
+        let change = is_new.then_some(SchemaChange::Compress(id, is_compressed));
         writer.commit(WriteSet::of_schema(change.as_slice()))?;
         writer.end(Durability::EveryCommit)
     }
@@ -253,45 +291,41 @@ impl<K: Key> Table<K> {
     /// The last choice of [`set_compression`](Self::set_compression).
     pub fn is_compressed(&self) -> Result<bool> {
         let catalog = &self.handle.current.published().catalog;
-        self.version_in(catalog)?;
-        Ok(catalog
-            .named(self.name())
-            .is_some_and(|table| table.is_compressed))
+        Ok(catalog.resolve(self.binding())?.is_compressed)
     }
 
-    /// Turns the memtable into a run. For durability alone, [`Db::sync`](crate::Db::sync) is enough.
+    /// Turns the memtable into a run, and those of its indexes. For durability alone, [`Db::sync`](crate::Db::sync) is enough.
     pub fn flush(&self) -> Result<()> {
-        self.len()?;
-        self.handle.engine()?.flush(Some(self.info.id))
+        let (info, engine) = (self.present_info()?, self.handle.engine()?);
+        info.ids().try_for_each(|id| engine.flush(Some(id)))
     }
 
-    /// Makes the table one run with no dead entries, which is quickest to read. It works a few parts
+    /// Makes the table one run with no dead entries, which is quickest to read, and each of its indexes too. It works a few parts
     /// at a time, and leaves alone those that are as they should be. Writes go on meanwhile, and stay
     /// in newer runs.
     pub fn compact(&self) -> Result<()> {
-        self.handle.engine()?.compact(&self.info)
+        let (engine, info) = (self.handle.engine()?, self.present_info()?);
+        info.ids().try_for_each(|id| engine.compact(id))?;
+        self.present_info().map(drop)
     }
 }
 
-impl<K: Key> Deref for Table<K> {
-    type Target = View<K>;
+impl<K: Key, V: ValueFormat> Deref for Table<K, V> {
+    type Target = View<K, V>;
 
     #[inline]
-    fn deref(&self) -> &View<K> {
+    fn deref(&self) -> &View<K, V> {
         &self.view
     }
 }
 
-impl<K: Key> Clone for Table<K> {
+impl<K: Key, V: ValueFormat> Clone for Table<K, V> {
     fn clone(&self) -> Self {
-        Self {
-            view: self.view.clone(),
-            handle: Arc::clone(&self.handle),
-        }
+        Self::of_view(&self.handle, self.view.clone())
     }
 }
 
-impl<K: Key> fmt::Debug for Table<K> {
+impl<K: Key, V: ValueFormat> fmt::Debug for Table<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Table")
             .field("name", &self.name())

@@ -2,21 +2,24 @@
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::ops::RangeBounds;
+use std::ops::Bound::Unbounded;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::encode::with_removal;
 use super::handle::Handle;
-use super::table::NamedTable;
-use super::work::Work;
-use super::{Mismatch, Table, View};
-use crate::db::op::Schema;
+use super::opening::Wanted;
+use super::{Encodes, Mismatch, Table, Untyped, Updated, ValueFormat, View, row};
+use crate::db::binding::Binding;
+use crate::db::read::Reader;
 use crate::db::write::writer::Writer;
-use crate::schema::Kind;
-use crate::schema::key::kind_of;
+use crate::db::write::{Rows, Work};
+use crate::schema::Schema;
+use crate::schema::key::dynamic::decoded;
+use crate::schema::key::range::KeyRange;
+use crate::schema::key::{KeyBytes, Takes, bytes_of};
+use crate::version::action::ByteBounds;
 use crate::{Durability, Error, Key, Result, TableInfo, Value};
 
 /// Reads and writes across tables that take effect as one. It comes from
@@ -31,7 +34,7 @@ pub struct Transaction<'db> {
     /// Reads may have to bring it up to date.
     work: Mutex<Work>,
     durability: Durability,
-    handle: Arc<Handle>,
+    pub(super) handle: Arc<Handle>,
     database: PhantomData<&'db Handle>,
 }
 
@@ -48,7 +51,7 @@ impl Transaction<'static> {
 
     pub(super) fn begin(handle: &Arc<Handle>, writer: Writer) -> Self {
         Self {
-            work: Mutex::new(Work::begin(handle, writer)),
+            work: Mutex::new(Work::begin(writer)),
             durability: handle.options.durability,
             handle: Arc::clone(handle),
             database: PhantomData,
@@ -58,14 +61,14 @@ impl Transaction<'static> {
 
 impl Transaction<'_> {
     #[inline]
-    fn read<T>(&self, read: impl FnOnce(&mut Work) -> Result<T>) -> Result<T> {
+    pub(crate) fn read<T>(&self, read: impl FnOnce(&mut Work) -> Result<T>) -> Result<T> {
         let mut work = self.work.lock();
         work.staging.writer.note_use();
         read(&mut work)
     }
 
     #[inline]
-    pub(super) fn work(&mut self) -> &mut Work {
+    pub(crate) fn work(&mut self) -> &mut Work {
         let work = self.work.get_mut();
         work.staging.writer.note_use();
         work
@@ -116,130 +119,185 @@ impl Transaction<'_> {
         self.durability = durability;
     }
 
-    /// All reads of `table`, with the transaction's writes up to now.
-    pub fn view<K: Key>(&self, table: &Table<K>) -> Result<View<K>> {
-        self.read(|work| work.view(table))
+    /// All reads of a table or an index, with the transaction's writes up to now.
+    pub fn view<K: Key, V: ValueFormat>(&self, table: &View<K, V>) -> Result<View<K, V>> {
+        let contents = self.read(|work| work.contents(table.binding()))?;
+        Ok(View::new(Reader::fixed(
+            Arc::clone(table.binding()),
+            contents,
+        )))
     }
 
     /// The value of `key`.
-    pub fn get<K: Key>(&self, table: &Table<K>, key: K::Ref<'_>) -> Result<Option<Value>> {
-        self.read(|work| work.get(table, key))
+    pub fn get<K: Key + Takes<Q>, V: ValueFormat, Q>(
+        &self,
+        table: &View<K, V>,
+        key: Q,
+    ) -> Result<Option<V::Out>> {
+        let (table, key) = (table.binding(), bytes_of::<K, Q>(&key));
+        table.decode_found::<V>(
+            key.as_ref(),
+            self.read(|work| work.get(table, key.as_ref()))?,
+        )
     }
 
-    /// Gives `key` a value, and returns the one that it had.
-    pub fn insert<K: Key>(
+    /// Gives `key` a value, and returns the bytes of the one that it had.
+    pub fn insert<K: Key + Takes<Q>, V: Encodes<T>, Q, T>(
         &mut self,
-        table: &Table<K>,
-        key: K::Ref<'_>,
-        value: impl AsRef<[u8]>,
+        table: &Table<K, V>,
+        key: Q,
+        value: T,
     ) -> Result<Option<Value>> {
-        let work = self.work();
-        let old = work.get(table, key)?;
-        work.set(table, key, Some(value.as_ref()))?;
-        Ok(old)
+        let (table, key, room) = (table.binding(), bytes_of::<K, Q>(&key), &mut Vec::new());
+        let value = table.encode::<V, T>(key.as_ref(), &value, room)?;
+        self.replace(table, key.as_ref(), Some(value))
     }
 
-    /// Deletes `key`, and returns the value that it had.
-    pub fn remove<K: Key>(&mut self, table: &Table<K>, key: K::Ref<'_>) -> Result<Option<Value>> {
-        let work = self.work();
-        let old = work.get(table, key)?;
-        if old.is_some() {
-            work.set(table, key, None)?;
-        }
-        Ok(old)
+    /// Deletes `key`, and returns the bytes of the value that it had.
+    pub fn remove<K: Key + Takes<Q>, V: ValueFormat, Q>(
+        &mut self,
+        table: &Table<K, V>,
+        key: Q,
+    ) -> Result<Option<Value>> {
+        self.replace(table.binding(), bytes_of::<K, Q>(&key).as_ref(), None)
     }
 
-    /// Deletes `key`, if it has a value. Unlike [`remove`](Self::remove), it does not read that value.
-    pub fn delete<K: Key>(&mut self, table: &Table<K>, key: K::Ref<'_>) -> Result<()> {
-        self.work().delete(table, key)
+    pub(crate) fn replace(
+        &mut self,
+        table: &Binding,
+        key: &[u8],
+        new: Option<&[u8]>,
+    ) -> Result<Option<Value>> {
+        self.work().replace(table, key, new)
+    }
+
+    /// Deletes `key`, if it has a value. Unlike [`remove`](Self::remove), it reads that value only if an index needs it.
+    pub fn delete<K: Key + Takes<Q>, V: ValueFormat, Q>(
+        &mut self,
+        table: &Table<K, V>,
+        key: Q,
+    ) -> Result<()> {
+        self.work()
+            .set(table.binding(), bytes_of::<K, Q>(&key).as_ref(), None)
     }
 
     /// See [`Table::update`].
-    pub fn update<K: Key, V: AsRef<[u8]>>(
+    pub fn update<K: Key + Takes<Q>, V: Encodes<T>, Q, T, U: Updated<T>>(
         &mut self,
-        table: &Table<K>,
-        key: K::Ref<'_>,
-        change: impl FnOnce(Option<Value>) -> Option<V>,
-    ) -> Result<Option<V>> {
-        let work = self.work();
-        let new = change(work.get(table, key)?);
-        work.set(table, key, new.as_ref().map(V::as_ref))?;
-        Ok(new)
+        table: &Table<K, V>,
+        key: Q,
+        change: impl FnOnce(Option<V::Out>) -> U,
+    ) -> Result<Option<T>> {
+        self.change::<V, T, U>(table.binding(), bytes_of::<K, Q>(&key).as_ref(), change)
+    }
+
+    pub(crate) fn change<V: Encodes<T>, T, U: Updated<T>>(
+        &mut self,
+        table: &Binding,
+        key: &[u8],
+        change: impl FnOnce(Option<V::Out>) -> U,
+    ) -> Result<Option<T>> {
+        row::update::<V, T, U>(self.work(), (table, key), change)
     }
 
     /// See [`Table::compare_and_swap`].
-    pub fn compare_and_swap<K: Key>(
+    pub fn compare_and_swap<K: Key + Takes<Q>, Q>(
         &mut self,
         table: &Table<K>,
-        key: K::Ref<'_>,
+        key: Q,
         expected: Option<&[u8]>,
         new: Option<&[u8]>,
     ) -> Result<Result<(), Mismatch>> {
-        let work = self.work();
-        let current = work.get(table, key)?;
-        if current.as_deref() != expected {
-            return Ok(Err(Mismatch { current }));
-        }
-        work.set(table, key, new).map(Ok)
+        let key = bytes_of::<K, Q>(&key);
+        row::compare_and_swap(self.work(), (table.binding(), key.as_ref()), expected, new)
     }
 
-    /// Deletes and returns the entry with the least key.
-    pub fn pop_first<K: Key>(&mut self, table: &Table<K>) -> Result<Option<(K, Value)>> {
-        self.atomically(|tx| tx.work().pop(table, false))
-    }
-
-    /// Deletes and returns the entry with the greatest key.
-    pub fn pop_last<K: Key>(&mut self, table: &Table<K>) -> Result<Option<(K, Value)>> {
-        self.atomically(|tx| tx.work().pop(table, true))
-    }
-
-    /// Deletes every key in `range`, and returns how many there were.
-    pub fn remove_range<'k, K: Key>(
+    /// Deletes and returns the entry with the least key. If that does not decode, it stays.
+    pub fn pop_first<K: Key, V: ValueFormat>(
         &mut self,
-        table: &Table<K>,
-        range: impl RangeBounds<K::Ref<'k>>,
+        table: &Table<K, V>,
+    ) -> Result<Option<(K, V::Out)>> {
+        self.pop(table, false)
+    }
+
+    /// The same for the greatest key.
+    pub fn pop_last<K: Key, V: ValueFormat>(
+        &mut self,
+        table: &Table<K, V>,
+    ) -> Result<Option<(K, V::Out)>> {
+        self.pop(table, true)
+    }
+
+    fn pop<K: Key, V: ValueFormat>(
+        &mut self,
+        table: &Table<K, V>,
+        is_back: bool,
+    ) -> Result<Option<(K, V::Out)>> {
+        let (table, mut popped) = (table.binding(), None);
+        let mut take =
+            |key: &[u8], value| Ok(popped = Some((decoded(key)?, table.decode::<V>(key, value)?)));
+        self.atomically(|tx| tx.work().pop(table, is_back, &mut take))?;
+        Ok(popped)
+    }
+
+    /// See [`Table::remove_range`].
+    pub fn remove_range<K: Key, V: ValueFormat, Ends>(
+        &mut self,
+        table: &Table<K, V>,
+        range: impl KeyRange<K, Ends>,
     ) -> Result<u64> {
-        let work = self.work();
-        let count = work.view(table)?.count_in(&range)?;
-        if count > 0 {
-            with_removal::<K>(&table.info, &range, |write| work.push(write))?;
-        }
-        Ok(count)
+        let table = table.binding();
+        range.with_bytes(|bounds| self.remove_between(table, bounds, !table.has_raw_keys))
+    }
+
+    pub(super) fn remove_between(
+        &mut self,
+        table: &Binding,
+        bounds: ByteBounds<'_>,
+        are_keys: bool,
+    ) -> Result<u64> {
+        self.atomically(|tx| tx.work().remove_range(table, bounds, are_keys))
     }
 
     /// Deletes every key.
-    pub fn clear<K: Key>(&mut self, table: &Table<K>) -> Result<()> {
-        self.remove_range(table, ..).map(drop)
+    pub fn clear<K: Key, V: ValueFormat>(&mut self, table: &Table<K, V>) -> Result<()> {
+        (self.remove_between(table.binding(), (Unbounded, Unbounded), true)).map(drop)
     }
 
     /// Opens the table `name`, creating it if there is none. The handle of a new table works in this
     /// transaction, and everywhere once it is committed.
     pub fn table<K: Key>(&mut self, name: &str) -> Result<Table<K>> {
-        (self.find_or_create(name, &kind_of::<K>(false))).map(NamedTable::keyed_by)
+        self.find_or_create(name, &Wanted::of::<K, Untyped>(false)?)
     }
 
     /// The same for a [summed table](crate::Db::summed_table).
     pub fn summed_table<K: Key>(&mut self, name: &str) -> Result<Table<K>> {
-        (self.find_or_create(name, &kind_of::<K>(true))).map(NamedTable::keyed_by)
+        self.find_or_create(name, &Wanted::of::<K, Untyped>(true)?)
+    }
+
+    /// The same by types that are given [at run time](crate::raw).
+    pub fn raw_table(&mut self, name: &str, schema: &Schema) -> Result<Table<KeyBytes>> {
+        self.find_or_create(name, &Wanted::raw(schema))
     }
 
     /// Opens the table `name`, which must exist in this transaction.
     pub fn existing_table<K: Key>(&self, name: &str) -> Result<Table<K>> {
-        (self.find(name, &kind_of::<K>(false))).map(NamedTable::keyed_by)
+        self.find(name, &Wanted::of::<K, Untyped>(false)?)
     }
 
-    fn find(&self, name: &str, kind: &Kind) -> Result<NamedTable> {
-        self.read(|work| {
-            NamedTable::in_catalog(&self.handle, work.staging.catalog()?, name, Some(kind))
-        })
+    fn find<K: Key, V: ValueFormat>(&self, name: &str, wanted: &Wanted) -> Result<Table<K, V>> {
+        let opening = self.handle.current.opening;
+        let binding = self.read(|work| wanted.bind(work.staging.catalog()?, name, opening))?;
+        Ok(Table::bound(&self.handle, binding))
     }
 
-    pub(super) fn find_or_create(&mut self, name: &str, kind: &Kind) -> Result<NamedTable> {
-        let staging = &mut self.work().staging;
-        if staging.catalog()?.named(name).is_none() {
-            staging.alter(staging.writer.creation(name, kind)?);
-        }
-        self.find(name, kind)
+    pub(super) fn find_or_create<K: Key, V: ValueFormat>(
+        &mut self,
+        name: &str,
+        wanted: &Wanted,
+    ) -> Result<Table<K, V>> {
+        self.work().create_table(name, &wanted.schema)?;
+        self.find(name, wanted)
     }
 
     /// All tables that it sees, by name.
@@ -257,25 +315,12 @@ impl Transaction<'_> {
 
     /// See [`Db::rename_table`](crate::Db::rename_table).
     pub fn rename_table(&mut self, from: &str, to: &str) -> Result<()> {
-        let staging = &mut self.work().staging;
-        if let Some(change) = staging.catalog()?.renaming(from, to)? {
-            staging.alter(change);
-        }
-        Ok(())
+        self.work().rename_table(from, to)
     }
 
     /// See [`Db::drop_table`](crate::Db::drop_table).
     pub fn drop_table(&mut self, name: &str) -> Result<bool> {
-        let work = self.work();
-        let id = work
-            .staging
-            .catalog()?
-            .named(name)
-            .map(|table| table.info.id);
-        if let Some(id) = id {
-            work.staging.alter(Schema::Drop(id));
-        }
-        Ok(id.is_some())
+        self.work().drop_table(name)
     }
 }
 

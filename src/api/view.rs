@@ -1,197 +1,187 @@
-//! The read API, shared by tables, snapshots and transactions.
+//! The read API, shared by tables, indexes, snapshots and transactions.
 
-use std::borrow::Borrow;
 use std::fmt;
-use std::ops::{Bound, RangeBounds};
+use std::marker::PhantomData;
+use std::ops::Bound::Unbounded;
+use std::ops::RangeBounds;
 use std::sync::Arc;
 
-use super::encode::{decoded_entry, with_bounds, with_prefix, with_prefixes};
 use super::slice::quantile_index;
-use super::{Iter, Pinned, ReadTrace, Slice};
-use crate::db::catalog::Catalog;
-use crate::db::current::{Current, TableRef};
+use super::{Iter, Pinned, ReadTrace, Slice, Untyped, ValueFormat};
+use crate::db::binding::Binding;
+use crate::db::read::{Entry, Reader};
 use crate::part::{BATCH, KeyGroup};
-use crate::run::Older;
 use crate::schema::TableInfo;
-use crate::version::Version;
-use crate::{Key, Prefix, Result, Value};
+use crate::schema::key::dynamic::unknown;
+use crate::schema::key::range::{KeyRange, borrowed, of_prefix, of_prefixes};
+use crate::schema::key::{KeyBytes, Packed, Takes, Tuple, above_prefix, bytes_of};
+use crate::schema::value::Codec;
+use crate::version::action::ByteBounds;
+use crate::version::any::AnyVersion;
+use crate::{Key, Prefix, Result};
 
 /// A longer `get_many` pins the table, since a job that has replaced some file waits for the reads under way.
 const LONGEST_UNPINNED_READ: usize = 1024;
 
-/// The reads of one table.
+/// The reads of one table or [secondary index](crate::Table::create_index), with values as bytes or by a codec `V`.
 ///
-/// A [`Table`](crate::Table) derefs to a view that always sees the latest commit. A view from a
+/// A [`Table`](crate::Table) derefs to a view that always sees the latest commit, and that of an index does too. A view from a
 /// [`Snapshot`](crate::Snapshot) or a [`Transaction`](crate::Transaction) never changes.
 ///
 /// Every answer is exact. Given sound arguments, a read fails only if a file is damaged, the table has
-/// been dropped or renamed, or a key is [none of its type](crate::Error::UnknownKey).
-pub struct View<K: Key> {
-    pub(super) info: Arc<TableInfo>,
-    /// The id of the store that it was opened in.
-    store: u128,
-    source: Source<K>,
+/// been dropped or renamed, or a [key](crate::Error::UnknownKey) or a [value](crate::Error::Undecodable) is none of its type.
+pub struct View<K: Key, V: ValueFormat = Untyped> {
+    pub(crate) reader: Reader,
+    types: PhantomData<fn() -> (K, V)>,
 }
 
-enum Source<K: Key> {
-    Latest(Arc<Current>),
-    Fixed(Arc<Version<K::Raw>>),
-}
-
-impl<K: Key> View<K> {
-    pub(super) fn latest(info: Arc<TableInfo>, store: u128, current: Arc<Current>) -> Self {
-        Self {
-            info,
-            store,
-            source: Source::Latest(current),
-        }
+impl<K: Key, V: ValueFormat> View<K, V> {
+    pub(crate) fn new(reader: Reader) -> Self {
+        let types = PhantomData;
+        Self { reader, types }
     }
 
     #[inline]
-    pub(super) fn version_in<'c>(&self, catalog: &'c Catalog) -> Result<&'c Arc<Version<K::Raw>>> {
-        catalog.version(&self.info, self.store)
+    pub(crate) fn binding(&self) -> &Arc<Binding> {
+        &self.reader.binding
     }
 
-    #[inline]
-    pub(super) fn table_ref(&self) -> TableRef<'_> {
-        TableRef {
-            info: &self.info,
-            store: self.store,
-        }
+    /// The same reads, with values of another format. If the table has none such, each of them fails.
+    pub fn with_values<W: ValueFormat>(&self) -> View<K, W> {
+        let binding = self.binding().with_values(W::stated_type(), W::IS_UNTYPED);
+        View::new(self.reader.rebound(binding))
     }
 
-    /// The same table in one of its versions.
-    pub(super) fn fixed_at(&self, version: Arc<Version<K::Raw>>) -> Self {
-        Self {
-            source: Source::Fixed(version),
-            store: self.store,
-            info: Arc::clone(&self.info),
-        }
-    }
-
-    #[inline]
-    fn read<R>(&self, read: impl FnOnce(&Arc<Version<K::Raw>>) -> Result<R>) -> Result<R> {
-        let mut reading;
-        read(match &self.source {
-            Source::Latest(current) => {
-                reading = current.reading();
-                reading.version(self.table_ref())?
-            }
-            Source::Fixed(version) => version,
-        })
+    /// The same reads, with keys and values [as bytes](crate::raw).
+    pub fn raw(&self) -> View<KeyBytes> {
+        let mut binding = self.binding().with_values(Untyped::stated_type(), true);
+        binding.has_raw_keys = true;
+        View::new(self.reader.rebound(binding))
     }
 
     /// The table's name.
     pub fn name(&self) -> &str {
-        &self.info.name
+        &self.info().name
     }
 
-    /// Its name and kind.
+    /// What the table declared when this handle was opened. [`Db::table_info`](crate::Db::table_info) says what it does now.
     pub fn info(&self) -> &TableInfo {
-        &self.info
+        &self.binding().info
     }
 
     /// The value of `key`.
     #[inline]
-    pub fn get(&self, key: K::Ref<'_>) -> Result<Option<Value>> {
-        self.read(|version| version.get(K::to_raw(key).borrow()))
-    }
-
-    /// The value of `key`, and what a write of it may take as known.
-    #[inline]
-    pub(super) fn get_for_write(&self, key: K::Ref<'_>) -> Result<(Option<Value>, Older)> {
-        self.read(|version| version.get_for_write(K::to_raw(key).borrow()))
+    pub fn get<Q>(&self, key: Q) -> Result<Option<V::Out>>
+    where
+        K: Takes<Q>,
+    {
+        let key = bytes_of::<K, Q>(&key);
+        (self.binding()).decode_found::<V>(key.as_ref(), self.reader.get(key.as_ref())?)
     }
 
     /// Whether `key` has a value. The value is not read.
-    pub fn contains_key(&self, key: K::Ref<'_>) -> Result<bool> {
-        self.read(|version| version.contains(K::to_raw(key).borrow()))
+    pub fn contains_key<Q>(&self, key: Q) -> Result<bool>
+    where
+        K: Takes<Q>,
+    {
+        self.reader.contains(bytes_of::<K, Q>(&key).as_ref())
     }
 
     /// The value of each key, all from one state of the table. The lookups overlap their cache
     /// misses, so this is quicker than a [`get`](Self::get) for each.
-    pub fn get_many(&self, keys: &[K::Ref<'_>]) -> Result<Vec<Option<Value>>> {
-        let get_all = |version: &Arc<Version<K::Raw>>| {
+    pub fn get_many<Q>(&self, keys: &[Q]) -> Result<Vec<Option<V::Out>>>
+    where
+        K: Takes<Q>,
+    {
+        let (bytes, binding) = (bytes_of::<K, Q>, self.binding());
+        let get_all = |version: &AnyVersion| {
             let mut values = Vec::with_capacity(keys.len());
             for keys in keys.chunks(BATCH) {
-                let encoded: KeyGroup<_> = keys.iter().map(|&key| K::to_raw(key)).collect();
-                let keys: KeyGroup<&K::Raw> = encoded.iter().map(Borrow::borrow).collect();
-                version.get_batch(&keys, &mut values)?;
+                let packed = KeyGroup::from_iter(keys.iter().map(bytes));
+                version.get_batch(
+                    &KeyGroup::from_iter(packed.iter().map(AsRef::as_ref)),
+                    &mut values,
+                )?;
             }
             Ok(values)
         };
-        if keys.len() <= LONGEST_UNPINNED_READ {
-            self.read(get_all)
-        } else {
-            get_all(&self.read(|version| Ok(Arc::clone(version)))?)
-        }
+        let values = match (&binding.rows, keys.len()) {
+            (None, ..=LONGEST_UNPINNED_READ) => self.reader.read(get_all)?,
+            (None, _) => get_all(&self.reader.contents()?.version)?,
+            (Some(_), _) => {
+                let contents = self.reader.contents()?;
+                (keys.iter().map(|key| contents.get(bytes(key).as_ref()))).collect::<Result<_>>()?
+            }
+        };
+        V::from_values(values)
+            .map_err(|(at, cause)| binding.undecodable(bytes(&keys[at]).as_ref(), cause))
+    }
+
+    #[inline]
+    fn entry(
+        &self,
+        find: impl Fn(&AnyVersion) -> Result<Option<Entry>>,
+    ) -> Result<Option<(K, V::Out)>> {
+        (self.binding()).decode_entry::<K, V>(self.reader.entry(&find)?)
     }
 
     /// The entry with the greatest key that is at most `key`.
-    pub fn pred(&self, key: K::Ref<'_>) -> Result<Option<(K, Value)>> {
-        self.read(|version| {
-            version
-                .seek::<true>(Some(K::to_raw(key).borrow()))
-                .and_then(decoded_entry)
-        })
+    pub fn pred<Q>(&self, key: Q) -> Result<Option<(K, V::Out)>>
+    where
+        K: Takes<Q>,
+    {
+        self.entry(|version| version.seek(Some(bytes_of::<K, Q>(&key).as_ref()), true))
     }
 
     /// The entry with the least key that is at least `key`.
-    pub fn succ(&self, key: K::Ref<'_>) -> Result<Option<(K, Value)>> {
-        self.read(|version| {
-            version
-                .seek::<false>(Some(K::to_raw(key).borrow()))
-                .and_then(decoded_entry)
-        })
+    pub fn succ<Q>(&self, key: Q) -> Result<Option<(K, V::Out)>>
+    where
+        K: Takes<Q>,
+    {
+        self.entry(|version| version.seek(Some(bytes_of::<K, Q>(&key).as_ref()), false))
     }
 
     /// The entry with the least key.
     #[doc(alias = "first_key_value")]
-    pub fn first(&self) -> Result<Option<(K, Value)>> {
-        self.read(|version| version.seek::<false>(None).and_then(decoded_entry))
+    pub fn first(&self) -> Result<Option<(K, V::Out)>> {
+        self.entry(|version| version.seek(None, false))
     }
 
     /// The entry with the greatest key.
     #[doc(alias = "last_key_value")]
-    pub fn last(&self) -> Result<Option<(K, Value)>> {
-        self.read(|version| version.seek::<true>(None).and_then(decoded_entry))
+    pub fn last(&self) -> Result<Option<(K, V::Out)>> {
+        self.entry(|version| version.seek(None, true))
     }
 
     /// How many keys are at most `key`. The least key has rank 1. It takes a lookup in each run.
-    pub fn rank(&self, key: K::Ref<'_>) -> Result<u64> {
-        self.read(|version| version.rank(K::to_raw(key).borrow()))
+    pub fn rank<Q>(&self, key: Q) -> Result<u64>
+    where
+        K: Takes<Q>,
+    {
+        self.reader.rank(bytes_of::<K, Q>(&key).as_ref())
     }
 
     /// The entry that has exactly `index` smaller keys. The least key has index 0. It takes several
     /// ranks, unless the table is one run with nothing dead.
-    pub fn select(&self, index: u64) -> Result<Option<(K, Value)>> {
-        self.read(|version| version.select(index).and_then(decoded_entry))
+    pub fn select(&self, index: u64) -> Result<Option<(K, V::Out)>> {
+        self.entry(|version| version.select(index))
     }
 
     /// The first entry by which at least `share` of the keys have come: the nearest-rank quantile.
     /// The share is from 0 to 1, and 0.5 gives the lower median.
-    pub fn quantile(&self, share: f64) -> Result<Option<(K, Value)>> {
-        self.read(|version| decoded_entry(version.select(quantile_index(share, version.len)?)?))
+    pub fn quantile(&self, share: f64) -> Result<Option<(K, V::Out)>> {
+        self.entry(|version| version.select(quantile_index(share, version.len())?))
     }
 
     /// How many keys lie in `range`, at the price of two ranks. A reversed range is empty.
-    pub fn count<'k>(&self, range: impl RangeBounds<K::Ref<'k>>) -> Result<u64> {
-        self.count_in(&range)
-    }
-
-    pub(super) fn count_in<'k>(&self, range: &impl RangeBounds<K::Ref<'k>>) -> Result<u64> {
-        with_bounds::<K, _>(range, |start, end| {
-            self.read(|version| version.count(start, end))
-        })
+    pub fn count<Ends>(&self, range: impl KeyRange<K, Ends>) -> Result<u64> {
+        range.with_bytes(|bounds| self.reader.count(bounds))
     }
 
     /// The exact sum of the amounts in `range`, for little more than the price of a
     /// [`count`](Self::count). It fails unless the table is [summed](crate::Db::summed_table).
-    pub fn sum<'k>(&self, range: impl RangeBounds<K::Ref<'k>>) -> Result<i128> {
-        self.info.ensure_summed()?;
-        with_bounds::<K, _>(&range, |start, end| {
-            self.read(|version| version.sum(start, end))
-        })
+    pub fn sum<Ends>(&self, range: impl KeyRange<K, Ends>) -> Result<i128> {
+        range.with_bytes(|bounds| self.reader.sum(bounds))
     }
 
     /// The first entry by which the amounts add up to `total` or more. `None` if the running total
@@ -201,13 +191,13 @@ impl<K: Key> View<K> {
     /// answer, adds a few more and up to 256 steps of a scan. So with many it costs a scan of the keys.
     /// One that was overwritten or deleted counts until a merge drops it. To find them, the first call
     /// that meets a file reads through its sums once.
-    pub fn select_by_sum(&self, total: i128) -> Result<Option<(K, Value)>> {
-        self.slice(..)?.select_by_sum(total)
+    pub fn select_by_sum(&self, total: i128) -> Result<Option<(K, V::Out)>> {
+        self.between((Unbounded, Unbounded))?.select_by_sum(total)
     }
 
     /// How many keys there are, in O(1).
     pub fn len(&self) -> Result<u64> {
-        self.read(|version| Ok(version.len))
+        self.reader.len()
     }
 
     /// Whether there are no keys.
@@ -216,56 +206,59 @@ impl<K: Key> View<K> {
     }
 
     /// All entries, in key order.
-    pub fn iter(&self) -> Result<Iter<K>> {
-        self.between(Bound::Unbounded, Bound::Unbounded)
+    pub fn iter(&self) -> Result<Iter<K, V>> {
+        self.scan((Unbounded, Unbounded))
     }
 
     /// The entries in `range`, in key order. A reversed range is empty.
-    pub fn range<'k>(&self, range: impl RangeBounds<K::Ref<'k>>) -> Result<Iter<K>> {
-        with_bounds::<K, _>(&range, |start, end| self.between(start, end))
+    pub fn range<Ends>(&self, range: impl KeyRange<K, Ends>) -> Result<Iter<K, V>> {
+        range.with_bytes(|bounds| self.scan(bounds))
     }
 
-    fn between(&self, start: Bound<&K::Raw>, end: Bound<&K::Raw>) -> Result<Iter<K>> {
-        self.read(|version| Ok(Iter::new(Arc::clone(version), version.span(start, end)?)))
+    /// The entries whose keys start with `prefix`, in key order.
+    pub fn scan_prefix(&self, prefix: impl Prefix<K>) -> Result<Iter<K, V>> {
+        self.scan(borrowed(&of_prefix(&prefix)))
+    }
+
+    #[inline]
+    fn scan(&self, bounds: ByteBounds<'_>) -> Result<Iter<K, V>> {
+        Ok(Iter::new(self.reader.scan(bounds)?, self.binding()))
     }
 
     /// The entries in `range`, for their own median, sum or sample. A reversed range is empty.
-    pub fn slice<'k>(&self, range: impl RangeBounds<K::Ref<'k>>) -> Result<Slice<K>> {
-        with_bounds::<K, _>(&range, |start, end| self.slice_between(start, end))
+    pub fn slice<Ends>(&self, range: impl KeyRange<K, Ends>) -> Result<Slice<K, V>> {
+        range.with_bytes(|bounds| self.between(bounds))
     }
 
     /// The entries whose keys start with `prefix`, such as a tuple's leading parts.
-    pub fn prefix(&self, prefix: impl Prefix<K>) -> Result<Slice<K>> {
-        with_prefix::<K, _>(&prefix, |start, end| self.slice_between(start, end))
+    pub fn prefix(&self, prefix: impl Prefix<K>) -> Result<Slice<K, V>> {
+        self.between(borrowed(&of_prefix(&prefix)))
     }
 
     /// The entries from one prefix to another: `(3,)..=(7,)` has all that start with 3 to 7.
-    pub fn prefix_range<P: Prefix<K>>(&self, range: impl RangeBounds<P>) -> Result<Slice<K>> {
-        with_prefixes::<K, _, _>([range.start_bound(), range.end_bound()], |start, end| {
-            self.slice_between(start, end)
-        })
+    pub fn prefix_range<P: Prefix<K>>(&self, range: impl RangeBounds<P>) -> Result<Slice<K, V>> {
+        self.between(borrowed(&of_prefixes([
+            range.start_bound(),
+            range.end_bound(),
+        ])))
     }
 
-    fn slice_between(&self, start: Bound<&K::Raw>, end: Bound<&K::Raw>) -> Result<Slice<K>> {
-        self.read(|version| {
-            Ok(Slice {
-                span: version.span(start, end)?,
-                info: Arc::clone(&self.info),
-                version: Arc::clone(version),
-            })
-        })
+    fn between(&self, bounds: ByteBounds<'_>) -> Result<Slice<K, V>> {
+        Ok(Slice::new(self.binding(), self.reader.span(bounds)?))
     }
 
-    /// Keeps the table as it is now, to read keys and values in place. It takes O(1).
+    /// Keeps the table as it is now, to read keys, and values as bytes, in place. It takes O(1).
     #[inline]
     pub fn pin(&self) -> Result<Pinned<K>> {
-        self.read(|version| Ok(Pinned(Arc::clone(version))))
+        self.reader.contents().map(Pinned::new)
     }
 
     /// The work that a [`get`](Self::get) of `key` does.
-    pub fn trace(&self, key: K::Ref<'_>) -> Result<ReadTrace> {
-        let (runs_probed, repair_bits) =
-            self.read(|version| version.trace(K::to_raw(key).borrow()))?;
+    pub fn trace<Q>(&self, key: Q) -> Result<ReadTrace>
+    where
+        K: Takes<Q>,
+    {
+        let (runs_probed, repair_bits) = self.reader.trace(bytes_of::<K, Q>(&key).as_ref())?;
         Ok(ReadTrace {
             runs_probed,
             repair_bits,
@@ -273,35 +266,55 @@ impl<K: Key> View<K> {
     }
 }
 
-impl View<Vec<u8>> {
-    /// The entries whose keys start with `prefix`.
-    pub fn scan_prefix(&self, prefix: &[u8]) -> Result<Iter<Vec<u8>>> {
-        Ok(self.prefix(prefix)?.iter())
-    }
-}
-
-impl View<String> {
-    /// The entries whose keys start with `prefix`.
-    pub fn scan_prefix(&self, prefix: &str) -> Result<Iter<String>> {
-        Ok(self.prefix(prefix)?.iter())
-    }
-}
-
-impl<K: Key> Clone for View<K> {
-    fn clone(&self) -> Self {
-        let source = match &self.source {
-            Source::Latest(current) => Source::Latest(Arc::clone(current)),
-            Source::Fixed(version) => Source::Fixed(Arc::clone(version)),
+impl<K: Tuple, V: ValueFormat> View<K, V> {
+    /// The first parts that its keys have, each once and in order, from one state of the table. Each costs a
+    /// [`succ`](Self::succ), however many keys share it.
+    ///
+    /// ```
+    /// # let readings = rankstore::Db::temporary()?.table::<(String, i64)>("readings")?;
+    /// readings.bulk_load([("cellar", 1), ("roof", 1), ("roof", 2)].map(|key| (key, "")))?;
+    /// assert_eq!(readings.first_parts()?.collect::<Result<Vec<_>, _>>()?, ["cellar", "roof"]);
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn first_parts(&self) -> Result<impl Iterator<Item = Result<K::First>> + use<K, V>> {
+        let (version, mut from) = (self.reader.contents()?.version, Some(Packed::new()));
+        let mut next = move || {
+            let Some(key) = from
+                .take()
+                .map_or(Ok(None), |from| version.first_key_from(&from))?
+            else {
+                return Ok(None);
+            };
+            let mut rest = &key[..];
+            let part = K::First::unpack_from(&mut rest).ok_or_else(|| unknown::<K>(&key))?;
+            from = above_prefix(&key[..key.len() - rest.len()]).filter(|above| above[..] > key[..]);
+            Ok(Some(part))
         };
-        Self {
-            info: Arc::clone(&self.info),
-            store: self.store,
-            source,
-        }
+        Ok(std::iter::from_fn(move || next().transpose()))
     }
 }
 
-impl<K: Key> fmt::Debug for View<K> {
+impl<K: Key, V: Codec> View<K, V> {
+    /// Decodes a value of `key` that came as bytes, such as from a cursor or a watcher.
+    #[inline]
+    pub fn decode<Q>(&self, key: Q, value: &[u8]) -> Result<V::Out>
+    where
+        K: Takes<Q>,
+    {
+        V::decode(value).map_err(|cause| {
+            self.binding()
+                .undecodable(bytes_of::<K, Q>(&key).as_ref(), cause)
+        })
+    }
+}
+
+impl<K: Key, V: ValueFormat> Clone for View<K, V> {
+    fn clone(&self) -> Self {
+        Self::new(self.reader.clone())
+    }
+}
+
+impl<K: Key, V: ValueFormat> fmt::Debug for View<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("View")
             .field("name", &self.name())

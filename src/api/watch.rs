@@ -2,20 +2,22 @@
 
 use std::borrow::Borrow;
 use std::fmt;
-use std::ops::{Bound, RangeBounds};
+use std::marker::PhantomData;
+use std::ops::Bound;
 use std::sync::mpsc::RecvTimeoutError;
 use std::time::Duration;
 
 use rankstore_storage::codec::Fields;
 
-use super::Table;
-use super::encode::{with_bounds, with_prefix};
+use super::{Table, ValueFormat};
 use crate::db::feed::watchers::{Excerpt, Inbox, Message};
 use crate::db::op::Write;
-use crate::part::RawKey;
-use crate::schema::key::decoded;
-use crate::version::action::Action;
-use crate::version::{HeldBounds, Layer};
+use crate::schema::key::dynamic::decoded;
+use crate::schema::key::range::{KeyRange, borrowed, of_prefix};
+use crate::schema::key::{Packable, Turned};
+use crate::version::Layer;
+use crate::version::action::{Action, ByteBounds};
+use crate::version::any::typed;
 use crate::{Error, Key, Prefix, Result, Value};
 
 /// The commits that touch a range of one table, in their order. As an iterator it waits for each.
@@ -23,7 +25,7 @@ use crate::{Error, Key, Prefix, Result, Value};
 /// It ends when the table is dropped or renamed, or the database closes, which it does not put off. In a
 /// forked child it has ended.
 #[must_use = "dropping it ends the subscription"]
-pub struct Watcher<K: Key>(Inbox<K::Raw>);
+pub struct Watcher<K: Key>(Inbox, PhantomData<fn() -> K>);
 
 /// What a [`Watcher`] is told.
 #[derive(Debug)]
@@ -52,12 +54,13 @@ pub enum Change<K> {
 /// Those of a bulk load, or of a commit that is larger than a memtable, come in key order and are read
 /// from its files, whose disk space is held until this is dropped.
 pub struct Changes<K: Key> {
-    excerpt: Excerpt<K::Raw>,
+    excerpt: Excerpt,
+    keys: PhantomData<fn() -> K>,
     /// How many bytes of its writes have been read.
     read: usize,
 }
 
-impl<K: Key> Table<K> {
+impl<K: Key, V: ValueFormat> Table<K, V> {
     /// Subscribes to the commits that touch `range`, from now on.
     ///
     /// Up to `capacity` of them wait in memory. No writer is held up by a watcher that is slower than
@@ -77,34 +80,33 @@ impl<K: Key> Table<K> {
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     #[doc(alias = "subscribe")]
-    pub fn watch<'k>(
+    pub fn watch<Ends>(
         &self,
-        range: impl RangeBounds<K::Ref<'k>>,
+        range: impl KeyRange<K, Ends>,
         capacity: usize,
     ) -> Result<Watcher<K>> {
-        with_bounds::<K, _>(&range, |start, end| self.subscribe(start, end, capacity))
+        range.with_bytes(|bounds| self.subscribe(bounds, capacity))
     }
 
     /// The same for the keys that start with `prefix`.
     pub fn watch_prefix(&self, prefix: impl Prefix<K>, capacity: usize) -> Result<Watcher<K>> {
-        with_prefix::<K, _>(&prefix, |start, end| self.subscribe(start, end, capacity))
+        self.subscribe(borrowed(&of_prefix(&prefix)), capacity)
     }
 
-    fn subscribe(
-        &self,
-        start: Bound<&K::Raw>,
-        end: Bound<&K::Raw>,
-        capacity: usize,
-    ) -> Result<Watcher<K>> {
+    fn subscribe(&self, bounds: ByteBounds<'_>, capacity: usize) -> Result<Watcher<K>> {
         if capacity == 0 {
             return Err(Error::invalid("a watcher needs room for 1 commit or more"));
         }
         let engine = self.handle.engine()?;
-        let range = HeldBounds(start.map(RawKey::hold), end.map(RawKey::hold));
-        let inbox = engine.watch(&self.info, range, capacity)?;
-        // A drop that this check misses comes later, and ends the watcher.
-        self.len()?;
-        Ok(Watcher(inbox))
+        let range = <[_; 2]>::from(bounds).map(|bound| bound.map(Vec::from));
+        loop {
+            let info = self.present_info()?;
+            let inbox = engine.watch(&info, range.clone(), capacity)?;
+            // A drop that this check misses comes later, and ends the watcher.
+            if self.present_info()?.id == info.id {
+                return Ok(Watcher(inbox, PhantomData));
+            }
+        }
     }
 }
 
@@ -112,7 +114,11 @@ impl<K: Key> Watcher<K> {
     /// The next notice, if one comes within `timeout`. With zero, it does not wait.
     pub fn next_timeout(&mut self, timeout: Duration) -> Result<Notice<K>, RecvTimeoutError> {
         Ok(match self.0.take(timeout)? {
-            Message::Commit(excerpt) => Notice::Commit(Changes { excerpt, read: 0 }),
+            Message::Commit(excerpt) => Notice::Commit(Changes {
+                excerpt,
+                keys: PhantomData,
+                read: 0,
+            }),
             Message::FellBehind => Notice::FellBehind,
         })
     }
@@ -131,7 +137,7 @@ impl<K: Key> Changes<K> {
         let mut fields = Fields(&self.excerpt.writes[self.read..]);
         let action = Write::parse(&mut fields)?.action;
         self.read = self.excerpt.writes.len() - fields.0.len();
-        let key = |key: &[u8]| decoded::<K>(K::Raw::lend(key).borrow());
+        let key = |key: &[u8]| decoded::<K>(Turned::new(key, self.excerpt.key_width).bytes());
         let bound = |bound: Bound<&[u8]>| match bound {
             Bound::Included(at) => key(at).map(Bound::Included),
             Bound::Excluded(at) => key(at).map(Bound::Excluded),
@@ -148,16 +154,18 @@ impl<K: Key> Changes<K> {
 
     fn next_entry(&mut self) -> Option<Result<Change<K>>> {
         let (run, left) = self.excerpt.entries.as_mut()?;
-        let run = Layer::Run(run);
-        let position = run.visible::<false>(left.clone()).next()?;
-        left.start = position + 1;
-        Some(run.key(position).and_then(|key| {
-            let key = decoded::<K>(key.borrow())?;
-            Ok(match run.value(position)? {
-                Some(value) => Change::Insert(key, value),
-                None => Change::Remove(key),
-            })
-        }))
+        typed!(&*run, version: R => {
+            let run = Layer::Run(version.runs.last()?);
+            let position = run.visible::<false>(left.clone()).next()?;
+            left.start = position + 1;
+            Some(run.key(position).and_then(|key| {
+                let key = decoded::<K>(R::to_packed(key.borrow()).as_ref())?;
+                Ok(match run.value(position)? {
+                    Some(value) => Change::Insert(key, value),
+                    None => Change::Remove(key),
+                })
+            }))
+        })
     }
 }
 

@@ -1,4 +1,4 @@
-//! Typed tables, sorted sets and tables whose entries expire. They use only the store's public calls.
+//! Typed tables, sorted sets and tables whose entries expire. The last two are tables with a secondary index.
 //!
 //! | Collection | Holds |
 //! |---|---|
@@ -16,27 +16,30 @@
 //!
 //! A write that is refused changes nothing. One that fails midway makes its whole transaction fail.
 
-mod codec;
-mod entries;
 mod expiry;
-#[cfg(feature = "serde")]
-mod json_check;
-mod moment;
-mod pair;
+mod ordered;
 mod sorted_set;
 mod typed;
 
-#[cfg(feature = "serde")]
-pub use codec::Json;
-pub use codec::{Codec, CodecError};
-pub use entries::Entries;
-pub use expiry::{Deadline, Expired, ExpiringTable, ExpiringView, Unexpired};
-pub use moment::Moment;
-pub use pair::{DEADLINES_SUFFIX, ORDER_SUFFIX, companion, drop_collection, rename_collection};
+pub use expiry::{AfterDeadline, Deadline, ExpiringTable, ExpiringView, Unexpired};
 pub use sorted_set::{Members, Neighbours, Score, SortedSet, SortedSetView};
-pub use typed::{TypedSlice, TypedTable, TypedView};
+pub use typed::{Entries, TypedSlice, TypedTable, TypedView};
 
-use crate::{Batch, Transaction};
+pub use crate::api::Moment;
+#[cfg(feature = "serde")]
+pub use crate::schema::value::Json;
+pub use crate::schema::value::{Codec, CodecError, Decimal};
+use crate::{Batch, Result, Transaction};
+
+/// Deletes the collection `name` with its index, and says whether there was one. [`Transaction::drop_table`] does the same.
+pub fn drop_collection(tx: &mut Transaction<'_>, name: &str) -> Result<bool> {
+    tx.drop_table(name)
+}
+
+/// Renames a collection with its index. [`Transaction::rename_table`] does the same.
+pub fn rename_collection(tx: &mut Transaction<'_>, from: &str, to: &str) -> Result<()> {
+    tx.rename_table(from, to)
+}
 
 /// The writes of a collection, in a transaction.
 #[derive(Debug)]

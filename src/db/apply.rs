@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::edit::{Applied, Edit, TableEdit};
 use super::engine::Engine;
-use super::op::Schema;
+use super::op::SchemaChange;
 use super::state::State;
 use crate::version::any::typed;
 
@@ -33,7 +33,7 @@ impl Engine {
     #[inline(never)]
     fn publish_catalog(&self, state: &mut State, edit: &Edit<'_>, applied: Applied) {
         for change in edit.schema {
-            if let Schema::Create(info) = change {
+            if let SchemaChange::Create(info) = change {
                 self.listen_to_reads(state, info.id);
             }
         }

@@ -10,12 +10,14 @@ use immutable_chunkmap::map::Map;
 use rankstore_storage::Identity;
 
 use super::Options;
+use super::binding::Binding;
 use super::edit::{Applied, Cause, CommitId, Edit, Retired, TableEdit, TableEdits};
-use super::op::{Schema, Write};
+use super::op::{SchemaChange, Write};
 use super::tally::Tally;
 use crate::part::Packing;
 use crate::run::Older;
 use crate::schema::TableInfo;
+use crate::schema::index::IndexInfo;
 use crate::version::Version;
 use crate::version::action::Action;
 use crate::version::any::{AnyVersion, TableKey, typed};
@@ -146,28 +148,51 @@ impl Catalog {
         self.tables.range(ids).map(|(_, table)| table)
     }
 
-    /// The table that a handle stands for, which was opened in the store with the id `store`.
+    /// The table that a handle stands for.
     #[inline]
-    pub fn version<K: TableKey + ?Sized>(
-        &self,
-        info: &TableInfo,
-        store: u128,
-    ) -> Result<&Arc<Version<K>>> {
-        (self.table(info.id))
-            .filter(|table| std::ptr::eq(&*table.info, info))
-            .or_else(|| self.counterpart(info, store))
-            .and_then(|table| K::version(&table.version))
-            .ok_or_else(|| info.missing())
+    pub fn resolve(&self, binding: &Binding) -> Result<&TableState> {
+        match self.table(binding.info.id) {
+            Some(table) if Arc::ptr_eq(&table.info, &binding.info) => Ok(table),
+            _ => self.resolve_by_name(binding),
+        }
     }
 
-    /// Ids mean nothing in another store, so there a table goes by its name.
-    #[cold]
-    fn counterpart(&self, info: &TableInfo, store: u128) -> Option<&TableState> {
+    /// A handle stays with its table while that has its name. It passes to one with the same schema that is renamed to
+    /// the name, or that has the name in another store. A table that is created anew does not take it.
+    fn resolve_by_name(&self, binding: &Binding) -> Result<&TableState> {
+        let (known, store) = (&*binding.info, binding.store);
+        let table = self.require(&known.name)?;
         let is_upgraded = store == Identity::NONE.id && self.identity.format_1_until > 0;
         let is_same_store = store == self.identity.id || is_upgraded;
-        self.named(&info.name).filter(|table| {
-            table.info.is_of_kind_with(info) && (!is_same_store || table.info.id == info.id)
-        })
+        let own = &table.info;
+        let is_successor =
+            (own.was_renamed || !is_same_store) && own.value_type == known.value_type;
+        if !(own.is_stored_like(known) && (own.id == known.id || is_successor)) {
+            return Err(Error::NoSuchTable {
+                name: known.name.clone(),
+                is_replaced: true,
+            });
+        }
+        own.ensure_values(&binding.values).map(|()| table)
+    }
+
+    /// Its own copy of `info`, if it has one. Handles find their table soonest if they share its info.
+    pub fn shared(&self, info: TableInfo) -> Arc<TableInfo> {
+        match self.table(info.id) {
+            Some(table) if *table.info == info => Arc::clone(&table.info),
+            _ => Arc::new(info),
+        }
+    }
+
+    pub fn require(&self, name: &str) -> Result<&TableState> {
+        self.named(name).ok_or_else(|| Error::no_such_table(name))
+    }
+
+    /// The table that holds an index of `owner`.
+    pub fn index_table(&self, owner: &TableInfo, index: &IndexInfo) -> Result<&TableState> {
+        (self.table(index.table))
+            .filter(|table| table.info.keys == index.key_type)
+            .ok_or_else(|| Error::no_such_table(&owner.index_table(&index.name)))
     }
 
     /// Adds an empty table, whose id is above all others.
@@ -196,13 +221,15 @@ impl Catalog {
     }
 
     /// Whether a writer could have made this change.
-    pub fn allows(&self, change: &Schema) -> bool {
-        let is_free = |info: &TableInfo| self.named(&info.name).is_none();
+    pub fn allows(&self, change: &SchemaChange) -> bool {
         match change {
-            Schema::Create(info) => info.may_follow(self.next_table) && is_free(info),
-            Schema::Drop(_) | Schema::Compress(..) => true,
-            Schema::Rename(info) => {
-                is_free(info)
+            SchemaChange::Create(info) => {
+                info.may_follow(self.next_table) && self.named(&info.name).is_none()
+            }
+            SchemaChange::Drop(_) | SchemaChange::Compress(..) => true,
+            SchemaChange::Alter(info) => {
+                self.named(&info.name)
+                    .is_none_or(|holder| holder.info.id == info.id)
                     && self
                         .table(info.id)
                         .is_some_and(|old| old.info.is_like(info))
@@ -211,42 +238,24 @@ impl Catalog {
     }
 
     /// Makes a change that it [allows](Self::allows). Returns the table that this drops.
-    fn alter(&mut self, change: &Schema, options: &Options) -> Option<TableState> {
+    fn alter(&mut self, change: &SchemaChange, options: &Options) -> Option<TableState> {
         match change {
-            Schema::Create(info) => self.create(Arc::clone(info), options),
-            Schema::Drop(id) => {
+            SchemaChange::Create(info) => self.create(Arc::clone(info), options),
+            SchemaChange::Drop(id) => {
                 let table = self.tables.remove_cow(id)?;
                 self.names.remove_cow(table.info.name.as_str());
                 return Some(table);
             }
-            Schema::Rename(info) => {
+            SchemaChange::Alter(info) => {
                 let old = std::mem::replace(&mut self.table_mut(info.id)?.info, Arc::clone(info));
                 self.names.remove_cow(old.name.as_str());
                 (self.names).insert_cow(info.name.as_str().into(), Arc::clone(info));
             }
-            Schema::Compress(id, is_compressed) => {
+            SchemaChange::Compress(id, is_compressed) => {
                 self.table_mut(*id)?.is_compressed = *is_compressed
             }
         }
         None
-    }
-
-    /// The change that renames a table, unless it has that name already.
-    pub fn renaming(&self, from: &str, to: &str) -> Result<Option<Schema>> {
-        let table = (self.named(from)).ok_or_else(|| Error::NoSuchTable { name: from.into() })?;
-        match self.named(to) {
-            None => Ok(Some(Schema::Rename(table.info.renamed(to)?.into()))),
-            Some(_) if from == to => Ok(None),
-            Some(_) => Err(Error::TableExists { name: to.into() }),
-        }
-    }
-
-    /// Fails if the table has been dropped or renamed.
-    pub fn ensure_has(&self, info: &TableInfo) -> Result<()> {
-        (self.table(info.id))
-            .filter(|table| table.info.name == info.name)
-            .map(drop)
-            .ok_or_else(|| info.missing())
     }
 
     /// Whether `write` removes all the keys of some part.
@@ -258,12 +267,12 @@ impl Catalog {
     }
 
     /// Prepares writes that are sorted by table, and follow the changes of `schema`. Those to tables that are
-    /// gone are left out. For `known`, see [`Version::prepare`].
+    /// gone are left out. `known` comes with the id of its table: see [`Version::prepare`].
     #[inline]
     pub fn prepare<'a>(
         &self,
-        (schema, writes): (&[Schema], &[Write<'a>]),
-        known: Option<Older>,
+        (schema, writes): (&[SchemaChange], &[Write<'a>]),
+        known: Option<(u64, Older)>,
         options: &Options,
     ) -> Result<TableEdits<'a>> {
         let altered =
@@ -272,6 +281,7 @@ impl Catalog {
         for writes in writes.chunk_by(|a, b| a.table == b.table) {
             if let Some(table) = altered.as_ref().unwrap_or(self).table(writes[0].table) {
                 let actions = writes.iter().map(|write| write.action);
+                let known = known.filter(|it| it.0 == table.info.id).map(|it| it.1);
                 let change = typed!(&table.version, version => version.prepare(actions, 0, known)?);
                 edits.push((writes[0].table, TableEdit::Write(change)));
             }
@@ -290,7 +300,7 @@ impl Catalog {
     }
 
     /// A clone with changes that it allows.
-    pub fn altered(&self, schema: &[Schema], options: &Options) -> Self {
+    pub fn altered(&self, schema: &[SchemaChange], options: &Options) -> Self {
         let mut altered = self.clone();
         (schema.iter()).for_each(|change| drop(altered.alter(change, options)));
         altered

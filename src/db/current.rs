@@ -11,12 +11,13 @@ use std::sync::{Arc, Mutex};
 use arc_swap::ArcSwap;
 use hashbrown::HashTable;
 
+use super::binding::{Binding, Opening};
 use super::catalog::Catalog;
 use super::per_thread::{Own, PerThread};
 use crate::Result;
 use crate::schema::TableInfo;
 use crate::version::Version;
-use crate::version::any::{AnyVersion, TableKey};
+use crate::version::any::{AnyVersion, typed};
 
 /// Set in the commit number of a catalog that a newer one is replacing.
 const REPLACED: u64 = 1 << 63;
@@ -27,55 +28,58 @@ pub struct Published {
     commit: AtomicU64,
 }
 
-/// A table as a handle knows it: by its info, and the id of the store that it was opened in.
-#[derive(Clone, Copy)]
-pub struct TableRef<'a> {
-    pub info: &'a Arc<TableInfo>,
-    pub store: u128,
-}
-
 /// Private clones of some tables of one published catalog.
 #[derive(Default)]
 struct Clones(HashTable<TableClone>);
 
 struct TableClone {
+    /// That of the handles which it serves.
+    known_as: Arc<TableInfo>,
+    /// The table's own.
     info: Arc<TableInfo>,
     /// The commit that it has caught up with.
     commit: u64,
     version: AnyVersion,
 }
 
-impl Clones {
-    /// The table as of `commit`, which is no earlier than that of the last call.
+/// The tables as of one commit, which is no earlier than any that the clones have caught up with.
+pub struct Now<'a> {
+    clones: &'a mut Clones,
+    published: &'a Published,
+    commit: u64,
+}
+
+impl<'a> Now<'a> {
+    pub fn version(&mut self, table: &Binding) -> Result<&AnyVersion> {
+        let clones = &mut *self.clones;
+        Ok(Now { clones, ..*self }.table(table)?.1)
+    }
+
     #[inline(always)]
-    fn version<K: TableKey + ?Sized>(
-        &mut self,
-        (published, commit): (&Published, u64),
-        TableRef { info, store }: TableRef<'_>,
-    ) -> Result<&Arc<Version<K>>> {
+    pub fn table(self, table: &Binding) -> Result<(&'a Arc<TableInfo>, &'a AnyVersion)> {
         let hash = |info: &Arc<TableInfo>| {
             (Arc::as_ptr(info).addr() as u64 >> 4).wrapping_mul(0x9e37_79b9_7f4a_7c15)
         };
-        let clone = match self
-            .0
-            .find_entry(hash(info), |own| Arc::ptr_eq(&own.info, info))
-        {
+        let is_its = |own: &TableClone| Arc::ptr_eq(&own.known_as, &table.info);
+        let clone = match self.clones.0.find_entry(hash(&table.info), is_its) {
             Ok(own) => own.into_mut(),
             Err(absent) => {
-                let clone = published.clone_of::<K>(info, store)?;
-                (absent
-                    .into_table()
-                    .insert_unique(hash(info), clone, |own| hash(&own.info)))
-                .into_mut()
+                let clone = self.published.clone_of(table)?;
+                let clones = absent.into_table();
+                (clones.insert_unique(hash(&table.info), clone, |own| hash(&own.known_as)))
+                    .into_mut()
             }
         };
-        if std::mem::replace(&mut clone.commit, commit) != commit
-            && K::version(&clone.version).is_some_and(|version| version.is_behind(commit))
-            && let Some(version) = K::version_mut(&mut clone.version)
-        {
-            version.catch_up(commit);
+        // Handles that share an earlier info may each take the table for another type.
+        if !Arc::ptr_eq(&clone.info, &table.info) {
+            clone.info.ensure_values(&table.values)?;
         }
-        K::version(&clone.version).ok_or_else(|| info.missing())
+        if std::mem::replace(&mut clone.commit, self.commit) != self.commit {
+            typed!(&mut clone.version, version => if version.is_behind(self.commit) {
+                Arc::make_mut(version).catch_up(self.commit);
+            });
+        }
+        Ok((&clone.info, &clone.version))
     }
 }
 
@@ -86,15 +90,13 @@ impl Published {
     }
 
     #[inline(never)]
-    fn clone_of<K: TableKey + ?Sized>(
-        &self,
-        info: &Arc<TableInfo>,
-        store: u128,
-    ) -> Result<TableClone> {
+    fn clone_of(&self, binding: &Binding) -> Result<TableClone> {
+        let table = self.catalog.resolve(binding)?;
         Ok(TableClone {
-            info: Arc::clone(info),
+            known_as: Arc::clone(&binding.info),
+            info: Arc::clone(&table.info),
             commit: self.catalog.commit,
-            version: K::wrap(Version::clone(self.catalog.version::<K>(info, store)?)),
+            version: typed!(&table.version, map version => Arc::new(Version::clone(version))),
         })
     }
 
@@ -114,25 +116,28 @@ pub struct Moment {
 }
 
 impl Moment {
-    pub fn version<K: TableKey + ?Sized>(&self, table: TableRef<'_>) -> Result<Arc<Version<K>>> {
+    pub fn version(&self, table: &Binding) -> Result<AnyVersion> {
         let (mut shared, mut own) = (self.clones.try_lock(), Clones::default());
-        let clones = shared.as_deref_mut().unwrap_or(&mut own);
-        clones
-            .version((&self.published, self.commit), table)
-            .cloned()
+        let mut now = Now {
+            clones: shared.as_deref_mut().unwrap_or(&mut own),
+            published: &self.published,
+            commit: self.commit,
+        };
+        now.version(table).cloned()
     }
 }
 
 /// What one thread keeps between its reads.
 #[derive(Default)]
-struct Reader {
+struct Kept {
     published: Option<Arc<Published>>,
     clones: Clones,
 }
 
 pub struct Current {
+    pub opening: Opening,
     published: ArcSwap<Published>,
-    readers: PerThread<Reader>,
+    readers: PerThread<Kept>,
     /// Whether a reader may hold a catalog that has been replaced.
     has_stale_readers: AtomicBool,
 }
@@ -140,6 +145,7 @@ pub struct Current {
 impl Current {
     pub fn new(catalog: Catalog) -> Self {
         Self {
+            opening: Opening::next(),
             published: ArcSwap::new(Published::new(catalog)),
             readers: PerThread::new(),
             has_stale_readers: AtomicBool::new(false),
@@ -195,32 +201,39 @@ impl Current {
 /// One read by one thread.
 pub struct Reading<'a> {
     current: &'a Current,
-    own: Option<Own<'a, Reader>>,
+    own: Option<Own<'a, Kept>>,
     /// It stands in for the thread's own, when that is not to be had.
-    spare: Option<Box<Reader>>,
+    spare: Option<Box<Kept>>,
 }
 
 impl Reading<'_> {
     /// The table as of the last commit.
     #[inline(always)]
-    pub fn version<K: TableKey + ?Sized>(
-        &mut self,
-        table: TableRef<'_>,
-    ) -> Result<&Arc<Version<K>>> {
-        let Reader { published, clones } = match &mut self.own {
+    pub fn version(&mut self, table: &Binding) -> Result<&AnyVersion> {
+        Ok(self.now().table(table)?.1)
+    }
+
+    /// All tables as of the last commit.
+    #[inline(always)]
+    pub fn now(&mut self) -> Now<'_> {
+        let Kept { published, clones } = match &mut self.own {
             Some(own) => &mut **own,
             None => self.spare.get_or_insert_default(),
         };
         let mut commit = (published.as_deref()).map_or(REPLACED, |kept| kept.commit.load(Acquire));
-        let published = match published {
-            Some(kept) if commit & REPLACED == 0 => kept,
-            stale => {
-                clones.0.clear();
-                let fresh = stale.insert(self.current.published());
-                commit = fresh.commit.load(Acquire) & !REPLACED;
-                fresh
-            }
-        };
-        clones.version((published, commit), table)
+        if commit & REPLACED != 0 {
+            clones.0.clear();
+            commit = published
+                .insert(self.current.published())
+                .commit
+                .load(Acquire)
+                & !REPLACED;
+        }
+        let published = published.get_or_insert_with(|| self.current.published());
+        Now {
+            clones,
+            published,
+            commit,
+        }
     }
 }

@@ -4,7 +4,7 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::op::Schema;
+use super::op::SchemaChange;
 use super::tally::Reason;
 use crate::part::{Part, RawKey};
 use crate::version::Change;
@@ -15,7 +15,7 @@ pub struct Edit<'a> {
     /// `None` if the edit changes no answer.
     pub commit: Option<CommitId>,
     /// These come first.
-    pub schema: &'a [Schema],
+    pub schema: &'a [SchemaChange],
     /// By table id. Those of a table that is gone do nothing.
     pub tables: TableEdits<'a>,
 }
@@ -91,7 +91,7 @@ impl<'a> Edit<'a> {
             .tables
             .iter()
             .filter(move |(_, edit)| is_recorded(edit));
-        (self.schema.iter().map(Schema::table)).chain(edited.map(|(id, _)| *id))
+        (self.schema.iter().map(SchemaChange::table)).chain(edited.map(|(id, _)| *id))
     }
 
     /// What it costs in the memtables.
@@ -104,7 +104,7 @@ impl<'a> Edit<'a> {
         self.tables.iter().map(charge).sum()
     }
 
-    pub fn of_schema(schema: &'a [Schema]) -> Self {
+    pub fn of_schema(schema: &'a [SchemaChange]) -> Self {
         Self {
             schema,
             ..Self::default()

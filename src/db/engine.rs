@@ -37,8 +37,9 @@ use crate::Result;
 use crate::part::{Packing, PartSettings, RawKey};
 use crate::run::Destination;
 use crate::schema::TableInfo;
-use crate::version::any::TableKey;
-use crate::version::{HeldBounds, Version};
+use crate::schema::index::IndexFunction;
+use crate::version::Version;
+use crate::version::action::OwnedBounds;
 
 pub struct Engine {
     pub folder: Folder,
@@ -59,6 +60,8 @@ pub struct Engine {
     /// Whether the last tick of the clock failed.
     pub(super) is_tick_failing: AtomicBool,
     pub(super) watchers: Watchers,
+    /// Those that the program has supplied, by the id of their index's table.
+    pub(super) index_functions: Mutex<BTreeMap<u64, IndexFunction>>,
     pub(super) presence: Presence,
     pub(super) folder_lock: Mutex<Option<Lock>>,
 }
@@ -84,12 +87,7 @@ impl Engine {
     }
 
     /// Adds a watcher of a range of one table.
-    pub fn watch<K: TableKey + ?Sized>(
-        &self,
-        info: &TableInfo,
-        range: HeldBounds<K>,
-        capacity: usize,
-    ) -> Result<Inbox<K>> {
+    pub fn watch(&self, info: &TableInfo, range: OwnedBounds, capacity: usize) -> Result<Inbox> {
         let inbox = self.watchers.add(info, range, capacity);
         // A closing that this check misses comes later, and ends the watcher.
         self.state.lock().ensure_open().map(|()| inbox)

@@ -161,6 +161,7 @@ impl Engine {
             workers: Workers::new(),
             is_tick_failing: Default::default(),
             watchers: Default::default(),
+            index_functions: Default::default(),
             presence,
             folder_lock: Mutex::default(),
         })

@@ -1,6 +1,7 @@
 //! The engine: it commits writes, compacts tables, and recovers them from their files.
 
 mod apply;
+pub mod binding;
 pub mod catalog;
 pub mod compaction;
 pub mod current;
@@ -13,6 +14,7 @@ pub mod op;
 mod options;
 mod per_thread;
 mod presence;
+pub mod read;
 pub mod recovery;
 mod removals;
 mod state;

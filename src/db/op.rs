@@ -4,7 +4,7 @@
 //! commit = schema* write*                    not both none
 //! schema = 1 info                            creates a table; `TableInfo` says how
 //!        | 2 table                           drops one
-//!        | 6 info                            renames one
+//!        | 6 info                            renames one, or changes what it declares
 //!        | 7 table flag                      turns its compression on, or off with 0
 //! write  = 3 table key value                 a put
 //!        | 4 table key                       a delete
@@ -29,7 +29,7 @@ const DROP: u64 = 2;
 const PUT: u64 = 3;
 const DELETE: u64 = 4;
 const REMOVE: u64 = 5;
-const RENAME: u64 = 6;
+const ALTER: u64 = 6;
 const COMPRESS: u64 = 7;
 
 #[derive(Clone, Copy, Debug)]
@@ -40,11 +40,11 @@ pub struct Write<'a> {
 
 /// A change of which tables there are, or of what they declare.
 #[derive(Clone, Debug)]
-pub enum Schema {
+pub enum SchemaChange {
     Create(Arc<TableInfo>),
     Drop(u64),
-    /// The table with this info's id takes its name.
-    Rename(Arc<TableInfo>),
+    /// The table with this info's id takes its name, value type and indexes.
+    Alter(Arc<TableInfo>),
     /// Whether the table with this id compresses its values.
     Compress(u64, bool),
 }
@@ -93,13 +93,14 @@ impl Intent {
 
     /// That of a commit which has these changes too.
     #[inline]
-    pub fn with_schema(self, schema: &[Schema]) -> Self {
-        match schema
-            .iter()
-            .all(|change| matches!(change, Schema::Drop(_)))
-        {
-            true if schema.is_empty() => self,
+    pub fn with_schema(self, schema: &[SchemaChange]) -> Self {
+        let is_drop = |change: &SchemaChange| matches!(change, SchemaChange::Drop(_));
+        // An index is dropped together with its declaration.
+        let adds =
+            |change: &SchemaChange| !is_drop(change) && !matches!(change, SchemaChange::Alter(_));
+        match schema.iter().any(is_drop) && !schema.iter().any(adds) {
             true => self.freeing_files(),
+            false if schema.is_empty() => self,
             false => Self::Adds,
         }
     }
@@ -132,15 +133,15 @@ pub fn sort_by_table(writes: &mut [Write<'_>]) {
 
 #[derive(Debug)]
 pub struct Commit<'a> {
-    pub schema: Vec<Schema>,
+    pub schema: Vec<SchemaChange>,
     pub writes: ByTable<'a>,
 }
 
-impl Schema {
+impl SchemaChange {
     /// The id of the table that it changes.
     pub fn table(&self) -> u64 {
         match self {
-            Self::Create(info) | Self::Rename(info) => info.id,
+            Self::Create(info) | Self::Alter(info) => info.id,
             Self::Drop(id) | Self::Compress(id, _) => *id,
         }
     }
@@ -155,8 +156,8 @@ impl Schema {
                 put_number(out, DROP);
                 put_number(out, *table);
             }
-            Self::Rename(info) => {
-                put_number(out, RENAME);
+            Self::Alter(info) => {
+                put_number(out, ALTER);
                 info.encode(out);
             }
             Self::Compress(table, is_compressed) => {
@@ -171,7 +172,7 @@ impl Schema {
         match fields.number()? {
             CREATE => TableInfo::parse(fields).map(Arc::new).map(Self::Create),
             DROP => fields.number().map(Self::Drop),
-            RENAME => TableInfo::parse(fields).map(Arc::new).map(Self::Rename),
+            ALTER => TableInfo::parse(fields).map(Arc::new).map(Self::Alter),
             COMPRESS => Some(Self::Compress(fields.number()?, fields.number()? != 0)),
             _ => None,
         }
@@ -240,9 +241,9 @@ impl<'a> Commit<'a> {
         let (mut fields, mut schema, mut is_whole) = (Fields(payload), Vec::new(), true);
         while matches!(
             fields.clone().number(),
-            Some(CREATE | DROP | RENAME | COMPRESS)
+            Some(CREATE | DROP | ALTER | COMPRESS)
         ) {
-            schema.push(Schema::parse(&mut fields)?);
+            schema.push(SchemaChange::parse(&mut fields)?);
         }
         let writes = by_table(std::iter::from_fn(|| {
             let write = (!fields.is_empty()).then(|| Write::parse(&mut fields))?;

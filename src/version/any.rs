@@ -5,53 +5,67 @@ use std::sync::Arc;
 use super::Version;
 use crate::part::RawKey;
 
+/// One of three things, by the type that a table's keys are stored as.
 #[derive(Clone)]
-pub enum AnyVersion {
-    U32(Arc<Version<u32>>),
-    U64(Arc<Version<u64>>),
-    Bytes(Arc<Version<[u8]>>),
+pub enum ByForm<A, B, C> {
+    U32(A),
+    U64(B),
+    Bytes(C),
 }
 
-/// Evaluates an expression on the typed version inside an [`AnyVersion`].
+pub type AnyVersion = ByForm<Arc<Version<u32>>, Arc<Version<u64>>, Arc<Version<[u8]>>>;
+
+/// Evaluates an expression on what a [`ByForm`] holds. It can name the stored key type, and with `map` it
+/// gives a `ByForm` again.
 macro_rules! typed {
-    ($any:expr, $version:ident => $body:expr) => {
+    ($any:expr, $own:ident => $body:expr) => {
+        $crate::version::any::typed!($any, $own: _Stored => $body)
+    };
+    ($any:expr, $own:ident: $stored:ident => $body:expr) => {
         match $any {
-            $crate::version::any::AnyVersion::U32($version) => $body,
-            $crate::version::any::AnyVersion::U64($version) => $body,
-            $crate::version::any::AnyVersion::Bytes($version) => $body,
+            $crate::version::any::ByForm::U32($own) => {
+                type $stored = u32;
+                $body
+            }
+            $crate::version::any::ByForm::U64($own) => {
+                type $stored = u64;
+                $body
+            }
+            $crate::version::any::ByForm::Bytes($own) => {
+                type $stored = [u8];
+                $body
+            }
         }
     };
+    ($any:expr, map $own:ident => $body:expr) => {{
+        use $crate::version::any::ByForm;
+        match $any {
+            ByForm::U32($own) => ByForm::U32($body),
+            ByForm::U64($own) => ByForm::U64($body),
+            ByForm::Bytes($own) => ByForm::Bytes($body),
+        }
+    }};
 }
 
 pub(crate) use typed;
 
-/// A stored key type, as a variant of the enum above.
+/// A stored key type, as a variant of [`AnyVersion`].
 pub trait TableKey: RawKey {
     fn wrap(version: Version<Self>) -> AnyVersion;
     fn version(any: &AnyVersion) -> Option<&Arc<Version<Self>>>;
-    fn version_mut(any: &mut AnyVersion) -> Option<&mut Version<Self>>;
 }
 
 macro_rules! table_key {
     ($key:ty, $variant:ident) => {
         impl TableKey for $key {
             fn wrap(version: Version<Self>) -> AnyVersion {
-                AnyVersion::$variant(Arc::new(version))
+                ByForm::$variant(Arc::new(version))
             }
 
             #[inline]
             fn version(any: &AnyVersion) -> Option<&Arc<Version<Self>>> {
-                if let AnyVersion::$variant(version) = any {
+                if let ByForm::$variant(version) = any {
                     Some(version)
-                } else {
-                    None
-                }
-            }
-
-            #[inline]
-            fn version_mut(any: &mut AnyVersion) -> Option<&mut Version<Self>> {
-                if let AnyVersion::$variant(version) = any {
-                    Some(Arc::make_mut(version))
                 } else {
                     None
                 }

@@ -65,9 +65,13 @@ impl<K: RawKey + ?Sized> Ends<K> {
         }
     }
 
-    /// Keeps `error` for the entries that are left, and gives it back for the one just counted off.
+    /// Keeps `error` for the entries that are left, and gives it back for the one just counted off. A value that
+    /// does not decode is an error of its own entry alone.
     #[cold]
     fn fail(&mut self, error: Error) -> Error {
+        if matches!(error, Error::Undecodable { .. }) {
+            return error;
+        }
         let Range { start, end } = std::mem::take(&mut self.ranks);
         self.failure = Some(Box::new(Failure {
             error: error.duplicate(),
@@ -142,24 +146,18 @@ impl<K: RawKey + ?Sized, const VALUES: bool> Scan<K, VALUES> {
         Some(Err(ends.fail(error)))
     }
 
-    /// The entry after the next `count`, in O(log n).
-    pub fn nth<const BACK: bool, T>(
-        &mut self,
-        count: usize,
-        decode: impl FnOnce(&K, Stored<'_>) -> Result<T>,
-    ) -> Option<Result<T>> {
+    /// Leaves out the next `count` entries, in O(log n). An error takes the place of the one after them.
+    pub fn pass<const BACK: bool>(&mut self, count: usize) -> Result<()> {
         let count = count as u64;
         if count >= self.len() {
             (self.0.ranks, self.0.failure) = (0..0, None);
-            return None;
-        }
-        if let Some(failure) = &mut self.0.failure {
+        } else if let Some(failure) = &mut self.0.failure {
             failure.left -= count;
         } else if let Err(error) = self.skip::<BACK>(count) {
             self.0.count_off::<BACK>(1);
-            return Some(Err(self.0.fail(error)));
+            return Err(self.0.fail(error));
         }
-        self.next::<BACK, T>(decode)
+        Ok(())
     }
 
     /// It has more than `count` entries.

@@ -11,7 +11,7 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use rankstore::dynamic::AnyTable;
+use rankstore::raw::KeyBytes;
 use rankstore::{Damage, Db, Error, Key, Result, Table};
 
 use crate::disk::Disk;
@@ -348,11 +348,7 @@ pub fn exercise(disk: &Disk, index_is_trusted: bool) -> Outcome {
         Ok(db) => {
             for table in db.tables() {
                 let name = &table.name;
-                let agreed = match AnyTable::existing(&db, name).unwrap() {
-                    AnyTable::U32(table) => use_table(&table),
-                    AnyTable::U64(table) => use_table(&table),
-                    AnyTable::Bytes(table) => use_table(&table),
-                };
+                let agreed = use_table(&db.existing_table::<KeyBytes>(name).unwrap());
                 assert!(!sound || matches!(agreed, Ok(true)), "{name}: {agreed:?}");
             }
             assert!(db.stats().is_ok() || !sound);

@@ -5,14 +5,15 @@ use std::fmt::Debug;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use rankstore::dynamic::{AnyKey, AnyTable, KeyType, StoredKey};
-use rankstore::{CustomKey, Error, Key, Table};
+use rankstore::dynamic::{AnyKey, KeyType, ValueType};
+use rankstore::raw::{KeyBytes, Schema};
+use rankstore::{CustomKey, Error, Key};
 use uuid::Uuid;
 
 use crate::{keys_of, manual, open};
 
-fn stored_keys<K: StoredKey>(table: &Table<K>) -> Vec<Vec<u8>> {
-    keys_of(table).into_iter().map(K::into_bytes).collect()
+fn untyped(key_type: KeyType) -> Schema {
+    Schema::new(key_type, ValueType::Bytes)
 }
 
 fn check<K: Key + Debug>(name: &str, ascending: &[K]) {
@@ -30,17 +31,46 @@ fn check<K: Key + Debug>(name: &str, ascending: &[K]) {
     }
 
     let key_type: KeyType = name.parse().unwrap();
-    let stored = match AnyTable::open(&db, "t", &key_type, false).unwrap() {
-        AnyTable::U32(table) => stored_keys(&table),
-        AnyTable::U64(table) => stored_keys(&table),
-        AnyTable::Bytes(table) => stored_keys(&table),
-    };
+    let stored = keys_of(&db.raw_table("t", &untyped(key_type.clone())).unwrap());
     for (bytes, key) in stored.iter().zip(ascending) {
         assert_eq!(
             &key_type.encode(&AnyKey::of::<K>(key.as_key())).unwrap(),
-            bytes
+            &bytes[..]
         );
     }
+}
+
+#[test]
+fn options_sizes_and_durations() {
+    check("u64", &[0, usize::MAX]);
+    check("i64", &[isize::MIN, -1, 1]);
+    check(
+        "duration",
+        &[
+            Duration::ZERO,
+            Duration::new(0, 999_999_999),
+            Duration::new(1, 0),
+            Duration::MAX,
+        ],
+    );
+    check(
+        "option(str)",
+        &[
+            None,
+            Some(String::new()),
+            Some("\0".into()),
+            Some("a".into()),
+        ],
+    );
+    check("option(option(u8))", &[None, Some(None), Some(Some(0_u8))]);
+    check(
+        "(reverse(option(i8)), u8)",
+        &[
+            (Reverse(Some(-1_i8)), 0_u8),
+            (Reverse(None), 0),
+            (Reverse(None), 1),
+        ],
+    );
 }
 
 #[test]
@@ -158,9 +188,7 @@ fn standard_types() {
 #[test]
 fn a_time_that_the_system_would_round_is_refused() {
     let (_folder, db, table) = open::<SystemTime>(manual());
-    let AnyTable::Bytes(stored) = AnyTable::existing(&db, "t").unwrap() else {
-        panic!("a time is stored as a byte string");
-    };
+    let stored = db.existing_table::<KeyBytes>("t").unwrap();
     let key = KeyType::Time.encode(&AnyKey::Time(0, 150)).unwrap();
     stored.insert(&key, "").unwrap();
     match table.first() {
@@ -302,8 +330,11 @@ fn what_is_no_key_type_or_no_key_is_refused() {
         assert!(name.parse::<KeyType>().is_err());
     }
     let (_folder, db, _) = open::<u8>(manual());
-    assert!(AnyTable::open(&db, "one", &KeyType::Tuple(vec![KeyType::U8]), false).is_err());
-    assert!(AnyTable::open(&db, "t", &KeyType::U16, false).is_err());
+    assert!(
+        db.raw_table("one", &untyped(KeyType::Tuple(vec![KeyType::U8])))
+            .is_err()
+    );
+    assert!(db.raw_table("t", &untyped(KeyType::U16)).is_err());
 
     let refusal = |name: &str, key: AnyKey| {
         name.parse::<KeyType>()

@@ -7,6 +7,8 @@ mod compression;
 mod concurrency;
 mod costs;
 mod damaged_values;
+mod first_tries;
+mod indexes;
 mod keys;
 mod large_values;
 mod lifecycle;
@@ -19,6 +21,7 @@ mod slices;
 mod string_keys;
 mod sums;
 mod transactions;
+mod value_types;
 mod watching;
 mod write_lock;
 

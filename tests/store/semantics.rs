@@ -256,7 +256,7 @@ fn nothing_inside_a_transaction_or_an_iteration_deadlocks() {
 fn a_panic_rolls_a_transaction_back() {
     let (_folder, db, table) = open::<u64>(manual());
     let panicked = catch_unwind(AssertUnwindSafe(|| {
-        db.transaction::<(), Error>(|tx| {
+        db.try_transaction::<(), Error>(|tx| {
             tx.insert(&table, 1, "")?;
             panic!("on purpose")
         })

@@ -3,9 +3,8 @@
 use std::marker::PhantomData;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use crate::collections::codec::decode;
-use crate::collections::{Codec, CodecError};
-use crate::{Key, Result};
+use crate::Result;
+use crate::schema::value::{Codec, CodecError, ValueType};
 
 /// It is later than any time, and stands for all from the year 2554 on.
 pub const NEVER: u64 = u64::MAX;
@@ -38,33 +37,57 @@ impl Deadline {
         }
     }
 
-    pub(super) fn to_stored(self) -> [u8; 8] {
+    pub(super) fn to_stored(self) -> u64 {
         match self {
-            Self::At(time) => nanos(time).to_le_bytes(),
-            Self::Never => NEVER.to_le_bytes(),
+            Self::At(time) => nanos(time),
+            Self::Never => NEVER,
         }
     }
 }
 
-/// The deadline that the stored value of `key` starts with.
-#[inline]
-pub fn deadline_in<K: Key>(table: &str, key: K::Ref<'_>, stored: &[u8]) -> Result<u64> {
-    decode::<K, u64>(table, key, &stored[..stored.len().min(size_of::<u64>())])
+impl Codec for Deadline {
+    type In = Self;
+    type Out = Self;
+
+    fn value_type() -> ValueType {
+        ValueType::Deadline
+    }
+
+    fn encode(deadline: &Self, out: &mut Vec<u8>) -> Result<(), CodecError> {
+        u64::encode(&deadline.to_stored(), out)
+    }
+
+    fn decode(bytes: &[u8]) -> Result<Self, CodecError> {
+        u64::decode(bytes).map(Self::from_stored)
+    }
 }
 
-/// Reads what follows the deadline.
+/// The deadline that a stored value starts with, and the rest.
+#[inline]
+pub fn split(stored: &[u8]) -> Result<(u64, &[u8]), CodecError> {
+    let (deadline, rest) = stored.split_first_chunk().ok_or("it has no deadline")?;
+    Ok((u64::from_le_bytes(*deadline), rest))
+}
+
+/// The codec that reads the values of an expiring table without their deadlines. What it writes never expires.
+#[derive(Debug)]
 pub struct AfterDeadline<V>(PhantomData<V>);
 
 impl<V: Codec> Codec for AfterDeadline<V> {
     type In = V::In;
     type Out = V::Out;
 
-    /// The deadline is in `out` already.
+    fn value_type() -> ValueType {
+        <(Deadline, V)>::value_type()
+    }
+
     fn encode(value: &V::In, out: &mut Vec<u8>) -> Result<(), CodecError> {
+        Deadline::encode(&Deadline::Never, out)?;
         V::encode(value, out)
     }
 
+    #[inline]
     fn decode(bytes: &[u8]) -> Result<V::Out, CodecError> {
-        V::decode(bytes.get(size_of::<u64>()..).ok_or("it has no deadline")?)
+        V::decode(split(bytes)?.1)
     }
 }

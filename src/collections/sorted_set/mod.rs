@@ -1,4 +1,4 @@
-//! A sorted set, and its writes. It is a [pair](super::pair) of tables whose places are the scores.
+//! A sorted set, and its writes. It is a table of scores, with a secondary index on them.
 
 mod score;
 mod view;
@@ -10,11 +10,12 @@ use std::sync::Arc;
 pub use score::Score;
 pub use view::{Members, Neighbours, SortedSetView};
 
-use self::view::{positions, score_of, scoring};
-use super::codec::{decode, encode};
-use super::pair::Pair;
-use super::{Batched, Moment, ORDER_SUFFIX, Within};
-use crate::{Batch, Db, Key, Result, Table, Transaction, Value};
+use self::view::{positions, scoring};
+use super::ordered::{Order, Ordered};
+use super::{Batched, CodecError, Moment, Within};
+use crate::schema::key::bytes_of;
+use crate::schema::table_info::ORDER;
+use crate::{Batch, Db, IndexOn, Key, Result, Table, Takes, Transaction};
 
 /// Members of type `M`, each with a score, in the order of those. It behaves as Redis's sorted sets do.
 /// Its reads are those of [`SortedSetView`], which it derefs to.
@@ -40,26 +41,40 @@ use crate::{Batch, Db, Key, Result, Table, Transaction, Value};
 /// ```
 pub struct SortedSet<M: Key, S: Score = f64>(SortedSetView<M, S>);
 
+fn checked<S: Score>(score: Option<S>) -> Result<Option<S>, CodecError> {
+    Ok(score.map(S::checked).transpose()?)
+}
+
+fn incremented<S: Score>(old: Option<S>, by: S) -> Result<Option<S>, CodecError> {
+    Ok(Some(old.unwrap_or_default().plus(by)?))
+}
+
 impl<M: Key, S: Score> SortedSet<M, S> {
-    /// Opens the set `name`, creating it if there is none. It is two tables: `name` and `name/order`.
+    /// Opens the set `name`, creating it if there is none. It is the table `name`, with the index `order`.
     pub fn open(db: &Db, name: &str) -> Result<Self> {
-        Pair::open(db, name, ORDER_SUFFIX).map(Self::new)
+        Ordered::open(db, name, &Self::order()?).map(Self::new)
     }
 
     /// The same in a transaction. After an error, abort that.
     pub fn open_in(tx: &mut Transaction<'_>, name: &str) -> Result<Self> {
-        Pair::open_in(tx, name, ORDER_SUFFIX).map(Self::new)
+        Ordered::open_in(tx, name, &Self::order()?).map(Self::new)
     }
 
-    /// Makes the set's order anew from the scores in the table `name`, and opens it. That mends a set
-    /// after a [`salvage`](crate::salvage), and makes one of a typed table whose values are scores.
+    /// Makes the set's order anew from the scores in the table `name`, and opens it. That makes a set of a
+    /// typed table whose values are scores.
     pub fn rebuild(db: &Db, name: &str) -> Result<Self> {
-        let score =
-            |member: M::Ref<'_>, score: &[u8]| decode::<M, S>(name, member, score)?.checked();
-        Pair::rebuild(db, name, ORDER_SUFFIX, score).map(Self::new)
+        Ordered::rebuild(db, name, &Self::order()?).map(Self::new)
     }
 
-    fn new(tables: Pair<M, S>) -> Self {
+    fn order() -> Result<Order> {
+        Ok(Order {
+            name: ORDER,
+            number: S::type_name().parse()?,
+            on: IndexOn::value(),
+        })
+    }
+
+    fn new(tables: Ordered<M, S>) -> Self {
         Self(SortedSetView {
             tables: Arc::new(tables),
             fixed: None,
@@ -67,15 +82,18 @@ impl<M: Key, S: Score> SortedSet<M, S> {
         })
     }
 
-    /// The table of each member's score, to watch or to sample. Only the set may write to it.
+    /// The table of each member's score, to watch, sample or load. The order follows its writes.
     pub fn table(&self) -> &Table<M> {
-        &self.tables.entries
+        self.tables.table.table()
     }
 
     /// Its reads in a snapshot or a transaction.
     pub fn at(&self, moment: &impl Moment) -> Result<SortedSetView<M, S>> {
         Ok(SortedSetView {
-            fixed: Some(self.tables.at(moment)?),
+            fixed: Some((
+                moment.view(&self.tables.table)?,
+                moment.view(&self.tables.index)?,
+            )),
             ..self.0.clone()
         })
     }
@@ -98,30 +116,56 @@ impl<M: Key, S: Score> SortedSet<M, S> {
 
     /// Gives `member` a score, and returns the one that it had.
     #[doc(alias = "ZADD")]
-    pub fn add(&self, member: M::Ref<'_>, score: S) -> Result<Option<S>> {
-        self.write(|mut set| set.add(member, score))
+    pub fn add<Q>(&self, member: Q, score: S) -> Result<Option<S>>
+    where
+        M: Takes<Q>,
+    {
+        let mut old = None;
+        self.update(member, |own| {
+            old = own;
+            Some(score)
+        })?;
+        Ok(old)
     }
 
     /// Adds to the score of `member`, which is 0 if it is new, and returns the result.
     #[doc(alias = "ZINCRBY")]
-    pub fn increment(&self, member: M::Ref<'_>, by: S) -> Result<S> {
-        self.write(|mut set| set.increment(member, by))
+    pub fn increment<Q>(&self, member: Q, by: S) -> Result<S>
+    where
+        M: Takes<Q>,
+    {
+        let new = self
+            .tables
+            .table
+            .update(member, |old| incremented(old, by))?;
+        Ok(new.unwrap_or_default())
     }
 
     /// Gives `member` what `change` makes of its score, and returns that. `None` stands for no member.
     /// `|old| old.filter(|&old| old > new).or(Some(new))` keeps a best score, as Redis's `GT` does.
-    pub fn update(
+    pub fn update<Q>(
         &self,
-        member: M::Ref<'_>,
+        member: Q,
         change: impl FnOnce(Option<S>) -> Option<S>,
-    ) -> Result<Option<S>> {
-        self.write(|mut set| set.update(member, change))
+    ) -> Result<Option<S>>
+    where
+        M: Takes<Q>,
+    {
+        self.tables.table.update(member, |old| checked(change(old)))
     }
 
     /// Deletes `member`, and returns its score.
     #[doc(alias = "ZREM")]
-    pub fn remove(&self, member: M::Ref<'_>) -> Result<Option<S>> {
-        self.write(|mut set| set.remove(member))
+    pub fn remove<Q>(&self, member: Q) -> Result<Option<S>>
+    where
+        M: Takes<Q>,
+    {
+        let mut old = None;
+        self.update(member, |own| {
+            old = own;
+            None
+        })?;
+        Ok(old)
     }
 
     /// Deletes the members whose score is in `scores`, and returns how many there were.
@@ -150,135 +194,156 @@ impl<M: Key, S: Score> SortedSet<M, S> {
 
     /// Deletes every member, in a time that does not depend on their number.
     pub fn clear(&self) -> Result<()> {
-        self.write(|mut set| set.clear())
+        self.tables.table.clear()
     }
 
-    /// [Compacts](Table::compact) both its tables.
+    /// [Compacts](Table::compact) its table and its order.
     pub fn compact(&self) -> Result<()> {
-        self.tables.compact()
+        self.tables.table.compact()
     }
 }
 
-impl<M: Key, S: Score> Within<'_, '_, SortedSet<M, S>> {
-    /// The score of `member`.
-    pub fn score(&self, member: M::Ref<'_>) -> Result<Option<S>> {
-        let scores = self.collection.table();
-        score_of::<M, S>(scores, member, self.tx.get(scores, member)?)
+impl<'db, M: Key, S: Score> Within<'_, 'db, SortedSet<M, S>> {
+    fn table(&mut self) -> Within<'_, 'db, Table<M, S>> {
+        self.collection.tables.table.within(self.tx)
     }
 
-    /// Returns the old score and the new.
-    fn change(
-        &mut self,
-        member: M::Ref<'_>,
-        change: impl FnOnce(Option<S>) -> Result<Option<S>>,
-    ) -> Result<[Option<S>; 2]> {
-        let old = self.score(member)?.map(S::checked).transpose()?;
-        let new = change(old)?.map(S::checked).transpose()?;
-        if new != old {
-            let (tables, name) = (&self.collection.tables, self.collection.table().name());
-            let bytes = new.map(|new| encode::<M, S>(name, member, &new, Vec::new()));
-            tables.put(self.tx, member, old, new.zip(bytes.transpose()?.as_deref()))?;
-        }
-        Ok([old, new])
+    /// The score of `member`.
+    pub fn score<Q>(&self, member: Q) -> Result<Option<S>>
+    where
+        M: Takes<Q>,
+    {
+        self.tx.get(&self.collection.tables.table, member)
     }
 
     /// See [`SortedSet::add`].
-    pub fn add(&mut self, member: M::Ref<'_>, score: S) -> Result<Option<S>> {
-        self.change(member, |_| Ok(Some(score))).map(|[old, _]| old)
+    pub fn add<Q>(&mut self, member: Q, score: S) -> Result<Option<S>>
+    where
+        M: Takes<Q>,
+    {
+        let mut old = None;
+        self.update(member, |own| {
+            old = own;
+            Some(score)
+        })?;
+        Ok(old)
     }
 
     /// See [`SortedSet::increment`].
-    pub fn increment(&mut self, member: M::Ref<'_>, by: S) -> Result<S> {
-        let [_, new] = self.change(member, |old| old.unwrap_or_default().plus(by).map(Some))?;
+    pub fn increment<Q>(&mut self, member: Q, by: S) -> Result<S>
+    where
+        M: Takes<Q>,
+    {
+        let new = self.table().update(member, |old| incremented(old, by))?;
         Ok(new.unwrap_or_default())
     }
 
     /// See [`SortedSet::update`].
-    pub fn update(
+    pub fn update<Q>(
         &mut self,
-        member: M::Ref<'_>,
+        member: Q,
         change: impl FnOnce(Option<S>) -> Option<S>,
-    ) -> Result<Option<S>> {
-        (self.change(member, |old| Ok(change(old)))).map(|[_, new]| new)
+    ) -> Result<Option<S>>
+    where
+        M: Takes<Q>,
+    {
+        self.table().update(member, |old| checked(change(old)))
     }
 
     /// See [`SortedSet::remove`].
-    pub fn remove(&mut self, member: M::Ref<'_>) -> Result<Option<S>> {
-        self.change(member, |_| Ok(None)).map(|[old, _]| old)
+    pub fn remove<Q>(&mut self, member: Q) -> Result<Option<S>>
+    where
+        M: Takes<Q>,
+    {
+        let mut old = None;
+        self.update(member, |own| {
+            old = own;
+            None
+        })?;
+        Ok(old)
     }
 
     /// See [`SortedSet::remove_by_score`].
     pub fn remove_by_score(&mut self, scores: impl RangeBounds<S>) -> Result<u64> {
         let tables = &self.collection.tables;
-        let members = scoring(&self.tx.view(&tables.order)?, &scores)?;
-        tables.remove_all(self.tx, members.iter().keys())
+        let members = scoring(&self.tx.view(&tables.index)?, &scores)?;
+        tables.remove_all(self.tx, members.iter().keys(), u64::MAX)
     }
 
     /// See [`SortedSet::remove_by_index`].
     pub fn remove_by_index(&mut self, indexes: impl RangeBounds<u64>) -> Result<u64> {
         let (tables, page) = (&self.collection.tables, positions(&indexes));
-        let members = self.tx.view(&tables.order)?.iter()?.keys();
-        tables.remove_all(self.tx, members.skip(page.start).take(page.len()))
+        let mut members = self.tx.view(&tables.index)?.iter()?.keys();
+        members.scan.pass(page.start, false)?;
+        tables.remove_all(self.tx, members, page.len() as u64)
     }
 
     /// See [`SortedSet::pop_first`].
     pub fn pop_first(&mut self) -> Result<Option<(M, S)>> {
-        self.pop(|tx, order| tx.pop_first(order))
+        self.pop(false)
     }
 
     /// See [`SortedSet::pop_last`].
     pub fn pop_last(&mut self) -> Result<Option<(M, S)>> {
-        self.pop(|tx, order| tx.pop_last(order))
+        self.pop(true)
     }
 
-    /// Lets `take` remove a member from the order, and deletes its score.
-    fn pop(
-        &mut self,
-        take: impl FnOnce(&mut Transaction<'_>, &Table<(S, M)>) -> Result<Option<((S, M), Value)>>,
-    ) -> Result<Option<(M, S)>> {
-        let tables = &self.collection.tables;
-        self.tx.atomically(|tx| {
-            let Some(((score, member), _)) = take(tx, &tables.order)? else {
-                return Ok(None);
-            };
-            tx.remove(&tables.entries, member.as_key())?;
-            Ok(Some((member, score)))
-        })
+    fn pop(&mut self, is_back: bool) -> Result<Option<(M, S)>> {
+        let order = self.tx.view(&self.collection.tables.index)?;
+        let found = Members::<M, S>::new(&order, order.iter()?, is_back)
+            .next()
+            .transpose()?;
+        if let Some((member, _)) = &found {
+            self.tx
+                .delete(&self.collection.tables.table, member.as_key())?;
+        }
+        Ok(found)
     }
 
     /// See [`SortedSet::clear`].
     pub fn clear(&mut self) -> Result<()> {
-        self.collection.tables.clear(self.tx)
+        self.tx.clear(&self.collection.tables.table)
     }
 }
 
-/// These have to read, which they do during the commit.
 impl<M: Key, S: Score> Batched<'_, SortedSet<M, S>> {
-    fn defer<T>(
-        &mut self,
-        member: M::Ref<'_>,
-        write: impl FnOnce(Within<'_, '_, SortedSet<M, S>>, M::Ref<'_>) -> Result<T>
-        + Send
-        + Sync
-        + 'static,
-    ) {
-        let (set, member) = (self.collection.clone(), M::from_key(member));
-        (self.batch).defer(move |tx| write(set.within(tx), member?.as_key()).map(drop));
-    }
-
     /// Gives `member` a score.
-    pub fn add(&mut self, member: M::Ref<'_>, score: S) {
-        self.defer(member, move |mut set, member| set.add(member, score));
+    pub fn add<Q>(&mut self, member: Q, score: S)
+    where
+        M: Takes<Q>,
+    {
+        match score.checked() {
+            Ok(score) => self
+                .collection
+                .tables
+                .table
+                .batched(self.batch)
+                .insert(member, &score),
+            Err(refusal) => self.batch.defer(|_| Err(refusal)),
+        }
     }
 
     /// Adds to the score of `member`.
-    pub fn increment(&mut self, member: M::Ref<'_>, by: S) {
-        self.defer(member, move |mut set, member| set.increment(member, by));
+    pub fn increment<Q>(&mut self, member: Q, by: S)
+    where
+        M: Takes<Q>,
+    {
+        let (table, member) = (
+            self.collection.tables.table.clone(),
+            bytes_of::<M, Q>(&member).as_ref().to_vec(),
+        );
+        self.batch.defer(move |tx| {
+            tx.change::<S, S, _>(table.binding(), &member, |old| incremented(old, by))
+                .map(drop)
+        });
     }
 
     /// Deletes `member`.
-    pub fn remove(&mut self, member: M::Ref<'_>) {
-        self.defer(member, move |mut set, member| set.remove(member));
+    pub fn remove<Q>(&mut self, member: Q)
+    where
+        M: Takes<Q>,
+    {
+        self.batch.remove(&self.collection.tables.table, member);
     }
 }
 

@@ -2,23 +2,26 @@
 
 use std::fmt;
 use std::iter::FusedIterator;
+use std::marker::PhantomData;
 use std::ops::{Bound, Range, RangeBounds};
 use std::sync::Arc;
 
 use super::Score;
-use crate::collections::codec::decode;
-use crate::collections::entries::{iterator, nth_from};
-use crate::collections::pair::{Pair, Views};
-use crate::{Iter, Key, Keys, Result, Slice, Value, View};
+use crate::collections::ordered::{Ordered, between};
+use crate::db::read::{Contents, Reader};
+use crate::raw::KeyBytes;
+use crate::schema::key::dynamic::decoded;
+use crate::schema::key::{Packed, bytes_of};
+use crate::{Iter, Key, Keys, Result, Slice, TableInfo, Takes, View};
 
 /// The reads of a [`SortedSet`](super::SortedSet), in ascending order of score unless it is
 /// [`descending`](Self::descending). Members with one score are in their own order.
 ///
 /// A member's *index* is how many come before it, so the first has index 0. Redis calls that its rank.
 pub struct SortedSetView<M: Key, S: Score = f64> {
-    pub(super) tables: Arc<Pair<M, S>>,
+    pub(super) tables: Arc<Ordered<M, S>>,
     /// With none, each read sees the latest commit.
-    pub(super) fixed: Option<Views<M, S>>,
+    pub(super) fixed: Option<(View<M, S>, View<KeyBytes>)>,
     pub(super) is_descending: bool,
 }
 
@@ -32,27 +35,91 @@ pub struct Neighbours<M, S> {
     pub members: Vec<(M, S)>,
 }
 
-/// The members of a [`SortedSetView`] with their scores. It is like [`Entries`](crate::collections::Entries)
+/// The members of a [`SortedSetView`] with their scores. It is like an [`Iter`]
 /// in all else.
 #[must_use]
 pub struct Members<M: Key, S: Score = f64> {
-    stored: Keys<(S, M)>,
+    keys: Keys<KeyBytes>,
+    /// That of the order's table.
+    order: Arc<TableInfo>,
     is_descending: bool,
+    types: PhantomData<fn() -> (M, S)>,
 }
 
 impl<M: Key, S: Score> Members<M, S> {
-    #[inline]
-    fn take_after(&mut self, n: usize, from_back: bool) -> Option<Result<(M, S)>> {
-        let key = nth_from(&mut self.stored, n, from_back != self.is_descending)?;
-        Some(key.map(|(score, member)| (member, score)))
+    pub(super) fn new(
+        order: &View<KeyBytes>,
+        entries: Iter<KeyBytes>,
+        is_descending: bool,
+    ) -> Self {
+        Self {
+            keys: entries.keys(),
+            order: Arc::clone(&order.binding().info),
+            is_descending,
+            types: PhantomData,
+        }
     }
 
-    fn left(&self) -> usize {
-        self.stored.len()
+    /// The item that follows `n` others at one end.
+    #[inline]
+    fn take_after(&mut self, n: usize, from_back: bool) -> Option<Result<(M, S)>> {
+        let key = match (from_back != self.is_descending, n) {
+            (false, 0) => self.keys.next(),
+            (false, n) => self.keys.nth(n),
+            (true, 0) => self.keys.next_back(),
+            (true, n) => self.keys.nth_back(n),
+        };
+        Some(key?.and_then(|key| Ok((decoded(&self.order.row_key(&key)?)?, decoded(&key)?))))
     }
 }
 
-iterator!(Members<M, S: Score> => (M, S));
+impl<M: Key, S: Score> Iterator for Members<M, S> {
+    type Item = Result<(M, S)>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.take_after(0, false)
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.keys.size_hint()
+    }
+
+    fn nth(&mut self, n: usize) -> Option<Self::Item> {
+        self.take_after(n, false)
+    }
+
+    fn count(self) -> usize {
+        self.len()
+    }
+
+    fn last(mut self) -> Option<Self::Item> {
+        self.next_back()
+    }
+}
+
+impl<M: Key, S: Score> DoubleEndedIterator for Members<M, S> {
+    #[inline]
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.take_after(0, true)
+    }
+
+    fn nth_back(&mut self, n: usize) -> Option<Self::Item> {
+        self.take_after(n, true)
+    }
+}
+
+impl<M: Key, S: Score> ExactSizeIterator for Members<M, S> {}
+
+impl<M: Key, S: Score> FusedIterator for Members<M, S> {}
+
+impl<M: Key, S: Score> fmt::Debug for Members<M, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Members")
+            .field("len", &self.len())
+            .finish_non_exhaustive()
+    }
+}
 
 /// Indexes as positions for an iterator.
 pub(super) fn positions(indexes: &impl RangeBounds<u64>) -> Range<usize> {
@@ -67,70 +134,56 @@ pub(super) fn positions(indexes: &impl RangeBounds<u64>) -> Range<usize> {
 }
 
 /// The part of a set's order whose scores lie in `scores`.
-pub(super) fn scoring<M: Key, S: Score>(
-    order: &View<(S, M)>,
+pub(super) fn scoring<S: Score>(
+    order: &View<KeyBytes>,
     scores: &impl RangeBounds<S>,
-) -> Result<Slice<(S, M)>> {
-    let prefix = |bound: Bound<&S>| match bound {
-        Bound::Included(score) => score.checked().map(|score| Bound::Included((score,))),
-        Bound::Excluded(score) => score.checked().map(|score| Bound::Excluded((score,))),
+) -> Result<Slice<KeyBytes>> {
+    let checked = |bound: Bound<&S>| match bound {
+        Bound::Included(score) => score.checked().map(Bound::Included),
+        Bound::Excluded(score) => score.checked().map(Bound::Excluded),
         Bound::Unbounded => Ok(Bound::Unbounded),
     };
-    order.prefix_range::<(S,)>((prefix(scores.start_bound())?, prefix(scores.end_bound())?))
-}
-
-/// The score that the table `scores` has `stored` for a member.
-#[inline]
-pub(super) fn score_of<M: Key, S: Score>(
-    scores: &View<M>,
-    member: M::Ref<'_>,
-    stored: Option<Value>,
-) -> Result<Option<S>> {
-    (stored.map(|score| decode::<M, S>(scores.name(), member, &score))).transpose()
+    between(
+        order,
+        [checked(scores.start_bound())?, checked(scores.end_bound())?],
+    )
 }
 
 impl<M: Key, S: Score> SortedSetView<M, S> {
     #[inline]
-    fn scores(&self) -> &View<M> {
-        (self.fixed.as_ref()).map_or(&self.tables.entries, |(scores, _)| scores)
+    fn scores(&self) -> &View<M, S> {
+        (self.fixed.as_ref()).map_or(&self.tables.table, |(scores, _)| scores)
     }
 
     #[inline]
-    fn order(&self) -> &View<(S, M)> {
-        (self.fixed.as_ref()).map_or(&self.tables.order, |(_, order)| order)
+    fn order(&self) -> &View<KeyBytes> {
+        (self.fixed.as_ref()).map_or(&self.tables.index, |(_, order)| order)
     }
 
-    /// Gives `read` the index of `member`, and the order that it has that index in.
+    /// The index of `member`, and the state of the order that it has that index in.
     #[inline]
-    fn indexed<T>(
-        &self,
-        member: M::Ref<'_>,
-        read: impl FnOnce(u64, &View<(S, M)>) -> Result<T>,
-    ) -> Result<Option<T>> {
-        let now;
-        let (scores, order) = match &self.fixed {
-            Some(fixed) => fixed,
-            None => {
-                now = self.tables.at(&self.tables.db.snapshot())?;
-                &now
-            }
-        };
-        let Some(score) = score_of::<M, S>(scores, member, scores.get(member)?)? else {
+    fn indexed(&self, member: &[u8]) -> Result<Option<(u64, Contents)>> {
+        let (order, table) = (self.order().reader.contents()?, self.scores().binding());
+        let score = order
+            .rows
+            .as_ref()
+            .map_or(Ok(None), |rows| rows.version.get(member))?;
+        let Some(score) = table.decode_found::<S>(member, score)? else {
             return Ok(None);
         };
-        let through = order.rank((score.checked()?, member))?;
+        let mut key = Packed::new();
+        S::pack_into(score.checked()?, &mut key);
+        table.info.keys.append_part(member, &mut key);
+        let through = order.version.rank(&key)?;
         let index = match self.is_descending {
-            true => order.len()?.saturating_sub(through),
+            true => order.version.len().saturating_sub(through),
             false => through.saturating_sub(1),
         };
-        read(index, order).map(Some)
+        Ok(Some((index, order)))
     }
 
-    fn members(&self, stored: Iter<(S, M)>) -> Members<M, S> {
-        Members {
-            stored: stored.keys(),
-            is_descending: self.is_descending,
-        }
+    fn members(&self, entries: Iter<KeyBytes>) -> Members<M, S> {
+        Members::new(self.order(), entries, self.is_descending)
     }
 
     /// The same reads from the highest score down, as a leaderboard shows them.
@@ -156,14 +209,22 @@ impl<M: Key, S: Score> SortedSetView<M, S> {
     /// The score of `member`.
     #[doc(alias = "ZSCORE")]
     #[inline]
-    pub fn score(&self, member: M::Ref<'_>) -> Result<Option<S>> {
-        score_of(self.scores(), member, self.scores().get(member)?)
+    pub fn score<Q>(&self, member: Q) -> Result<Option<S>>
+    where
+        M: Takes<Q>,
+    {
+        self.scores().get(member)
     }
 
     /// How many members come before `member`.
     #[doc(alias("rank", "ZRANK", "ZREVRANK"))]
-    pub fn index(&self, member: M::Ref<'_>) -> Result<Option<u64>> {
-        self.indexed(member, |index, _| Ok(index))
+    pub fn index<Q>(&self, member: Q) -> Result<Option<u64>>
+    where
+        M: Takes<Q>,
+    {
+        Ok(self
+            .indexed(bytes_of::<M, Q>(&member).as_ref())?
+            .map(|(index, _)| index))
     }
 
     /// The members that have these indexes, with their scores. Any page costs what the first does.
@@ -172,7 +233,7 @@ impl<M: Key, S: Score> SortedSetView<M, S> {
         self.page_of(self.order(), positions(&indexes))
     }
 
-    fn page_of(&self, order: &View<(S, M)>, page: Range<usize>) -> Result<Vec<(M, S)>> {
+    fn page_of(&self, order: &View<KeyBytes>, page: Range<usize>) -> Result<Vec<(M, S)>> {
         let mut members = self.members(order.iter()?);
         let mut taken =
             Vec::with_capacity(page.len().min(members.len().saturating_sub(page.start)));
@@ -186,18 +247,20 @@ impl<M: Key, S: Score> SortedSetView<M, S> {
     }
 
     /// The page around `member`, with up to `each_side` others before it and after it.
-    pub fn neighbours(
-        &self,
-        member: M::Ref<'_>,
-        each_side: u64,
-    ) -> Result<Option<Neighbours<M, S>>> {
-        self.indexed(member, |index, order| {
+    pub fn neighbours<Q>(&self, member: Q, each_side: u64) -> Result<Option<Neighbours<M, S>>>
+    where
+        M: Takes<Q>,
+    {
+        let found = self.indexed(bytes_of::<M, Q>(&member).as_ref())?;
+        let around = |(index, order): (u64, Contents)| {
+            let order = &View::new(Reader::fixed(Arc::clone(self.order().binding()), order));
             let indexes = index.saturating_sub(each_side)..=index.saturating_add(each_side);
             Ok(Neighbours {
                 first_index: *indexes.start(),
                 members: self.page_of(order, positions(&indexes))?,
             })
-        })
+        };
+        found.map(around).transpose()
     }
 
     /// How many members have a score in `scores`.

@@ -10,7 +10,6 @@ use super::scheduler::{Aim, Job, Purpose};
 use crate::Result;
 use crate::db::engine::Engine;
 use crate::db::state::State;
-use crate::schema::TableInfo;
 use crate::version::any::typed;
 
 /// What a waiting caller does next.
@@ -126,13 +125,12 @@ impl Engine {
     }
 
     /// Makes one run of all that was written to a table.
-    pub fn compact(&self, info: &TableInfo) -> Result<()> {
+    pub fn compact(&self, id: u64) -> Result<()> {
         self.with_room_for_upkeep(&mut self.state.lock(), |state| {
-            self.flush_memtables(state, Some(info.id))?;
-            state.catalog.ensure_has(info)?;
+            self.flush_memtables(state, Some(id))?;
             // The usual compactions take several parts, which the reserve has no room for.
-            self.rewrite_dead(state, info.id, Effort::Complete);
-            self.serve(state, info.id, Demand::Manual)?;
+            self.rewrite_dead(state, id, Effort::Complete);
+            self.serve(state, id, Demand::Manual)?;
             self.publish_now(state)
         })
     }

@@ -4,10 +4,10 @@
 //! says so, and commits are left out until the watcher has taken that. So whatever it reads then
 //! shows them all.
 
-use std::borrow::{Borrow, Cow};
+use std::borrow::Cow;
 use std::collections::btree_map::{BTreeMap, Entry};
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
-use std::ops::{Range, RangeBounds};
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
@@ -16,24 +16,23 @@ use parking_lot::Mutex;
 use rankstore_storage::Process;
 
 use crate::Result;
-use crate::db::op::{Schema, Write};
-use crate::part::RawKey;
-use crate::run::Run;
+use crate::db::op::{SchemaChange, Write};
 use crate::schema::TableInfo;
-use crate::version::HeldBounds;
-use crate::version::action::Action;
-use crate::version::any::{AnyVersion, TableKey};
+use crate::schema::key::{Packable, with_turned};
+use crate::version::action::{Action, OwnedBounds, borrow_bounds};
+use crate::version::any::{AnyVersion, typed};
 
 /// What one commit did in a watcher's range.
-pub struct Excerpt<K: RawKey + ?Sized> {
+pub struct Excerpt {
     /// As the log has them.
     pub writes: Vec<u8>,
-    /// After those come these entries of a large commit's run.
-    pub entries: Option<(Run<K>, Range<usize>)>,
+    pub key_width: Option<usize>,
+    /// After those come these entries of a large commit's run, which is the version's only one.
+    pub entries: Option<(AnyVersion, Range<usize>)>,
 }
 
-pub enum Message<K: RawKey + ?Sized> {
-    Commit(Excerpt<K>),
+pub enum Message {
+    Commit(Excerpt),
     FellBehind,
 }
 
@@ -44,14 +43,14 @@ struct Backlog {
 }
 
 /// The watcher's end of its queue.
-pub struct Inbox<K: RawKey + ?Sized> {
-    messages: mpsc::Receiver<Message<K>>,
+pub struct Inbox {
+    messages: mpsc::Receiver<Message>,
     process: Process,
     backlog: Arc<Backlog>,
 }
 
-impl<K: RawKey + ?Sized> Inbox<K> {
-    pub fn take(&self, timeout: Duration) -> Result<Message<K>, mpsc::RecvTimeoutError> {
+impl Inbox {
+    pub fn take(&self, timeout: Duration) -> Result<Message, mpsc::RecvTimeoutError> {
         if !self.process.is_current() {
             return Err(mpsc::RecvTimeoutError::Disconnected);
         }
@@ -64,20 +63,16 @@ impl<K: RawKey + ?Sized> Inbox<K> {
     }
 }
 
-struct Subscription<K: RawKey + ?Sized> {
-    range: HeldBounds<K>,
+struct Subscription {
+    /// By the bytes that keys sort as.
+    range: OwnedBounds,
+    key_width: Option<usize>,
     capacity: usize,
-    messages: mpsc::Sender<Message<K>>,
+    messages: mpsc::Sender<Message>,
     backlog: Arc<Backlog>,
 }
 
-/// A subscription, whichever stored key type it has.
-trait Listener: Send {
-    fn hear(&self, writes: &[Write<'_>], run: Option<&AnyVersion>);
-    fn is_abandoned(&self) -> bool;
-}
-
-impl<K: TableKey + ?Sized> Listener for Subscription<K> {
+impl Subscription {
     fn hear(&self, writes: &[Write<'_>], run: Option<&AnyVersion>) {
         let Backlog { commits, is_behind } = &*self.backlog;
         // It is a write, so that the watcher's own, which comes later, is ordered after this commit.
@@ -102,36 +97,36 @@ impl<K: TableKey + ?Sized> Listener for Subscription<K> {
     fn is_abandoned(&self) -> bool {
         Arc::strong_count(&self.backlog) == 1
     }
-}
 
-impl<K: TableKey + ?Sized> Subscription<K> {
     /// `None` if the commit does not touch the range.
-    fn excerpt(
-        &self,
-        writes: &[Write<'_>],
-        run: Option<&AnyVersion>,
-    ) -> Result<Option<Excerpt<K>>> {
-        let (range, mut encoded) = (self.range.borrowed(), Vec::new());
+    fn excerpt(&self, writes: &[Write<'_>], run: Option<&AnyVersion>) -> Result<Option<Excerpt>> {
+        let (range, mut encoded) = (borrow_bounds(&self.range), Vec::new());
         for write in writes {
-            let is_within = match write.action {
-                Action::Put(key, _) | Action::Delete(key) => {
-                    RangeBounds::<K>::contains(&range, K::lend(key).borrow())
-                }
-                Action::Remove(bounds) => meet(range, HeldBounds::<K>::parse(bounds)?.borrowed()),
+            let written = match write.action {
+                Action::Put(key, _) | Action::Delete(key) => (Included(key), Included(key)),
+                Action::Remove(bounds) => bounds,
             };
-            if is_within {
+            if with_turned(written, self.key_width, |written| meet(range, written)) {
                 write.encode(&mut encoded);
             }
         }
         let mut entries = None;
-        if let Some(version) = run.and_then(K::version) {
-            let mut windows = version.windows(range.0, range.1)?;
-            if version.has_visible(&windows) {
-                entries = version.runs.last().cloned().zip(windows.pop());
-            }
+        if let Some(run) = run {
+            typed!(run, version: K => {
+                let mut windows = K::with_bounds(range, |start, end| version.windows(start, end))?;
+                if version.has_visible(&windows) {
+                    entries = windows.pop().map(|window| (run.clone(), window));
+                }
+            });
         }
         let writes = encoded;
-        Ok((!writes.is_empty() || entries.is_some()).then_some(Excerpt { writes, entries }))
+        Ok(
+            (!writes.is_empty() || entries.is_some()).then_some(Excerpt {
+                writes,
+                key_width: self.key_width,
+                entries,
+            }),
+        )
     }
 }
 
@@ -146,8 +141,8 @@ fn meet<K: Ord + ?Sized>(a: (Bound<&K>, Bound<&K>), b: (Bound<&K>, Bound<&K>)) -
         })
 }
 
-/// A listener, with the name that it knows its table by.
-type Named = (String, Box<dyn Listener>);
+/// A subscription, with the name that it knows its table by.
+type Named = (String, Subscription);
 
 #[derive(Default)]
 pub struct Watchers {
@@ -158,15 +153,11 @@ pub struct Watchers {
 }
 
 impl Watchers {
-    pub fn add<K: TableKey + ?Sized>(
-        &self,
-        table: &TableInfo,
-        range: HeldBounds<K>,
-        capacity: usize,
-    ) -> Inbox<K> {
+    pub fn add(&self, table: &TableInfo, range: OwnedBounds, capacity: usize) -> Inbox {
         let ((sender, messages), backlog) = (mpsc::channel(), Arc::default());
         let subscription = Subscription {
             range,
+            key_width: table.key_width,
             capacity,
             messages: sender,
             backlog: Arc::clone(&backlog),
@@ -174,10 +165,10 @@ impl Watchers {
         let mut tables = self.tables.lock();
         let own = tables.entry(table.id).or_default();
         if own.len() == own.capacity() {
-            own.retain(|(_, listener)| !listener.is_abandoned());
+            own.retain(|(_, subscription)| !subscription.is_abandoned());
             own.reserve(own.len());
         }
-        own.push((table.name.clone(), Box::new(subscription)));
+        own.push((table.name.clone(), subscription));
         self.has_any.store(true, Relaxed);
         Inbox {
             messages,
@@ -196,16 +187,16 @@ impl Watchers {
     #[cold]
     pub fn tell<'a>(
         &self,
-        schema: &[Schema],
+        schema: &[SchemaChange],
         changed: impl Iterator<Item = (u64, Cow<'a, [Write<'a>]>, Option<&'a AnyVersion>)>,
     ) {
         let mut tables = self.tables.lock();
         let mut names = BTreeMap::new();
         for change in schema {
             match change {
-                Schema::Create(_) | Schema::Compress(..) => {}
-                Schema::Drop(id) => drop(tables.remove(id)),
-                Schema::Rename(info) => drop(names.insert(info.id, &info.name)),
+                SchemaChange::Create(_) | SchemaChange::Compress(..) => {}
+                SchemaChange::Drop(id) => drop(tables.remove(id)),
+                SchemaChange::Alter(info) => drop(names.insert(info.id, &info.name)),
             }
         }
         let mut retain = |table: u64, keep: &dyn Fn(&Named) -> bool| {
@@ -217,9 +208,9 @@ impl Watchers {
             }
         };
         for (table, writes, run) in changed {
-            retain(table, &|(_, listener)| {
-                listener.hear(&writes, run);
-                !listener.is_abandoned()
+            retain(table, &|(_, subscription)| {
+                subscription.hear(&writes, run);
+                !subscription.is_abandoned()
             });
         }
         // One that knows the new name has come since readers saw the commit.

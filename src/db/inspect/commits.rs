@@ -6,14 +6,15 @@ use std::ops::Bound;
 use rankstore_storage::log::{self, Found, Stretch};
 
 use super::survey::{FoundTable, Survey};
-use crate::db::op::{Commit, Schema, Write};
+use crate::Result;
+use crate::db::op::{Commit, SchemaChange, Write};
 use crate::db::recovery::commits::unintelligible;
 use crate::db::recovery::manifest::Manifest;
 use crate::part::amount_of;
 use crate::schema::TableInfo;
+use crate::schema::key::dynamic::KeyType;
 use crate::schema::table_info::COUNTER_LIMIT;
 use crate::version::action::Action;
-use crate::{Key, Result};
 
 impl Survey {
     pub(super) fn read_log(&mut self, manifest: &Manifest, stretch: Stretch) -> Result<()> {
@@ -50,24 +51,26 @@ impl Survey {
     }
 
     /// `None` if the change makes no sense.
-    fn alter(&mut self, manifest: &Manifest, position: u64, change: &Schema) -> Option<()> {
+    fn alter(&mut self, manifest: &Manifest, position: u64, change: &SchemaChange) -> Option<()> {
         let info = match change {
-            Schema::Create(info) | Schema::Rename(info) => TableInfo::clone(info),
-            Schema::Drop(table) => {
+            SchemaChange::Create(info) | SchemaChange::Alter(info) => TableInfo::clone(info),
+            SchemaChange::Drop(table) => {
                 self.tables.entry(*table).and_modify(|t| t.dropped = true);
                 return Some(());
             }
-            Schema::Compress(table, is_compressed) => {
+            SchemaChange::Compress(table, is_compressed) => {
                 (self.tables.entry(*table))
                     .and_modify(|table| table.is_compressed = *is_compressed);
                 return Some(());
             }
         };
-        let is_taken = |table: &FoundTable| !table.dropped && table.info.name == info.name;
+        let is_taken = |table: &FoundTable| {
+            !table.dropped && table.info.name == info.name && table.info.id != info.id
+        };
         let is_free = !self.tables.values().any(is_taken);
         let last = self.tables.keys().next_back();
         let next = manifest.next_table.max(last.map_or(0, |id| id + 1));
-        let is_rename = matches!(change, Schema::Rename(_));
+        let is_rename = matches!(change, SchemaChange::Alter(_));
         match self.tables.get_mut(&info.id) {
             Some(table) if is_rename && !table.dropped && table.info.is_like(&info) => {
                 let is_allowed = is_free || self.tables_in_doubt;
@@ -122,10 +125,7 @@ impl Survey {
 fn nameless(id: u64) -> FoundTable {
     let info = TableInfo {
         name: substitute_name(id),
-        key_type: <Vec<u8>>::type_name(),
-        is_summed: false,
-        id,
-        key_width: None,
+        ..TableInfo::of_keys(id, KeyType::Bytes)
     };
     FoundTable {
         is_nameless: true,

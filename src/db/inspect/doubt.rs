@@ -2,15 +2,14 @@
 //!
 //! Bounds are kept as bytes that sort as the keys do: a stored number is turned big-endian.
 
-use std::borrow::Borrow;
 use std::fmt;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 use crate::part::RawKey;
-use crate::schema::key::dynamic::AnyKey;
-use crate::schema::key::kind_of;
-use crate::schema::{TableInfo, key};
-use crate::{Error, Key, Result};
+use crate::schema::TableInfo;
+use crate::schema::key::Turned;
+use crate::schema::key::dynamic::decoded;
+use crate::{Key, Result};
 
 /// What may be wrong with the keys of a [`DoubtfulRange`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,14 +40,6 @@ enum Cut {
     AfterAll,
 }
 
-/// From stored bytes to sorting ones, and back.
-fn turned<K: RawKey + ?Sized>(bytes: &[u8]) -> Vec<u8> {
-    match K::WIDTH {
-        Some(_) => bytes.iter().rev().copied().collect(),
-        None => bytes.to_vec(),
-    }
-}
-
 impl DoubtfulRange {
     pub(super) fn new<K: RawKey + ?Sized>(
         table: &TableInfo,
@@ -57,7 +48,7 @@ impl DoubtfulRange {
     ) -> Self {
         let cut = |bound: Bound<&K>, is_end: bool| match bound {
             Included(key) | Excluded(key) => Cut::Beside {
-                key: turned::<K>(key.bytes()),
+                key: Turned::new(key.bytes(), K::WIDTH).bytes().into(),
                 after: is_end == matches!(bound, Included(_)),
             },
             Unbounded if is_end => Cut::AfterAll,
@@ -91,12 +82,8 @@ impl DoubtfulRange {
 
     /// Its start and end. Fails unless `K` is the table's key type.
     pub fn bounds<K: Key>(&self) -> Result<(Bound<K>, Bound<K>)> {
-        self.table.ensure_kind(&kind_of::<K>(false))?;
-        let decode = |key: &[u8]| {
-            let raw = K::Raw::parse(&turned::<K::Raw>(key));
-            let misfit = || Error::invalid("a key does not have the width of its table");
-            key::decoded(raw.ok_or_else(misfit)?.borrow())
-        };
+        self.table.ensure_keys_of::<K>()?;
+        let decode = decoded::<K>;
         let bound = |cut: &Cut, is_end: bool| match cut {
             Cut::Beside { key, after } if *after == is_end => decode(key).map(Included),
             Cut::Beside { key, .. } => decode(key).map(Excluded),
@@ -111,7 +98,7 @@ impl fmt::Display for DoubtfulRange {
         if (&self.start, &self.end) == (&Cut::BeforeAll, &Cut::AfterAll) {
             return f.write_str("all keys");
         }
-        let show = |bytes: &[u8]| AnyKey::stored(&self.table.key_type, bytes);
+        let show = |bytes: &[u8]| self.table.show(bytes);
         if let Cut::Beside { key, after } = &self.start {
             write!(f, "{} {} ", show(key), if *after { "<" } else { "<=" })?;
         }

@@ -4,6 +4,7 @@
 mod commits;
 mod damage;
 mod doubt;
+mod indexes;
 mod orphans;
 mod salvage;
 mod survey;

@@ -4,11 +4,12 @@
 //! recovery gives them their weights over what was saved.
 
 use std::borrow::Borrow;
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::Bound::{self, Unbounded};
 use std::path::Path;
 
 use super::commits::substitute_name;
+use super::indexes::{leave_out_doubtful, rebuild};
 use super::survey::{FoundTable, Survey};
 use super::walk::walk;
 use super::{Damage, Doubt, DoubtfulRange};
@@ -18,7 +19,6 @@ use crate::db::recovery::follow::recover_beside_writer;
 use crate::db::recovery::replay::Known;
 use crate::part::{Packing, RawKey, TOMBSTONE};
 use crate::run::Older;
-use crate::version::any::typed;
 use crate::{Options, Result};
 
 /// What [`salvage`] saved, and what it could not.
@@ -29,6 +29,9 @@ pub struct Salvage {
     pub tables: Vec<SalvagedTable>,
     /// Whether whole tables may be missing, or be back after they were dropped.
     pub tables_in_doubt: bool,
+    /// The secondary indexes that were in doubt and could not be made again, each as `TABLE/INDEX`. They are on a function,
+    /// or were unique and no longer are. All others in doubt were made again from the rows that were saved.
+    pub lost_indexes: Vec<String>,
     /// The faults that it met. It reads no index or filter, so [`verify`](crate::verify) may find more.
     pub damage: Vec<Damage>,
 }
@@ -48,7 +51,9 @@ pub struct SalvagedTable {
 impl Salvage {
     /// Whether the new database holds exactly what the old one did.
     pub fn is_complete(&self) -> bool {
-        !self.tables_in_doubt && self.tables.iter().all(|table| table.doubts.is_empty())
+        !self.tables_in_doubt
+            && self.lost_indexes.is_empty()
+            && self.tables.iter().all(|table| table.doubts.is_empty())
     }
 }
 
@@ -82,28 +87,33 @@ impl Options {
         make_names_unique(&mut tables);
 
         let mut draft = Draft::begin(&survey.folder, &dest, self)?;
-        let mut doubts = Vec::new();
+        let mut doubts = BTreeMap::new();
         for table in &tables {
-            doubts.push(match table.info.key_width {
-                Some(4) => survey.copy::<u32>(table, &mut draft)?,
-                Some(_) => survey.copy::<u64>(table, &mut draft)?,
-                None => survey.copy::<[u8]>(table, &mut draft)?,
-            });
+            doubts.insert(
+                table.info.id,
+                match table.info.key_width {
+                    Some(4) => survey.copy::<u32>(table, &mut draft)?,
+                    Some(_) => survey.copy::<u64>(table, &mut draft)?,
+                    None => survey.copy::<[u8]>(table, &mut draft)?,
+                },
+            );
         }
         survey.ensure_reliable()?;
         draft.write_log(&std::mem::take(&mut survey.commits))?;
+        let left_out = leave_out_doubtful(draft.tables(), |id| !doubts[&id].is_empty());
         draft.publish()?;
+        let lost_indexes = rebuild(&dest, self, left_out)?;
 
         let saved = recover_beside_writer(&dest, self, Known::only(&Catalog::default()))?.catalog;
-        let saved = saved.tables().zip(doubts);
-        let mut tables = Vec::from_iter(saved.map(|(table, doubts)| SalvagedTable {
+        let mut tables = Vec::from_iter(saved.tables().map(|table| SalvagedTable {
             name: table.info.name.clone(),
-            keys: typed!(&table.version, version => version.len),
-            doubts,
+            keys: table.version.len(),
+            doubts: doubts.remove(&table.info.id).unwrap_or_default(),
         }));
         tables.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(Salvage {
             tables,
+            lost_indexes,
             tables_in_doubt: survey.tables_in_doubt,
             damage: survey.damage,
         })

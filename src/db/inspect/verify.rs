@@ -6,6 +6,7 @@ use std::path::Path;
 use rankstore_storage::Name;
 
 use super::Damage;
+use super::indexes::check_indexes;
 use super::survey::{FoundPart, FoundRun, FoundTable, Survey};
 use super::walk::{Entry, walk};
 use crate::db::recovery::label::Label;
@@ -33,7 +34,7 @@ pub struct Verification {
 }
 
 /// Reads the whole database at `path`: every checksum, key, weight, total, filter and index, the log
-/// and the manifest. It changes nothing, and a writer may be running. What a crash leaves is no damage.
+/// and the manifest. It checks each secondary index against its table. It changes nothing, and a writer may be running. What a crash leaves is no damage.
 ///
 /// Damage is reported, and is not an `Err`. That is for a folder that cannot be read, holds no
 /// database, or holds one of a newer format, and for a process that lacks the rights, memory or
@@ -65,6 +66,9 @@ impl Options {
                 Some(_) => survey.check_table::<u64>(table),
                 None => survey.check_table::<[u8]>(table),
             }
+        }
+        if survey.damage.is_empty() && tables.values().any(|it| !it.info.indexes.is_empty()) {
+            check_indexes(&self.folder(path)?, self, &mut |error| survey.report(error));
         }
         survey.ensure_reliable()?;
         let runs = || tables.values().flat_map(|table| &table.runs);

@@ -5,14 +5,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use rankstore_storage::codec::Fields;
 
+use super::undeclared::declare_collections;
 use crate::db::Options;
 use crate::db::catalog::Catalog;
 use crate::db::edit::{CommitId, Edit, TableEdit};
-use crate::db::op::{Commit, Schema, Write};
+use crate::db::op::{Commit, SchemaChange, Write};
 use crate::memtable::MOST_CHARGE;
 use crate::schema::TableInfo;
 use crate::version::any::typed;
@@ -25,14 +25,6 @@ const GATHERED_BYTES: usize = 256 << 10;
 pub fn unintelligible(file: &Path, position: u64) -> Error {
     let reason = format!("the commit at log position {position} cannot be understood");
     Error::damaged(file, reason)
-}
-
-/// Handles find their table soonest if they share its info.
-pub fn shared(known: &Catalog, info: TableInfo) -> Arc<TableInfo> {
-    match known.table(info.id) {
-        Some(table) if *table.info == info => Arc::clone(&table.info),
-        _ => Arc::new(info),
-    }
 }
 
 /// Where in the log a catalog's state ends.
@@ -62,6 +54,8 @@ pub struct Replay<'a> {
     gathered_bytes: usize,
     /// The file that those are from.
     file: PathBuf,
+    /// Whether the catalog may have tables as an earlier format stored them.
+    has_undeclared: bool,
 }
 
 impl<'a> Replay<'a> {
@@ -72,6 +66,8 @@ impl<'a> Replay<'a> {
         options: &'a Options,
     ) -> Self {
         Self {
+            has_undeclared: !reflected.tables.is_empty()
+                && catalog.tables().any(|table| table.info.is_undeclared),
             catalog,
             reflected,
             known,
@@ -112,16 +108,27 @@ impl<'a> Replay<'a> {
         Ok(())
     }
 
-    fn alter(&mut self, mut change: Schema, position: u64) -> Result<()> {
+    fn alter(&mut self, mut change: SchemaChange, position: u64) -> Result<()> {
         if !self.catalog.allows(&change) {
             return Err(unintelligible(&self.file, position));
         }
-        if let Schema::Create(info) | Schema::Rename(info) = &mut change {
-            *info = shared(self.known, TableInfo::clone(info));
+        if let SchemaChange::Create(info) | SchemaChange::Alter(info) = &mut change {
+            *info = self.known.shared(TableInfo::clone(info));
+            match info.is_undeclared {
+                true => self.has_undeclared = true,
+                false => self.declare(),
+            }
         }
         self.catalog
             .apply(&Edit::of_schema(&[change]), self.options);
         Ok(())
+    }
+
+    /// The writer of a record in the present format had done this when it opened the store.
+    fn declare(&mut self) {
+        if std::mem::take(&mut self.has_undeclared) {
+            declare_collections(&mut self.catalog, self.known, self.options);
+        }
     }
 
     fn apply_gathered(&mut self) -> Result<()> {
@@ -158,6 +165,8 @@ impl<'a> Replay<'a> {
     }
 
     pub fn finish(mut self) -> Result<Catalog> {
-        self.apply_gathered().map(|()| self.catalog)
+        self.apply_gathered()?;
+        self.declare();
+        Ok(self.catalog)
     }
 }

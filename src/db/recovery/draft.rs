@@ -133,6 +133,11 @@ impl Draft {
         Ok(())
     }
 
+    /// Its tables, to be changed or left out before it is published. The files of one that is left out are never read.
+    pub fn tables(&mut self) -> &mut Vec<TableRecord> {
+        &mut self.manifest.tables
+    }
+
     /// Gives it a log of commits, which opening applies on top of the runs.
     pub fn write_log(&mut self, commits: &[Vec<u8>]) -> Result<()> {
         let log = Log::resume(&self.folder, End::default(), 0)?;

@@ -11,3 +11,4 @@ pub mod label;
 pub mod manifest;
 pub mod records;
 pub mod replay;
+mod undeclared;

@@ -9,7 +9,7 @@ use rankstore_storage::log::{self, End, Mark, Stretch};
 use rankstore_storage::{Folder, Identity};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::commits::{Reflected, Replay, shared};
+use super::commits::{Reflected, Replay};
 use super::folder::read_manifest;
 use super::manifest::{LogProgress, Manifest};
 use super::records::{PartRecord, TableRecord};
@@ -210,7 +210,7 @@ fn starting_point(
     if is_manifest_newer {
         catalog = Catalog::empty(manifest.identity);
         for record in &manifest.tables {
-            catalog.create(shared(known.catalog, record.info.clone()), options);
+            catalog.create(known.catalog.shared(record.info.clone()), options);
         }
         (catalog.next_table, catalog.commit) = (manifest.next_table, manifest.commit);
     }

@@ -12,7 +12,6 @@ use super::new_runs::{Addition, NewRuns};
 use crate::db::compaction::shape::table_bytes;
 use crate::db::engine::Engine;
 use crate::db::op::Intent;
-use crate::db::write::lock::Tenure;
 use crate::db::write::writer::Writer;
 use crate::part::{BATCH, KeyGroup, Part};
 use crate::run::{Run, RunWriter};
@@ -24,7 +23,7 @@ use crate::{Error, Result};
 /// Entries wait for a batched lookup of their weights until their values come to this much.
 const PENDING_BYTES: usize = 1 << 20;
 
-pub struct Load<'a, K: TableKey + ?Sized> {
+pub struct RunLoad<'a, K: TableKey + ?Sized> {
     engine: &'a Engine,
     table: u64,
     /// The table as it was, with an empty memtable.
@@ -41,19 +40,16 @@ pub struct Load<'a, K: TableKey + ?Sized> {
     writer: Writer,
 }
 
-impl<'a, K: TableKey + ?Sized> Load<'a, K> {
-    pub fn begin(engine: &'a Arc<Engine>, info: &TableInfo, tenure: Tenure) -> Result<Self> {
-        let writer = engine.lock_for_writing(tenure)?;
+impl<'a, K: TableKey + ?Sized> RunLoad<'a, K> {
+    /// `writer` has the write lock of `engine`.
+    pub fn begin(engine: &'a Engine, writer: Writer, info: &TableInfo) -> Result<Self> {
         let _busy = engine.write_lock.busy();
         engine.reclaim_if_low(&mut engine.readmit()?);
         engine.with_room(Intent::Adds, &[], || engine.admit(Intent::Adds).map(drop))?;
         let mut state = engine.readmit()?;
         engine.flush_tables(&mut state, &[info.id])?;
-        let older = Arc::clone(
-            state
-                .catalog
-                .version::<K>(info, engine.folder.identity().id)?,
-        );
+        let older = (state.catalog.table(info.id)).and_then(|table| K::version(&table.version));
+        let older = Arc::clone(older.ok_or_else(|| Error::no_such_table(&info.name))?);
         drop(state);
         let (age, rules, bytes) = (engine.take_id(), engine.rules, table_bytes(&older.runs));
         let sizes = Box::new(move |before| rules.part_bytes(bytes + before));

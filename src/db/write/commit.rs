@@ -11,7 +11,7 @@ use super::writer::Writer;
 use crate::Result;
 use crate::db::edit::Edit;
 use crate::db::engine::Engine;
-use crate::db::op::{Intent, Schema, Write};
+use crate::db::op::{Intent, SchemaChange, Write};
 use crate::db::recovery::manifest::Ending;
 use crate::db::state::State;
 use crate::run::Older;
@@ -23,17 +23,17 @@ const KEPT_PAYLOAD_BYTES: usize = 256 << 10;
 #[derive(Default)]
 pub struct WriteSet<'a> {
     /// Changes that the catalog allows. They come first.
-    pub schema: &'a [Schema],
+    pub schema: &'a [SchemaChange],
     /// Sorted by table, and otherwise in the order that they were made.
     pub writes: &'a [Write<'a>],
-    /// The entry that its only write replaces, if that was read under the same write lock.
-    pub known: Option<Older>,
+    /// The id of a table that has only one of those, and the entry that this replaces, if it was read under the same write lock.
+    pub known: Option<(u64, Older)>,
     /// What its writes have become, if they outgrew a memtable. There are then no `writes`.
     pub runs: Option<NewRuns>,
 }
 
 impl<'a> WriteSet<'a> {
-    pub fn of_schema(schema: &'a [Schema]) -> Self {
+    pub fn of_schema(schema: &'a [SchemaChange]) -> Self {
         Self {
             schema,
             ..Self::default()
@@ -44,7 +44,7 @@ impl<'a> WriteSet<'a> {
     pub fn of_one(write: &'a Write<'a>, known: Option<Older>) -> Self {
         Self {
             writes: std::slice::from_ref(write),
-            known,
+            known: known.map(|older| (write.table, older)),
             ..Self::default()
         }
     }
@@ -111,7 +111,7 @@ impl Engine {
     /// The runs' tables have been flushed, so the runs are newer than all else. They become visible only once
     /// a durable manifest has them.
     #[inline(never)]
-    fn commit_to_manifest(&self, schema: &[Schema], runs: &mut NewRuns) -> Result<u64> {
+    fn commit_to_manifest(&self, schema: &[SchemaChange], runs: &mut NewRuns) -> Result<u64> {
         let (intent, mut files, mut number) = (runs.intent, std::mem::take(&mut runs.files), 0);
         files.sync()?;
         self.ensure_reserve_left(intent)?;
@@ -167,7 +167,7 @@ impl Engine {
 mod tests {
     use super::WriteSet;
     use crate::db::engine::Engine;
-    use crate::db::op::Schema;
+    use crate::db::op::SchemaChange;
     use crate::db::recovery::replay::recover;
     use crate::db::write::lock::Tenure;
     use crate::{Db, Options};
@@ -192,7 +192,7 @@ mod tests {
         assert_eq!(writer.commit(WriteSet::default()).unwrap(), 4);
         assert_eq!(
             writer
-                .commit(WriteSet::of_schema(&[Schema::Drop(0)]))
+                .commit(WriteSet::of_schema(&[SchemaChange::Drop(0)]))
                 .unwrap(),
             5
         );

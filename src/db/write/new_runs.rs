@@ -4,7 +4,7 @@ use crate::Result;
 use crate::db::catalog::Catalog;
 use crate::db::edit::{Cause, Edit, TableEdit, TableEdits};
 use crate::db::engine::Engine;
-use crate::db::op::{Intent, Schema, Write};
+use crate::db::op::{Intent, SchemaChange, Write};
 use crate::run::{Run, Written};
 use crate::version::Version;
 use crate::version::action::{Action, OwnedBounds, borrow_bounds};
@@ -61,7 +61,7 @@ impl Addition {
 pub fn edit<'a>(
     engine: &Engine,
     catalog: &Catalog,
-    schema: &'a [Schema],
+    schema: &'a [SchemaChange],
     runs: &NewRuns,
 ) -> Result<Edit<'a>> {
     let (altered, mut tables) = (catalog.altered(schema, &engine.options), TableEdits::new());

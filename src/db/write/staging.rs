@@ -15,11 +15,12 @@ use super::writes::{At, Writes};
 use crate::db::Durability;
 use crate::db::catalog::{Catalog, TableState};
 use crate::db::edit::{Edit, TableEdit};
-use crate::db::op::{ByTable, Intent, Schema, Write, by_table, sort_by_table};
+use crate::db::op::{ByTable, Intent, SchemaChange, Write, by_table, sort_by_table};
 use crate::db::write::writer::Writer;
 use crate::part::filter;
 use crate::schema::TableInfo;
-use crate::version::any::{TableKey, typed};
+use crate::schema::key::{Turned, ensure_width};
+use crate::version::any::typed;
 use crate::{Error, Result, Value};
 
 /// So many writes are applied to the memtables together.
@@ -28,7 +29,7 @@ pub(super) const SLICE: usize = 1024;
 pub struct Staging {
     /// The database with the schema changes, and with the writes before `applied`.
     pub(super) catalog: Catalog,
-    pub schema: Vec<Schema>,
+    pub schema: Vec<SchemaChange>,
     /// All since the last spill.
     pub(super) writes: Writes,
     pub(super) applied: At,
@@ -91,12 +92,12 @@ impl Staging {
         self.is_broken = true;
     }
 
-    pub fn alter(&mut self, change: Schema) {
+    pub fn alter(&mut self, change: SchemaChange) {
         self.catalog.apply(
             &Edit::of_schema(std::slice::from_ref(&change)),
             &self.writer.engine.options,
         );
-        if let Schema::Drop(id) = change {
+        if let SchemaChange::Drop(id) = change {
             self.tables.remove(&id);
         }
         self.schema.push(change);
@@ -114,22 +115,17 @@ impl Staging {
 
     /// The value of `key`, in a table that it has.
     #[inline]
-    pub fn get<K: TableKey + ?Sized>(
-        &mut self,
-        info: &TableInfo,
-        key: &K,
-    ) -> Result<Option<Value>> {
+    pub fn get(&mut self, info: &TableInfo, key: &[u8]) -> Result<Option<Value>> {
         self.hash_recent()?;
-        let (table, writes) = (info.id, &self.writes);
-        let hash = hash(table, key.bytes());
+        ensure_width(key, info.key_width)?;
+        let (table, writes, turned) = (info.id, &self.writes, Turned::new(key, info.key_width));
+        let hash = hash(table, turned.bytes());
         let is_its =
-            |entry: &(u64, At)| entry.0 == hash && is_of(writes, entry.1, table, key.bytes());
+            |entry: &(u64, At)| entry.0 == hash && is_of(writes, entry.1, table, turned.bytes());
         if let Some(&(_, at)) = self.recent.find(hash, is_its) {
             return Ok(writes.point(at).1.map(Value::from));
         }
-        self.catalog
-            .version::<K>(info, self.catalog.identity.id)?
-            .get_unlikely(key)
+        (self.catalog.table(table)).map_or(Ok(None), |table| table.version.get_unlikely(key))
     }
 
     #[inline]

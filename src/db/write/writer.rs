@@ -1,15 +1,12 @@
 //! The holder of the write lock. Every commit is made through it.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::lock::Tenure;
 use crate::Result;
 use crate::db::Durability;
 use crate::db::engine::Engine;
-use crate::db::op::Schema;
-use crate::schema::{Kind, TableInfo};
 
 /// While it is held, no other writer changes what any table holds.
 pub struct Writer {
@@ -34,12 +31,6 @@ impl Engine {
 }
 
 impl Writer {
-    /// The change that creates a table.
-    pub fn creation(&self, name: &str, kind: &Kind) -> Result<Schema> {
-        let id = self.engine.next_table.fetch_add(1, Relaxed);
-        Ok(Schema::Create(TableInfo::new(id, name, kind)?.into()))
-    }
-
     /// Tells those who wait for it that it is in use.
     #[inline]
     pub fn note_use(&self) {

@@ -1,10 +1,8 @@
 //! The application's own types as keys.
 
-use std::borrow::Borrow;
-
-use super::packing::{Packed, PackedPrefix};
+use super::packing::{Form, Packed, PackedPrefix};
 use super::sealed::Sealed;
-use super::{Key, Prefix};
+use super::{Key, Prefix, Takes};
 
 /// Makes a type a [`Key`], by a mapping to one that is. It is passed by reference.
 ///
@@ -53,8 +51,7 @@ impl<K: CustomKey> Sealed for K {}
 
 impl<K: CustomKey> Key for K {
     type Ref<'a> = &'a Self;
-    type Raw = <K::Base as Key>::Raw;
-    type Width = <K::Base as Key>::Width;
+    const FORM: Form = K::Base::FORM;
 
     #[inline]
     fn as_key(&self) -> &Self {
@@ -79,13 +76,28 @@ impl<K: CustomKey> Key for K {
     }
 
     #[inline]
-    fn to_raw(key: Self::Ref<'_>) -> impl Borrow<Self::Raw> {
-        K::Base::to_raw(key.to_base())
+    fn to_bytes(key: Self::Ref<'_>) -> impl AsRef<[u8]> {
+        K::Base::to_bytes(key.to_base())
     }
 
     #[inline]
-    fn from_raw(raw: &Self::Raw) -> Option<Self> {
-        Self::from_base(K::Base::from_raw(raw)?).filter(|key| Self::to_raw(key).borrow() == raw)
+    fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        Self::from_base(K::Base::from_bytes(bytes)?)
+            .filter(|key| Self::to_bytes(key).as_ref() == bytes)
+    }
+}
+
+impl<K: CustomKey> Takes<K> for K {
+    #[inline]
+    fn borrow_key(key: &K) -> &K {
+        key
+    }
+}
+
+impl<'k, K: CustomKey> Takes<&'k K> for K {
+    #[inline]
+    fn borrow_key<'a>(key: &'a &'k K) -> &'a K {
+        key
     }
 }
 

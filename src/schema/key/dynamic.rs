@@ -1,17 +1,17 @@
 //! Keys whose type is known only at run time.
 
-use std::borrow::Borrow;
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::str::FromStr;
+use std::time::Duration;
 
 use super::packing::{Packed, take};
 use super::standard::{pack_inverted, unpack_inverted};
-use super::{Key, Packable, above_prefix};
+use super::{Key, above_prefix};
 use crate::{Error, MAX_KEY_LEN, Result};
 
-/// The most tuples and reversals that lie within one another in a name.
-const DEEPEST: usize = 32;
+/// The most types that lie within one another in a name.
+pub(crate) const DEEPEST: usize = 32;
 
 /// A [`Key`] type as a value. It parses from its [name](Key::type_name), and displays as that.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -39,7 +39,9 @@ pub enum KeyType {
     Ipv6,
     Ip,
     Time,
+    Duration,
     Uuid,
+    Option(Box<KeyType>),
     Reverse(Box<KeyType>),
     /// It has two to eight parts.
     Tuple(Vec<KeyType>),
@@ -62,11 +64,16 @@ pub enum AnyKey {
     Ip(IpAddr),
     /// Whole seconds since 1970, rounded down, and the nanoseconds after them.
     Time(i64, u32),
+    Duration(Duration),
     Uuid([u8; 16]),
+    /// Of an option. A bare key stands for `Some` of it.
+    None,
+    /// It is needed only around the `None` of an option within an option.
+    Some(Box<AnyKey>),
     Tuple(Vec<AnyKey>),
 }
 
-const NAMES: [(&str, KeyType); 20] = [
+const NAMES: [(&str, KeyType); 21] = [
     ("bool", KeyType::Bool),
     ("u8", KeyType::U8),
     ("u16", KeyType::U16),
@@ -86,6 +93,7 @@ const NAMES: [(&str, KeyType); 20] = [
     ("ipv6", KeyType::Ipv6),
     ("ip", KeyType::Ip),
     ("time", KeyType::Time),
+    ("duration", KeyType::Duration),
     ("uuid", KeyType::Uuid),
 ];
 
@@ -106,7 +114,7 @@ impl KeyType {
     /// The reverse of [`encode`](Self::encode). `None` if no key has these bytes.
     pub fn decode(&self, bytes: &[u8]) -> Option<AnyKey> {
         match self {
-            Self::Str => String::from_raw(bytes).map(AnyKey::Str),
+            Self::Str => String::from_bytes(bytes).map(AnyKey::Str),
             Self::Bytes => Some(AnyKey::Bytes(bytes.into())),
             _ => self.unpack(&mut { bytes }).filter(|key| {
                 let mut again = Packed::new();
@@ -125,7 +133,7 @@ impl KeyType {
             (Self::Tuple(_) | Self::Str | Self::Bytes, _) => self.encode(prefix)?,
             _ => return Err(Error::invalid(format!("{self} keys have no prefixes"))),
         };
-        let end = above_prefix(&start);
+        let end = above_prefix(&start).map(Packed::into_vec);
         Ok((start, end))
     }
 
@@ -138,10 +146,11 @@ impl KeyType {
             Reverse(inner) => inner.width(),
             Tuple(parts) => (parts.iter().map(Self::width).eq([Some(4); 2])).then_some(8),
             U128 | I128 | Str | Bytes | Array(_) | Ipv6 | Ip | Time | Uuid => None,
+            Self::Duration | Self::Option(_) => None,
         }
     }
 
-    fn pack(&self, key: &AnyKey, out: &mut Packed) -> Result<()> {
+    pub(crate) fn pack(&self, key: &AnyKey, out: &mut Packed) -> Result<()> {
         let misfit = || Error::invalid(format!("{key} is no key of type {self}"));
         macro_rules! integer {
             ($integer:ty) => {
@@ -174,6 +183,19 @@ impl KeyType {
                 <(i64, u32)>::pack_into((seconds, nanos), out)
             }
             (Self::Uuid, AnyKey::Uuid(key)) => out.extend_from_slice(key),
+            (Self::Duration, &AnyKey::Duration(key)) => Duration::pack_into(key, out),
+            (Self::Option(_), AnyKey::None) => out.push(0),
+            (Self::Option(inner), _) => {
+                out.push(1);
+                inner.pack(
+                    if let AnyKey::Some(key) = key {
+                        key
+                    } else {
+                        key
+                    },
+                    out,
+                )?
+            }
             (Self::Reverse(inner), _) => pack_inverted(out, |out| inner.pack(key, out))?,
             (Self::Tuple(types), AnyKey::Tuple(parts)) if types.len() == parts.len() => {
                 (types.iter().zip(parts)).try_for_each(|(own, part)| own.pack(part, out))?
@@ -183,7 +205,7 @@ impl KeyType {
         Ok(())
     }
 
-    fn unpack(&self, bytes: &mut &[u8]) -> Option<AnyKey> {
+    pub(super) fn unpack(&self, bytes: &mut &[u8]) -> Option<AnyKey> {
         macro_rules! unpack {
             ($key:ty, $variant:ident) => {
                 AnyKey::$variant(<$key>::unpack_from(bytes)?.into())
@@ -211,6 +233,12 @@ impl KeyType {
             Self::Ip => unpack!(IpAddr, Ip),
             Self::Time => AnyKey::Time(i64::unpack_from(bytes)?, u32::unpack_from(bytes)?),
             Self::Uuid => AnyKey::Uuid(take(bytes)),
+            Self::Duration => unpack!(Duration, Duration),
+            Self::Option(_) if take(bytes) == [0] => AnyKey::None,
+            Self::Option(inner) => match inner.unpack(bytes)? {
+                key @ (AnyKey::None | AnyKey::Some(_)) => AnyKey::Some(key.into()),
+                key => key,
+            },
             Self::Reverse(inner) => unpack_inverted(bytes, |bytes| inner.unpack(bytes))?,
             Self::Tuple(types) => {
                 let parts = types.iter().map(|part| part.unpack(bytes));
@@ -228,9 +256,14 @@ impl KeyType {
             let len = len.trim().parse().ok();
             return len.filter(|&len| len <= MAX_KEY_LEN).map(Self::Array);
         }
-        if skip(text, "reverse(") {
-            let inner = Self::parse(text, depth)?;
-            return skip(text, ")").then(|| Self::Reverse(inner.into()));
+        for (start, wrap) in [
+            ("reverse(", Self::Reverse as fn(_) -> _),
+            ("option(", Self::Option),
+        ] {
+            if skip(text, start) {
+                let inner = Self::parse(text, depth)?;
+                return skip(text, ")").then(|| wrap(Box::new(inner)));
+            }
         }
         if skip(text, "(") {
             let mut parts = vec![Self::parse(text, depth)?];
@@ -247,7 +280,7 @@ impl KeyType {
 }
 
 /// Takes `start` off the front of `text` if it is there, after any spaces.
-fn skip(text: &mut &str, start: &str) -> bool {
+pub(crate) fn skip(text: &mut &str, start: &str) -> bool {
     let rest = text.trim_start().strip_prefix(start);
     rest.map(|rest| *text = rest).is_some()
 }
@@ -262,7 +295,7 @@ impl FromStr for KeyType {
     }
 }
 
-fn write_tuple(f: &mut fmt::Formatter<'_>, parts: &[impl fmt::Display]) -> fmt::Result {
+pub(crate) fn write_tuple(f: &mut fmt::Formatter<'_>, parts: &[impl fmt::Display]) -> fmt::Result {
     let parts = Vec::from_iter(parts.iter().map(ToString::to_string));
     write!(f, "({})", parts.join(", "))
 }
@@ -272,6 +305,7 @@ impl fmt::Display for KeyType {
         match self {
             Self::Array(len) => write!(f, "[u8; {len}]"),
             Self::Reverse(inner) => write!(f, "reverse({inner})"),
+            Self::Option(inner) => write!(f, "option({inner})"),
             Self::Tuple(parts) => write_tuple(f, parts),
             _ => (NAMES.iter().filter(|(_, named)| named == self))
                 .try_for_each(|(name, _)| f.write_str(name)),
@@ -282,8 +316,7 @@ impl fmt::Display for KeyType {
 impl AnyKey {
     /// A typed key as a value.
     pub fn of<K: Key>(key: K::Ref<'_>) -> Self {
-        let raw = K::to_raw(key);
-        Self::stored(&K::type_name(), raw.borrow().to_packed().as_ref())
+        Self::stored(&K::type_name(), K::to_bytes(key).as_ref())
     }
 
     /// The key that sorts as `bytes`, or those bytes if the type has no such key.
@@ -294,7 +327,7 @@ impl AnyKey {
             .unwrap_or_else(|| Self::Bytes(bytes.into()))
     }
 
-    fn integer<T: TryFrom<u128> + TryFrom<i128>>(&self) -> Option<T> {
+    pub(crate) fn integer<T: TryFrom<u128> + TryFrom<i128>>(&self) -> Option<T> {
         match *self {
             Self::Unsigned(number) => number.try_into().ok(),
             Self::Signed(number) => number.try_into().ok(),
@@ -316,8 +349,25 @@ impl fmt::Display for AnyKey {
             Self::Bytes(key) => write!(f, "\"{}\"", key.escape_ascii()),
             Self::Ip(key) => key.fmt(f),
             Self::Time(seconds, nanos) => write!(f, "{seconds} s + {nanos} ns since 1970"),
+            Self::Duration(key) => write!(f, "{key:?}"),
+            Self::None => f.write_str("None"),
+            Self::Some(key) => write!(f, "Some({key})"),
             Self::Uuid(key) => write!(f, "{:032x}", u128::from_be_bytes(*key)),
             Self::Tuple(parts) => write_tuple(f, parts),
         }
+    }
+}
+
+/// The key of type `K` that sorts as `bytes`.
+#[inline(always)]
+pub(crate) fn decoded<K: Key>(bytes: &[u8]) -> Result<K> {
+    K::from_bytes(bytes).ok_or_else(|| unknown::<K>(bytes))
+}
+
+#[cold]
+pub(crate) fn unknown<K: Key>(bytes: &[u8]) -> Error {
+    Error::UnknownKey {
+        key: AnyKey::stored(&K::type_name(), bytes).to_string(),
+        rust_type: std::any::type_name::<K>(),
     }
 }

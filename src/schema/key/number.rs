@@ -1,11 +1,8 @@
 //! Numbers as keys: each maps to an unsigned number of the same order.
 
-use std::borrow::Borrow;
-use std::convert::identity;
-
-use super::Key;
-use super::packing::{Narrow, Packed, Wide, take};
+use super::packing::{Form, Packed, take};
 use super::sealed::Sealed;
+use super::{Key, takes_itself};
 
 /// A number's place among all of its type.
 trait Ordinal {
@@ -62,13 +59,13 @@ macro_rules! float_ordinals {
 float_ordinals!(f32 => u32, f64 => u64);
 
 macro_rules! number_keys {
-    ($($number:ident),* => $unsigned:ty, $width:ty, $raw:ty, $encode:expr, $decode:expr) => {$(
+    ($($number:ident),* => $unsigned:ty, $form:ident) => {$(
         impl Sealed for $number {}
+        takes_itself!($number);
 
         impl Key for $number {
             type Ref<'a> = Self;
-            type Raw = $raw;
-            type Width = $width;
+            const FORM: Form = Form::$form;
 
             #[inline]
             fn as_key(&self) -> Self {
@@ -80,13 +77,8 @@ macro_rules! number_keys {
             }
 
             #[inline]
-            fn to_raw(key: Self::Ref<'_>) -> impl Borrow<$raw> {
-                $encode(key.to_ordinal())
-            }
-
-            #[inline]
-            fn from_raw(raw: &$raw) -> Option<Self> {
-                Some(Self::from_ordinal($decode(raw)))
+            fn to_bytes(key: Self::Ref<'_>) -> impl AsRef<[u8]> {
+                key.to_ordinal().to_be_bytes()
             }
 
             #[inline]
@@ -102,10 +94,6 @@ macro_rules! number_keys {
     )*};
 }
 
-fn decode_u128(mut raw: &[u8]) -> u128 {
-    u128::from_be_bytes(take(&mut raw))
-}
-
-number_keys!(u8, u16, u32, i8, i16, i32, f32 => u32, Narrow, u32, identity, u32::clone);
-number_keys!(u64, i64, f64 => u64, Wide, u64, identity, u64::clone);
-number_keys!(u128, i128 => u128, Wide, [u8], u128::to_be_bytes, decode_u128);
+number_keys!(u8, u16, u32, i8, i16, i32, f32 => u32, U32);
+number_keys!(u64, i64, f64 => u64, U64);
+number_keys!(u128, i128 => u128, Bytes);

@@ -1,24 +1,24 @@
-//! Truth values, addresses, times and UUIDs as keys, each by a mapping to a simpler key; and any key
-//! in descending order.
+//! Truth values, sizes, addresses, times and UUIDs as keys, each by a mapping to a simpler key; and any key
+//! in descending order, or as an option.
 
 use std::cmp::Reverse;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use super::Key;
-use super::packing::Packed;
+use super::packing::{Form, Packed, take};
 use super::sealed::Sealed;
+use super::{Key, Takes, takes_itself};
 
 const NANOS: u32 = 1_000_000_000;
 
 macro_rules! mapped_key {
     ($key:ty, $name:literal, $base:ty, $to:expr, $from:expr) => {
         impl Sealed for $key {}
+        takes_itself!($key);
 
         impl Key for $key {
             type Ref<'a> = Self;
-            type Raw = <$base as Key>::Raw;
-            type Width = <$base as Key>::Width;
+            const FORM: Form = <$base>::FORM;
 
             #[inline]
             fn as_key(&self) -> Self {
@@ -48,6 +48,9 @@ fn converted<From, To: TryFrom<From>>(base: From) -> Option<To> {
 
 mapped_key!(bool, "bool", u32, u32::from, |base| (base < 2)
     .then_some(base == 1));
+mapped_key!(usize, "u64", u64, |key| key as u64, converted);
+mapped_key!(isize, "i64", i64, |key| key as i64, converted);
+mapped_key!(Duration, "duration", (u64, u32), in_seconds, duration_of);
 mapped_key!(Ipv4Addr, "ipv4", u32, u32::from, converted);
 mapped_key!(Ipv6Addr, "ipv6", u128, u128::from, converted);
 mapped_key!(IpAddr, "ip", ([u8; 1], u128), tagged, untagged);
@@ -75,6 +78,14 @@ fn untagged(([version], bits): ([u8; 1], u128)) -> Option<IpAddr> {
         6 => Some(Ipv6Addr::from_bits(bits).into()),
         _ => None,
     }
+}
+
+fn in_seconds(duration: Duration) -> (u64, u32) {
+    (duration.as_secs(), duration.subsec_nanos())
+}
+
+fn duration_of((seconds, nanos): (u64, u32)) -> Option<Duration> {
+    (nanos < NANOS).then(|| Duration::new(seconds, nanos))
 }
 
 /// Whole seconds, rounded down, and the nanoseconds after them.
@@ -122,8 +133,10 @@ impl<K: Key> Sealed for Reverse<K> {}
 
 impl<K: Key> Key for Reverse<K> {
     type Ref<'a> = Reverse<K::Ref<'a>>;
-    type Raw = K::Raw;
-    type Width = K::Width;
+    const FORM: Form = match K::FORM {
+        Form::Any => Form::Bytes,
+        form => form,
+    };
 
     #[inline]
     fn as_key(&self) -> Self::Ref<'_> {
@@ -142,5 +155,64 @@ impl<K: Key> Key for Reverse<K> {
     #[inline]
     fn unpack_from(bytes: &mut &[u8]) -> Option<Self> {
         unpack_inverted(bytes, K::unpack_from).map(Reverse)
+    }
+}
+
+impl<K: Key + Takes<Q>, Q> Takes<Reverse<Q>> for Reverse<K> {
+    #[inline]
+    fn borrow_key(key: &Reverse<Q>) -> Reverse<K::Ref<'_>> {
+        Reverse(<K as Takes<Q>>::borrow_key(&key.0))
+    }
+}
+
+impl<'k, K: Key> Takes<&'k Self> for Reverse<K> {
+    #[inline]
+    fn borrow_key<'a>(key: &'a &'k Self) -> Reverse<K::Ref<'a>> {
+        key.as_key()
+    }
+}
+
+impl<K: Key> Sealed for Option<K> {}
+
+impl<K: Key> Key for Option<K> {
+    type Ref<'a> = Option<K::Ref<'a>>;
+    const FORM: Form = Form::Bytes;
+
+    #[inline]
+    fn as_key(&self) -> Self::Ref<'_> {
+        self.as_ref().map(K::as_key)
+    }
+
+    fn type_name() -> String {
+        format!("option({})", K::type_name())
+    }
+
+    #[inline]
+    fn pack_into(key: Self::Ref<'_>, out: &mut Packed) {
+        out.push(key.is_some().into());
+        key.into_iter().for_each(|key| K::pack_into(key, out));
+    }
+
+    #[inline]
+    fn unpack_from(bytes: &mut &[u8]) -> Option<Self> {
+        match take(bytes) {
+            [0] => Some(None),
+            _ => K::unpack_from(bytes).map(Some),
+        }
+    }
+}
+
+/// It takes one form of `K` alone, so that `None` needs no type.
+impl<'k, K: Key> Takes<Option<K::Ref<'k>>> for Option<K> {
+    #[inline]
+    fn borrow_key<'a>(key: &'a Option<K::Ref<'k>>) -> Option<K::Ref<'a>> {
+        key.as_ref().map(<K as Takes<K::Ref<'k>>>::borrow_key)
+    }
+}
+
+impl<'k, K: Key> Takes<&'k Self> for Option<K> {
+    #[inline]
+    fn borrow_key<'a>(key: &'a &'k Self) -> Option<K::Ref<'a>> {
+        key.as_key()
     }
 }

@@ -3,18 +3,24 @@
 //! Alone, a string is stored as it is. Packed, it must show where it ends without changing the
 //! order: each 0 byte is followed by 1, and the string by 0 0. An array needs neither.
 
-use std::borrow::Borrow;
-
-use super::packing::{Packed, PackedPrefix, Wide, take};
+use super::packing::{Form, Packed, PackedPrefix, take};
 use super::sealed::Sealed;
-use super::{Key, Prefix};
+use super::tuple::{EndsPrefix, StartsWith};
+use super::{Key, Prefix, Start, Takes, takes_itself};
+
+#[inline]
+fn escape(string: &[u8], out: &mut Packed) {
+    for piece in string.split_inclusive(|&byte| byte == 0) {
+        out.extend_from_slice(piece);
+        out.extend(piece.ends_with(&[0]).then_some(1));
+    }
+}
 
 impl Sealed for Vec<u8> {}
 
 impl Key for Vec<u8> {
     type Ref<'a> = &'a [u8];
-    type Raw = [u8];
-    type Width = Wide;
+    const FORM: Form = Form::Bytes;
 
     #[inline]
     fn as_key(&self) -> &[u8] {
@@ -27,10 +33,7 @@ impl Key for Vec<u8> {
 
     #[inline]
     fn pack_into(key: &[u8], out: &mut Packed) {
-        for piece in key.split_inclusive(|&byte| byte == 0) {
-            out.extend_from_slice(piece);
-            out.extend(piece.ends_with(&[0]).then_some(1));
-        }
+        escape(key, out);
         out.extend_from_slice(&[0, 0]);
     }
 
@@ -48,18 +51,18 @@ impl Key for Vec<u8> {
     }
 
     #[inline]
-    fn to_raw(key: Self::Ref<'_>) -> impl Borrow<[u8]> {
+    fn to_bytes(key: Self::Ref<'_>) -> impl AsRef<[u8]> {
         key
     }
 
     #[inline]
-    fn from_raw(raw: &[u8]) -> Option<Self> {
-        Some(raw.to_vec())
+    fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        Some(bytes.to_vec())
     }
 
     #[inline]
-    fn lend<'a>(raw: &'a [u8], _: &'a mut Option<Self>) -> Option<&'a [u8]> {
-        Some(raw)
+    fn lend<'a>(bytes: &'a [u8], _: &'a mut Option<Self>) -> Option<&'a [u8]> {
+        Some(bytes)
     }
 }
 
@@ -67,8 +70,7 @@ impl Sealed for String {}
 
 impl Key for String {
     type Ref<'a> = &'a str;
-    type Raw = [u8];
-    type Width = Wide;
+    const FORM: Form = Form::Bytes;
 
     #[inline]
     fn as_key(&self) -> &str {
@@ -90,27 +92,27 @@ impl Key for String {
     }
 
     #[inline]
-    fn to_raw(key: Self::Ref<'_>) -> impl Borrow<[u8]> {
+    fn to_bytes(key: Self::Ref<'_>) -> impl AsRef<[u8]> {
         key.as_bytes()
     }
 
     #[inline]
-    fn from_raw(raw: &[u8]) -> Option<Self> {
-        str::from_utf8(raw).ok().map(Self::from)
+    fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        str::from_utf8(bytes).ok().map(Self::from)
     }
 
     #[inline]
-    fn lend<'a>(raw: &'a [u8], _: &'a mut Option<Self>) -> Option<&'a str> {
-        str::from_utf8(raw).ok()
+    fn lend<'a>(bytes: &'a [u8], _: &'a mut Option<Self>) -> Option<&'a str> {
+        str::from_utf8(bytes).ok()
     }
 }
 
 impl<const N: usize> Sealed for [u8; N] {}
+takes_itself!([u8; N], N);
 
 impl<const N: usize> Key for [u8; N] {
     type Ref<'a> = Self;
-    type Raw = [u8];
-    type Width = Wide;
+    const FORM: Form = Form::Bytes;
 
     #[inline]
     fn as_key(&self) -> Self {
@@ -132,23 +134,46 @@ impl<const N: usize> Key for [u8; N] {
     }
 
     #[inline]
-    fn to_raw(key: Self::Ref<'_>) -> impl Borrow<[u8]> {
+    fn to_bytes(key: Self::Ref<'_>) -> impl AsRef<[u8]> {
         key
     }
 }
 
-macro_rules! string_prefix {
-    ($key:ty, $prefix:ty $(, $len:ident)?) => {
-        impl$(<const $len: usize>)? Prefix<$key> for $prefix {
+/// Lets a type of strings, and its starts, be given as anything that lends a `$lent`.
+macro_rules! given_as {
+    ($key:ty, $lent:ty) => {
+        impl<Q: AsRef<$lent>> Takes<Q> for $key {
+            #[inline]
+            fn borrow_key(key: &Q) -> &$lent {
+                key.as_ref()
+            }
+        }
+
+        impl<Q: AsRef<$lent>> Prefix<$key> for Q {
             fn packed(&self) -> PackedPrefix {
-                PackedPrefix(Packed::from_slice(AsRef::<[u8]>::as_ref(self)))
+                PackedPrefix(Packed::from_slice(self.as_ref().as_ref()))
+            }
+        }
+
+        impl<Q: AsRef<$lent>> StartsWith<Q> for $key {
+            fn pack_start(start: &Q, out: &mut Packed) {
+                escape(start.as_ref().as_ref(), out);
+            }
+        }
+
+        impl<Q: AsRef<$lent>> StartsWith<Start<Q>> for $key {
+            fn pack_start(start: &Start<Q>, out: &mut Packed) {
+                Self::pack_start(&start.0, out);
+            }
+        }
+
+        impl<Q: AsRef<$lent>> EndsPrefix<Start<Q>> for $key {
+            fn pack_end(start: &Start<Q>, out: &mut Packed) {
+                Self::pack_start(&start.0, out);
             }
         }
     };
 }
 
-string_prefix!(String, &str);
-string_prefix!(String, &String);
-string_prefix!(Vec<u8>, &[u8]);
-string_prefix!(Vec<u8>, &Vec<u8>);
-string_prefix!(Vec<u8>, &[u8; N], N);
+given_as!(String, str);
+given_as!(Vec<u8>, [u8]);

@@ -29,7 +29,7 @@ use crate::Error;
 use crate::db::Options;
 use crate::db::catalog::{Catalog, TableState};
 use crate::db::edit::{Cause, Edit, TableEdit};
-use crate::db::op::Schema;
+use crate::db::op::SchemaChange;
 use crate::db::tally::Reason;
 use crate::run::Run;
 use crate::version::Change;
@@ -141,10 +141,12 @@ impl Scheduler {
         has_news
     }
 
-    fn note_schema(&mut self, change: &Schema, catalog: &Catalog) -> bool {
+    fn note_schema(&mut self, change: &SchemaChange, catalog: &Catalog) -> bool {
         match *change {
-            Schema::Create(ref info) => drop(self.tables.insert(info.id, TableWork::default())),
-            Schema::Drop(id) => {
+            SchemaChange::Create(ref info) => {
+                drop(self.tables.insert(info.id, TableWork::default()))
+            }
+            SchemaChange::Drop(id) => {
                 self.tables.remove(&id);
                 let claims = self.claims.iter().filter(|claim| claim.table == id);
                 claims.for_each(|claim| claim.cancelled.store(true, Relaxed));
@@ -152,7 +154,7 @@ impl Scheduler {
                 self.take_stock(catalog, id);
                 return true;
             }
-            Schema::Rename(_) | Schema::Compress(..) => {}
+            SchemaChange::Alter(_) | SchemaChange::Compress(..) => {}
         }
         false
     }

@@ -1,0 +1,239 @@
+//! The queries of a version, on keys as the bytes that they sort as. Here alone they meet the three stored forms.
+
+use std::borrow::Borrow;
+use std::sync::Arc;
+
+use crate::memtable::{MOST_CHARGE, Memtable};
+use crate::part::{BATCH, KeyGroup, RawKey};
+use crate::run::Older;
+use crate::schema::key::{Packable, Packed, Turned};
+use crate::version::action::{Action, ByteBounds};
+use crate::version::any::{AnyVersion, ByForm, typed};
+use crate::version::{Scan, Span, Version};
+use crate::{Result, Value};
+
+pub type AnyScan<const VALUES: bool = true> =
+    ByForm<Scan<u32, VALUES>, Scan<u64, VALUES>, Scan<[u8], VALUES>>;
+
+/// A key that a query has found.
+pub type FoundKey = ByForm<[u8; 4], [u8; 8], <[u8] as RawKey>::Buf>;
+
+pub type Entry = (FoundKey, Value);
+
+impl FoundKey {
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        match self {
+            Self::U32(key) => key,
+            Self::U64(key) => key,
+            Self::Bytes(key) => key.borrow(),
+        }
+    }
+}
+
+/// Evaluates a query that may find an entry.
+macro_rules! entry {
+    ($any:expr, $version:ident: $stored:ident => $query:expr) => {
+        Ok(match $any {
+            ByForm::U32($version) => {
+                type $stored = u32;
+                $query?.map(|(key, value)| (ByForm::U32(key.to_be_bytes()), value))
+            }
+            ByForm::U64($version) => {
+                type $stored = u64;
+                $query?.map(|(key, value)| (ByForm::U64(key.to_be_bytes()), value))
+            }
+            ByForm::Bytes($version) => {
+                type $stored = [u8];
+                $query?.map(|(key, value)| (ByForm::Bytes(key), value))
+            }
+        })
+    };
+}
+
+impl AnyVersion {
+    #[inline]
+    pub fn len(&self) -> u64 {
+        typed!(self, version => version.len)
+    }
+
+    #[inline]
+    pub fn get(&self, key: &[u8]) -> Result<Option<Value>> {
+        typed!(self, version: K => version.get(K::exact(key)?.borrow()))
+    }
+
+    #[inline]
+    pub fn get_for_write(&self, key: &[u8]) -> Result<(Option<Value>, Older)> {
+        typed!(self, version: K => version.get_for_write(K::exact(key)?.borrow()))
+    }
+
+    #[inline]
+    pub fn get_unlikely(&self, key: &[u8]) -> Result<Option<Value>> {
+        typed!(self, version: K => version.get_unlikely(K::exact(key)?.borrow()))
+    }
+
+    pub fn contains(&self, key: &[u8]) -> Result<bool> {
+        typed!(self, version: K => version.contains(K::exact(key)?.borrow()))
+    }
+
+    /// Appends the value of each of up to [`BATCH`] keys.
+    pub fn get_batch(&self, keys: &[&[u8]], values: &mut Vec<Option<Value>>) -> Result<()> {
+        typed!(self, version: K => {
+            keys.iter().try_for_each(|key| K::exact(key).map(drop))?;
+            let stored = KeyGroup::from_iter(keys.iter().map(|key| K::padded(key)));
+            let stored: KeyGroup<&K> = stored.iter().map(Borrow::borrow).collect();
+            version.get_batch(&stored, values)
+        })
+    }
+
+    pub fn trace(&self, key: &[u8]) -> Result<(usize, f64)> {
+        typed!(self, version: K => version.trace(K::exact(key)?.borrow()))
+    }
+
+    /// The nearest entry from `key` on, or up to it if `is_back`. With no key, that at the end.
+    pub fn seek(&self, key: Option<&[u8]>, is_back: bool) -> Result<Option<Entry>> {
+        entry!(self, version: K => {
+            let key = key.map(K::exact).transpose()?;
+            match (key.as_ref().map(Borrow::borrow), is_back) {
+                (key, true) => version.seek::<true>(key),
+                (key, false) => version.seek::<false>(key),
+            }
+        })
+    }
+
+    /// The least key from `start` on, which may be shorter than a key.
+    pub fn first_key_from(&self, start: &[u8]) -> Result<Option<Packed>> {
+        typed!(self, version: K => {
+            let next = version.seek::<false>(Some(K::padded(start).borrow()))?;
+            Ok(next.map(|(key, _)| Packed::from_slice(K::to_packed(key.borrow()).as_ref())))
+        })
+    }
+
+    #[inline]
+    pub fn rank(&self, key: &[u8]) -> Result<u64> {
+        typed!(self, version: K => version.rank(K::exact(key)?.borrow()))
+    }
+
+    pub fn select(&self, rank: u64) -> Result<Option<Entry>> {
+        entry!(self, version: _K => version.select(rank))
+    }
+
+    /// The rank is one of the span's.
+    pub fn select_in(&self, span: &Span, rank: u64) -> Result<Option<Entry>> {
+        entry!(self, version: _K => version.select_in(span.clone(), rank).map(Some))
+    }
+
+    pub fn select_by_sum(&self, span: &Span, total: i128) -> Result<Option<Entry>> {
+        entry!(self, version: _K => version.select_by_sum(span, total))
+    }
+
+    pub fn count(&self, bounds: ByteBounds<'_>) -> Result<u64> {
+        typed!(self, version: K => K::with_bounds(bounds, |start, end| version.count(start, end)))
+    }
+
+    pub fn sum(&self, bounds: ByteBounds<'_>) -> Result<i128> {
+        typed!(self, version: K => K::with_bounds(bounds, |start, end| version.sum(start, end)))
+    }
+
+    pub fn sum_in(&self, span: &Span) -> Result<i128> {
+        let totals = typed!(self, version => version.totals_around(&span.windows))?;
+        Ok(totals.end - totals.start)
+    }
+
+    pub fn span(&self, bounds: ByteBounds<'_>) -> Result<Span> {
+        typed!(self, version: K => K::with_bounds(bounds, |start, end| version.span(start, end)))
+    }
+
+    pub fn scan(self, span: Span) -> AnyScan {
+        typed!(self, map version => Scan::new(version, span))
+    }
+
+    /// Calls `visit` with each entry between the bounds.
+    pub fn for_each(
+        &self,
+        bounds: ByteBounds<'_>,
+        visit: &mut dyn FnMut(&[u8], Value) -> Result<()>,
+    ) -> Result<()> {
+        let mut scan = self.clone().scan(self.span(bounds)?);
+        while scan.next_with(false, visit).transpose()?.is_some() {}
+        Ok(())
+    }
+
+    /// The same version less some keys, whose tombstones lie in memtables of its own.
+    pub fn without(&self, keys: impl Iterator<Item = Result<Vec<u8>>>) -> Result<Self> {
+        let mut keys = keys.peekable();
+        if keys.peek().is_none() {
+            return Ok(self.clone());
+        }
+        Ok(typed!(self, map version => Arc::new(without(version, &mut keys)?)))
+    }
+}
+
+fn without<K: RawKey + ?Sized>(
+    version: &Version<K>,
+    keys: &mut dyn Iterator<Item = Result<Vec<u8>>>,
+) -> Result<Version<K>> {
+    let (mut own, mut charge) = (version.clone(), usize::MAX);
+    loop {
+        let batch = (&mut *keys).take(BATCH).collect::<Result<Vec<_>>>()?;
+        if batch.is_empty() {
+            return Ok(own);
+        }
+        if charge > MOST_CHARGE / 4 {
+            own.memtables.insert(0, Memtable::new(own.is_summed));
+        }
+        let turned = Vec::from_iter(batch.iter().map(|key| Turned::new(key, K::WIDTH)));
+        let deletes = turned.iter().map(|key| Action::Delete(key.bytes()));
+        own.apply(&own.prepare(deletes, 0, None)?, 0, 0);
+        charge = own.memtables[0].fill.charge;
+    }
+}
+
+impl AnyScan {
+    pub fn without_values(self) -> AnyScan<false> {
+        typed!(self, map scan => scan.without_values())
+    }
+}
+
+impl<const VALUES: bool> AnyScan<VALUES> {
+    #[inline]
+    pub fn len(&self) -> u64 {
+        typed!(self, scan => scan.len())
+    }
+
+    /// Gives `take` the next entry from one end. The iterators of handles step without this call, which is quicker.
+    pub fn next_with(
+        &mut self,
+        is_back: bool,
+        take: &mut dyn FnMut(&[u8], Value) -> Result<()>,
+    ) -> Option<Result<()>> {
+        typed!(self, scan => match is_back {
+            true => scan.next::<true, _>(|key, value| take(key.to_packed().as_ref(), value.to_value()?)),
+            false => scan.next::<false, _>(|key, value| take(key.to_packed().as_ref(), value.to_value()?)),
+        })
+    }
+
+    /// The key of the next entry from one end.
+    pub fn next_key(&mut self, is_back: bool) -> Result<Option<Vec<u8>>> {
+        let mut found = None;
+        let mut keep = |key: &[u8], _| Ok(found = Some(key.to_vec()));
+        self.next_with(is_back, &mut keep).transpose()?;
+        Ok(found)
+    }
+}
+
+macro_rules! passing {
+    ($($values:literal),*) => {$(
+        impl AnyScan<$values> {
+            /// See [`Scan::pass`]. It is not generic, so that it is compiled only once.
+            pub fn pass(&mut self, count: usize, is_back: bool) -> Result<()> {
+                typed!(self, scan => match is_back {
+                    true => scan.pass::<true>(count),
+                    false => scan.pass::<false>(count),
+                })
+            }
+        }
+    )*};
+}
+
+passing!(true, false);
