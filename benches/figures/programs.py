@@ -14,6 +14,8 @@ from kit import Kit
 
 ROOT = Path(__file__).resolve().parents[2]
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve()
+SQLITE_MANIFEST = "--manifest-path benches/sqlite/Cargo.toml"
+SQLITE_RACE = f"cargo run --release {SQLITE_MANIFEST} --"
 PEERS_SCRIPT = "tools/python/benches/peers.py"
 PYTHON_PEERS = ["maturin>=1.9.4,<2", "lmdb", "numpy", "rocksdict", "sortedcontainers"]
 SOURCES = [
@@ -52,6 +54,7 @@ class Programs:
         self._builders: dict[str, Callable[[], Path]] = {
             "rankstore": self._command,
             "collections": self._collections,
+            "sqlite": self._sqlite,
             "python": self._python,
             "pgm.so": self._plugin,
         }
@@ -59,7 +62,8 @@ class Programs:
 
     def resolve(self, command: str) -> tuple[list[str | Path], dict[str, str]]:
         """The words and the variables to run, for a command as the manual shows it."""
-        words = command.replace("cargo bench --bench collections --", "collections").split()
+        command = command.replace("cargo bench --bench collections --", "collections")
+        words = command.replace(SQLITE_RACE, "sqlite").split()
         variables = {}
         while "=" in words[0]:
             name, _, variables[name] = words.pop(0).partition("=")
@@ -115,6 +119,9 @@ class Programs:
 
     def _collections(self) -> Path:
         return self._cargo("collections", "bench -p rankstore --bench collections --no-run")
+
+    def _sqlite(self) -> Path:
+        return self._cargo("rankstore-sqlite-race", f"build --release {SQLITE_MANIFEST}")
 
     def _plugin(self) -> Path:
         source, plugin = self._folder / "pgm.cpp", self._folder / "pgm.so"

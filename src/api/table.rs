@@ -305,8 +305,7 @@ impl<K: Key, V: ValueFormat> Table<K, V> {
     /// in newer runs.
     pub fn compact(&self) -> Result<()> {
         let (engine, info) = (self.handle.engine()?, self.present_info()?);
-        info.ids().try_for_each(|id| engine.compact(id))?;
-        self.present_info().map(drop)
+        info.ids().try_for_each(|id| engine.compact(id))
     }
 }
 

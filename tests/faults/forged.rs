@@ -332,7 +332,7 @@ fn a_value_with_no_amount_is_not_salvaged_into_a_summed_table() {
     let disk = two_runs();
     let (path, mut manifest) = file(&disk, "MANIFEST", 0);
     // The table's form, which comes before its name and key type, now says that it is summed.
-    let form = position_of(b"\x04\x01t\x03u32", &manifest);
+    let form = position_of(b"\x06\x01t\x03u32", &manifest);
     manifest[form] += 1;
     reseal(&mut manifest);
     disk.replace(&path, Some(manifest));

@@ -19,6 +19,7 @@ mod forks;
 mod format_1;
 mod format_2;
 mod heap;
+mod indexes;
 mod keys_alone;
 mod log;
 mod mapped_log;

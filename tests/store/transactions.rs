@@ -94,9 +94,18 @@ fn a_collection_is_never_committed_with_half_a_change() {
     let (_folder, db, _) = open::<u64>(Options::new());
     let set = rankstore::collections::SortedSet::<u64, u64>::open(&db, "set").unwrap();
     (0..10).for_each(|member| _ = set.add(member, member).unwrap());
-    let strict = rankstore::collections::SortedSet::<NoFive, u64>::open(&db, "set").unwrap();
+    // The function cannot be given the key 5, which the removal meets midway.
+    let on = rankstore::IndexOn::function("f");
+    set.table()
+        .create_index_with::<(u8, u64)>("i", on.clone(), |_, _, _| ())
+        .unwrap();
+    let strict = db.table::<NoFive>("set").unwrap();
+    strict
+        .create_index_with::<(u8, NoFive)>("i", on, |_, _, _| ())
+        .unwrap();
     let mut tx = db.begin().unwrap();
-    assert!(strict.within(&mut tx).remove_by_score(..).is_err() && tx.commit().is_err());
+    assert!(set.within(&mut tx).remove_by_score(..).is_err() && tx.commit().is_err());
+    strict.drop_index("i").unwrap();
     // The second table's name is too long.
     let (mut tx, name) = (db.begin().unwrap(), "n".repeat(255));
     assert!(rankstore::collections::SortedSet::<u64, u64>::open_in(&mut tx, &name).is_err());

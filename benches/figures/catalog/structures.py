@@ -1,4 +1,4 @@
-"""What is built on tables: sums, sorted sets and the Python package."""
+"""What is built on tables: sums, secondary indexes, sorted sets and the Python package."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import process
 from cells import RATIOS, count, lead, ns, table, times
 from figure import Body, Figure, Job, Result
 from kit import COAST, Kit
-from programs import PEERS_SCRIPT, ROOT
+from programs import PEERS_SCRIPT, ROOT, SQLITE_RACE
 
 COLLECTIONS = "cargo bench --bench collections --"
 SUMS = {
@@ -14,6 +14,12 @@ SUMS = {
     "Overwrite a fifth of them": ("overwrite-summed", "overwrite"),
     "`sum`, beside `count`": ("sum", "count"),
     "`select_by_sum`, beside `select`": ("select_by_sum", "select"),
+}
+INDEXED_WRITES = {"insert": "A new row", "overwrite": "A row whose indexed members all change"}
+INDEXED_READS = {
+    "count": "The count of the largest section",
+    "first-page": "Its first page of 20",
+    "deep-page": "A page in its last tenth",
 }
 SETS = {"get": "The score of a member", "rank": "Its rank", "page": "A page of ten at any rank"}
 
@@ -38,6 +44,36 @@ def render_sums(results: list[Result]) -> Body:
         f" that have settled into {runs(rows.last('runs'))}; less is better.",
         ["", "With sums", "Without", "With, over without"],
         map(line, SUMS),
+    )
+
+
+def plan_indexes(kit: Kit) -> Iterator[Job]:
+    if kit.has("packages.jsonl"):
+        for copies in ("1", kit.size("10", "2")):
+            yield Job(copies, f"{SQLITE_RACE} packages.jsonl {copies}")
+
+
+def render_indexes(results: list[Result]) -> Body:
+    def line(name: str, operation: str, engine: str) -> list[str]:
+        def cell(result: Result) -> str:
+            rows = result.rows.where(operation=operation)
+            ours, theirs = (rows.where(engine=it).last("ns") for it in ("rankstore", engine))
+            if engine == "sqlite":
+                return f"{ns(ours)}, {lead(theirs / ours)}"
+            return times(ours / theirs)
+
+        return [name, *map(cell, results)]
+
+    lines = [line(name, it, "sqlite") for it, name in (INDEXED_WRITES | INDEXED_READS).items()]
+    lines += [
+        line(f"{name}: its time over that with no index", it, "no-index")
+        for it, name in INDEXED_WRITES.items()
+    ]
+    return table(
+        "rankstore's time for a call on a table with two indexes, and how many times as long SQLite"
+        " takes; bold is a peer's win.",
+        ["", *(f"{count(result.rows.last('rows'))} packages" for result in results)],
+        lines,
     )
 
 
@@ -102,6 +138,7 @@ def render_python(results: list[Result]) -> Body:
 
 FIGURES = [
     Figure("sums", "Sums beside counts", render_sums, plan_sums, minutes=1.5),
+    Figure("indexes", "Secondary indexes, beside SQLite", render_indexes, plan_indexes, minutes=2),
     Figure("sets", "Sorted sets, beside Redis", render_sets, plan_sets, minutes=2),
     Figure(
         "python",

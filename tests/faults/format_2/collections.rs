@@ -167,6 +167,18 @@ pub fn check(db: &Db, stage: Stage) {
     }
     assert_eq!(gathered(all.codec.iter()), mapped(&members, coloured));
     assert_eq!(gathered(all.json.iter()), mapped(&members, user));
+    let kinds = TABLES.map(|name| db.table_info(name).unwrap());
+    let kinds = kinds.map(|it| (it.is_sorted_set(), it.is_expiring(), it.is_index));
+    assert_eq!(
+        kinds[..4],
+        [
+            (false, false, false),
+            (false, false, false),
+            (true, false, false),
+            (false, false, true)
+        ]
+    );
+    assert_eq!(kinds[8..], [(false, true, false), (false, false, true)]);
     check_set(&all.floats, mapped(&members, float));
     check_set(&all.signed, mapped(&members, |number| number));
     check_set(&all.unsigned, mapped(&members, |number| number as u64));

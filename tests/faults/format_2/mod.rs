@@ -11,12 +11,14 @@ mod saved_indexes;
 mod schema;
 mod tables;
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use rankstore::collections::SortedSet;
 use rankstore::index::{Budget, IndexOptions};
-use rankstore::{Db, Options};
+use rankstore::{Db, IndexOn, Options};
 
 use self::history::Stage;
 use crate::{copy_files, scratch};
@@ -185,4 +187,34 @@ fn this_release_writes_files_that_read_the_same() {
     write(&dest);
     check_closed(&dest.join("store"), Stage::Logged);
     saved_indexes::check(&dest);
+}
+
+#[test]
+fn its_collections_have_indexes_that_last_through_changes_and_a_kill() {
+    let (folder, killed) = (scratch(), scratch());
+    copy_files(&store(), folder.path());
+    let db = manual().open(&folder).unwrap();
+    let scores = db.table::<String>("i64 scores").unwrap();
+    scores.insert("last", 99_i64.to_le_bytes()).unwrap();
+    let on = IndexOn::value().unique();
+    assert!(scores.create_index::<(i64, String)>("twins", on).is_err());
+    scores
+        .create_index::<(Reverse<i64>, String)>("best", IndexOn::value())
+        .unwrap();
+    db.drop_table("u64 scores/order")
+        .and_then(|_| db.sync())
+        .unwrap();
+    copy_files(folder.path(), killed.path());
+
+    let db = Db::open(&killed).unwrap();
+    let set = SortedSet::<String, i64>::open(&db, "i64 scores").unwrap();
+    assert_eq!(set.pop_last().unwrap(), Some(("last".into(), 99)));
+    assert!(
+        db.table::<(i64, String)>("i64 scores/order")
+            .unwrap()
+            .clear()
+            .is_err()
+    );
+    assert_eq!(db.table_info("u64 scores").unwrap().indexes, []);
+    assert_eq!(rankstore::verify(&killed).unwrap().damage, []);
 }

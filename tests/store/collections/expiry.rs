@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::ops::RangeBounds;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
-use rankstore::collections::{Codec, Deadline, ExpiringTable, ExpiringView};
-use rankstore::{Db, Options};
+use rankstore::collections::{Codec, Deadline, ExpiringTable, ExpiringView, TypedTable};
+use rankstore::{Db, Error, Options};
 
 use super::{assert_same, churning};
 use crate::samples::{Sample, bounds};
@@ -199,7 +199,13 @@ fn a_key_of_another_program_stops_no_write_and_lost_deadlines_are_rebuilt() {
     let ours = ExpiringTable::<(u8, crate::keys::Suit), ()>::open(&db, "e").unwrap();
     ours.insert((1, &crate::keys::Suit::Clubs), &(), Deadline::Never)
         .unwrap();
-    assert!(ours.purge().is_err());
+    assert!(
+        ours.table()
+            .contains_key((1, &crate::keys::Suit::Clubs))
+            .unwrap()
+    );
+    assert_eq!(ours.table().len().unwrap(), 1);
+    theirs.insert((0, 7), &(), time(1)).unwrap();
 
     db.drop_table("e/deadlines").unwrap();
     assert!(ExpiringTable::<(u8, u8), ()>::open(&db, "e").is_err());
@@ -239,4 +245,46 @@ fn a_scan_reads_no_expired_value() {
     clock.store(2, Relaxed);
     assert!(entries().map(|entry| entry.unwrap().0).eq([1, 3]));
     assert!(entries().rev().map(|entry| entry.unwrap().0).eq([3, 1]));
+}
+
+#[test]
+fn each_entry_that_expires_is_handed_over_once_in_the_commit_that_deletes_it() {
+    let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
+    let returned = TypedTable::<u32, u64>::open(&db, "returned").unwrap();
+    let (own, is_failing) = (returned.clone(), Arc::new(AtomicBool::new(false)));
+    let fails = Arc::clone(&is_failing);
+    let leases = open::<u64>(&db, &clock).on_expiry(move |tx, key, value| {
+        own.within(tx)
+            .update(key, |sum| Some(sum.unwrap_or(0) + value))?;
+        (!fails.load(Relaxed))
+            .then_some(())
+            .ok_or_else(|| Error::aborted("not now"))
+    });
+    (0..400).for_each(|key| leases.insert(key, &1, time(1)).unwrap());
+    leases.remove(0).unwrap();
+    clock.store(2, Relaxed);
+
+    is_failing.store(true, Relaxed);
+    assert!(leases.purge().is_err() && leases.insert(399, &1, Deadline::Never).is_err());
+    assert_eq!(
+        (
+            leases.view().unwrap().len().unwrap(),
+            returned.len().unwrap()
+        ),
+        (0, 0)
+    );
+    is_failing.store(false, Relaxed);
+
+    // Each write purges the oldest, and meets one that has expired itself.
+    leases.insert(399, &1, Deadline::Never).unwrap();
+    assert!(!leases.remove(398).unwrap() && !leases.set_deadline(397, Deadline::Never).unwrap());
+    assert!(returned.len().unwrap() < 399);
+    assert_eq!(leases.view().unwrap().len().unwrap(), 1);
+    assert!(
+        returned
+            .iter()
+            .unwrap()
+            .map(Result::unwrap)
+            .eq((1..400).map(|key| (key, 1)))
+    );
 }

@@ -207,53 +207,61 @@ fn its_two_tables_come_and_go_together() {
     assert_eq!(made.unwrap(), None);
     assert!(matches!(
         SortedSet::<u32, i64>::open(&db, "a"),
-        Err(Error::WrongKeyType { .. })
+        Err(Error::WrongValueType { .. })
     ));
-    let error = ExpiringTable::<u32, ()>::open(&db, "a").unwrap_err();
-    assert!(error.to_string().contains("another kind of collection"));
+    assert!(matches!(
+        ExpiringTable::<u32, ()>::open(&db, "a"),
+        Err(Error::WrongValueType { .. })
+    ));
 
-    db.table::<u64>("a/deadlines").unwrap();
+    db.table::<(u64, u32)>("a/deadlines").unwrap();
     let mut tx = db.begin().unwrap();
     assert!(rename_collection(&mut tx, "a", &"x".repeat(255)).is_err());
-    tx.table::<(u64, u32)>("c/deadlines").unwrap();
-    let error = rename_collection(&mut tx, "a", "c").unwrap_err();
-    assert!(error.to_string().contains("c/deadlines"));
-    tx.drop_table("c/deadlines").unwrap();
-    tx.commit().unwrap();
-    db.transaction(|tx| rename_collection(tx, "a", "b"))
+    rename_collection(&mut tx, "a", "b")
+        .and_then(|()| tx.commit())
         .unwrap();
     assert_eq!(names(), ["a/deadlines", "b", "b/order"]);
     assert_eq!(
         SortedSet::<u32>::open(&db, "b").unwrap().index(1).unwrap(),
         Some(0)
     );
-    db.table::<u64>("b/deadlines").unwrap();
+    db.table::<(u64, u32)>("b/deadlines").unwrap();
     assert!(db.transaction(|tx| drop_collection(tx, "b")).unwrap());
     assert_eq!(names(), ["a/deadlines", "b/deadlines"]);
 }
 
 #[test]
-fn tables_that_are_out_of_step_are_refused_until_the_order_is_rebuilt() {
+fn the_order_follows_writes_to_its_table_or_they_are_refused() {
     let (_folder, db) = churning();
-    SortedSet::<u32>::open(&db, "s")
-        .unwrap()
-        .add(1, 9.0)
-        .unwrap();
+    let set = SortedSet::<u32>::open(&db, "s").unwrap();
+    set.add(1, 9.0).unwrap();
     let scores = TypedTable::<u32, f64>::open(&db, "s").unwrap();
     scores.bulk_load([(1, 0.0), (2, -0.0), (3, -1.0)]).unwrap();
-    let error = SortedSet::<u32>::open(&db, "s").unwrap_err();
-    assert!(
-        error
-            .to_string()
-            .ends_with("`rebuild` makes the second from the first")
-    );
-    SortedSet::<u32>::rebuild(&db, "s").unwrap();
-    let set = SortedSet::<u32>::open(&db, "s").unwrap();
+    assert!(scores.insert(4, &f64::NAN).is_err() && set.table().insert(4, "short").is_err());
     assert_eq!(
         [1, 2, 3].map(|member| set.index(member).unwrap()),
         [1, 2, 0].map(Some)
     );
-    set.remove(2).unwrap();
+    set.table().remove(2).unwrap();
     assert_eq!(set.page(..).unwrap(), [(3, -1.0), (1, 0.0)]);
+}
+
+#[test]
+fn a_table_of_scores_becomes_a_set_only_by_a_rebuild() {
+    let (_folder, db) = churning();
+    let scores = db.table::<u32>("s").unwrap().with_values::<f64>();
+    scores.bulk_load([(1, 5.0), (2, 4.0)]).unwrap();
+    let error = SortedSet::<u32>::open(&db, "s").unwrap_err();
+    assert!(
+        error
+            .to_string()
+            .ends_with("`rebuild` makes that from its entries")
+    );
+    SortedSet::<u32>::rebuild(&db, "s").unwrap();
+    assert_eq!(
+        SortedSet::<u32>::open(&db, "s").unwrap().index(1).unwrap(),
+        Some(1)
+    );
+    assert!(db.table_info("s").unwrap().is_sorted_set());
     assert!(SortedSet::<u32>::rebuild(&db, "none").is_err());
 }

@@ -119,7 +119,7 @@ fn codecs_keep_their_bytes() {
 #[test]
 fn a_value_that_does_not_decode_is_named_and_stays() {
     let (_folder, db) = churning();
-    let table = TypedTable::<(String, u8), u32>::open(&db, "counts").unwrap();
+    let table = TypedTable::<(String, u8), u32>::new(db.table("counts").unwrap());
     table.table().insert(("a", 1), "odd").unwrap();
     table.insert(("b", 1), &7).unwrap();
     let mut entries = table.iter().unwrap();
