@@ -254,6 +254,14 @@ impl Error {
         }
     }
 
+    #[cold]
+    pub(crate) fn replaced(name: &str) -> Self {
+        Self::NoSuchTable {
+            name: name.into(),
+            is_replaced: true,
+        }
+    }
+
     /// An [`Aborted`](Self::Aborted), for the closure of a transaction to give up with. An `Error` stays as it is.
     pub fn aborted(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
         (cause.into().downcast()).map_or_else(|cause| Self::Aborted { cause }, |own| *own)

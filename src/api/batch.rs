@@ -133,10 +133,16 @@ impl Batch {
     fn add_point(&mut self, table: &Arc<Binding>, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         self.add_table(table);
         ensure_width(key, table.info.key_width)?;
-        value.map_or(Ok(()), |value| table.ensure_fits(&table.info, key, value))?;
-        Ok(with_point(&table.info, key, value, |write| {
-            self.writes.push(write)
-        }))
+        match value.map_or(Ok(()), |value| table.ensure_fits(&table.info, key, value)) {
+            Ok(()) => with_point(&table.info, key, value, |write| self.writes.push(write)),
+            // The table may have another value type by now, so the commit decides.
+            Err(Error::InvalidArgument { .. }) => {
+                let (table, key, value) = (Arc::clone(table), key.to_vec(), value.map(Vec::from));
+                self.defer(move |tx| tx.work().set(&table, &key, value.as_deref()));
+            }
+            Err(refusal) => return Err(refusal),
+        }
+        Ok(())
     }
 
     /// Bounds that may be no keys are replaced by some that are, which takes a read.

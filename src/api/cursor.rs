@@ -46,7 +46,7 @@ impl<K: Key> Pinned<K> {
         K: Takes<Q>,
     {
         let key = bytes_of::<K, Q>(&key);
-        if self.contents.rows.is_some() {
+        if K::MAY_BE_INDEX && self.contents.rows.is_some() {
             return Ok(self
                 .contents
                 .get(key.as_ref())?
@@ -144,11 +144,11 @@ impl<K: Key> Cursor<'_, K> {
                 return Ok(None);
             };
             let value = match &mut self.rows {
-                None => value,
-                Some((rows, last)) => {
+                Some((rows, last)) if K::MAY_BE_INDEX => {
                     *last = rows.value_of(stored.to_packed().as_ref())?;
                     &last[..]
                 }
+                _ => value,
             };
             let key = match <R as RawKey>::WIDTH {
                 None => K::lend(stored.bytes(), &mut self.decoded),

@@ -24,7 +24,7 @@ use crate::{Error, Key, Result};
 /// A handle belongs to the process that opened it. In a forked child, dropping it does nothing to
 /// the database, and a write fails with [`Error::Forked`]. Reads see the state at the fork.
 #[derive(Clone)]
-pub struct Db(pub(super) Arc<Handle>);
+pub struct Db(pub(crate) Arc<Handle>);
 
 impl Db {
     /// Opens the database in the folder at `path` with the default [`Options`], creating it if the

@@ -3,9 +3,11 @@
 use std::borrow::Borrow;
 
 use crate::db::binding::Binding;
-use crate::db::read::Entry;
+use crate::db::read::{Answers, IndexedRows, Query};
 use crate::schema::key::dynamic::decoded;
+use crate::schema::key::{Packable, typed_for};
 use crate::schema::value::{Codec, CodecError, ValueType};
+use crate::version::any::AnyVersion;
 use crate::{Error, Key, Result, Value};
 
 /// What a handle takes a table's values for: [`Untyped`] bytes, or those of any [`Codec`]. This trait is sealed.
@@ -20,17 +22,31 @@ pub trait ValueFormat: sealed::Sealed + 'static {
     fn stated_type() -> ValueType;
 
     #[doc(hidden)]
-    fn from_value(value: Value) -> Result<Self::Out, CodecError>;
+    fn from_read(
+        read: Result<Value>,
+        undecodable: impl FnOnce(CodecError) -> Error,
+    ) -> Result<Self::Out>;
 
-    /// An error comes with the place of its value.
     #[doc(hidden)]
-    fn from_values(
-        values: Vec<Option<Value>>,
-    ) -> Result<Vec<Option<Self::Out>>, (usize, CodecError)> {
-        let decode = |(at, value): (usize, Option<Value>)| {
-            (value.map(Self::from_value).transpose()).map_err(|cause| (at, cause))
-        };
-        values.into_iter().enumerate().map(decode).collect()
+    #[inline]
+    fn from_found(
+        found: Result<Option<Value>>,
+        undecodable: impl FnOnce(CodecError) -> Error,
+    ) -> Result<Option<Self::Out>> {
+        (found
+            .transpose()
+            .map(|read| Self::from_read(read, undecodable)))
+        .transpose()
+    }
+
+    /// `undecodable` is also given the place of the value.
+    #[doc(hidden)]
+    fn from_many(
+        found: Vec<Option<Value>>,
+        undecodable: impl Fn(usize, CodecError) -> Error,
+    ) -> Result<Vec<Option<Self::Out>>> {
+        let decode = |(at, found)| Self::from_found(Ok(found), |cause| undecodable(at, cause));
+        found.into_iter().enumerate().map(decode).collect()
     }
 }
 
@@ -60,13 +76,24 @@ impl ValueFormat for Untyped {
     }
 
     #[inline(always)]
-    fn from_value(value: Value) -> Result<Value, CodecError> {
-        Ok(value)
+    fn from_read(read: Result<Value>, _: impl FnOnce(CodecError) -> Error) -> Result<Value> {
+        read
     }
 
-    #[inline]
-    fn from_values(values: Vec<Option<Value>>) -> Result<Vec<Option<Value>>, (usize, CodecError)> {
-        Ok(values)
+    #[inline(always)]
+    fn from_found(
+        found: Result<Option<Value>>,
+        _: impl FnOnce(CodecError) -> Error,
+    ) -> Result<Option<Value>> {
+        found
+    }
+
+    #[inline(always)]
+    fn from_many(
+        found: Vec<Option<Value>>,
+        _: impl Fn(usize, CodecError) -> Error,
+    ) -> Result<Vec<Option<Value>>> {
+        Ok(found)
     }
 }
 
@@ -86,8 +113,11 @@ impl<V: Codec> ValueFormat for V {
     }
 
     #[inline]
-    fn from_value(value: Value) -> Result<V::Out, CodecError> {
-        V::decode(&value)
+    fn from_read(
+        read: Result<Value>,
+        undecodable: impl FnOnce(CodecError) -> Error,
+    ) -> Result<V::Out> {
+        V::decode(&read?).map_err(undecodable)
     }
 }
 
@@ -135,27 +165,36 @@ impl Binding {
 
     #[inline(always)]
     pub(crate) fn decode<V: ValueFormat>(&self, key: &[u8], value: Value) -> Result<V::Out> {
-        V::from_value(value).map_err(|cause| self.undecodable(key, cause))
+        V::from_read(Ok(value), |cause| self.undecodable(key, cause))
     }
 
     #[inline(always)]
     pub(crate) fn decode_found<V: ValueFormat>(
         &self,
         key: &[u8],
-        value: Option<Value>,
+        found: Result<Option<Value>>,
     ) -> Result<Option<V::Out>> {
-        value.map(|value| self.decode::<V>(key, value)).transpose()
+        V::from_found(found, |cause| self.undecodable(key, cause))
     }
 
-    #[inline]
-    pub(crate) fn decode_entry<K: Key, V: ValueFormat>(
+    /// The answer to a query of the table at `version`. An index takes its values from `rows`.
+    #[inline(always)]
+    pub(crate) fn answer<K: Key, V: ValueFormat>(
         &self,
-        entry: Option<Entry>,
+        (version, rows): (&AnyVersion, Option<&IndexedRows>),
+        query: Query<'_>,
     ) -> Result<Option<(K, V::Out)>> {
-        let decode = |(key, value): Entry| {
-            Ok((decoded(key.bytes())?, self.decode::<V>(key.bytes(), value)?))
-        };
-        entry.map(decode).transpose()
+        typed_for!(K, version, version: R => {
+            let Some((key, value)) = R::answer(version, query)? else {
+                return Ok(None);
+            };
+            let key = R::to_packed(key.borrow());
+            let value = match rows {
+                Some(rows) if K::MAY_BE_INDEX => rows.value_of(key.as_ref())?,
+                _ => value,
+            };
+            Ok(Some((decoded(key.as_ref())?, self.decode::<V>(key.as_ref(), value)?)))
+        })
     }
 
     #[cold]

@@ -1,7 +1,9 @@
 //! What all handles of one open database share. Dropping the last of them closes it.
 
+use std::any::Any;
+use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 use rankstore_storage::Folder;
@@ -27,6 +29,8 @@ pub struct Handle {
     pub engine: Option<Arc<Engine>>,
     /// Its lock keeps a slow refresh from undoing a later one.
     follower: Mutex<Follower>,
+    /// By the name of its table, what takes the entries that expire there.
+    pub expiry_handlers: Mutex<BTreeMap<String, Weak<dyn Any + Send + Sync>>>,
     /// The folder of a temporary database. It is last, since it is deleted when it is dropped.
     pub temporary: Option<TempDir>,
 }
@@ -49,6 +53,7 @@ impl Handle {
             options,
             engine,
             follower: Mutex::new(follower),
+            expiry_handlers: Mutex::default(),
             temporary: None,
         })
     }

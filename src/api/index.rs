@@ -118,7 +118,7 @@ fn bind<E: Key>(catalog: &Catalog, table: &Arc<Binding>, name: &str) -> Result<B
     let own = info.index_table(name);
     info.index(name).ok_or_else(|| Error::no_such_table(&own))?;
     Ok(Binding {
-        rows: Some(Arc::clone(table)),
+        rows: Some(catalog.present(table)?),
         ..Wanted::of::<E, Untyped>(false)?.bind(catalog, &own, table.opening)?
     })
 }
@@ -152,7 +152,7 @@ impl<K: Key, V: ValueFormat> Table<K, V> {
     /// The same for an index [on a function](IndexOn::function), which this supplies until the database closes.
     ///
     /// `derive` is given a row's key and value, and adds no key, one or several. It must always give a row the same keys, and must
-    /// not write. Until it is supplied, the table and the index can be read, and rows cannot be changed.
+    /// not write. It must not own a `Table` or a `Db` either, which would keep the database open until [`close`](crate::Db::close). Until it is supplied, the table and the index can be read, and rows cannot be changed.
     ///
     /// ```
     /// use rankstore::IndexOn;

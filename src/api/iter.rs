@@ -59,12 +59,12 @@ struct Decoder<V> {
 
 impl<V: ValueFormat> Decoder<V> {
     #[inline(always)]
-    fn value<R: Packable + ?Sized>(&self, key: &R, stored: Stored<'_>) -> Result<V::Out> {
-        let value = match &self.rows {
-            None => stored.to_value()?,
-            Some(rows) => rows.value_of(key.to_packed().as_ref())?,
+    fn value<K: Key, R: Packable + ?Sized>(&self, key: &R, stored: Stored<'_>) -> Result<V::Out> {
+        let read = match &self.rows {
+            Some(rows) if K::MAY_BE_INDEX => rows.value_of(key.to_packed().as_ref()),
+            _ => stored.to_value(),
         };
-        V::from_value(value).map_err(|cause| match &self.table {
+        V::from_read(read, |cause| match &self.table {
             Some(table) => table.undecodable(key.to_packed().as_ref(), cause),
             None => Error::aborted(cause),
         })
@@ -111,7 +111,7 @@ impl<K: Key, V: ValueFormat> Iter<K, V> {
     fn step<const BACK: bool>(&mut self) -> Option<Result<(K, V::Out)>> {
         typed_for!(K, &mut self.scan, scan: R => scan.next::<BACK, _>(
             #[inline(always)]
-            |key, value| Ok((decoded(key.to_packed().as_ref())?, self.values.value::<R>(key, value)?)),
+            |key, value| Ok((decoded(key.to_packed().as_ref())?, self.values.value::<K, R>(key, value)?)),
         ))
     }
 }
@@ -131,7 +131,7 @@ impl<K: Key, V: ValueFormat> Values<K, V> {
     fn step<const BACK: bool>(&mut self) -> Option<Result<V::Out>> {
         typed_for!(K, &mut self.entries.scan, scan: R => scan.next::<BACK, _>(
             #[inline(always)]
-            |key, value| self.entries.values.value::<R>(key, value),
+            |key, value| self.entries.values.value::<K, R>(key, value),
         ))
     }
 }

@@ -14,6 +14,7 @@ pub struct Mismatch {
     pub current: Option<Value>,
 }
 
+#[inline]
 pub fn update<V: Encodes<T>, T, U: Updated<T>>(
     rows: &mut impl Rows,
     (table, key): (&Binding, &[u8]),
@@ -21,7 +22,7 @@ pub fn update<V: Encodes<T>, T, U: Updated<T>>(
 ) -> Result<Option<T>> {
     let (old, row) = rows.read_row(table, key)?;
     let (new, room) = (
-        change(table.decode_found::<V>(key, old)?).into_result()?,
+        change(table.decode_found::<V>(key, Ok(old))?).into_result()?,
         &mut Vec::new(),
     );
     let bytes = new.as_ref().map(|new| table.encode::<V, T>(key, new, room));

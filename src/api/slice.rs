@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::{Iter, Untyped, ValueFormat};
 use crate::db::binding::Binding;
-use crate::db::read::{Contents, Entry};
+use crate::db::read::{Contents, Query};
 use crate::schema::key::{Takes, bytes_of};
 use crate::version::Span;
 use crate::{Error, Key, Result};
@@ -63,8 +63,9 @@ impl<K: Key, V: ValueFormat> Slice<K, V> {
         }
     }
 
-    fn entry(&self, found: Option<Entry>) -> Result<Option<(K, V::Out)>> {
-        (self.binding).decode_entry::<K, V>(self.contents.joined(found)?)
+    fn entry(&self, query: Query<'_>) -> Result<Option<(K, V::Out)>> {
+        let Contents { version, rows } = &self.contents;
+        (self.binding).answer::<K, V>((version, rows.as_deref()), query)
     }
 
     /// How many keys it has.
@@ -113,9 +114,9 @@ impl<K: Key, V: ValueFormat> Slice<K, V> {
     /// The entry that has exactly `index` smaller keys in the slice.
     pub fn select(&self, index: u64) -> Result<Option<(K, V::Out)>> {
         let rank = (index < self.len()).then(|| self.span.ranks.start + index);
-        self.entry(rank.map_or(Ok(None), |rank| {
-            self.contents.version.select_in(&self.span, rank)
-        })?)
+        rank.map_or(Ok(None), |rank| {
+            self.entry(Query::SelectIn(&self.span, rank))
+        })
     }
 
     /// See [`View::quantile`](crate::View::quantile).
@@ -133,7 +134,7 @@ impl<K: Key, V: ValueFormat> Slice<K, V> {
     /// first key.
     pub fn select_by_sum(&self, total: i128) -> Result<Option<(K, V::Out)>> {
         self.binding.info.ensure_summed()?;
-        self.entry(self.contents.version.select_by_sum(&self.span, total)?)
+        self.entry(Query::SelectBySum(&self.span, total))
     }
 
     /// Entries drawn uniformly with replacement, without end unless the slice is empty. Each costs one

@@ -59,6 +59,7 @@ impl Snapshot {
 
     fn reader(&self, binding: Arc<Binding>) -> Result<Reader> {
         self.opening.ensure_same(binding.opening)?;
+        let binding = self.moment.published.catalog.present(&binding)?;
         let contents = Contents::of(&binding, |table| self.moment.version(table))?;
         Ok(Reader::fixed(binding, contents))
     }

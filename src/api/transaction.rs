@@ -121,11 +121,11 @@ impl Transaction<'_> {
 
     /// All reads of a table or an index, with the transaction's writes up to now.
     pub fn view<K: Key, V: ValueFormat>(&self, table: &View<K, V>) -> Result<View<K, V>> {
-        let contents = self.read(|work| work.contents(table.binding()))?;
-        Ok(View::new(Reader::fixed(
-            Arc::clone(table.binding()),
-            contents,
-        )))
+        self.read(|work| {
+            let contents = work.contents(table.binding())?;
+            let binding = work.staging.catalog()?.present(table.binding())?;
+            Ok(View::new(Reader::fixed(binding, contents)))
+        })
     }
 
     /// The value of `key`.
@@ -137,7 +137,7 @@ impl Transaction<'_> {
         let (table, key) = (table.binding(), bytes_of::<K, Q>(&key));
         table.decode_found::<V>(
             key.as_ref(),
-            self.read(|work| work.get(table, key.as_ref()))?,
+            self.read(|work| work.get(table, key.as_ref())),
         )
     }
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::slice::quantile_index;
 use super::{Iter, Pinned, ReadTrace, Slice, Untyped, ValueFormat};
 use crate::db::binding::Binding;
-use crate::db::read::{Entry, Reader};
+use crate::db::read::{Contents, Query, Reader};
 use crate::part::{BATCH, KeyGroup};
 use crate::schema::TableInfo;
 use crate::schema::key::dynamic::unknown;
@@ -76,7 +76,16 @@ impl<K: Key, V: ValueFormat> View<K, V> {
         K: Takes<Q>,
     {
         let key = bytes_of::<K, Q>(&key);
-        (self.binding()).decode_found::<V>(key.as_ref(), self.reader.get(key.as_ref())?)
+        let (key, binding) = (key.as_ref(), self.binding());
+        match self.is_index() {
+            false => binding.decode_found::<V>(key, self.reader.get(key)),
+            true => binding.decode_found::<V>(key, self.reader.contents()?.get(key)),
+        }
+    }
+
+    #[inline(always)]
+    fn is_index(&self) -> bool {
+        K::MAY_BE_INDEX && self.binding().rows.is_some()
     }
 
     /// Whether `key` has a value. The value is not read.
@@ -105,24 +114,27 @@ impl<K: Key, V: ValueFormat> View<K, V> {
             }
             Ok(values)
         };
-        let values = match (&binding.rows, keys.len()) {
-            (None, ..=LONGEST_UNPINNED_READ) => self.reader.read(get_all)?,
-            (None, _) => get_all(&self.reader.contents()?.version)?,
-            (Some(_), _) => {
+        let values = match (self.is_index(), keys.len()) {
+            (false, ..=LONGEST_UNPINNED_READ) => self.reader.read(get_all)?,
+            (false, _) => get_all(&self.reader.contents()?.version)?,
+            (true, _) => {
                 let contents = self.reader.contents()?;
                 (keys.iter().map(|key| contents.get(bytes(key).as_ref()))).collect::<Result<_>>()?
             }
         };
-        V::from_values(values)
-            .map_err(|(at, cause)| binding.undecodable(bytes(&keys[at]).as_ref(), cause))
+        V::from_many(values, |at, cause| {
+            binding.undecodable(bytes(&keys[at]).as_ref(), cause)
+        })
     }
 
     #[inline]
-    fn entry(
-        &self,
-        find: impl Fn(&AnyVersion) -> Result<Option<Entry>>,
-    ) -> Result<Option<(K, V::Out)>> {
-        (self.binding()).decode_entry::<K, V>(self.reader.entry(&find)?)
+    fn entry(&self, query: Query<'_>) -> Result<Option<(K, V::Out)>> {
+        if !self.is_index() {
+            return (self.reader)
+                .read(|version| self.binding().answer::<K, V>((version, None), query));
+        }
+        let Contents { version, rows } = self.reader.contents()?;
+        (self.binding()).answer::<K, V>((&version, rows.as_deref()), query)
     }
 
     /// The entry with the greatest key that is at most `key`.
@@ -130,7 +142,7 @@ impl<K: Key, V: ValueFormat> View<K, V> {
     where
         K: Takes<Q>,
     {
-        self.entry(|version| version.seek(Some(bytes_of::<K, Q>(&key).as_ref()), true))
+        self.entry(Query::Previous(Some(bytes_of::<K, Q>(&key).as_ref())))
     }
 
     /// The entry with the least key that is at least `key`.
@@ -138,19 +150,19 @@ impl<K: Key, V: ValueFormat> View<K, V> {
     where
         K: Takes<Q>,
     {
-        self.entry(|version| version.seek(Some(bytes_of::<K, Q>(&key).as_ref()), false))
+        self.entry(Query::Next(Some(bytes_of::<K, Q>(&key).as_ref())))
     }
 
     /// The entry with the least key.
     #[doc(alias = "first_key_value")]
     pub fn first(&self) -> Result<Option<(K, V::Out)>> {
-        self.entry(|version| version.seek(None, false))
+        self.entry(Query::Next(None))
     }
 
     /// The entry with the greatest key.
     #[doc(alias = "last_key_value")]
     pub fn last(&self) -> Result<Option<(K, V::Out)>> {
-        self.entry(|version| version.seek(None, true))
+        self.entry(Query::Previous(None))
     }
 
     /// How many keys are at most `key`. The least key has rank 1. It takes a lookup in each run.
@@ -164,13 +176,15 @@ impl<K: Key, V: ValueFormat> View<K, V> {
     /// The entry that has exactly `index` smaller keys. The least key has index 0. It takes several
     /// ranks, unless the table is one run with nothing dead.
     pub fn select(&self, index: u64) -> Result<Option<(K, V::Out)>> {
-        self.entry(|version| version.select(index))
+        self.entry(Query::Select(index))
     }
 
     /// The first entry by which at least `share` of the keys have come: the nearest-rank quantile.
     /// The share is from 0 to 1, and 0.5 gives the lower median.
     pub fn quantile(&self, share: f64) -> Result<Option<(K, V::Out)>> {
-        self.entry(|version| version.select(quantile_index(share, version.len())?))
+        let Contents { version, rows } = self.reader.contents()?;
+        let query = Query::Select(quantile_index(share, version.len())?);
+        (self.binding()).answer::<K, V>((&version, rows.as_deref()), query)
     }
 
     /// How many keys lie in `range`, at the price of two ranks. A reversed range is empty.
@@ -222,7 +236,14 @@ impl<K: Key, V: ValueFormat> View<K, V> {
 
     #[inline]
     fn scan(&self, bounds: ByteBounds<'_>) -> Result<Iter<K, V>> {
-        Ok(Iter::new(self.reader.scan(bounds)?, self.binding()))
+        if !self.is_index() {
+            return Ok(Iter::new(
+                (self.reader.range(bounds)?, None),
+                self.binding(),
+            ));
+        }
+        let Contents { version, rows } = self.reader.contents()?;
+        Ok(Iter::new((version.range(bounds)?, rows), self.binding()))
     }
 
     /// The entries in `range`, for their own median, sum or sample. A reversed range is empty.

@@ -5,7 +5,7 @@ use std::ops::Bound;
 use crate::dynamic::{KeyType, ValueType};
 use crate::raw::KeyBytes;
 use crate::schema::value::Codec;
-use crate::{Db, Error, IndexOn, Key, Keys, Result, Slice, Table, Transaction, View};
+use crate::{Db, Error, IndexOn, Key, Result, Slice, Table, Transaction, View};
 
 /// The index that makes a table a collection.
 pub(super) struct Order {
@@ -67,8 +67,16 @@ impl<K: Key, V: Codec> Ordered<K, V> {
     /// Makes the index anew from the entries, in one commit.
     pub fn rebuild(db: &Db, name: &str, order: &Order) -> Result<Self> {
         db.transaction(|tx| {
-            let own = tx.existing_table::<K>(name)?.info().index_table(order.name);
-            tx.drop_table(&own)?;
+            let table = tx.existing_table::<K>(name)?;
+            let (own, parts) = (
+                table.info().index_table(order.name),
+                [&order.number, &table.info().keys],
+            );
+            // Before format 3 the order was a plain table. One with other keys is the program's own.
+            if let Some(old) = tx.table_info(&own)? {
+                old.ensure_keys(&KeyType::Tuple(parts.map(KeyType::clone).into()))?;
+                tx.drop_table(&own)?;
+            }
             Self::declare(tx, name, order)
         })
     }
@@ -83,15 +91,14 @@ impl<K: Key, V: Codec> Ordered<K, V> {
         Self::open_in(tx, name, order)
     }
 
-    /// Deletes the rows of up to `most` neighbouring `keys` of the index, as `tx` has it now. Returns how many there were.
+    /// Deletes the rows of some neighbouring `keys` of the index, as `tx` has it now. Returns how many there were.
     pub fn remove_all(
         &self,
         tx: &mut Transaction<'_>,
-        keys: Keys<KeyBytes>,
-        most: u64,
+        mut keys: impl Iterator<Item = Result<KeyBytes>>,
     ) -> Result<u64> {
         let tables = [&**self.table.binding(), &**self.index.binding()];
-        tx.atomically(|tx| tx.work().remove_by_index(tables, keys.scan, most))
+        tx.atomically(|tx| tx.work().remove_by_index(tables, &mut keys))
     }
 }
 

@@ -48,6 +48,12 @@ pub struct Binding {
 }
 
 impl Binding {
+    /// Fails if the table, as the handle knows it, has no such values as the handle takes it to have.
+    pub fn ensure_values(&self) -> Result<()> {
+        let own = self.rows.as_deref().unwrap_or(self);
+        own.info.ensure_values(&own.values)
+    }
+
     /// The same table, read and written as another type. If it has none such, each call says so.
     pub fn with_values(&self, values: ValueType, has_raw_values: bool) -> Self {
         let mut own = self.clone();

@@ -161,6 +161,9 @@ impl Catalog {
     /// the name, or that has the name in another store. A table that is created anew does not take it.
     fn resolve_by_name(&self, binding: &Binding) -> Result<&TableState> {
         let (known, store) = (&*binding.info, binding.store);
+        if let Some(rows) = &binding.rows {
+            return self.resolve_index(known, rows);
+        }
         let table = self.require(&known.name)?;
         let is_upgraded = store == Identity::NONE.id && self.identity.format_1_until > 0;
         let is_same_store = store == self.identity.id || is_upgraded;
@@ -168,12 +171,42 @@ impl Catalog {
         let is_successor =
             (own.was_renamed || !is_same_store) && own.value_type == known.value_type;
         if !(own.is_stored_like(known) && (own.id == known.id || is_successor)) {
-            return Err(Error::NoSuchTable {
-                name: known.name.clone(),
-                is_replaced: true,
-            });
+            return Err(Error::replaced(&known.name));
         }
         own.ensure_values(&binding.values).map(|()| table)
+    }
+
+    /// The handle of an index goes with that of its `rows`, for as long as they have an index of the same definition.
+    fn resolve_index(&self, known: &TableInfo, rows: &Binding) -> Result<&TableState> {
+        let (owner, name) = (&self.resolve(rows)?.info, known.owner_and_index().1);
+        let own = (owner.index(name)).ok_or_else(|| Error::no_such_table(&known.name))?;
+        match rows.info.index(name) {
+            Some(was) if (&was.key_type, &was.on) == (&own.key_type, &own.on) => {
+                self.index_table(owner, own)
+            }
+            _ => Err(Error::replaced(&known.name)),
+        }
+    }
+
+    /// The same binding, but with what its table declares here.
+    pub fn present(&self, binding: &Arc<Binding>) -> Result<Arc<Binding>> {
+        let rows = binding
+            .rows
+            .as_ref()
+            .map(|rows| self.present(rows))
+            .transpose()?;
+        let info = &self.resolve(binding)?.info;
+        let are_same_rows =
+            rows.as_ref().map(Arc::as_ptr) == binding.rows.as_ref().map(Arc::as_ptr);
+        if Arc::ptr_eq(info, &binding.info) && are_same_rows {
+            return Ok(Arc::clone(binding));
+        }
+        Ok(Arc::new(Binding {
+            info: Arc::clone(info),
+            store: self.identity.id,
+            rows,
+            ..Binding::clone(binding)
+        }))
     }
 
     /// Its own copy of `info`, if it has one. Handles find their table soonest if they share its info.

@@ -35,6 +35,8 @@ struct Clones(HashTable<TableClone>);
 struct TableClone {
     /// That of the handles which it serves.
     known_as: Arc<TableInfo>,
+    /// Whether they read it as an index. Those find their table by other rules.
+    has_rows: bool,
     /// The table's own.
     info: Arc<TableInfo>,
     /// The commit that it has caught up with.
@@ -60,7 +62,9 @@ impl<'a> Now<'a> {
         let hash = |info: &Arc<TableInfo>| {
             (Arc::as_ptr(info).addr() as u64 >> 4).wrapping_mul(0x9e37_79b9_7f4a_7c15)
         };
-        let is_its = |own: &TableClone| Arc::ptr_eq(&own.known_as, &table.info);
+        let is_its = |own: &TableClone| {
+            Arc::ptr_eq(&own.known_as, &table.info) && own.has_rows == table.rows.is_some()
+        };
         let clone = match self.clones.0.find_entry(hash(&table.info), is_its) {
             Ok(own) => own.into_mut(),
             Err(absent) => {
@@ -94,6 +98,7 @@ impl Published {
         let table = self.catalog.resolve(binding)?;
         Ok(TableClone {
             known_as: Arc::clone(&binding.info),
+            has_rows: binding.rows.is_some(),
             info: Arc::clone(&table.info),
             commit: self.catalog.commit,
             version: typed!(&table.version, map version => Arc::new(Version::clone(version))),

@@ -58,18 +58,22 @@ impl Engine {
         let (folder, lock) = lock_or_create(folder, &options)?;
         let mut reserve = Reserve::new(&folder);
         let goal = reserve.length();
-        let engine = match Self::recover(&folder, &options, goal) {
+        let recovered = match Self::recover(&folder, &options, goal) {
             // Recovery writes a little, which a file system that copies on write needs room for.
             Err(error) if error.is_disk_full() && goal > 0 && reserve.resize(0).is_ok() => {
                 Self::recover(&folder, &options, goal)
             }
             engine => engine,
         };
-        let engine = Arc::new(engine?);
+        let (engine, is_declared_anew) = recovered.map(|it| (Arc::new(it.0), it.1))?;
         *engine.folder_lock.lock() = Some(lock);
         let mut state = engine.state.lock();
         drop(engine.refill_reserve(&mut state));
         engine.review_reserve(&mut state);
+        if is_declared_anew {
+            // A later recovery might judge otherwise, once anything has been written.
+            engine.with_room_for_upkeep(&mut state, |state| engine.publish_now(state))?;
+        }
         if engine.options.threads {
             engine.start_workers()?;
         }
@@ -83,14 +87,16 @@ impl Engine {
         Ok((engine, current))
     }
 
-    /// Takes over the store in a folder that is locked, whose reserve had `reserved` bytes.
-    fn recover(folder: &Folder, options: &Options, reserved: u64) -> Result<Self> {
+    /// Takes over the store in a folder that is locked, whose reserve had `reserved` bytes. Says too whether its tables
+    /// declare more than its files do.
+    fn recover(folder: &Folder, options: &Options, reserved: u64) -> Result<(Self, bool)> {
         let Recovered {
             mut catalog,
             mut manifest,
             file,
             log_end,
             value_files,
+            is_declared_anew,
             ..
         } = recover(folder, options)?;
         // Else a manifest that was copied in would have all of another store's files swept away.
@@ -145,7 +151,7 @@ impl Engine {
             closed: false,
             has_released: false,
         };
-        Ok(Self {
+        let engine = Self {
             folder,
             rules,
             settings: options.part_settings(),
@@ -164,12 +170,15 @@ impl Engine {
             index_functions: Default::default(),
             presence,
             folder_lock: Mutex::default(),
-        })
+        };
+        Ok((engine, is_declared_anew))
     }
 
     /// Stops the workers, makes everything durable, and frees the lock, even if some of that fails.
     pub fn close(self: &Arc<Self>) -> Result<()> {
         self.folder.ensure_not_forked()?;
+        // They are dropped last, with no lock held, since one may own a handle.
+        let _functions;
         let _writer = self.lock_for_writing(Tenure::Call)?;
         let _busy = self.write_lock.busy();
         let Some(_lock) = self.folder_lock.lock().take() else {
@@ -177,6 +186,7 @@ impl Engine {
         };
         self.state.lock().closed = true;
         self.watchers.end_all();
+        _functions = std::mem::take(&mut *self.index_functions.lock());
         self.workers.stop();
         let mut state = self.state.lock();
         while state.scheduler.is_running() || state.space.is_lent() {

@@ -164,8 +164,20 @@ fn an_older_table_is_given_a_type_once_every_value_fits() {
     );
     assert!(batch.commit().is_err() && bytes.insert(2, "short").is_err());
     assert!(is_wrong_type(bytes.set_value_type(&ValueType::U64)));
+    let fixed = [
+        bytes.at(&db.snapshot()).unwrap(),
+        bytes.at(&db.begin().unwrap()).unwrap(),
+    ];
+    assert!(
+        fixed
+            .iter()
+            .all(|view| is_wrong_type(view.with_values::<f64>().get(1)))
+    );
+    let (typed, mut batch) = (db.table::<u8>("t").unwrap(), db.batch());
+    batch.insert(&typed, 3, "short");
     bytes.set_value_type(&ValueType::Bytes).unwrap();
-    bytes.insert(2, "short").unwrap();
+    bytes.insert(2, "short").and(batch.commit()).unwrap();
+    assert!(bytes.set_value_type(&ValueType::Tuple(Vec::new())).is_err());
 }
 
 #[test]

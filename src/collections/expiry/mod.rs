@@ -1,6 +1,7 @@
 //! A table whose entries expire. Each value starts with its deadline, and the table has a secondary index on that.
 
 mod deadline;
+mod handler;
 mod writes;
 
 use std::fmt;
@@ -12,12 +13,14 @@ use std::time::{Duration, SystemTime};
 pub use deadline::{AfterDeadline, Deadline};
 
 use self::deadline::{NEVER, nanos, split};
+use self::handler::Handler;
 use super::ordered::{Order, Ordered, between};
 use super::{Batched, Codec, Moment, Within};
-use crate::db::read::{Contents, Reader};
+use crate::db::read::Reader;
 use crate::dynamic::KeyType;
 use crate::raw::KeyBytes;
 use crate::schema::key::bytes_of;
+use crate::schema::key::dynamic::decoded;
 use crate::schema::table_info::DEADLINES;
 use crate::{
     Batch, Db, Durability, IndexOn, Iter, Key, Result, Slice, Table, Takes, Transaction, Value,
@@ -30,8 +33,6 @@ pub type ExpiringView<K, V> = View<K, AfterDeadline<V>>;
 
 /// The entries of an [`ExpiringView`].
 pub type Unexpired<K, V> = Iter<K, AfterDeadline<V>>;
-
-type Handler<K, V> = dyn Fn(&mut Transaction<'_>, K, <V as Codec>::Out) -> Result<()> + Send + Sync;
 
 /// A table whose entries have deadlines. From its deadline on, an entry is neither returned nor counted.
 ///
@@ -58,7 +59,7 @@ pub struct ExpiringTable<K: Key, V: Codec> {
     clock: Arc<dyn Fn() -> SystemTime + Send + Sync>,
     /// How many inserts this handle and its clones have made in batches and transactions.
     inserts: Arc<AtomicUsize>,
-    handler: Option<Arc<Handler<K, V>>>,
+    handler: Option<Arc<Handler>>,
 }
 
 impl<K: Key, V: Codec> ExpiringTable<K, V> {
@@ -107,7 +108,8 @@ impl<K: Key, V: Codec> ExpiringTable<K, V> {
     ///
     /// That runs in the transaction which deletes the entry, so each is handed over exactly once, even across a crash. If it fails,
     /// so does that write. This makes the table one of leases: the handler can put a job back in its queue.
-    /// Other handles, and [`clear`](Self::clear), hand over nothing.
+    /// While the result or a clone of it lives, the collection's other handles use the handler too. [`clear`](Self::clear), and writes to its
+    /// [`table`](Self::table), hand over nothing.
     ///
     /// ```
     /// use std::time::SystemTime;
@@ -129,10 +131,24 @@ impl<K: Key, V: Codec> ExpiringTable<K, V> {
         &self,
         handler: impl Fn(&mut Transaction<'_>, K, V::Out) -> Result<()> + Send + Sync + 'static,
     ) -> Self {
+        let table = Arc::clone(self.tables.table.binding());
+        let take = move |tx: &mut Transaction<'_>, key: &[u8], stored| {
+            handler(
+                tx,
+                decoded(key)?,
+                table.decode::<AfterDeadline<V>>(key, stored)?,
+            )
+        };
+        let name = self.tables.table.name();
         Self {
-            handler: Some(Arc::new(handler)),
+            handler: Some(Handler::register(&self.tables.db, name, Box::new(take))),
             ..self.clone()
         }
+    }
+
+    fn handler(&self) -> Option<Arc<Handler>> {
+        (self.handler.clone())
+            .or_else(|| Handler::registered(&self.tables.db, self.tables.table.name()))
     }
 
     /// The table of its entries, to watch or to compress. It still has those that have expired and are not
@@ -215,29 +231,26 @@ impl<K: Key, V: Codec> ExpiringTable<K, V> {
                 log::warn!("expired entries were not deleted: {error}");
             }
         }
-        self.unexpired_in(&self.tables.index, now)
+        self.unexpired_at(&db.snapshot(), now)
     }
 
     /// Its reads in a snapshot or a transaction, by the clock's present time.
     pub fn at(&self, moment: &impl Moment) -> Result<ExpiringView<K, V>> {
-        self.unexpired_in(&moment.view(&self.tables.index)?, self.now())
+        self.unexpired_at(moment, self.now())
     }
 
-    /// The rows that one state of its index points to, less those that have expired by `now`.
-    fn unexpired_in(&self, deadlines: &View<KeyBytes>, now: u64) -> Result<ExpiringView<K, V>> {
-        let (index, contents) = (deadlines.binding(), deadlines.reader.contents()?);
-        let all = (contents.rows.as_ref())
-            .map_or(&contents.version, |rows| &rows.version)
-            .clone();
-        let expired = Self::expired(&View::new(Reader::fixed(Arc::clone(index), contents)), now)?;
-        let keys = (expired.iter().keys()).map(|key| Ok(index.info.row_key(&key?)?.into_owned()));
-        let (version, table) = (all.without(keys)?, Arc::clone(self.tables.table.binding()));
+    fn unexpired_at(&self, moment: &impl Moment, now: u64) -> Result<ExpiringView<K, V>> {
+        let (all, deadlines) = (
+            moment.view(&self.tables.table)?,
+            moment.view(&self.tables.index)?,
+        );
+        let expired = Self::expired(&deadlines, now)?.iter().keys();
+        let keys = expired.map(|key| Ok(deadlines.info().row_key(&key?)?.into_owned()));
+        let mut contents = all.reader.contents()?;
+        contents.version = contents.version.without(keys)?;
         Ok(View::new(Reader::fixed(
-            table,
-            Contents {
-                version,
-                rows: None,
-            },
+            Arc::clone(all.binding()),
+            contents,
         )))
     }
 

@@ -8,14 +8,13 @@ use super::deadline::{AfterDeadline, Deadline};
 use crate::collections::{Batched, Codec, Within};
 use crate::raw::KeyBytes;
 use crate::schema::key::bytes_of;
-use crate::schema::key::dynamic::decoded;
 use crate::{Key, Result, Slice, Takes, Value};
 
 /// A write deletes up to so many expired entries, which is more than it adds.
-const PURGED_BY_A_WRITE: u64 = 64;
+const PURGED_BY_A_WRITE: usize = 64;
 
 /// In batches and transactions, one insert in so many does that, since it has to search the deadlines.
-const INSERTS_PER_PURGE: usize = PURGED_BY_A_WRITE as usize / 2;
+const INSERTS_PER_PURGE: usize = PURGED_BY_A_WRITE / 2;
 
 impl<K: Key, V: Codec> ExpiringTable<K, V> {
     fn write<T>(&self, write: impl FnOnce(Within<'_, '_, Self>) -> Result<T>) -> Result<T> {
@@ -112,12 +111,8 @@ impl<K: Key, V: Codec> Within<'_, '_, ExpiringTable<K, V>> {
                 return Ok(false);
             };
             let is_live = own.deadline_in(key, &old)? > own.now();
-            if let Some(handler) = own.handler.as_ref().filter(|_| !is_live) {
-                handler(
-                    tx,
-                    decoded(key)?,
-                    table.decode::<AfterDeadline<V>>(key, old)?,
-                )?;
+            if !is_live && let Some(handler) = own.handler() {
+                handler.hand_over(tx, key, old)?;
             }
             Ok(is_live)
         })
@@ -130,13 +125,14 @@ impl<K: Key, V: Codec> Within<'_, '_, ExpiringTable<K, V>> {
         if (own.inserts.fetch_add(1, Relaxed)).is_multiple_of(INSERTS_PER_PURGE)
             && ExpiringTable::<K, V>::expired(&own.tables.index, own.now())
                 .is_ok_and(|expired| !expired.is_empty())
+            && own.handler().is_none_or(|handler| !handler.is_running())
         {
             self.purge_up_to(PURGED_BY_A_WRITE)?;
         }
         self.put(key, Some(stored)).map(drop)
     }
 
-    fn purge_up_to(&mut self, most: u64) -> Result<u64> {
+    fn purge_up_to(&mut self, most: usize) -> Result<u64> {
         let (deadlines, now) = (
             self.tx.view(&self.collection.tables.index)?,
             self.collection.now(),
@@ -145,31 +141,19 @@ impl<K: Key, V: Codec> Within<'_, '_, ExpiringTable<K, V>> {
     }
 
     /// Deletes up to `most` of the entries that have `expired` in the transaction.
-    fn purge_among(&mut self, expired: &Slice<KeyBytes>, most: u64) -> Result<u64> {
+    fn purge_among(&mut self, expired: &Slice<KeyBytes>, most: usize) -> Result<u64> {
         let (own, tables) = (self.collection, &self.collection.tables);
         if expired.is_empty() {
             return Ok(0);
         }
-        let Some(handler) = &own.handler else {
-            return tables.remove_all(self.tx, expired.iter().keys(), most);
-        };
         // All go first, so that a handler which writes to the table meets none of them.
         self.tx.atomically(|tx| {
-            let count = tables.remove_all(tx, expired.iter().keys(), most)?;
-            for entry in expired
-                .iter()
-                .take(usize::try_from(count).unwrap_or(usize::MAX))
-            {
-                let (key, stored) = entry?;
-                let key = tables.index.info().row_key(&key)?;
-                handler(
-                    tx,
-                    decoded(&key)?,
-                    tables
-                        .table
-                        .binding()
-                        .decode::<AfterDeadline<V>>(&key, stored)?,
-                )?;
+            let count = tables.remove_all(tx, expired.iter().keys().take(most))?;
+            if let Some(handler) = own.handler() {
+                for entry in expired.iter().take(most) {
+                    let (key, stored) = entry?;
+                    handler.hand_over(tx, &tables.index.info().row_key(&key)?, stored)?;
+                }
             }
             Ok(count)
         })
@@ -226,7 +210,7 @@ impl<K: Key, V: Codec> Within<'_, '_, ExpiringTable<K, V>> {
 
     /// See [`ExpiringTable::purge`].
     pub fn purge(&mut self) -> Result<u64> {
-        self.purge_up_to(u64::MAX)
+        self.purge_up_to(usize::MAX)
     }
 
     /// See [`ExpiringTable::clear`].

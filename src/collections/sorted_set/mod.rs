@@ -10,7 +10,7 @@ use std::sync::Arc;
 pub use score::Score;
 pub use view::{Members, Neighbours, SortedSetView};
 
-use self::view::{positions, scoring};
+use self::view::{member_of, positions, scoring};
 use super::ordered::{Order, Ordered};
 use super::{Batched, CodecError, Moment, Within};
 use crate::schema::key::bytes_of;
@@ -267,15 +267,14 @@ impl<'db, M: Key, S: Score> Within<'_, 'db, SortedSet<M, S>> {
     pub fn remove_by_score(&mut self, scores: impl RangeBounds<S>) -> Result<u64> {
         let tables = &self.collection.tables;
         let members = scoring(&self.tx.view(&tables.index)?, &scores)?;
-        tables.remove_all(self.tx, members.iter().keys(), u64::MAX)
+        tables.remove_all(self.tx, members.iter().keys())
     }
 
     /// See [`SortedSet::remove_by_index`].
     pub fn remove_by_index(&mut self, indexes: impl RangeBounds<u64>) -> Result<u64> {
         let (tables, page) = (&self.collection.tables, positions(&indexes));
-        let mut members = self.tx.view(&tables.index)?.iter()?.keys();
-        members.scan.pass(page.start, false)?;
-        tables.remove_all(self.tx, members, page.len() as u64)
+        let members = self.tx.view(&tables.index)?.iter()?.keys();
+        tables.remove_all(self.tx, members.skip(page.start).take(page.len()))
     }
 
     /// See [`SortedSet::pop_first`].
@@ -289,15 +288,19 @@ impl<'db, M: Key, S: Score> Within<'_, 'db, SortedSet<M, S>> {
     }
 
     fn pop(&mut self, is_back: bool) -> Result<Option<(M, S)>> {
-        let order = self.tx.view(&self.collection.tables.index)?;
-        let found = Members::<M, S>::new(&order, order.iter()?, is_back)
-            .next()
-            .transpose()?;
-        if let Some((member, _)) = &found {
-            self.tx
-                .delete(&self.collection.tables.table, member.as_key())?;
+        let tables = &self.collection.tables;
+        let mut keys = self.tx.view(&tables.index)?.iter()?.keys();
+        let Some(key) = if is_back {
+            keys.next_back()
+        } else {
+            keys.next()
         }
-        Ok(found)
+        .transpose()?
+        else {
+            return Ok(None);
+        };
+        let popped = member_of(tables.table.info(), &key)?;
+        (tables.remove_all(self.tx, std::iter::once(Ok(key)))).map(|_| Some(popped))
     }
 
     /// See [`SortedSet::clear`].

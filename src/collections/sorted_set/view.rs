@@ -9,9 +9,11 @@ use std::sync::Arc;
 use super::Score;
 use crate::collections::ordered::{Ordered, between};
 use crate::db::read::{Contents, Reader};
+use crate::part::Stored;
 use crate::raw::KeyBytes;
 use crate::schema::key::dynamic::decoded;
 use crate::schema::key::{Packed, bytes_of};
+use crate::version::any::ByForm;
 use crate::{Iter, Key, Keys, Result, Slice, TableInfo, Takes, View};
 
 /// The reads of a [`SortedSet`](super::SortedSet), in ascending order of score unless it is
@@ -40,21 +42,17 @@ pub struct Neighbours<M, S> {
 #[must_use]
 pub struct Members<M: Key, S: Score = f64> {
     keys: Keys<KeyBytes>,
-    /// That of the order's table.
-    order: Arc<TableInfo>,
+    /// That of the set's table.
+    table: Arc<TableInfo>,
     is_descending: bool,
     types: PhantomData<fn() -> (M, S)>,
 }
 
 impl<M: Key, S: Score> Members<M, S> {
-    pub(super) fn new(
-        order: &View<KeyBytes>,
-        entries: Iter<KeyBytes>,
-        is_descending: bool,
-    ) -> Self {
+    fn new(scores: &View<M, S>, entries: Iter<KeyBytes>, is_descending: bool) -> Self {
         Self {
             keys: entries.keys(),
-            order: Arc::clone(&order.binding().info),
+            table: Arc::clone(&scores.binding().info),
             is_descending,
             types: PhantomData,
         }
@@ -63,13 +61,21 @@ impl<M: Key, S: Score> Members<M, S> {
     /// The item that follows `n` others at one end.
     #[inline]
     fn take_after(&mut self, n: usize, from_back: bool) -> Option<Result<(M, S)>> {
-        let key = match (from_back != self.is_descending, n) {
-            (false, 0) => self.keys.next(),
-            (false, n) => self.keys.nth(n),
-            (true, 0) => self.keys.next_back(),
-            (true, n) => self.keys.nth_back(n),
+        let (scan, is_back) = (&mut self.keys.scan, from_back != self.is_descending);
+        if n > 0
+            && let Err(error) = scan.pass(n, is_back)
+        {
+            return Some(Err(error));
+        }
+        let decode = |key: &[u8], _: Stored<'_>| member_of(&self.table, key);
+        // A score and a member are too long for a number.
+        let ByForm::Bytes(scan) = scan else {
+            return None;
         };
-        Some(key?.and_then(|key| Ok((decoded(&self.order.row_key(&key)?)?, decoded(&key)?))))
+        match is_back {
+            false => scan.next::<false, _>(decode),
+            true => scan.next::<true, _>(decode),
+        }
     }
 }
 
@@ -121,6 +127,13 @@ impl<M: Key, S: Score> fmt::Debug for Members<M, S> {
     }
 }
 
+/// The member and the score in a key of the order of the set `table`.
+#[inline]
+pub(super) fn member_of<M: Key, S: Score>(table: &TableInfo, key: &[u8]) -> Result<(M, S)> {
+    let (score, member) = key.split_at(key.len().min(size_of::<S>()));
+    Ok((decoded(&table.keys.alone(member))?, decoded(score)?))
+}
+
 /// Indexes as positions for an iterator.
 pub(super) fn positions(indexes: &impl RangeBounds<u64>) -> Range<usize> {
     let position = |index: u64| usize::try_from(index).unwrap_or(usize::MAX);
@@ -168,7 +181,7 @@ impl<M: Key, S: Score> SortedSetView<M, S> {
             .rows
             .as_ref()
             .map_or(Ok(None), |rows| rows.version.get(member))?;
-        let Some(score) = table.decode_found::<S>(member, score)? else {
+        let Some(score) = table.decode_found::<S>(member, Ok(score))? else {
             return Ok(None);
         };
         let mut key = Packed::new();
@@ -183,7 +196,7 @@ impl<M: Key, S: Score> SortedSetView<M, S> {
     }
 
     fn members(&self, entries: Iter<KeyBytes>) -> Members<M, S> {
-        Members::new(self.order(), entries, self.is_descending)
+        Members::new(self.scores(), entries, self.is_descending)
     }
 
     /// The same reads from the highest score down, as a leaderboard shows them.

@@ -83,7 +83,7 @@ impl Engine {
         })
     }
 
-    fn publish_now(&self, state: &mut MutexGuard<'_, State>) -> Result<()> {
+    pub(in crate::db) fn publish_now(&self, state: &mut MutexGuard<'_, State>) -> Result<()> {
         let mut due = true;
         self.work_until(state, |state| match std::mem::take(&mut due) {
             true => Next::Run(state.scheduler.claim_manifest()),

@@ -71,8 +71,13 @@ fn check(catalog: &Catalog, rows: &TableState, index: &IndexInfo) -> Result<()> 
     }
 }
 
-/// An index that has to be made again, with the name of its table.
-pub type LeftOut = (String, IndexInfo);
+/// An index that has to be made again.
+pub struct LeftOut {
+    /// That of its own table.
+    name: String,
+    /// The name of the table that it follows and its declaration, unless that is lost.
+    declared: Option<(String, IndexInfo)>,
+}
 
 /// Takes out of `tables` each index that may disagree with its rows, so that no salvaged store ever has a wrong one.
 pub fn leave_out_doubtful(
@@ -94,13 +99,29 @@ pub fn leave_out_doubtful(
                 info.indexes.push(index);
             } else {
                 gone.extend(held.get_key_value(&index.table).map(|(id, _)| *id));
-                left_out.push((info.name.clone(), index));
+                left_out.push(LeftOut {
+                    name: info.index_table(&index.name),
+                    declared: Some((info.name.clone(), index)),
+                });
+            }
+        }
+    }
+    let names = BTreeSet::from_iter(tables.iter().map(|table| table.info.name.clone()));
+    for TableRecord { info, .. } in tables.iter_mut() {
+        if !info.is_index || claimed.contains(&info.id) {
+            continue;
+        }
+        // An index whose table is lost may be all that is left of it, and stays as a plain table.
+        info.is_index = false;
+        if names.contains(info.owner_and_index().0) {
+            gone.insert(info.id);
+            if left_out.iter().all(|other| other.name != info.name) {
+                let (name, declared) = (info.name.clone(), None);
+                left_out.push(LeftOut { name, declared });
             }
         }
     }
     tables.retain(|table| !gone.contains(&table.info.id));
-    // An index whose table is lost may be all that is left of it.
-    (tables.iter_mut()).for_each(|table| table.info.is_index &= claimed.contains(&table.info.id));
     left_out
 }
 
@@ -111,16 +132,21 @@ pub fn rebuild(folder: &Folder, options: &Options, left_out: Vec<LeftOut>) -> Re
         return Ok(lost);
     }
     let (engine, _) = Engine::open(folder, options.clone())?;
-    let rebuilt = left_out.into_iter().try_for_each(|(table, index)| {
-        let mut work = Work::begin(engine.lock_for_writing(Tenure::Call)?);
-        let name = format!("{table}/{}", index.name);
-        let created = (work.info_of(&table))
-            .and_then(|info| work.create_index(&info, &index.name, index.key_type, index.on, None));
-        match created {
-            Ok(()) => work.commit(Durability::Background),
-            Err(error @ (Error::Io { .. } | Error::Halted { .. })) => Err(error),
-            Err(_) => Ok(lost.push(name)),
-        }
-    });
+    let rebuilt = left_out
+        .into_iter()
+        .try_for_each(|LeftOut { name, declared }| {
+            let Some((table, index)) = declared else {
+                return Ok(lost.push(name));
+            };
+            let mut work = Work::begin(engine.lock_for_writing(Tenure::Call)?);
+            let created = (work.info_of(&table)).and_then(|info| {
+                work.create_index(&info, &index.name, index.key_type, index.on, None)
+            });
+            match created {
+                Ok(()) => work.commit(Durability::Background),
+                Err(error @ (Error::Io { .. } | Error::Halted { .. })) => Err(error),
+                Err(_) => Ok(lost.push(name)),
+            }
+        });
     rebuilt.and(engine.close()).map(|()| lost)
 }

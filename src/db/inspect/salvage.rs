@@ -30,7 +30,7 @@ pub struct Salvage {
     /// Whether whole tables may be missing, or be back after they were dropped.
     pub tables_in_doubt: bool,
     /// The secondary indexes that were in doubt and could not be made again, each as `TABLE/INDEX`. They are on a function,
-    /// or were unique and no longer are. All others in doubt were made again from the rows that were saved.
+    /// or were unique and no longer are, or their declaration is lost. All others in doubt were made again from the rows that were saved.
     pub lost_indexes: Vec<String>,
     /// The faults that it met. It reads no index or filter, so [`verify`](crate::verify) may find more.
     pub damage: Vec<Damage>,

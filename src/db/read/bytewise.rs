@@ -15,41 +15,41 @@ use crate::{Result, Value};
 pub type AnyScan<const VALUES: bool = true> =
     ByForm<Scan<u32, VALUES>, Scan<u64, VALUES>, Scan<[u8], VALUES>>;
 
-/// A key that a query has found.
-pub type FoundKey = ByForm<[u8; 4], [u8; 8], <[u8] as RawKey>::Buf>;
+/// A question whose answer is one entry, or none.
+#[derive(Clone, Copy)]
+pub enum Query<'a> {
+    /// The first entry, from a key on if there is one.
+    Next(Option<&'a [u8]>),
+    /// The last entry, up to a key if there is one.
+    Previous(Option<&'a [u8]>),
+    Select(u64),
+    /// The rank is one of the span's.
+    SelectIn(&'a Span, u64),
+    SelectBySum(&'a Span, i128),
+}
 
-pub type Entry = (FoundKey, Value);
+/// A stored key type whose queries are compiled in this crate, and not in each that calls them.
+pub trait Answers: Packable {
+    fn answer(version: &Version<Self>, query: Query<'_>) -> Result<Option<(Self::Buf, Value)>>;
+}
 
-impl FoundKey {
-    #[inline]
-    pub fn bytes(&self) -> &[u8] {
-        match self {
-            Self::U32(key) => key,
-            Self::U64(key) => key,
-            Self::Bytes(key) => key.borrow(),
+macro_rules! answers {
+    ($($stored:ty),*) => {$(
+        impl Answers for $stored {
+            fn answer(version: &Version<Self>, query: Query<'_>) -> Result<Option<(Self::Buf, Value)>> {
+                match query {
+                    Query::Next(key) => version.seek::<false>(key.map(Self::exact).transpose()?.as_ref().map(Borrow::borrow)),
+                    Query::Previous(key) => version.seek::<true>(key.map(Self::exact).transpose()?.as_ref().map(Borrow::borrow)),
+                    Query::Select(rank) => version.select(rank),
+                    Query::SelectIn(span, rank) => version.select_in(span.clone(), rank).map(Some),
+                    Query::SelectBySum(span, total) => version.select_by_sum(span, total),
+                }
+            }
         }
-    }
+    )*};
 }
 
-/// Evaluates a query that may find an entry.
-macro_rules! entry {
-    ($any:expr, $version:ident: $stored:ident => $query:expr) => {
-        Ok(match $any {
-            ByForm::U32($version) => {
-                type $stored = u32;
-                $query?.map(|(key, value)| (ByForm::U32(key.to_be_bytes()), value))
-            }
-            ByForm::U64($version) => {
-                type $stored = u64;
-                $query?.map(|(key, value)| (ByForm::U64(key.to_be_bytes()), value))
-            }
-            ByForm::Bytes($version) => {
-                type $stored = [u8];
-                $query?.map(|(key, value)| (ByForm::Bytes(key), value))
-            }
-        })
-    };
-}
+answers!(u32, u64, [u8]);
 
 impl AnyVersion {
     #[inline]
@@ -90,41 +90,30 @@ impl AnyVersion {
         typed!(self, version: K => version.trace(K::exact(key)?.borrow()))
     }
 
-    /// The nearest entry from `key` on, or up to it if `is_back`. With no key, that at the end.
-    pub fn seek(&self, key: Option<&[u8]>, is_back: bool) -> Result<Option<Entry>> {
-        entry!(self, version: K => {
-            let key = key.map(K::exact).transpose()?;
-            match (key.as_ref().map(Borrow::borrow), is_back) {
-                (key, true) => version.seek::<true>(key),
-                (key, false) => version.seek::<false>(key),
-            }
+    fn entry(&self, query: Query<'_>) -> Result<Option<(Packed, Value)>> {
+        typed!(self, version: K => Ok(K::answer(version, query)?.map(|(key, value)| {
+            (Packed::from_slice(K::to_packed(key.borrow()).as_ref()), value)
+        })))
+    }
+
+    /// The entry at one end.
+    pub fn end(&self, is_back: bool) -> Result<Option<(Packed, Value)>> {
+        self.entry(if is_back {
+            Query::Previous(None)
+        } else {
+            Query::Next(None)
         })
     }
 
     /// The least key from `start` on, which may be shorter than a key.
     pub fn first_key_from(&self, start: &[u8]) -> Result<Option<Packed>> {
-        typed!(self, version: K => {
-            let next = version.seek::<false>(Some(K::padded(start).borrow()))?;
-            Ok(next.map(|(key, _)| Packed::from_slice(K::to_packed(key.borrow()).as_ref())))
-        })
+        let start = typed!(self, _version: K => Packed::from_slice(K::to_packed(K::padded(start).borrow()).as_ref()));
+        Ok(self.entry(Query::Next(Some(&start)))?.map(|(key, _)| key))
     }
 
     #[inline]
     pub fn rank(&self, key: &[u8]) -> Result<u64> {
         typed!(self, version: K => version.rank(K::exact(key)?.borrow()))
-    }
-
-    pub fn select(&self, rank: u64) -> Result<Option<Entry>> {
-        entry!(self, version: _K => version.select(rank))
-    }
-
-    /// The rank is one of the span's.
-    pub fn select_in(&self, span: &Span, rank: u64) -> Result<Option<Entry>> {
-        entry!(self, version: _K => version.select_in(span.clone(), rank).map(Some))
-    }
-
-    pub fn select_by_sum(&self, span: &Span, total: i128) -> Result<Option<Entry>> {
-        entry!(self, version: _K => version.select_by_sum(span, total))
     }
 
     pub fn count(&self, bounds: ByteBounds<'_>) -> Result<u64> {
@@ -144,6 +133,12 @@ impl AnyVersion {
         typed!(self, version: K => K::with_bounds(bounds, |start, end| version.span(start, end)))
     }
 
+    /// A scan of the entries between the bounds.
+    #[inline]
+    pub fn range(&self, bounds: ByteBounds<'_>) -> Result<AnyScan> {
+        Ok(typed!(self, map version => range(version, bounds)?))
+    }
+
     pub fn scan(self, span: Span) -> AnyScan {
         typed!(self, map version => Scan::new(version, span))
     }
@@ -154,7 +149,7 @@ impl AnyVersion {
         bounds: ByteBounds<'_>,
         visit: &mut dyn FnMut(&[u8], Value) -> Result<()>,
     ) -> Result<()> {
-        let mut scan = self.clone().scan(self.span(bounds)?);
+        let mut scan = self.range(bounds)?;
         while scan.next_with(false, visit).transpose()?.is_some() {}
         Ok(())
     }
@@ -167,6 +162,16 @@ impl AnyVersion {
         }
         Ok(typed!(self, map version => Arc::new(without(version, &mut keys)?)))
     }
+}
+
+#[inline]
+fn range<K: Packable + ?Sized>(
+    version: &Arc<Version<K>>,
+    bounds: ByteBounds<'_>,
+) -> Result<Scan<K>> {
+    K::with_bounds(bounds, |start, end| {
+        Ok(Scan::new(Arc::clone(version), version.span(start, end)?))
+    })
 }
 
 fn without<K: RawKey + ?Sized>(

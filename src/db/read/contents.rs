@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::Entry;
 use crate::db::binding::Binding;
 use crate::schema::TableInfo;
 use crate::version::any::AnyVersion;
@@ -37,18 +36,11 @@ impl Contents {
         Ok(Self { version, rows })
     }
 
+    #[inline(never)]
     pub fn get(&self, key: &[u8]) -> Result<Option<Value>> {
         match (&self.rows, self.version.get(key)?) {
             (Some(rows), Some(_)) => rows.value_of(key).map(Some),
             (_, value) => Ok(value),
-        }
-    }
-
-    /// Gives an entry of an index the value of its row.
-    pub fn joined(&self, entry: Option<Entry>) -> Result<Option<Entry>> {
-        match (&self.rows, entry) {
-            (Some(rows), Some((key, _))) => rows.value_of(key.bytes()).map(|row| Some((key, row))),
-            (_, entry) => Ok(entry),
         }
     }
 }

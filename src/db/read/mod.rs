@@ -4,6 +4,6 @@ mod bytewise;
 mod contents;
 mod reader;
 
-pub use bytewise::{AnyScan, Entry};
+pub use bytewise::{Answers, AnyScan, Query};
 pub use contents::{Contents, IndexedRows};
 pub use reader::Reader;

@@ -1,16 +1,17 @@
 //! The reads of one table, in its latest state or in a fixed one.
 //!
-//! These calls are not generic, so they are compiled once, in this crate.
+//! These calls are not generic, so they are compiled once, in this crate. Those that give no [`Contents`] read
+//! the table's own entries, which in an index have no values.
 
 use std::sync::Arc;
 
-use super::{AnyScan, Contents, Entry, IndexedRows};
+use super::{AnyScan, Contents};
 use crate::db::binding::Binding;
 use crate::db::current::Current;
 use crate::version::Span;
 use crate::version::action::ByteBounds;
 use crate::version::any::AnyVersion;
-use crate::{Result, Value};
+use crate::{Error, Result, Value};
 
 #[derive(Clone)]
 pub struct Reader {
@@ -22,6 +23,8 @@ pub struct Reader {
 enum Source {
     Latest(Arc<Current>),
     Fixed(Contents),
+    /// A fixed state of a table whose values are not what the handle takes them for.
+    Mistyped,
 }
 
 impl Reader {
@@ -32,6 +35,7 @@ impl Reader {
         }
     }
 
+    /// `binding` has the info that the table has in that state.
     pub fn fixed(binding: Arc<Binding>, contents: Contents) -> Self {
         let source = Source::Fixed(contents);
         Self { binding, source }
@@ -39,13 +43,22 @@ impl Reader {
 
     /// The same state of the same table, taken for something else.
     pub fn rebound(&self, binding: Binding) -> Self {
-        Self {
-            binding: Arc::new(binding),
-            source: self.source.clone(),
-        }
+        let source = match &self.source {
+            Source::Fixed(_) if binding.ensure_values().is_err() => Source::Mistyped,
+            source => source.clone(),
+        };
+        let binding = Arc::new(binding);
+        Self { binding, source }
     }
 
-    /// A short read of the table's own entries. Those of an index have no values.
+    #[cold]
+    fn mistyped(&self) -> Error {
+        let refusal = self.binding.ensure_values().err();
+        refusal
+            .unwrap_or_else(|| Error::invalid("the view was made from one of another value type"))
+    }
+
+    /// It must be short.
     #[inline(always)]
     pub fn read<T>(&self, read: impl FnOnce(&AnyVersion) -> Result<T>) -> Result<T> {
         let mut reading;
@@ -55,6 +68,7 @@ impl Reader {
                 reading.version(&self.binding)?
             }
             Source::Fixed(contents) => &contents.version,
+            Source::Mistyped => return Err(self.mistyped()),
         })
     }
 
@@ -66,14 +80,12 @@ impl Reader {
                 Contents::of(&self.binding, |table| now.version(table).cloned())
             }
             Source::Fixed(contents) => Ok(contents.clone()),
+            Source::Mistyped => Err(self.mistyped()),
         }
     }
 
     pub fn get(&self, key: &[u8]) -> Result<Option<Value>> {
-        match self.binding.rows {
-            None => self.read(|version| version.get(key)),
-            Some(_) => self.contents()?.get(key),
-        }
+        self.read(|version| version.get(key))
     }
 
     pub fn contains(&self, key: &[u8]) -> Result<bool> {
@@ -97,27 +109,13 @@ impl Reader {
         self.read(|version| version.sum(bounds))
     }
 
-    /// The entry that `find` finds.
-    pub fn entry(
-        &self,
-        find: &dyn Fn(&AnyVersion) -> Result<Option<Entry>>,
-    ) -> Result<Option<Entry>> {
-        if self.binding.rows.is_none() {
-            return self.read(find);
-        }
-        let contents = self.contents()?;
-        contents.joined(find(&contents.version)?)
-    }
-
     pub fn span(&self, bounds: ByteBounds<'_>) -> Result<(Contents, Span)> {
         let contents = self.contents()?;
         contents.version.span(bounds).map(|span| (contents, span))
     }
 
-    /// The entries between the bounds, and the rows that those of an index point to.
-    pub fn scan(&self, bounds: ByteBounds<'_>) -> Result<(AnyScan, Option<Arc<IndexedRows>>)> {
-        let (Contents { version, rows }, span) = self.span(bounds)?;
-        Ok((version.scan(span), rows))
+    pub fn range(&self, bounds: ByteBounds<'_>) -> Result<AnyScan> {
+        self.read(|version| version.range(bounds))
     }
 
     pub fn trace(&self, key: &[u8]) -> Result<(usize, f64)> {

@@ -8,7 +8,6 @@ use std::path::{Path, PathBuf};
 
 use rankstore_storage::codec::Fields;
 
-use super::undeclared::declare_collections;
 use crate::db::Options;
 use crate::db::catalog::Catalog;
 use crate::db::edit::{CommitId, Edit, TableEdit};
@@ -54,8 +53,6 @@ pub struct Replay<'a> {
     gathered_bytes: usize,
     /// The file that those are from.
     file: PathBuf,
-    /// Whether the catalog may have tables as an earlier format stored them.
-    has_undeclared: bool,
 }
 
 impl<'a> Replay<'a> {
@@ -66,8 +63,6 @@ impl<'a> Replay<'a> {
         options: &'a Options,
     ) -> Self {
         Self {
-            has_undeclared: !reflected.tables.is_empty()
-                && catalog.tables().any(|table| table.info.is_undeclared),
             catalog,
             reflected,
             known,
@@ -114,21 +109,10 @@ impl<'a> Replay<'a> {
         }
         if let SchemaChange::Create(info) | SchemaChange::Alter(info) = &mut change {
             *info = self.known.shared(TableInfo::clone(info));
-            match info.is_undeclared {
-                true => self.has_undeclared = true,
-                false => self.declare(),
-            }
         }
         self.catalog
             .apply(&Edit::of_schema(&[change]), self.options);
         Ok(())
-    }
-
-    /// The writer of a record in the present format had done this when it opened the store.
-    fn declare(&mut self) {
-        if std::mem::take(&mut self.has_undeclared) {
-            declare_collections(&mut self.catalog, self.known, self.options);
-        }
     }
 
     fn apply_gathered(&mut self) -> Result<()> {
@@ -165,8 +149,6 @@ impl<'a> Replay<'a> {
     }
 
     pub fn finish(mut self) -> Result<Catalog> {
-        self.apply_gathered()?;
-        self.declare();
-        Ok(self.catalog)
+        self.apply_gathered().map(|()| self.catalog)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use rankstore_storage::log::{Mark, Tip};
-use rankstore_storage::{Folder, Name, Pins};
+use rankstore_storage::{FORMAT_VERSION, Folder, Name, Pins};
 
 use super::beside::{Outcome, read_beside_writer};
 use super::commits::Replay;
@@ -26,6 +26,8 @@ struct Seen {
     /// That of the mark.
     opening: Option<u64>,
     tip: Tip,
+    /// Whether the store is in an earlier format, whose records may create tables that have to be declared.
+    is_earlier: bool,
     /// The position at which its log starts.
     log_start: u64,
 }
@@ -71,7 +73,10 @@ impl Follower {
         current: &Current,
         catalog: &Catalog,
     ) -> Option<()> {
-        let (seen, mark) = (self.seen.as_mut()?, Mark::read(folder).ok());
+        let (seen, mark) = (
+            self.seen.as_mut().filter(|seen| !seen.is_earlier)?,
+            Mark::read(folder).ok(),
+        );
         let synced = mark.map_or(Ok(0), |mark| mark.position_in(folder)).ok()?;
         (mark.and_then(|mark| mark.opening) == seen.opening).then_some(())?;
         let (tip, records) = seen.tip.read_on(folder)?;
@@ -110,6 +115,7 @@ impl Follower {
             manifest_ends: [&file[..end], &file[file.len() - end..]].concat(),
             opening: recovered.opening,
             tip: Tip::at(log),
+            is_earlier: recovered.manifest.format < FORMAT_VERSION,
             log_start: log.files.first().copied().unwrap_or(log.position),
         });
         self.last = recovered.last;

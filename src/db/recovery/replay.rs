@@ -13,6 +13,7 @@ use super::commits::{Reflected, Replay};
 use super::folder::read_manifest;
 use super::manifest::{LogProgress, Manifest};
 use super::records::{PartRecord, TableRecord};
+use super::undeclared::declare_collections;
 use crate::db::Options;
 use crate::db::catalog::Catalog;
 use crate::part::{Part, PartSettings, ValueFiles};
@@ -32,6 +33,8 @@ pub struct Recovered {
     /// That of the mark.
     pub opening: Option<u64>,
     pub last: Option<LastCommit>,
+    /// Whether it has [declared](super::undeclared) tables of an earlier format.
+    pub is_declared_anew: bool,
 }
 
 /// The last commit that was replayed. A log of the same writer that has it in its place is the same up
@@ -127,8 +130,9 @@ pub fn recover_from(
         })
         .and_then(|last| attempt(Some(last)).ok())
         .filter(|&(.., is_confirmed)| is_confirmed);
-    let (catalog, last, log_end, value_files, _) = resumed.map_or_else(|| attempt(None), Ok)?;
+    let (mut catalog, last, log_end, value_files, _) = resumed.map_or_else(|| attempt(None), Ok)?;
     Ok(Recovered {
+        is_declared_anew: declare_collections(&mut catalog, known.catalog, options),
         catalog,
         manifest,
         file,

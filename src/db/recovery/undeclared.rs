@@ -1,7 +1,7 @@
 //! Finding the sorted sets and expiring tables of a store in format 1 or 2.
 //!
 //! Those formats stored no indexes. A collection was two tables whose names and key types fitted together. Recovery
-//! declares the second an index of the first, and the next manifest stores that.
+//! declares the second an index of the first, and a writer stores that in a manifest before its first commit.
 
 use std::ops::Bound::Unbounded;
 
@@ -16,8 +16,8 @@ use crate::schema::key::dynamic::KeyType;
 use crate::schema::table_info::{DEADLINES, ORDER};
 use crate::schema::value::ValueType;
 
-/// Leaves no table undeclared. Infos that `known` has are shared with it.
-pub fn declare_collections(catalog: &mut Catalog, known: &Catalog, options: &Options) {
+/// Leaves no table undeclared, and says whether any was. Infos that `known` has are shared with it.
+pub fn declare_collections(catalog: &mut Catalog, known: &Catalog, options: &Options) -> bool {
     let undeclared = || catalog.tables().filter(|table| table.info.is_undeclared);
     let plain = undeclared().map(|table| TableInfo::clone(&table.info));
     let collections = undeclared().filter_map(|table| collection_of(catalog, table));
@@ -29,6 +29,7 @@ pub fn declare_collections(catalog: &mut Catalog, known: &Catalog, options: &Opt
         }))
     }));
     catalog.apply(&Edit::of_schema(&changes), options);
+    !changes.is_empty()
 }
 
 /// What `order` and its owner declare, if it is the second table of a collection.
@@ -70,8 +71,10 @@ fn are_in_step(declared: &TableInfo, owner: &TableState, order: &TableState) -> 
     if owner.version.len() != order.version.len() {
         return Ok(false);
     }
-    let span = order.version.span((Unbounded, Unbounded))?;
-    let mut keys = order.version.clone().scan(span).without_values();
+    let mut keys = order
+        .version
+        .range((Unbounded, Unbounded))?
+        .without_values();
     for key in [keys.next_key(false)?, keys.next_key(true)?]
         .iter()
         .flatten()

@@ -74,6 +74,11 @@ impl Writer {
                 .map(|added| (added.table, added.removals().collect(), Some(&added.run)));
             engine.watchers.tell(schema, logged.chain(added));
         }
+        for change in schema {
+            if let SchemaChange::Drop(id) = change {
+                let _function = engine.index_functions.lock().remove(id);
+            }
+        }
         drop(set);
         engine.work_without_threads();
         Ok(number)

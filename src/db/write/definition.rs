@@ -117,7 +117,8 @@ impl Work {
         let _busy = engine.write_lock.busy();
         self.version(table)?
             .for_each((Unbounded, Unbounded), &mut |key, value| {
-                (value_type.check(&value)).map_err(|cause| no_value(table, value_type, key, cause))
+                (new.value_type.check(&value))
+                    .map_err(|cause| no_value(table, &new.value_type, key, cause))
             })?;
         self.declare(new);
         Ok(())

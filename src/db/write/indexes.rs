@@ -8,9 +8,12 @@ use crate::db::catalog::TableState;
 use crate::db::engine::Engine;
 use crate::db::op::Write;
 use crate::schema::TableInfo;
-use crate::schema::index::{DerivedKeys, IndexFunction, IndexInfo, IndexSource};
+use crate::schema::index::{
+    DerivedKeys, IndexFunction, IndexInfo, IndexSource, MOST_DERIVED_BYTES, TOO_MANY_KEYS,
+};
 use crate::schema::key::Packed;
 use crate::schema::key::dynamic::{AnyKey, KeyType};
+use crate::schema::value::CodecError;
 use crate::version::action::Action;
 use crate::version::any::AnyVersion;
 use crate::{Error, MAX_KEY_LEN, Result};
@@ -65,13 +68,16 @@ impl TableInfo {
         key: &[u8],
         value: &[u8],
     ) -> Result<DerivedKeys> {
-        let derived = index.derive(&self.value_type, value).map_err(|cause| {
-            let (table, index, key) = (&self.name, &index.name, self.show(key));
-            Error::invalid(format!(
-                "in table {table:?}, the value for key {key} does not fit the index {index:?}: {cause}"
-            ))
-        });
-        derived.map(ascending)
+        let derived = index.derive(&self.value_type, value);
+        (derived.map(ascending)).map_err(|cause| self.misfit(index, key, cause))
+    }
+
+    #[cold]
+    fn misfit(&self, index: &IndexInfo, key: &[u8], cause: CodecError) -> Error {
+        let (table, index, key) = (&self.name, &index.name, self.show(key));
+        Error::invalid(format!(
+            "in table {table:?}, the value for key {key} does not fit the index {index:?}: {cause}"
+        ))
     }
 }
 
@@ -114,15 +120,33 @@ impl Engine {
         key: &[u8],
         value: &[u8],
     ) -> Result<DerivedKeys> {
-        let IndexSource::Function(name) = &index.on.source else {
-            return table.stored_keys(index, key, value);
+        let keys = match &index.on.source {
+            IndexSource::Function(name) => {
+                self.function((table, index), name)?(key, value).map(ascending)?
+            }
+            _ => table.stored_keys(index, key, value)?,
         };
+        if keys
+            .iter()
+            .map(|derived| derived.len() + key.len())
+            .sum::<usize>()
+            > MOST_DERIVED_BYTES
+        {
+            return Err(table.misfit(index, key, TOO_MANY_KEYS.into()));
+        }
+        Ok(keys)
+    }
+
+    fn function(
+        &self,
+        (table, index): (&TableInfo, &IndexInfo),
+        name: &str,
+    ) -> Result<IndexFunction> {
         let function = self.index_functions.lock().get(&index.table).cloned();
-        let function = function.ok_or_else(|| Error::MissingFunction {
+        function.ok_or_else(|| Error::MissingFunction {
             name: table.index_table(&index.name),
-            function: name.clone(),
-        })?;
-        function(key, value).map(ascending)
+            function: name.into(),
+        })
     }
 
     pub fn supply(&self, index: &IndexInfo, function: IndexFunction) {

@@ -147,17 +147,12 @@ impl Rows for &Writer {
 impl Writer {
     /// Deletes the entry at one end of a table, if there is any.
     pub fn pop(mut self: &Self, table: &Binding, is_back: bool, take: Take<'_>) -> Result<()> {
-        let found = self
-            .engine
-            .current
-            .reading()
-            .version(table)?
-            .seek(None, is_back)?;
+        let found = self.engine.current.reading().version(table)?.end(is_back)?;
         let Some((key, value)) = found else {
             return Ok(());
         };
-        take(key.bytes(), value)?;
-        self.replace(table, key.bytes(), None).map(drop)
+        take(&key, value)?;
+        self.replace(table, &key, None).map(drop)
     }
 
     /// Deletes the keys between two bounds, and returns how many there were. It is `None`, with nothing done, if the table has

@@ -13,7 +13,7 @@ use crate::db::op::Write;
 use crate::db::read::{AnyScan, Contents};
 use crate::run::Older;
 use crate::schema::TableInfo;
-use crate::schema::key::{ensure_width, with_turned};
+use crate::schema::key::{KeyBytes, ensure_width, with_turned};
 use crate::version::action::{Action, ByteBounds};
 use crate::version::any::AnyVersion;
 use crate::{Durability, Error, Result, Value};
@@ -163,17 +163,15 @@ impl Work {
         let info = self.info(table)?;
         info.ensure_no_index()?;
         if !info.indexes.is_empty() {
-            let Some((key, value)) = self.version(&info)?.seek(None, is_back)? else {
+            let Some((key, value)) = self.version(&info)?.end(is_back)? else {
                 return Ok(());
             };
-            take(key.bytes(), value)?;
-            return self.set(table, key.bytes(), None);
+            take(&key, value)?;
+            return self.set(table, &key, None);
         }
         if !self.pops.contains_key(&info.id) {
-            let version = self.version(&info)?;
-            let span = version.span((Unbounded, Unbounded))?;
             let pops = Pops {
-                rest: version.scan(span),
+                rest: self.version(&info)?.range((Unbounded, Unbounded))?,
                 key_width: info.key_width,
                 taken: Default::default(),
             };
@@ -224,7 +222,7 @@ impl Work {
                 .push_removal(info.id, info.key_width, bounds)
                 .map(|()| count);
         }
-        let mut keys = version.clone().scan(version.span(bounds)?).without_values();
+        let mut keys = version.range(bounds)?.without_values();
         let first = keys.next_key(false)?.unwrap_or_default();
         let last = keys.next_key(true)?;
         let ends = [&first, last.as_ref().unwrap_or(&first)].map(|key| Included(&key[..]));
@@ -232,41 +230,43 @@ impl Work {
             .map(|()| count)
     }
 
-    /// Deletes the rows that up to `most` neighbouring `keys` of an index point to, and returns how many there were.
-    /// The index has one key for each row, and is as it was when the scan of its keys began.
+    /// Deletes the rows that some `keys` of an index point to, and returns how many there were. The keys ascend with none
+    /// left out between them, and the index has one for each row.
     pub fn remove_by_index(
         &mut self,
         [table, index]: [&Binding; 2],
-        mut keys: AnyScan<false>,
-        most: u64,
+        keys: &mut dyn Iterator<Item = Result<KeyBytes>>,
     ) -> Result<u64> {
         let (info, index) = (self.resolve(table)?, self.info(index)?);
-        // Where it is the only index, no value has to be read.
-        let is_alone = info.indexes.len() == 1;
-        let (count, mut first, mut last) = (keys.len().min(most), None, Vec::new());
-        let mut remove = |key: &[u8], _| {
-            first.get_or_insert_with(|| key.to_vec());
-            key.clone_into(&mut last);
-            match (index.row_key(key)?, is_alone) {
-                (row, true) => with_point(&info, &row, None, |write| self.push(write)),
-                (row, false) => self.set(table, &row, None),
+        let (mut count, mut first, mut last) = (0, None, None);
+        for key in keys {
+            let key = if count == 0 {
+                first.insert(key?)
+            } else {
+                last.insert(key?)
+            };
+            // Where it is the only index, no value has to be read.
+            match (index.row_key(key)?, info.indexes.len()) {
+                (row, 1) => with_point(&info, &row, None, |write| self.push(write))?,
+                (row, _) => self.set(table, &row, None)?,
             }
-        };
-        (0..count).try_for_each(|_| keys.next_with(false, &mut remove).unwrap_or(Ok(())))?;
-        match first.filter(|_| is_alone) {
-            Some(only) if count == 1 => with_point(&index, &only, None, |write| self.push(write))?,
-            Some(first) => self.push_removal(
+            count += 1;
+        }
+        match (first, last) {
+            (Some(first), Some(last)) => self.push_removal(
                 index.id,
                 index.key_width,
                 (Included(&first), Included(&last)),
             )?,
-            None => {}
+            (Some(only), None) => with_point(&index, &only, None, |write| self.push(write))?,
+            (None, _) => {}
         }
         Ok(count)
     }
 }
 
 impl Rows for Work {
+    #[inline]
     fn read_row<'a>(
         &mut self,
         table: &'a Binding,
@@ -278,6 +278,7 @@ impl Rows for Work {
         Ok((old, row))
     }
 
+    #[inline]
     fn write_row(&mut self, row: &Row<'_>, new: Option<&[u8]>) -> Result<()> {
         if !row.is_changed_by(new)? {
             return Ok(());

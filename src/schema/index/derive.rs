@@ -18,6 +18,10 @@ pub type DerivedKeys = SmallVec<[Packed; 1]>;
 /// A program's own derivation, from the bytes of a row's key and of its value.
 pub type IndexFunction = Arc<dyn Fn(&[u8], &[u8]) -> crate::Result<DerivedKeys> + Send + Sync>;
 
+/// Each element of an array repeats the row's other parts, so a small row could make keys of any size.
+pub const MOST_DERIVED_BYTES: usize = 64 << 20;
+pub const TOO_MANY_KEYS: &str = "its keys there would have over 64 MiB";
+
 const NULL: &[u8] = b"null";
 
 /// A part of a value or a JSON member, with its type.
@@ -88,10 +92,14 @@ impl IndexInfo {
                     if std::mem::replace(&mut has_array, true) {
                         return Err("it has arrays in two of the index's members".into());
                     }
-                    let before = std::mem::take(&mut keys);
+                    let (before, mut bytes) = (std::mem::take(&mut keys), 0);
                     for element in serde_json::from_slice::<Vec<&RawValue>>(array)? {
                         let mut own = before.clone();
                         append(key_type, (piece.0, element.get().as_bytes()), &mut own)?;
+                        bytes += own.first().map_or(0, Packed::len);
+                        (bytes <= MOST_DERIVED_BYTES)
+                            .then_some(())
+                            .ok_or(TOO_MANY_KEYS)?;
                         keys.extend(own);
                     }
                 }
@@ -122,13 +130,14 @@ fn can_hold(key: &KeyType, piece: &ValueType) -> bool {
 
 /// Appends a part to all `keys`, or leaves none if it is a null that they have no place for.
 fn append(key_type: &KeyType, piece: Piece<'_>, keys: &mut DerivedKeys) -> Result<(), CodecError> {
-    let mut is_kept = true;
-    for key in keys.iter_mut() {
-        is_kept = pack(key_type, piece, key)?;
-    }
-    if !is_kept {
+    let mut part = Packed::new();
+    if !pack(key_type, piece, &mut part)? {
         keys.clear();
     }
+    if keys.iter().map(|key| key.len() + part.len()).sum::<usize>() > MOST_DERIVED_BYTES {
+        return Err(TOO_MANY_KEYS.into());
+    }
+    keys.iter_mut().for_each(|key| key.extend_from_slice(&part));
     Ok(())
 }
 

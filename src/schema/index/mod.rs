@@ -5,4 +5,4 @@ mod derive;
 mod members;
 
 pub use declaration::{IndexInfo, IndexOn, IndexSource};
-pub use derive::{DerivedKeys, IndexFunction};
+pub use derive::{DerivedKeys, IndexFunction, MOST_DERIVED_BYTES, TOO_MANY_KEYS};

@@ -19,6 +19,7 @@ impl Sealed for KeyBytes {}
 impl Key for KeyBytes {
     type Ref<'a> = &'a [u8];
     const FORM: Form = Form::Any;
+    const MAY_BE_INDEX: bool = true;
 
     #[inline]
     fn as_key(&self) -> &[u8] {

@@ -52,6 +52,7 @@ impl<K: CustomKey> Sealed for K {}
 impl<K: CustomKey> Key for K {
     type Ref<'a> = &'a Self;
     const FORM: Form = K::Base::FORM;
+    const MAY_BE_INDEX: bool = K::Base::MAY_BE_INDEX;
 
     #[inline]
     fn as_key(&self) -> &Self {

@@ -51,12 +51,16 @@ impl KeyType {
         };
         let (last, leading) = parts.split_last()?;
         leading.iter().try_for_each(|part| part.skip(&mut rest))?;
-        let leading = &key[..key.len() - rest.len()];
-        let last = match (last, rest.strip_suffix(&[0, 0])) {
+        Some((&key[..key.len() - rest.len()], last.alone(rest)))
+    }
+
+    /// The reverse of [`append_part`](Self::append_part).
+    #[inline]
+    pub(crate) fn alone<'k>(&self, mut part: &'k [u8]) -> Cow<'k, [u8]> {
+        match (self, part.strip_suffix(&[0, 0])) {
             (Self::Str | Self::Bytes, Some(plain)) if !plain.contains(&0) => plain.into(),
-            (Self::Str | Self::Bytes, _) => Vec::unpack_from(&mut rest)?.into(),
-            _ => rest.into(),
-        };
-        Some((leading, last))
+            (Self::Str | Self::Bytes, _) => Vec::unpack_from(&mut part).unwrap_or_default().into(),
+            _ => part.into(),
+        }
     }
 }

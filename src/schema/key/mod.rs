@@ -65,6 +65,10 @@ pub trait Key:
     #[doc(hidden)]
     const FORM: Form;
 
+    /// Whether a secondary index can have such keys. Reads of all others need not ask whether theirs is one.
+    #[doc(hidden)]
+    const MAY_BE_INDEX: bool = false;
+
     /// Appends bytes that sort as the key does, and show where they end.
     #[doc(hidden)]
     fn pack_into(key: Self::Ref<'_>, out: &mut Packed);

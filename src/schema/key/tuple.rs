@@ -82,6 +82,7 @@ macro_rules! tuple_key {
         impl<$($part: Key),*> Key for ($($part),*) {
             type Ref<'a> = ($($part::Ref<'a>),*);
             const FORM: Form = Form::of_tuple(&[$($part::FORM),*]);
+            const MAY_BE_INDEX: bool = true;
 
             #[inline]
             fn as_key(&self) -> Self::Ref<'_> {

@@ -288,3 +288,21 @@ fn each_entry_that_expires_is_handed_over_once_in_the_commit_that_deletes_it() {
             .eq((1..400).map(|key| (key, 1)))
     );
 }
+
+#[test]
+fn a_handler_may_renew_through_another_handle_and_misses_nothing() {
+    let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
+    let (plain, again) = (open::<u64>(&db, &clock), open::<u64>(&db, &clock));
+    let _leases =
+        plain.on_expiry(move |tx, key, tries| again.within(tx).insert(key, &(tries + 1), time(9)));
+    (0..500).for_each(|key| plain.insert(key, &0, time(1)).unwrap());
+    clock.store(2, Relaxed);
+    plain.insert(500, &1, time(9)).unwrap();
+    let view = plain.view().unwrap();
+    assert!(
+        view.iter()
+            .unwrap()
+            .map(Result::unwrap)
+            .eq((0..=500).map(|key| (key, 1)))
+    );
+}

@@ -257,7 +257,11 @@ fn a_table_of_scores_becomes_a_set_only_by_a_rebuild() {
             .to_string()
             .ends_with("`rebuild` makes that from its entries")
     );
+    db.table::<u64>("s/order").unwrap();
+    assert!(SortedSet::<u32>::rebuild(&db, "s").is_err() && db.drop_table("s/order").unwrap());
+    let first = SortedSet::<u32>::rebuild(&db, "s").unwrap();
     SortedSet::<u32>::rebuild(&db, "s").unwrap();
+    assert_eq!(first.page(..1).unwrap(), [(2, 4.0)]);
     assert_eq!(
         SortedSet::<u32>::open(&db, "s").unwrap().index(1).unwrap(),
         Some(1)

@@ -260,3 +260,62 @@ fn clearing_an_indexed_table_reads_no_row() {
     assert_eq!(ages.remove_range("a"..).unwrap(), 3);
     assert!(index.is_empty().unwrap());
 }
+
+#[test]
+fn the_handle_of_an_index_passes_only_to_one_of_the_same_definition() {
+    let db = Db::temporary().unwrap();
+    let replace = |part: usize| {
+        let new = TypedTable::<u8, (u8, u8)>::open(&db, "new").unwrap();
+        new.insert(1, &(10, 20)).unwrap();
+        db.drop_table("t")
+            .and_then(|_| db.rename_table("new", "t"))
+            .unwrap();
+        let table = TypedTable::<u8, (u8, u8)>::open(&db, "t").unwrap();
+        table
+            .create_index::<(u8, u8)>("i", IndexOn::parts([part]))
+            .unwrap()
+    };
+    let index = replace(0);
+    replace(0);
+    assert_eq!(keys_of(&index), [(10, 1)]);
+    replace(1);
+    assert!(refusal(index.first()).contains("has been replaced"));
+}
+
+#[test]
+fn salvage_names_an_index_whose_declaration_is_lost() {
+    let (folder, saved) = (scratch(), scratch());
+    let db = manual().memtable_bytes(1024).open(&folder).unwrap();
+    let ages = ages(&db);
+    ages.bulk_load((100..400).map(|age| (age.to_string(), age)))
+        .unwrap();
+    by_age(&ages);
+    db.close().unwrap();
+    for name in ["MANIFEST", "SPARE"] {
+        std::fs::remove_file(folder.path().join(name)).unwrap();
+    }
+    assert_eq!(
+        rankstore::salvage(&folder, &saved).unwrap().lost_indexes,
+        ["ages/by_age"]
+    );
+    assert_eq!(
+        by_age(&Ages::open(&Db::open(&saved).unwrap(), "ages").unwrap())
+            .len()
+            .unwrap(),
+        303
+    );
+}
+
+#[test]
+fn a_function_is_let_go_with_its_index() {
+    let folder = scratch();
+    let ages = ages(&Db::open(&folder).unwrap());
+    let own = ages.clone();
+    (ages.create_index_with::<(u64, String)>("i", IndexOn::function("f"), move |_, _, keys| {
+        keys.add(own.len().unwrap())
+    }))
+    .unwrap();
+    ages.drop_index("i").unwrap();
+    drop(ages);
+    Db::open(&folder).unwrap();
+}

@@ -93,6 +93,21 @@ fn members_become_keys_exactly_or_not_at_all() {
             .unwrap_err()
             .contains("arrays in two")
     );
+    let wide = format!(
+        r#"{{"s": "{}", "a": [{}1]}}"#,
+        "x".repeat(60_000),
+        "1,".repeat(500_000)
+    );
+    assert!(
+        derived::<(String, u8, u8)>(&["s", "a"], &wide)
+            .unwrap_err()
+            .contains("over 64 MiB")
+    );
+    assert!(
+        derived::<(u8, String, u8)>(&["a", "s"], &wide)
+            .unwrap_err()
+            .contains("over 64 MiB")
+    );
     let long = format!(r#"{{"a": "{}"}}"#, "x".repeat(70_000));
     assert!(
         derived::<(String, u8)>(&["a"], &long)
