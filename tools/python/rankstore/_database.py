@@ -5,15 +5,16 @@ from contextlib import AbstractContextManager
 from typing import Any, Literal, NoReturn, Self, TypeVar, cast, overload
 
 from . import _native
+from ._secondary_index import SecondaryIndex
 from ._sorted_set import SortedSet
 from ._table import Table
-from ._types import KeySpec, ValueSpec, key_type, value_kind
+from ._types import UNSTATED, KeySpec, ValueSpec, key_type, value_types
 
 _K = TypeVar("_K")
 _V = TypeVar("_V")
-_Collection = TypeVar("_Collection", bound=Table[Any, Any] | SortedSet[Any, Any])
-
-_COMPANION_SUFFIXES = ("/order", "/deadlines")
+_Collection = TypeVar(
+    "_Collection", bound=Table[Any, Any] | SecondaryIndex[Any] | SortedSet[Any, Any]
+)
 
 
 def open(
@@ -37,6 +38,17 @@ def open(
     return Database(_native.Session(os.fspath(path), *options))
 
 
+def _value_types(
+    name: str, stored: _native.Description | None, value: ValueSpec | None, summed: bool
+) -> tuple[str, str]:
+    """See `value_types`. ``summed`` counts only for a new table."""
+    if not stored:
+        return value_types(value, UNSTATED, summed)
+    if stored.is_expiring:
+        raise TypeError(f"{name!r} is an expiring table, which Python cannot open")
+    return value_types(value, stored.value_type, stored.is_summed)
+
+
 class Snapshot:
     """All tables as they were at one moment. It blocks no writer."""
 
@@ -44,7 +56,7 @@ class Snapshot:
         self._moment = moment
 
     def view(self, collection: _Collection) -> _Collection:
-        """A table or a sorted set as it was then, for reading."""
+        """A table, a secondary index or a sorted set as it was then, for reading."""
         return cast(_Collection, collection._at(self._moment))
 
 
@@ -53,6 +65,13 @@ class Database:
 
     def __init__(self, session: _native.Session) -> None:
         self._session = session
+
+    def _describe(self, name: str) -> _native.Description | None:
+        """What has this name. An index is reached only through its table."""
+        stored = self._session.describe(name)
+        if stored and stored.is_index:
+            raise TypeError(f"{name!r} is an index: use open_index or drop_index of its table")
+        return stored
 
     @overload
     def table(
@@ -79,45 +98,61 @@ class Database:
     ) -> Table[Any, Any]:
         """Opens a table, and creates it if there is none.
 
-        ``key`` is `int`, `float`, `str`, `bytes`, a tuple of those, or a name such as ``"u64"``.
-        Left out, it is what the table has, or `int` for a new one. ``value`` is `bytes`, as it is
-        when left out; `str`, `int`, `float` or ``"json"``. It is not stored.
+        ``key`` is `int`, `float`, `str`, `bytes`, `bool`, a name such as ``"u64"``, or a tuple of
+        those. ``value`` is the same, or ``"json"``. Both are stored, and another type raises
+        `TypeError`. Left out, each is what the table has. A new one then has `int` keys and `bytes`
+        values, which state no type.
 
-        A ``summed`` table has exact sums. Its values are amounts with ``value=int``, and else
-        pairs of an amount and a value.
+        A ``summed`` table has exact sums. Its values are amounts, which are `int` or a decimal such
+        as ``"decimal(2)"``, or tuples that start with one. Any other ``value`` comes in a pair
+        after an amount.
         """
-        stored, companion = self._session.describe(name)
-        if companion or (stored and "/" in name and name not in self.tables()):
-            raise TypeError(f"{name!r} belongs to a sorted set or an expiring table")
-        if not stored and name.endswith(_COMPANION_SUFFIXES):
-            raise ValueError(f"names that end as {name!r} does are kept for collections")
-        return Table((self._session, name, key_type(key, stored, int), value_kind(value), summed))
+        stored = self._describe(name)
+        keys = key_type(key, stored.key_type if stored else None)
+        values = _value_types(name, stored, value, summed)
+        return Table(_native.Table._open(self._session, name, keys, *values, summed))
+
+    def set_value_type(self, name: str, value: ValueSpec) -> None:
+        """Stores ``value``, as `table` takes it, in a table that states no value type.
+
+        It reads every value, and changes nothing unless all fit. `bytes` takes a type away. A table
+        that is open goes on reading as it did, so open it again.
+        """
+        if value is None:
+            raise TypeError("set_value_type needs a type: bytes takes a table's type away")
+        value_type, _ = _value_types(name, self._describe(name), value, summed=False)
+        self._session.set_value_type(name, value_type)
 
     def sorted_set(
-        self, name: str, member: type | str | None = None, score: type | str | None = None
+        self, name: str, member: KeySpec | None = None, score: type | str | None = None
     ) -> SortedSet[Any, Any]:
         """Opens a sorted set, and creates it if there is none.
 
-        Members are `str`, `int` or `bytes`, and scores are `float` or `int`. Left out, each is
-        what the set has, or the first of those for a new one.
+        Members have any type that keys can have, and scores are `float` or `int`. Left out, each is
+        what the set has, or `str` and `float` for a new one.
         """
-        stored, companion = self._session.describe(name)
-        if stored and not companion:
+        stored = self._describe(name)
+        if stored and not stored.is_sorted_set:
             raise TypeError(f"{name!r} is a table, not a sorted set")
-        stored_score = companion and companion.removeprefix("(").partition(",")[0]
-        types = key_type(member, stored, str), key_type(score, stored_score, float)
-        return SortedSet(_native.SortedSet(self._session, name, *types))
+        members = key_type(member, stored.key_type if stored else None, str)
+        scores = key_type(score, stored.value_type if stored else None, float)
+        return SortedSet(_native.SortedSet(self._session, name, members, scores))
 
     def tables(self) -> list[str]:
         """The names of all tables and sorted sets."""
         return self._session.names()
 
     def drop_table(self, name: str) -> bool:
-        """Deletes a table or a sorted set, and says whether there was one."""
+        """Deletes a table with its indexes, or a sorted set, and says whether there was one."""
+        self._describe(name)
         return self._session.drop(name)
 
     def rename_table(self, old: str, new: str) -> None:
-        """Renames a table or a sorted set. It has to be opened again by its new name."""
+        """Renames a table or a sorted set. It has to be opened again by its new name.
+
+        If it takes the name of a table that was dropped, and has the same types, the objects that
+        were open on that one go on with it.
+        """
         self._session.rename(old, new)
 
     def transaction(self) -> AbstractContextManager[None]:

@@ -2,7 +2,11 @@
 
 
 class DamagedError(OSError):
-    """A file does not hold what was written to it."""
+    """A file does not hold what was written to it, or an index does not agree with its table."""
+
+
+class DuplicateError(ValueError):
+    """A unique index would have one key for two rows."""
 
 
 class LockedError(OSError):
@@ -10,11 +14,11 @@ class LockedError(OSError):
 
 
 class ReadOnlyError(PermissionError):
-    """A write went to a snapshot, or to a database that is open read-only."""
+    """A write went to a snapshot, a read-only database, or a table that only Rust can write."""
 
 
 class NoSuchTableError(LookupError):
-    """The table does not exist, or has been dropped or renamed."""
+    """The table or index does not exist, or has been dropped, renamed or replaced."""
 
 
 class ForkedError(RuntimeError):

@@ -1,4 +1,4 @@
-"""What tables and sorted sets share as mappings: views that scan, and atomic compound writes."""
+"""What tables, indexes and sorted sets share: views that scan, and atomic compound writes."""
 
 from abc import abstractmethod
 from collections.abc import (
@@ -26,8 +26,8 @@ def _pairs_of(source: Any) -> Iterator[tuple[Any, Any]]:
         yield key, source[key]
 
 
-class Ordered(MutableMapping[K, V]):
-    """Each method reads one state, or makes one commit."""
+class Ordered(Mapping[K, V]):
+    """Each method reads one state."""
 
     @abstractmethod
     def _items(
@@ -46,18 +46,11 @@ class Ordered(MutableMapping[K, V]):
         return self.islice(reverse=True)
 
     def __reduce__(self) -> NoReturn:
-        """Refuses `copy` and `pickle`, whose result would write to the same stored entries."""
+        """Refuses `copy` and `pickle`, whose result would share the same stored entries."""
         raise TypeError(
             f"a {type(self).__name__} cannot be copied or pickled, since its entries are on disk: "
             "use dict(it.items()) for a copy in memory, or a snapshot"
         )
-
-    @abstractmethod
-    def _atomic(self) -> AbstractContextManager[None]:
-        """The open transaction, or a new one."""
-
-    @abstractmethod
-    def _insert_all(self, pairs: Iterator[tuple[K, V]]) -> None: ...
 
     @abstractmethod
     def peekitem(self, index: int = -1) -> tuple[K, V]: ...
@@ -70,6 +63,17 @@ class Ordered(MutableMapping[K, V]):
 
     def values(self) -> "_Values[V]":
         return _Values(self)
+
+
+class MutableOrdered(Ordered[K, V], MutableMapping[K, V]):
+    """Each method that writes makes one commit."""
+
+    @abstractmethod
+    def _atomic(self) -> AbstractContextManager[None]:
+        """The open transaction, or a new one."""
+
+    @abstractmethod
+    def _insert_all(self, pairs: Iterator[tuple[K, V]]) -> None: ...
 
     def pop(self, key: K, default: Any = _NOTHING) -> Any:
         with self._atomic():

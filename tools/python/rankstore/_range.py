@@ -3,6 +3,7 @@
 import operator
 import random
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any, Generic, TypeVar, cast
 
 from . import _native
@@ -46,7 +47,7 @@ class Range(Generic[K, V]):
 
     def quantile(self, share: float) -> K:
         """The first key by which ``share`` of the keys have come. 0.5 gives the lower median."""
-        return self._found(self._entries.quantile(share), "there are no keys")
+        return cast(K, self._entries.quantile(share))
 
     def sample(self, k: int, *, replace: bool = False, rng: random.Random | None = None) -> list[K]:
         """``k`` keys drawn uniformly, by ``rng`` or else by the module `random`."""
@@ -56,15 +57,10 @@ class Range(Generic[K, V]):
         drawn = source.choices(indexes, k=k) if replace else source.sample(indexes, k)
         return [self[index] for index in drawn]
 
-    def sum(self) -> int:
-        """The exact sum of the amounts, in a summed table."""
+    def sum(self) -> Any:
+        """The exact sum of the amounts, in a summed table: an `int` or a `Decimal`, as they are."""
         return self._entries.sum()
 
-    def key_at_sum(self, total: int) -> K:
+    def key_at_sum(self, total: int | Decimal) -> K:
         """The first key by which the amounts add up to ``total`` or more."""
-        return self._found(self._entries.select_by_sum(total), f"the amounts do not reach {total}")
-
-    def _found(self, key: Any, otherwise: str) -> K:
-        if key is None:
-            raise ValueError(otherwise)
-        return cast(K, key)
+        return cast(K, self._entries.select_by_sum(total))

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 from . import _native
-from ._mapping import Ordered
+from ._mapping import MutableOrdered
 
 M = TypeVar("M")
 S = TypeVar("S")
@@ -15,7 +15,7 @@ _BOTH = (True, True)
 _ALL = (None, None, _BOTH)
 
 
-class SortedSet(Ordered[M, S]):
+class SortedSet(MutableOrdered[M, S]):
     """A mutable mapping from members to scores, in order of score and then of member.
 
     It behaves as Redis's sorted sets do. A member's index, which Redis calls its rank, is how many

@@ -2,45 +2,68 @@
 
 import json
 import re
-from collections.abc import Callable
 from types import ModuleType
-from typing import Any, Literal, TypeAlias
+from typing import TypeAlias
 
 KeySpec: TypeAlias = type | str | tuple["KeySpec", ...]
-ValueSpec: TypeAlias = type | Literal["json"] | ModuleType
-JsonCodec: TypeAlias = tuple[Callable[[Any], str], Callable[[str], Any]]
+ValueSpec: TypeAlias = type | str | ModuleType | tuple["ValueSpec", ...]
 
-_KEY_NAMES: dict[type, str] = {int: "i64", float: "f64", str: "str", bytes: "bytes", bool: "bool"}
-_JSON = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+# The value type of a table that states none.
+UNSTATED = "bytes"
 
+_NAMES: dict[object, str] = {int: "i64", float: "f64", str: "str", bytes: "bytes", bool: "bool"}
+_ANY_WIDTH: dict[object, str] = {int: r"[iu]\d+", float: r"f\d+"}
 
-def _name(key: KeySpec) -> str:
-    if isinstance(key, tuple) and 2 <= len(key) <= 8:
-        return f"({', '.join(map(_name, key))})"
-    if isinstance(key, str):
-        return key
-    if not isinstance(key, type) or key not in _KEY_NAMES:
-        raise TypeError(
-            f"keys are int, float, str, bytes or a tuple of 2 to 8 of those, not {key!r}"
-        )
-    return _KEY_NAMES[key]
+# The amount that the values of a summed table start with, in the name of their type.
+_AMOUNT = re.compile(r"[\s(]?\s*(i64|decimal\(\s*\d+\s*\))")
+
+_KEYS = "keys are int, float, str, bytes, bool"
+_VALUES = 'values are bytes, str, int, float, bool, "json"'
 
 
-def key_type(key: KeySpec | None, stored: str | None, default: type) -> str:
-    """The type to open a table with. ``int`` and ``float`` stand for any width that it has."""
+def _name(spec: ValueSpec, choices: str) -> str:
+    if isinstance(spec, tuple) and 2 <= len(spec) <= 8:
+        return f"({', '.join(_name(part, choices) for part in spec)})"
+    if isinstance(spec, str):
+        return spec.strip()
+    if spec is json:
+        return "json"
+    if not isinstance(spec, type) or spec not in _NAMES:
+        raise TypeError(f"{choices}, a type's name or a tuple of 2 to 8 of those, not {spec!r}")
+    return _NAMES[spec]
+
+
+def _pattern(spec: ValueSpec, choices: str) -> str:
+    """Matches the names, without their spaces, of all the types that ``spec`` opens."""
+    if isinstance(spec, tuple):
+        return rf"\({','.join(_pattern(part, choices) for part in spec)}\)"
+    return _ANY_WIDTH.get(spec) or re.escape(_name(spec, choices).replace(" ", ""))
+
+
+def _resolved(spec: ValueSpec, stored: str | None, choices: str) -> str:
+    """``int`` and ``float`` stand for any width that the stored type has in their place."""
+    name = _name(spec, choices)
+    if stored and re.fullmatch(_pattern(spec, choices), stored.replace(" ", "")):
+        return stored
+    return name
+
+
+def key_type(key: KeySpec | None, stored: str | None, default: type = int) -> str:
+    """The key type to open a table with."""
     if key is None:
-        return stored or _name(default)
-    if stored is None or isinstance(key, str):
-        return _name(key)
-    widened = re.sub(r"(?<!\[)\b[iu]\d+\b", "i64", stored).replace("f32", "f64")
-    return stored if widened == _name(key) else _name(key)
+        return stored or _NAMES[default]
+    return _resolved(key, stored, _KEYS)
 
 
-def value_kind(value: ValueSpec | None) -> str | JsonCodec:
-    if value is None:
-        return "bytes"
-    if value is json or value == "json":
-        return _JSON.encode, json.loads
-    if isinstance(value, type) and value in (bytes, str, int, float):
-        return value.__name__
-    raise TypeError(f'values are bytes, str, int, float or "json", not {value!r}')
+def value_types(value: ValueSpec | None, stored: str, is_summed: bool) -> tuple[str, str]:
+    """The value type to open a table with, and the one to read its values as.
+
+    The two differ where a summed table is opened as bytes, whose values still start with amounts.
+    """
+    spec = stored if value is None else value
+    name = _name(spec, _VALUES)
+    if is_summed and not _AMOUNT.match(name):
+        amount = _AMOUNT.match(stored)
+        spec = (amount[1] if amount else "i64", spec)
+    read_as = _resolved(spec, stored, _VALUES)
+    return UNSTATED if name == UNSTATED else read_as, read_as

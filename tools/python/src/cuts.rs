@@ -1,6 +1,7 @@
 //! Places between keys. A bound need not be a key: it is enough that Python can compare it with one.
 
 use std::cmp::Ordering::{self, Equal, Greater, Less};
+use std::ops::Bound::{self as Edge, Excluded, Included, Unbounded};
 
 use pyo3::exceptions::{PyOverflowError, PyTypeError};
 use pyo3::prelude::*;
@@ -22,6 +23,22 @@ impl Cut {
     pub const START: Self = Self::Before(Vec::new());
 }
 
+/// The keys from one place to another.
+pub fn range<'a>(start: &'a Cut, end: &'a Cut) -> (Edge<&'a [u8]>, Edge<&'a [u8]>) {
+    let start = match start {
+        Cut::Before(key) if key.is_empty() => Unbounded,
+        Cut::Before(key) => Included(&key[..]),
+        Cut::After(key) => Excluded(&key[..]),
+        Cut::End => return (Unbounded, Excluded(&[])),
+    };
+    let end = match end {
+        Cut::Before(key) => Excluded(&key[..]),
+        Cut::After(key) => Included(&key[..]),
+        Cut::End => Unbounded,
+    };
+    (start, end)
+}
+
 /// A key with no other between it and `object`, and how `object` compares with it. With no key, `object`
 /// lies past all of them.
 pub fn nearest(
@@ -40,6 +57,14 @@ pub fn nearest(
         KeyType::Reverse(inner) => {
             return nearest(inner, object).map(|(key, order)| (key, order.reverse()));
         }
+        KeyType::Option(inner) if !object.is_none() => {
+            return Ok(match nearest(inner, object)? {
+                // `None` comes before all other keys.
+                (None, Less) => (Some(AnyKey::None), Greater),
+                (key, order) => (key.map(|key| AnyKey::Some(key.into())), order),
+            });
+        }
+        KeyType::Time | KeyType::Duration => floor(object),
         _ if is_integer(key_type) => floor(object),
         _ => return Ok((Some(any_key(key_type, object)?), Equal)),
     };

@@ -10,6 +10,7 @@ use rankstore::Error;
 use crate::shutdown::is_finalizing;
 
 import_exception!(rankstore._errors, DamagedError);
+import_exception!(rankstore._errors, DuplicateError);
 import_exception!(rankstore._errors, ForkedError);
 import_exception!(rankstore._errors, LockedError);
 import_exception!(rankstore._errors, NoSuchTableError);
@@ -18,6 +19,7 @@ import_exception!(rankstore._errors, ReadOnlyError);
 /// Imports the package's exceptions ahead of their use, which may come at exit, when nothing can be imported.
 pub fn import_exceptions(py: Python<'_>) {
     py.get_type::<DamagedError>();
+    py.get_type::<DuplicateError>();
     py.get_type::<ForkedError>();
     py.get_type::<LockedError>();
     py.get_type::<NoSuchTableError>();
@@ -50,13 +52,16 @@ impl From<Error> for Failure {
                 None => std::io::Error::new(cause.kind(), message).into(),
             },
             Error::Halted { .. } | Error::NewerFormat { .. } => PyOSError::new_err(message),
-            Error::Damaged { .. } => DamagedError::new_err(message),
+            Error::Damaged { .. } | Error::BrokenIndex { .. } => DamagedError::new_err(message),
             Error::Locked { .. } => LockedError::new_err(message),
             Error::NoDatabase { .. } => PyFileNotFoundError::new_err(message),
             Error::FolderInUse { .. } => PyFileExistsError::new_err(message),
-            Error::ReadOnly => ReadOnlyError::new_err(message),
+            Error::ReadOnly | Error::MissingFunction { .. } => ReadOnlyError::new_err(message),
             Error::NoSuchTable { .. } => NoSuchTableError::new_err(message),
-            Error::WrongKeyType { .. } => PyTypeError::new_err(message),
+            Error::WrongKeyType { .. } | Error::WrongValueType { .. } => {
+                PyTypeError::new_err(message)
+            }
+            Error::Duplicate { .. } => DuplicateError::new_err(message),
             Error::NestedWrite => PyRuntimeError::new_err(
                 "this thread is already in a transaction or a load, and those do not nest",
             ),

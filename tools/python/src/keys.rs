@@ -1,6 +1,7 @@
 //! Python's objects as keys, and back.
 
 use std::net::IpAddr;
+use std::time::Duration;
 
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyOverflowError, PyTypeError, PyValueError};
@@ -19,6 +20,13 @@ pub fn is_integer(key_type: &KeyType) -> bool {
         key_type,
         U8 | U16 | U32 | U64 | U128 | I8 | I16 | I32 | I64 | I128
     )
+}
+
+fn is_option(key_type: &KeyType) -> bool {
+    match key_type {
+        KeyType::Reverse(inner) => is_option(inner),
+        _ => matches!(key_type, KeyType::Option(_)),
+    }
 }
 
 /// Whether an error says that an object does not fit a type. Any other, such as Ctrl-C, must be raised.
@@ -104,6 +112,21 @@ pub fn any_key(key_type: &KeyType, object: &Bound<'_, PyAny>) -> PyResult<AnyKey
                 nanos.rem_euclid(NANOS) as u32,
             )
         }
+        KeyType::Duration => {
+            let nanos: i128 = object.extract()?;
+            let seconds = nanos.div_euclid(NANOS).try_into().map_err(|_| {
+                PyOverflowError::new_err(format!("{nanos} nanoseconds are no duration"))
+            })?;
+            AnyKey::Duration(Duration::new(seconds, nanos.rem_euclid(NANOS) as u32))
+        }
+        KeyType::Option(_) if object.is_none() => AnyKey::None,
+        // An option within an option has a `None` of its own, which is written `(None,)`.
+        KeyType::Option(inner) => match object.cast::<PyTuple>() {
+            Ok(parts) if parts.len() == 1 && is_option(inner) => {
+                AnyKey::Some(any_key(inner, &parts.get_item(0)?)?.into())
+            }
+            _ => any_key(inner, object)?,
+        },
         KeyType::Uuid => {
             let bytes = object.getattr_opt("bytes")?;
             AnyKey::Uuid(
@@ -145,6 +168,7 @@ pub fn make_plain(key: &mut AnyKey) -> PyResult<bool> {
         AnyKey::Tuple(parts) => {
             (parts.iter_mut()).try_fold(false, |any, part| Ok(make_plain(part)? | any))
         }
+        AnyKey::Some(inner) => make_plain(inner),
         _ => Ok(false),
     }
 }
@@ -192,16 +216,23 @@ pub fn decode(py: Python<'_>, key_type: &KeyType, bytes: &[u8]) -> PyResult<Py<P
     object(py, key_type.decode(bytes).ok_or_else(unknown)?)
 }
 
+/// The stable ABI makes an integer of more than 64 bits by arithmetic, which is slow.
+#[inline]
+pub fn signed(py: Python<'_>, number: i128) -> PyResult<Py<PyAny>> {
+    i64::try_from(number).map_or_else(|_| number.into_py_any(py), |small| small.into_py_any(py))
+}
+
+/// See [`signed`].
+#[inline]
+pub fn unsigned(py: Python<'_>, number: u128) -> PyResult<Py<PyAny>> {
+    u64::try_from(number).map_or_else(|_| number.into_py_any(py), |small| small.into_py_any(py))
+}
+
 pub fn object(py: Python<'_>, key: AnyKey) -> PyResult<Py<PyAny>> {
     match key {
         AnyKey::Bool(key) => key.into_py_any(py),
-        // The stable ABI makes wider ones by arithmetic.
-        AnyKey::Unsigned(key) => {
-            u64::try_from(key).map_or_else(|_| key.into_py_any(py), |key| key.into_py_any(py))
-        }
-        AnyKey::Signed(key) => {
-            i64::try_from(key).map_or_else(|_| key.into_py_any(py), |key| key.into_py_any(py))
-        }
+        AnyKey::Unsigned(key) => unsigned(py, key),
+        AnyKey::Signed(key) => signed(py, key),
         AnyKey::F32(key) => key.into_py_any(py),
         AnyKey::F64(key) => key.into_py_any(py),
         AnyKey::Str(key) => key.into_py_any(py),
@@ -210,6 +241,9 @@ pub fn object(py: Python<'_>, key: AnyKey) -> PyResult<Py<PyAny>> {
         AnyKey::Time(seconds, nanos) => {
             (i128::from(seconds) * NANOS + i128::from(nanos)).into_py_any(py)
         }
+        AnyKey::Duration(key) => unsigned(py, key.as_nanos()),
+        AnyKey::None => Ok(py.None()),
+        AnyKey::Some(key) => (object(py, *key)?,).into_py_any(py),
         AnyKey::Uuid(key) => {
             let arguments = [("bytes", key)].into_py_dict(py)?;
             Ok(py

@@ -17,6 +17,8 @@ mod slice;
 mod sorted_set;
 mod table;
 mod transaction;
+mod values;
+mod view;
 mod write_lock;
 
 #[pyo3::pymodule]
@@ -25,11 +27,12 @@ mod _native {
     use crate::{
         entries::Entries,
         index::Index,
-        session::{Moment, Session},
+        session::{Description, Moment, Session},
         slice::Slice,
         sorted_set::SortedSet,
         table::Table,
         transaction::Transaction,
+        view::View,
     };
 
     #[pymodule_export]

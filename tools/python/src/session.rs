@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
-use rankstore::collections::{companion, drop_collection, rename_collection};
+use rankstore::raw::{self, KeyBytes};
 use rankstore::{Db, Durability, Error, Options, Snapshot, TableInfo};
 
 use crate::error::{self, ReadOnlyError, Result};
@@ -18,6 +18,7 @@ use crate::gil::{self, Detached};
 use crate::holder::Holder;
 use crate::pulse::Pulse;
 use crate::shutdown::{is_exiting, is_finalizing};
+use crate::values;
 use crate::write_lock::{Limit, WriteLock};
 
 struct Shared {
@@ -32,6 +33,33 @@ pub enum Target<'a> {
     Latest,
     Transaction(&'a mut rankstore::Transaction<'static>),
     Snapshot(&'a Snapshot),
+}
+
+impl Target<'_> {
+    /// Reads a table or an index as it is there.
+    #[inline]
+    pub fn read<T>(
+        self,
+        view: &raw::View,
+        read: impl FnOnce(&raw::View) -> rankstore::Result<T>,
+    ) -> rankstore::Result<T> {
+        match self {
+            Self::Latest => read(view),
+            Self::Transaction(tx) => read(&tx.view(view)?),
+            Self::Snapshot(snapshot) => read(&snapshot.view(view)?),
+        }
+    }
+}
+
+/// What a table is. Python's own code decides by it how to open one.
+#[pyclass(frozen, get_all, module = "rankstore._native")]
+pub struct Description {
+    key_type: String,
+    value_type: String,
+    is_summed: bool,
+    is_index: bool,
+    is_sorted_set: bool,
+    is_expiring: bool,
 }
 
 #[derive(Clone)]
@@ -129,15 +157,14 @@ impl Session {
         self.lock().in_transaction(py, holder, |_| Ok(()))
     }
 
-    /// Opens the table or sorted set `name`. That is a write only if it has to be created.
+    /// Opens a table, a sorted set or an index. That is a write only if it has to be created.
     pub fn open<T: Send>(
         &self,
         py: Python<'_>,
-        name: &str,
+        exists: bool,
         open: impl FnOnce(&Db) -> rankstore::Result<T> + Send,
         open_in: impl FnOnce(&mut rankstore::Transaction<'_>) -> rankstore::Result<T> + Send,
     ) -> Result<Detached<T>> {
-        let exists = self.infos(py)?.iter().any(|table| table.name == name);
         let opened = match exists || self.shared.is_read_only {
             true => self.read(py, |target| match target {
                 Target::Transaction(tx) => open_in(tx),
@@ -156,10 +183,14 @@ impl Session {
         }
     }
 
-    fn infos(&self, py: Python<'_>) -> Result<Vec<TableInfo>> {
+    /// The table that has this name where the caller reads.
+    pub fn info(&self, py: Python<'_>, name: &str) -> Result<Option<TableInfo>> {
         self.read(py, |target| match target {
-            Target::Transaction(tx) => tx.tables(),
-            _ => Ok(self.shared.db.tables()),
+            Target::Latest => Ok(self.shared.db.table_info(name)),
+            Target::Transaction(tx) => tx.table_info(name),
+            Target::Snapshot(snapshot) => {
+                Ok(snapshot.tables().into_iter().find(|it| it.name == name))
+            }
         })
     }
 
@@ -230,6 +261,7 @@ impl Session {
         }
         let idle_timeout = Duration::try_from_secs_f64(idle_timeout).unwrap_or(Duration::MAX);
         error::import_exceptions(py);
+        values::conversions(py)?;
         let mut options = Options::new().create(create).read_only(read_only);
         if sync {
             options = options.durability(Durability::EveryCommit);
@@ -247,32 +279,41 @@ impl Session {
         Ok(Self { shared, snapshot })
     }
 
-    /// The key types of a table and of its companion.
-    fn describe(&self, py: Python<'_>, name: &str) -> Result<(Option<String>, Option<String>)> {
-        let tables = self.infos(py)?;
-        let own = tables.iter().find(|table| table.name == name);
-        let other = companion(&tables, name).map(|other| other.key_type.clone());
-        Ok((own.map(|own| own.key_type.clone()), other))
+    fn describe(&self, py: Python<'_>, name: &str) -> Result<Option<Description>> {
+        Ok(self.info(py, name)?.map(|info| Description {
+            value_type: info.value_type.to_string(),
+            is_summed: info.is_summed,
+            is_index: info.is_index,
+            is_sorted_set: info.is_sorted_set(),
+            is_expiring: info.is_expiring(),
+            key_type: info.key_type,
+        }))
     }
 
-    /// Those of all tables but companions.
+    /// Those of all tables but the ones that hold indexes.
     fn names(&self, py: Python<'_>) -> Result<Vec<String>> {
-        let tables = self.infos(py)?;
-        let is_companion = |table: &&TableInfo| {
-            let owner = table.name.rsplit_once('/');
-            owner.is_some_and(|(owner, _)| companion(&tables, owner) == Some(table))
-        };
-        let own = tables.iter().filter(|table| !is_companion(table));
-        Ok(own.map(|table| table.name.clone()).collect())
+        let tables = self.read(py, |target| match target {
+            Target::Transaction(tx) => tx.tables(),
+            _ => Ok(self.shared.db.tables()),
+        })?;
+        let own = tables.into_iter().filter(|table| !table.is_index);
+        Ok(own.map(|table| table.name).collect())
     }
 
     #[pyo3(name = "drop")]
     fn drop_table(&self, py: Python<'_>, name: &str) -> Result<bool> {
-        self.write(py, |tx| drop_collection(tx, name))
+        self.write(py, |tx| tx.drop_table(name))
     }
 
     fn rename(&self, py: Python<'_>, old: &str, new: &str) -> Result<()> {
-        self.write(py, |tx| rename_collection(tx, old, new))
+        self.write(py, |tx| tx.rename_table(old, new))
+    }
+
+    fn set_value_type(&self, py: Python<'_>, name: &str, value_type: &str) -> Result<()> {
+        let value_type = value_type.parse()?;
+        self.write(py, |tx| {
+            tx.set_value_type(&tx.existing_table::<KeyBytes>(name)?, &value_type)
+        })
     }
 
     #[getter]

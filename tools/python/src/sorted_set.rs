@@ -1,4 +1,4 @@
-//! The calls of a sorted set, whichever types its members and scores have.
+//! The calls of a sorted set, whichever type its scores have. Its members are the keys of a table.
 
 use std::cmp::Ordering;
 use std::ops::Bound::{self as Edge, Excluded, Included, Unbounded};
@@ -7,9 +7,10 @@ use std::sync::Arc;
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::{PyList, PyTuple};
+use rankstore::Transaction;
 use rankstore::collections::{self, Score, SortedSetView};
-use rankstore::{Key, Transaction};
+use rankstore::dynamic::{KeyType, ValueType};
+use rankstore::raw::{KeyBytes, Schema};
 
 use crate::cuts::nearest;
 use crate::entries::{Entries, between};
@@ -24,29 +25,23 @@ type Object<'py> = Bound<'py, PyAny>;
 /// The least and the greatest score, and whether each is included.
 type Scores<'py> = (Option<Object<'py>>, Option<Object<'py>>, (bool, bool));
 
-trait Plain:
-    for<'py> FromPyObjectOwned<'py> + for<'py> IntoPyObject<'py> + Send + Sync + 'static
+type Stored<S> = collections::SortedSet<KeyBytes, S>;
+
+/// A type of scores that Python has too.
+trait Number:
+    Score + for<'py> FromPyObjectOwned<'py> + for<'py> IntoPyObject<'py> + Send + Sync
 {
     fn of(object: &Object<'_>) -> PyResult<Self> {
         protect_thread();
-        // PyO3 would take a sequence of small numbers for bytes.
-        if object.is_instance_of::<PyTuple>() || object.is_instance_of::<PyList>() {
-            return Err(PyTypeError::new_err(format!(
-                "{object:?} is no member or score"
-            )));
-        }
         object.extract().map_err(Into::into)
     }
 }
 
-impl<T: for<'py> FromPyObjectOwned<'py> + for<'py> IntoPyObject<'py> + Send + Sync + 'static> Plain
-    for T
-{
-}
+impl Number for f64 {}
+impl Number for i64 {}
+impl Number for u64 {}
 
-fn range<S: Score + Plain>(
-    (minimum, maximum, inclusive): Scores<'_>,
-) -> Result<(Edge<S>, Edge<S>)> {
+fn range<S: Number>((minimum, maximum, inclusive): Scores<'_>) -> Result<(Edge<S>, Edge<S>)> {
     let score_type = S::type_name().parse()?;
     // `None` if no score lies on the `inward` side of it.
     let edge = |bound: Option<Object<'_>>, is_included: bool, inward: Ordering| -> Result<_> {
@@ -78,25 +73,26 @@ fn range<S: Score + Plain>(
 }
 
 /// A write of one member.
-pub enum Change<'py> {
+enum Change<'py> {
     Add(Object<'py>),
     Increment(Object<'py>),
     Remove,
 }
 
+/// The calls that depend on the type of the scores. They take a member as the bytes that it sorts as.
 trait AnySet: Send + Sync {
-    fn score(&self, session: &Session, member: &Object<'_>) -> Result<Option<Py<PyAny>>>;
+    fn score(&self, py: Python<'_>, session: &Session, member: &[u8]) -> Result<Option<Py<PyAny>>>;
     fn index(
         &self,
-        session: &Session,
-        member: &Object<'_>,
+        target: Target<'_>,
+        member: &[u8],
         descending: bool,
-    ) -> Result<Option<u64>>;
+    ) -> rankstore::Result<Option<u64>>;
     fn count(&self, py: Python<'_>, session: &Session, scores: Scores<'_>) -> Result<u64>;
     fn items(
         &self,
         py: Python<'_>,
-        session: &Session,
+        set: &SortedSet,
         scores: Scores<'_>,
         page: [usize; 2],
         descending: bool,
@@ -104,8 +100,9 @@ trait AnySet: Send + Sync {
     /// Returns the new score after an increment, and else the old.
     fn change(
         &self,
+        py: Python<'_>,
         session: &Session,
-        member: &Object<'_>,
+        member: &[u8],
         change: Change<'_>,
     ) -> Result<Option<Py<PyAny>>>;
     fn remove_by_score(&self, py: Python<'_>, session: &Session, scores: Scores<'_>)
@@ -119,10 +116,10 @@ trait AnySet: Send + Sync {
     fn clear(&self, tx: &mut Transaction<'_>) -> rankstore::Result<()>;
 }
 
-fn read<M: Key, S: Score, T>(
+fn read<S: Score, T>(
     target: Target<'_>,
-    set: &collections::SortedSet<M, S>,
-    read: impl FnOnce(&SortedSetView<M, S>) -> rankstore::Result<T>,
+    set: &Stored<S>,
+    read: impl FnOnce(&SortedSetView<KeyBytes, S>) -> rankstore::Result<T>,
 ) -> rankstore::Result<T> {
     match target {
         Target::Latest => read(set),
@@ -131,34 +128,24 @@ fn read<M: Key, S: Score, T>(
     }
 }
 
-impl<M: Key + Plain, S: Score + Plain> AnySet for collections::SortedSet<M, S> {
-    fn score(&self, session: &Session, member: &Object<'_>) -> Result<Option<Py<PyAny>>> {
-        let py = member.py();
-        let Some(member) = keys::if_fits(py, M::of(member))? else {
-            return Ok(None);
-        };
+impl<S: Number> AnySet for Stored<S> {
+    fn score(&self, py: Python<'_>, session: &Session, member: &[u8]) -> Result<Option<Py<PyAny>>> {
         let score = session.read(py, |target| match target {
-            Target::Transaction(tx) => self.within(tx).score(member.as_key()),
-            _ => read(target, self, |set| set.score(member.as_key())),
+            Target::Transaction(tx) => self.within(tx).score(member),
+            _ => read(target, self, |set| set.score(member)),
         })?;
         Ok(score.map(|score| score.into_py_any(py)).transpose()?)
     }
 
     fn index(
         &self,
-        session: &Session,
-        member: &Object<'_>,
+        target: Target<'_>,
+        member: &[u8],
         descending: bool,
-    ) -> Result<Option<u64>> {
-        let py = member.py();
-        let Some(member) = keys::if_fits(py, M::of(member))? else {
-            return Ok(None);
-        };
-        session.read(py, |target| {
-            read(target, self, |set| match descending {
-                true => set.descending().index(member.as_key()),
-                false => set.index(member.as_key()),
-            })
+    ) -> rankstore::Result<Option<u64>> {
+        read(target, self, |set| match descending {
+            true => set.descending().index(member),
+            false => set.index(member),
         })
     }
 
@@ -170,12 +157,13 @@ impl<M: Key + Plain, S: Score + Plain> AnySet for collections::SortedSet<M, S> {
     fn items(
         &self,
         py: Python<'_>,
-        session: &Session,
+        set: &SortedSet,
         scores: Scores<'_>,
         [start, stop]: [usize; 2],
         descending: bool,
     ) -> Result<Entries> {
         let scores = range::<S>(scores)?;
+        let (session, member_type) = (&set.session, Arc::clone(&set.member_type));
         let items = session.read(py, |target| {
             read(target, self, |set| match descending {
                 true => set.descending().range(scores),
@@ -185,26 +173,28 @@ impl<M: Key + Plain, S: Score + Plain> AnySet for collections::SortedSet<M, S> {
         Ok(Entries::new(
             session.pulse(py)?,
             between(items, start, stop, false),
-            |py, item| item.into_py_any(py),
+            move |py, (member, score)| {
+                (keys::decode(py, &member_type, &member)?, score).into_py_any(py)
+            },
         ))
     }
 
     fn change(
         &self,
+        py: Python<'_>,
         session: &Session,
-        member: &Object<'_>,
+        member: &[u8],
         change: Change<'_>,
     ) -> Result<Option<Py<PyAny>>> {
-        let (py, member) = (member.py(), M::of(member)?);
         let (score, is_increment) = match &change {
             Change::Add(score) => (Some(S::of(score)?), false),
             Change::Increment(by) => (Some(S::of(by)?), true),
             Change::Remove => (None, false),
         };
         let score = session.write(py, |tx| match (self.within(tx), score) {
-            (mut set, Some(by)) if is_increment => set.increment(member.as_key(), by).map(Some),
-            (mut set, Some(score)) => set.add(member.as_key(), score),
-            (mut set, None) => set.remove(member.as_key()),
+            (mut set, Some(by)) if is_increment => set.increment(member, by).map(Some),
+            (mut set, Some(score)) => set.add(member, score),
+            (mut set, None) => set.remove(member),
         })?;
         Ok(score.map(|score| score.into_py_any(py)).transpose()?)
     }
@@ -233,40 +223,28 @@ impl<M: Key + Plain, S: Score + Plain> AnySet for collections::SortedSet<M, S> {
     }
 }
 
-fn open<M: Key + Plain, S: Score + Plain>(
+fn open<S: Number>(
     py: Python<'_>,
     session: &Session,
     name: &str,
+    schema: &Schema,
 ) -> Result<Detached<Box<dyn AnySet>>> {
-    let erased = |set: collections::SortedSet<M, S>| -> Box<dyn AnySet> { Box::new(set) };
+    let erased = |set: Stored<S>| -> Box<dyn AnySet> { Box::new(set) };
+    // The set takes members of any type, so it is the table that states and checks theirs.
     session.open(
         py,
-        name,
-        |db| collections::SortedSet::open(db, name).map(erased),
-        |tx| collections::SortedSet::open_in(tx, name).map(erased),
+        session.info(py, name)?.is_some(),
+        |db| {
+            db.raw_table(name, schema)?;
+            Stored::open(db, name).map(erased)
+        },
+        |tx| {
+            tx.atomically(|tx| {
+                tx.raw_table(name, schema)?;
+                Stored::open_in(tx, name).map(erased)
+            })
+        },
     )
-}
-
-fn open_scored<S: Score + Plain>(
-    py: Python<'_>,
-    session: &Session,
-    name: &str,
-    member: &str,
-) -> Result<Detached<Box<dyn AnySet>>> {
-    let open = match member {
-        "i64" => open::<i64, S>,
-        "u64" => open::<u64, S>,
-        "u32" => open::<u32, S>,
-        "str" => open::<String, S>,
-        "bytes" => open::<Vec<u8>, S>,
-        _ => {
-            return Err(PyTypeError::new_err(format!(
-                "a set's members are int, str or bytes here, not {member}"
-            ))
-            .into());
-        }
-    };
-    open(py, session, name)
 }
 
 #[pyclass(frozen, module = "rankstore._native")]
@@ -274,6 +252,23 @@ pub struct SortedSet {
     #[pyo3(get)]
     session: Session,
     stored: Arc<Detached<Box<dyn AnySet>>>,
+    member_type: Arc<KeyType>,
+}
+
+impl SortedSet {
+    fn has(&self, py: Python<'_>) -> impl Fn(&[u8]) -> Result<bool> {
+        move |member| Ok(self.stored.score(py, &self.session, member)?.is_some())
+    }
+
+    fn member_if_any(&self, member: &Object<'_>) -> Result<Option<Vec<u8>>> {
+        keys::encode_if_key(&self.member_type, member, &self.has(member.py()))
+    }
+
+    fn change(&self, member: &Object<'_>, change: Change<'_>) -> Result<Option<Py<PyAny>>> {
+        let py = member.py();
+        let member = keys::encode(&self.member_type, member, &self.has(py))?;
+        self.stored.change(py, &self.session, &member, change)
+    }
 }
 
 #[pymethods]
@@ -286,18 +281,20 @@ impl SortedSet {
         member: &str,
         score: &str,
     ) -> Result<Self> {
-        let open = match score {
-            "f64" => open_scored::<f64>,
-            "i64" => open_scored::<i64>,
-            "u64" => open_scored::<u64>,
+        let (score_type, open): (_, fn(_, _, _, _) -> _) = match score {
+            "f64" => (ValueType::F64, open::<f64>),
+            "i64" => (ValueType::I64, open::<i64>),
+            "u64" => (ValueType::U64, open::<u64>),
             _ => {
                 return Err(
                     PyTypeError::new_err(format!("scores are float or int, not {score}")).into(),
                 );
             }
         };
+        let schema = Schema::new(member.parse()?, score_type);
         Ok(Self {
-            stored: Arc::new(open(py, session, name, member)?),
+            stored: Arc::new(open(py, session, name, &schema)?),
+            member_type: Arc::new(schema.key_type),
             session: session.clone(),
         })
     }
@@ -306,15 +303,22 @@ impl SortedSet {
         Self {
             session: self.session.at(moment),
             stored: Arc::clone(&self.stored),
+            member_type: Arc::clone(&self.member_type),
         }
     }
 
     fn score(&self, member: &Object<'_>) -> Result<Option<Py<PyAny>>> {
-        self.stored.score(&self.session, member)
+        let (py, member) = (member.py(), self.member_if_any(member)?);
+        member.map_or(Ok(None), |member| {
+            self.stored.score(py, &self.session, &member)
+        })
     }
 
     fn index(&self, member: &Object<'_>, descending: bool) -> Result<Option<u64>> {
-        self.stored.index(&self.session, member, descending)
+        let (py, member) = (member.py(), self.member_if_any(member)?);
+        member.map_or(Ok(None), |member| {
+            (self.session).read(py, |target| self.stored.index(target, &member, descending))
+        })
     }
 
     fn count(&self, py: Python<'_>, scores: Scores<'_>) -> Result<u64> {
@@ -330,21 +334,19 @@ impl SortedSet {
         descending: bool,
     ) -> Result<Entries> {
         self.stored
-            .items(py, &self.session, scores, [start, stop], descending)
+            .items(py, self, scores, [start, stop], descending)
     }
 
     fn add(&self, member: &Object<'_>, score: Object<'_>) -> Result<Option<Py<PyAny>>> {
-        self.stored
-            .change(&self.session, member, Change::Add(score))
+        self.change(member, Change::Add(score))
     }
 
     fn increment(&self, member: &Object<'_>, by: Object<'_>) -> Result<Option<Py<PyAny>>> {
-        self.stored
-            .change(&self.session, member, Change::Increment(by))
+        self.change(member, Change::Increment(by))
     }
 
     fn remove(&self, member: &Object<'_>) -> Result<Option<Py<PyAny>>> {
-        self.stored.change(&self.session, member, Change::Remove)
+        self.change(member, Change::Remove)
     }
 
     fn remove_by_score(&self, py: Python<'_>, scores: Scores<'_>) -> Result<u64> {

@@ -1,23 +1,21 @@
-//! The calls of a table that Python's own code builds on, and those that must be quick.
+//! What a table adds to its reads: opening, writes and secondary indexes.
 
-use std::ops::Bound::{self as Edge, Excluded, Included, Unbounded};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use pyo3::exceptions::{PyIndexError, PyKeyError};
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
-use rankstore::dynamic::{AnyTable, StoredKey};
-use rankstore::{Value, View};
+use rankstore::dynamic::KeyType;
+use rankstore::raw::{self, KeyBytes, Schema};
+use rankstore::{IndexInfo, IndexOn};
 
-use crate::codec::{Codec, Values};
-use crate::cuts::{self, Cut};
+use crate::codec::Codec;
 use crate::error::Result;
 use crate::gil::Detached;
-use crate::keys;
 use crate::session::{Moment, Session, Target};
-use crate::shutdown::protect_thread;
-use crate::slice::{Slice, Stored, entry};
+use crate::view::{View, missing};
 use crate::write_lock::{Limit, closed_in_transaction};
+use crate::{cuts, values};
 
 /// A long write takes up to so many pairs, or bytes, at a time, and looks for Ctrl-C between.
 const CHUNK_PAIRS: usize = 8192;
@@ -25,414 +23,268 @@ const CHUNK_BYTES: usize = 8 << 20;
 
 type Pair = (Vec<u8>, Vec<u8>);
 
-/// Evaluates an expression on the stored table, with `$K` as its key type.
-macro_rules! each {
-    ($table:expr, $own:ident: $K:ident => $body:expr) => {
-        match &*$table.stored {
-            AnyTable::U32($own) => each!(@ $K = u32, $body),
-            AnyTable::U64($own) => each!(@ $K = u64, $body),
-            AnyTable::Bytes($own) => each!(@ $K = Vec<u8>, $body),
-        }
-    };
-    (@ $K:ident = $key:ty, $body:expr) => {{
-        #[allow(dead_code)]
-        type $K = $key;
-        $body
-    }};
+#[pyclass(frozen, subclass, mapping, extends = View, module = "rankstore._native")]
+pub struct Table {
+    stored: Detached<Arc<raw::Table>>,
+}
+
+/// What a secondary index is on, unless that is the whole value.
+#[derive(FromPyObject)]
+enum Source {
+    Members(Vec<String>),
+    Parts(Vec<usize>),
+}
+
+/// The two halves of a table's object.
+#[inline]
+fn halves<'a>(table: &'a Bound<'_, Table>) -> (&'a View, &'a Arc<raw::Table>) {
+    (table.as_super().get(), &table.get().stored)
+}
+
+/// Gives a key a value or deletes it, and says whether it had one.
+fn put(this: &Bound<'_, Table>, key: &[u8], value: Option<&[u8]>) -> Result<bool> {
+    let (view, table) = halves(this);
+    let old = (view.session).write_directly(this.py(), |tx| match (tx, value) {
+        (Some(tx), Some(value)) => tx.insert(table, key, value),
+        (Some(tx), None) => tx.remove(table, key),
+        (None, Some(value)) => table.insert(key, value),
+        (None, None) => table.remove(key),
+    })?;
+    Ok(old.is_some())
 }
 
 #[inline]
-fn read<K: StoredKey, T>(
-    target: Target<'_>,
-    table: &rankstore::Table<K>,
-    read: impl FnOnce(&View<K>) -> rankstore::Result<T>,
-) -> rankstore::Result<T> {
-    match target {
-        Target::Latest => read(table),
-        Target::Transaction(tx) => read(&tx.view(table)?),
-        Target::Snapshot(snapshot) => read(&snapshot.view(table)?),
-    }
+fn encode_pair(view: &View, key: &Bound<'_, PyAny>, value: &Bound<'_, PyAny>) -> Result<Pair> {
+    let key = view.key(key)?;
+    Ok((key, values::encode(&view.codec.value_type, value)?))
 }
 
-fn range<'a, K: StoredKey>(start: &'a Cut, end: &'a Cut) -> (Edge<K::Ref<'a>>, Edge<K::Ref<'a>>) {
-    let least = K::from_bytes(&[]);
-    let start = match start {
-        Cut::Before(key) => Included(K::from_bytes(key)),
-        Cut::After(key) => Excluded(K::from_bytes(key)),
-        Cut::End => return (Included(least), Excluded(least)),
-    };
-    let end = match end {
-        Cut::Before(key) => Excluded(K::from_bytes(key)),
-        Cut::After(key) => Included(K::from_bytes(key)),
-        Cut::End => Unbounded,
-    };
-    (start, end)
-}
-
-#[pyclass(frozen, subclass, mapping, generic, module = "rankstore._native")]
-pub struct Table {
-    #[pyo3(get, name = "_session")]
-    session: Session,
-    stored: Detached<AnyTable>,
-    codec: Arc<Codec>,
-}
-
-/// What a table is made from.
-#[derive(FromPyObject)]
-enum Origin<'py> {
-    /// A name, a key type, a kind of values, and whether it is summed.
-    Opening(Bound<'py, Session>, String, String, Bound<'py, PyAny>, bool),
-    Snapshot(Bound<'py, Table>, Bound<'py, Moment>),
-}
-
-impl Table {
-    #[inline]
-    fn value_of(&self, py: Python<'_>, key: &[u8]) -> Result<Option<Value>> {
-        self.session.read(py, |target| {
-            each!(self, table: K => match target {
-                Target::Transaction(tx) => tx.get(table, K::from_bytes(key)),
-                _ => read(target, table, |view| view.get(K::from_bytes(key))),
-            })
-        })
-    }
-
-    fn has(&self, py: Python<'_>) -> impl Fn(&[u8]) -> Result<bool> {
-        move |key| Ok(self.value_of(py, key)?.is_some())
-    }
-
-    fn key(&self, key: &Bound<'_, PyAny>) -> Result<Vec<u8>> {
-        keys::encode(&self.codec.key_type, key, &self.has(key.py()))
-    }
-
-    fn key_if_any(&self, key: &Bound<'_, PyAny>) -> Result<Option<Vec<u8>>> {
-        keys::encode_if_key(&self.codec.key_type, key, &self.has(key.py()))
-    }
-
-    fn cut(&self, key: &Bound<'_, PyAny>, is_after: bool) -> Result<Cut> {
-        cuts::cut(&self.codec.key_type, key, is_after, &self.has(key.py()))
-    }
-
-    #[inline]
-    fn find(&self, key: &Bound<'_, PyAny>) -> Result<Option<(Vec<u8>, Value)>> {
-        let Some(bytes) = self.key_if_any(key)? else {
-            return self.session.db().map(|_| None);
-        };
-        Ok(self.value_of(key.py(), &bytes)?.map(|value| (bytes, value)))
-    }
-
-    /// Gives a key a value or deletes it, and says whether it had one.
-    fn put(&self, py: Python<'_>, key: &[u8], value: Option<&[u8]>) -> Result<bool> {
-        let old = self.session.write_directly(py, |tx| {
-            each!(self, table: K => match (tx, K::from_bytes(key), value) {
-                (Some(tx), key, Some(value)) => tx.insert(table, key, value),
-                (Some(tx), key, None) => tx.remove(table, key),
-                (None, key, Some(value)) => table.insert(key, value),
-                (None, key, None) => table.remove(key),
-            })
-        })?;
-        Ok(old.is_some())
-    }
-
-    fn position(&self, key: &Bound<'_, PyAny>, is_after: bool) -> Result<u64> {
-        let cut = self.cut(key, is_after)?;
-        self.session.read(key.py(), |target| {
-            each!(self, table: K => read(target, table, |view| view.count((Unbounded, range::<K>(&Cut::START, &cut).1))))
-        })
-    }
-
-    fn cuts(
-        &self,
-        minimum: Option<&Bound<'_, PyAny>>,
-        maximum: Option<&Bound<'_, PyAny>>,
-        inclusive: (bool, bool),
-    ) -> Result<(Cut, Cut)> {
-        let cut = |key, is_after| self.cut(key, is_after);
-        Ok((
-            minimum.map_or(Ok(Cut::START), |key| cut(key, !inclusive.0))?,
-            maximum.map_or(Ok(Cut::End), |key| cut(key, inclusive.1))?,
-        ))
-    }
-
-    fn slice(&self, py: Python<'_>, (start, end): (Cut, Cut)) -> Result<Slice> {
-        fn of<K: StoredKey>(
-            target: Target<'_>,
-            table: &rankstore::Table<K>,
-            start: &Cut,
-            end: &Cut,
-        ) -> rankstore::Result<rankstore::Slice<K>> {
-            read(target, table, |view| view.slice(range::<K>(start, end)))
+/// Encodes the next few of `pairs`, and hands each to `take` before it asks for another. It is false
+/// if there were none.
+fn next_chunk(
+    view: &View,
+    pairs: &Bound<'_, PyIterator>,
+    mut take: impl FnMut(Pair),
+) -> Result<bool> {
+    let (mut has_any, mut bytes) = (false, 0);
+    for pair in pairs.clone().take(CHUNK_PAIRS) {
+        let (key, value): (Bound<'_, PyAny>, Bound<'_, PyAny>) = pair?.extract()?;
+        let pair = encode_pair(view, &key, &value)?;
+        (has_any, bytes) = (true, bytes + pair.0.len() + pair.1.len());
+        take(pair);
+        if bytes >= CHUNK_BYTES {
+            break;
         }
-        let stored = self.session.read(py, |target| match &*self.stored {
-            AnyTable::U32(table) => of(target, table, &start, &end).map(Stored::U32),
-            AnyTable::U64(table) => of(target, table, &start, &end).map(Stored::U64),
-            AnyTable::Bytes(table) => of(target, table, &start, &end).map(Stored::Bytes),
-        })?;
-        Ok(Slice {
-            stored: Detached::new(stored),
-            codec: Arc::clone(&self.codec),
-            pulse: self.session.pulse(py)?,
-        })
     }
+    pairs.py().check_signals()?;
+    Ok(has_any)
+}
 
-    /// Encodes the next few of `pairs`, and hands each to `take` before it asks for another. It is false
-    /// if there were none.
-    fn next_chunk(
-        &self,
-        pairs: &Bound<'_, PyIterator>,
-        mut take: impl FnMut(Pair),
-    ) -> Result<bool> {
-        let (mut has_any, mut bytes) = (false, 0);
-        for pair in pairs.clone().take(CHUNK_PAIRS) {
-            let (key, value): (Bound<'_, PyAny>, Bound<'_, PyAny>) = pair?.extract()?;
-            let pair = (self.key(&key)?, self.codec.encode(&value)?);
-            (has_any, bytes) = (true, bytes + pair.0.len() + pair.1.len());
-            take(pair);
-            if bytes >= CHUNK_BYTES {
-                break;
-            }
-        }
-        pairs.py().check_signals()?;
-        Ok(has_any)
+/// The reads of one of the table's indexes, which decode values as those of its `rows` do.
+fn index_view(rows: &View, stored: Detached<raw::View>) -> View {
+    let codec = Arc::new(Codec {
+        table: stored.name().into(),
+        key_type: stored.info().schema().key_type,
+        value_type: rows.codec.value_type.clone(),
+    });
+    View {
+        session: rows.session.clone(),
+        stored,
+        codec,
+    }
+}
+
+/// The type of what an index takes from a row, as `create_raw_index` is given it.
+fn derived_type(index: &IndexInfo) -> KeyType {
+    match index.derived_parts() {
+        [only] => only.clone(),
+        parts => KeyType::Tuple(parts.into()),
     }
 }
 
 #[pymethods]
 impl Table {
+    /// The table `source` as an object of a subclass, at `moment` if one is given.
     #[new]
-    fn new(py: Python<'_>, origin: Origin<'_>) -> Result<Self> {
-        let (session, name, key_type, values, is_summed) = match origin {
-            Origin::Opening(session, name, key_type, values, is_summed) => (
-                session.get().clone(),
-                name,
-                key_type.parse()?,
-                Values::new(&values)?,
-                is_summed,
-            ),
-            Origin::Snapshot(table, moment) => {
-                let Self {
-                    session,
-                    stored,
-                    codec,
-                } = table.get();
-                return Ok(Self {
-                    session: session.at(moment.get()),
-                    stored: Detached::new(AnyTable::clone(stored)),
-                    codec: Arc::clone(codec),
-                });
-            }
-        };
+    #[pyo3(signature = (source, moment = None))]
+    fn new(source: &Bound<'_, Self>, moment: Option<&Moment>) -> PyClassInitializer<Self> {
+        let (view, table) = halves(source);
+        let stored = Detached::new(Arc::clone(table));
+        PyClassInitializer::from(View::new(view, moment)).add_subclass(Self { stored })
+    }
+
+    /// Opens or creates a table that agrees with `value_type`, and reads its values as `read_as`.
+    #[staticmethod]
+    fn _open(
+        py: Python<'_>,
+        session: &Session,
+        name: &str,
+        key_type: &str,
+        value_type: &str,
+        read_as: &str,
+        summed: bool,
+    ) -> Result<Py<Self>> {
+        let schema = Schema::new(key_type.parse()?, value_type.parse()?).summed(summed);
+        let codec = Arc::new(Codec {
+            table: name.into(),
+            key_type: schema.key_type.clone(),
+            value_type: read_as.parse()?,
+        });
         let stored = session.open(
             py,
-            &name,
-            |db| AnyTable::open(db, &name, &key_type, is_summed),
-            |tx| AnyTable::open_in(tx, &name, &key_type, is_summed),
+            session.info(py, name)?.is_some(),
+            |db| db.raw_table(name, &schema).map(Arc::new),
+            |tx| tx.raw_table(name, &schema).map(Arc::new),
         )?;
-        let codec = Arc::new(Codec {
-            has_amounts: stored.info().is_summed && !matches!(values, Values::Int),
-            table: name,
-            key_type,
-            values,
-        });
-        Ok(Self {
-            session,
-            stored,
+        let view = View {
+            session: session.clone(),
+            stored: Detached::new(raw::View::clone(&stored)),
             codec,
-        })
+        };
+        let table = PyClassInitializer::from(view).add_subclass(Self { stored });
+        Ok(Py::new(py, table)?)
     }
 
-    /// The table's name.
+    /// The value type that the table stated when it was opened, as Rust and the command name it.
     #[getter]
-    fn name(&self) -> &str {
-        &self.stored.info().name
+    fn value_type(&self) -> String {
+        self.stored.info().value_type.to_string()
     }
 
-    /// The type of its keys, as Rust and the command name it.
-    #[getter]
-    fn key_type(&self) -> &str {
-        &self.stored.info().key_type
+    fn __setitem__(
+        this: &Bound<'_, Self>,
+        key: &Bound<'_, PyAny>,
+        value: &Bound<'_, PyAny>,
+    ) -> Result<()> {
+        let (key, value) = encode_pair(halves(this).0, key, value)?;
+        put(this, &key, Some(&value)).map(drop)
     }
 
-    fn __len__(&self, py: Python<'_>) -> Result<usize> {
-        let len = (self.session).read(
-            py,
-            |target| each!(self, table: K => read(target, table, View::len)),
-        )?;
-        Ok(len as usize)
-    }
-
-    fn __contains__(&self, key: &Bound<'_, PyAny>) -> Result<bool> {
-        Ok(self.find(key)?.is_some())
-    }
-
-    fn __getitem__(&self, key: &Bound<'_, PyAny>) -> PyResult<Py<PyAny>> {
-        let (bytes, value) = self.find(key)?.ok_or_else(|| missing(key))?;
-        self.codec.value(key.py(), &bytes, &value)
-    }
-
-    fn __setitem__(&self, key: &Bound<'_, PyAny>, value: &Bound<'_, PyAny>) -> Result<()> {
-        let bytes = self.key(key)?;
-        self.put(key.py(), &bytes, Some(&self.codec.encode(value)?))
-            .map(drop)
-    }
-
-    fn __delitem__(&self, key: &Bound<'_, PyAny>) -> PyResult<()> {
-        match self.key_if_any(key)? {
-            Some(bytes) if self.put(key.py(), &bytes, None)? => Ok(()),
+    fn __delitem__(this: &Bound<'_, Self>, key: &Bound<'_, PyAny>) -> PyResult<()> {
+        match halves(this).0.key_if_any(key)? {
+            Some(bytes) if put(this, &bytes, None)? => Ok(()),
             _ => Err(missing(key)),
         }
     }
 
-    /// The value of each key, or `default`, all from one state of the table.
-    fn _get_many(&self, wanted: &Bound<'_, PyAny>, default: Py<PyAny>) -> Result<Vec<Py<PyAny>>> {
-        protect_thread();
-        let py = wanted.py();
-        let encoded = (wanted.try_iter()?).map(|key| {
-            py.check_signals()
-                .map_err(Into::into)
-                .and_then(|()| self.key_if_any(&key?))
-        });
-        let encoded = encoded.collect::<Result<Vec<_>>>()?;
-        let values = self.session.read(py, |target| {
-            each!(self, table: K => {
-                let keys = encoded.iter().map(|key| K::from_bytes(key.as_deref().unwrap_or_default()));
-                read(target, table, |view| view.get_many(&Vec::from_iter(keys)))
-            })
-        })?;
-        let object = |(key, value): (Option<Vec<u8>>, Option<Value>)| match key.zip(value) {
-            Some((key, value)) => Ok(py
-                .check_signals()
-                .and_then(|()| self.codec.value(py, &key, &value))?),
-            None => Ok(default.clone_ref(py)),
-        };
-        encoded.into_iter().zip(values).map(object).collect()
-    }
-
-    /// How many keys are less than `key`.
-    fn bisect_left(&self, key: &Bound<'_, PyAny>) -> Result<u64> {
-        self.position(key, false)
-    }
-
-    /// How many keys are less than or equal to `key`.
-    fn bisect_right(&self, key: &Bound<'_, PyAny>) -> Result<u64> {
-        self.position(key, true)
-    }
-
-    /// The key and value at `index` in key order. A negative index counts from the end.
-    #[pyo3(signature = (index = -1), text_signature = "($self, index=-1)")]
-    fn peekitem(
-        &self,
-        py: Python<'_>,
-        #[pyo3(from_py_with = index_of)] index: i64,
-    ) -> PyResult<Py<PyAny>> {
-        let found = self.session.read(py, |target| {
-            each!(self, table: K => read(target, table, |view| match u64::try_from(index) {
-                Ok(index) => Ok(view.select(index)?.map(entry)),
-                Err(_) => Ok(view.iter()?.nth_back(!index as usize).transpose()?.map(entry)),
-            }))
-        })?;
-        self.codec.item(
-            py,
-            &found.ok_or_else(|| PyIndexError::new_err("table index out of range"))?,
-        )
-    }
-
-    fn _between(
-        &self,
-        py: Python<'_>,
-        minimum: Option<&Bound<'_, PyAny>>,
-        maximum: Option<&Bound<'_, PyAny>>,
-        inclusive: (bool, bool),
-    ) -> Result<Slice> {
-        self.slice(py, self.cuts(minimum, maximum, inclusive)?)
-    }
-
-    fn _starting_with(&self, prefix: &Bound<'_, PyAny>) -> Result<Slice> {
-        self.slice(
-            prefix.py(),
-            cuts::around_prefix(&self.codec.key_type, prefix)?,
-        )
-    }
-
     fn _remove_range(
-        &self,
-        py: Python<'_>,
+        this: &Bound<'_, Self>,
         minimum: Option<&Bound<'_, PyAny>>,
         maximum: Option<&Bound<'_, PyAny>>,
         inclusive: (bool, bool),
     ) -> Result<u64> {
-        let (start, end) = self.cuts(minimum, maximum, inclusive)?;
-        (self.session).write(
-            py,
-            |tx| each!(self, table: K => tx.remove_range(table, range::<K>(&start, &end))),
-        )
+        let (view, table) = halves(this);
+        let (start, end) = view.cuts(minimum, maximum, inclusive)?;
+        view.session.write(this.py(), |tx| {
+            tx.remove_range(table, cuts::range(&start, &end))
+        })
     }
 
     /// Writes pairs in the caller's transaction. The code that makes a pair reads all those before it.
-    fn _insert_all(&self, py: Python<'_>, pairs: &Bound<'_, PyIterator>) -> Result<()> {
-        let holder = self.session.lock().own_transaction(py)?;
+    fn _insert_all(this: &Bound<'_, Self>, pairs: &Bound<'_, PyIterator>) -> Result<()> {
+        let (py, (view, table)) = (this.py(), halves(this));
+        let holder = view.session.lock().own_transaction(py)?;
         let holder = holder.ok_or_else(closed_in_transaction)?;
-        each!(self, table: K => {
-            let table = Arc::new(table.clone());
-            let defer = |(key, value): Pair| {
-                let table = Arc::clone(&table);
-                holder.defer(py, Box::new(move |tx| tx.insert(&table, K::from_bytes(&key), value).map(drop)));
-            };
-            while self.next_chunk(pairs, defer)? {
-                self.session.flush(py, &holder)?;
-            }
-        });
+        let defer = |(key, value): Pair| {
+            let table = Arc::clone(table);
+            holder.defer(
+                py,
+                Box::new(move |tx| tx.insert(&table, key, value).map(drop)),
+            );
+        };
+        while next_chunk(view, pairs, defer)? {
+            view.session.flush(py, &holder)?;
+        }
         Ok(())
     }
 
     /// Writes pairs whose keys ascend straight into a run, outside a transaction.
-    fn _load(&self, py: Python<'_>, pairs: &Bound<'_, PyIterator>) -> Result<()> {
-        let db = self.session.writable()?;
-        self.session
-            .lock()
-            .exclusively(py, db, Limit::IdleTime, |pulse| {
-                each!(self, table: K => {
-                    let mut loader = Detached::new(pulse.release(py, || table.loader())?);
-                    let mut chunk = Vec::new();
-                    while self.next_chunk(pairs, |pair| {
-                        pulse.beat();
-                        chunk.push(pair);
-                    })? {
-                        pulse.release(py, || (chunk.drain(..))
-                            .try_for_each(|(key, value)| loader.push(K::from_bytes(&key), value)))?;
-                    }
-                    self.session.db()?;
-                    Ok(pulse.release(py, || loader.into_inner().finish().map(drop))?)
-                })
-            })
+    fn _load(this: &Bound<'_, Self>, pairs: &Bound<'_, PyIterator>) -> Result<()> {
+        let (py, (view, table)) = (this.py(), halves(this));
+        let (db, lock) = (view.session.writable()?, view.session.lock());
+        lock.exclusively(py, db, Limit::IdleTime, |pulse| {
+            let mut loader = Detached::new(pulse.release(py, || table.loader())?);
+            let mut chunk = Vec::new();
+            while next_chunk(view, pairs, |pair| {
+                pulse.beat();
+                chunk.push(pair);
+            })? {
+                pulse.release(py, || {
+                    (chunk.drain(..)).try_for_each(|(key, value)| loader.push(key, value))
+                })?;
+            }
+            view.session.db()?;
+            Ok(pulse.release(py, || loader.into_inner().finish().map(drop))?)
+        })
     }
 
-    /// Makes the table one run with no dead entries, which is quickest to read.
-    fn compact(&self, py: Python<'_>) -> Result<()> {
-        self.session.writable()?;
-        (self.session).unlocked(py, |_| each!(self, table: K => table.compact()))
+    /// Makes the table one run with no dead entries, which is quickest to read, and each of its indexes too.
+    fn compact(this: &Bound<'_, Self>) -> Result<()> {
+        let (view, table) = halves(this);
+        view.session.writable()?;
+        view.session.unlocked(this.py(), |_| table.compact())
     }
 
     /// Chooses whether values are packed from now on. The choice is stored.
-    fn set_compression(&self, py: Python<'_>, compressed: bool) -> Result<()> {
-        let db = self.session.writable()?;
-        self.session
-            .lock()
-            .exclusively(py, db, Limit::IdleTime, |pulse| {
-                Ok(pulse.release(
-                    py,
-                    || each!(self, table: K => table.set_compression(compressed)),
-                )?)
-            })
+    fn set_compression(this: &Bound<'_, Self>, compressed: bool) -> Result<()> {
+        let (py, (view, table)) = (this.py(), halves(this));
+        let (db, lock) = (view.session.writable()?, view.session.lock());
+        lock.exclusively(py, db, Limit::IdleTime, |pulse| {
+            Ok(pulse.release(py, || table.set_compression(compressed))?)
+        })
     }
-}
 
-/// An index may be any object with `__index__`, which is Python code.
-fn index_of(index: &Bound<'_, PyAny>) -> PyResult<i64> {
-    protect_thread();
-    index.extract()
-}
+    /// The names of its secondary indexes, each with the type of what that takes from a row.
+    fn _indexes(this: &Bound<'_, Self>) -> Result<BTreeMap<String, String>> {
+        let (py, view) = (this.py(), halves(this).0);
+        // This fails if the table is gone, whose name another may have.
+        view.read(py, raw::View::len)?;
+        let info = view.session.info(py, view.name())?;
+        let indexes = info.iter().flat_map(|info| &info.indexes);
+        Ok(indexes
+            .map(|index| (index.name.clone(), derived_type(index).to_string()))
+            .collect())
+    }
 
-/// A tuple must be wrapped, or it would be taken for the exception's arguments.
-pub fn missing(key: &Bound<'_, PyAny>) -> PyErr {
-    PyKeyError::new_err((key.clone().unbind(),))
+    fn _create_index(
+        this: &Bound<'_, Self>,
+        name: &str,
+        derived: &str,
+        source: Option<Source>,
+        unique: bool,
+    ) -> Result<View> {
+        let ((view, table), derived) = (halves(this), derived.parse()?);
+        let on = match source {
+            None => IndexOn::value(),
+            Some(Source::Members(members)) => IndexOn::members(members),
+            Some(Source::Parts(parts)) => IndexOn::parts(parts),
+        };
+        let on = if unique { on.unique() } else { on };
+        let stored = view.session.open(
+            this.py(),
+            Self::_indexes(this)?.contains_key(name),
+            |_| table.create_raw_index(name, &derived, on.clone()),
+            |tx| tx.create_raw_index(table, name, &derived, on.clone()),
+        )?;
+        Ok(index_view(view, stored))
+    }
+
+    fn _open_index(this: &Bound<'_, Self>, name: &str) -> Result<View> {
+        let (view, table) = halves(this);
+        let stored = view.session.read(this.py(), |target| match target {
+            Target::Transaction(tx) => tx.index::<KeyBytes, _>(table, name),
+            _ => {
+                // A snapshot may be older than the index.
+                let index = table.index(name)?;
+                target.read(&index, raw::View::len).map(|_| index)
+            }
+        })?;
+        Ok(index_view(view, Detached::new(stored)))
+    }
+
+    /// Deletes the secondary index `name`, and says whether there was one.
+    fn drop_index(this: &Bound<'_, Self>, name: &str) -> Result<bool> {
+        let (view, table) = halves(this);
+        (view.session).write(this.py(), |tx| tx.drop_index(table, name))
+    }
 }

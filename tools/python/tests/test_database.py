@@ -47,6 +47,8 @@ def test_errors_are_those_that_python_users_expect(db, tmp_path):
     with pytest.raises(TypeError, match="keys are int"):
         db.table("u", list)
     with pytest.raises(TypeError, match="values are bytes"):
+        db.table("u", value=pickle)
+    with pytest.raises(ValueError, match="not the name of a value type"):
         db.table("u", value="pickle")
     with pytest.raises(PermissionError):
         db.snapshot().view(table)[1] = b""
@@ -85,7 +87,7 @@ def test_a_reader_catches_up_when_it_asks_to(db, tmp_path):
         with pytest.raises(rankstore.ReadOnlyError):
             seen[2] = "two"
     db.backup(tmp_path / "copy")
-    assert rankstore.open(tmp_path / "copy").table("t") == {1: b"one"}
+    assert rankstore.open(tmp_path / "copy").table("t") == {1: "one"}
 
 
 def test_a_transaction_is_its_threads_alone_and_ends_with_its_block(db):

@@ -63,11 +63,9 @@ def test_a_set_takes_part_in_transactions_and_snapshots(db):
 
 def test_its_two_tables_stay_together(db):
     db.sorted_set("a")["x"] = 1
-    for name in ["a", "a/order"]:
-        with pytest.raises(TypeError, match="belongs to a sorted set"):
-            db.table(name)
-    with pytest.raises(ValueError, match="kept for collections"):
-        db.table("c/order")
+    for call in [db.table, db.sorted_set, db.drop_table]:
+        with pytest.raises(TypeError, match="is an index"):
+            call("a/order")
     db.table("plain")
     with pytest.raises(TypeError, match="not a sorted set"):
         db.sorted_set("plain")

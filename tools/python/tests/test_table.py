@@ -218,7 +218,7 @@ def test_tuples_compare_as_python_has_them_and_select_by_their_leading_parts(db)
     ],
 )
 def test_values_are_stored_as_rust_and_the_command_read_them(db, kind, value, stored):
-    table, raw = db.table("t", value=kind), db.table("t")
+    raw, table = db.table("t"), db.table("t", value=kind)
     table[1], raw[2] = value, bytearray(b"\xff")
     assert (table[1], raw[1]) == (value, stored)
     with pytest.raises(ValueError, match='table "t", the value of key 2 does not decode'):
@@ -238,8 +238,8 @@ def test_sums_quantiles_and_samples(db):
     with pytest.raises(ValueError, match="no keys"):
         table.between(200).quantile(0.5)
 
-    noted = db.table("t", value=str)
-    noted[1] = (-5, "refund")
+    noted = db.table("noted", value=str, summed=True)
+    noted.update({1: (-5, "refund"), 2: (2**62, "")})
     assert (noted[1], noted[2], noted.sum(1, 1)) == ((-5, "refund"), (2**62, ""), -5)
     with pytest.raises(ValueError, match="has no sums"):
         db.table("plain").sum()
