@@ -10,8 +10,8 @@ work=$CARGO_TARGET_DIR/python
 PATH=$work/bin:$PATH
 pip install --quiet --disable-pip-version-check 'maturin>=1.9.4,<2' 'mypy==2.5.*' 'ruff==0.17.*' greenlet numpy pytest sortedcontainers
 
-cargo fmt --check
-cargo clippy --locked -- -D warnings
+cargo fmt --check --package rankstore-python --package rust-store
+cargo clippy --workspace --locked -- -D warnings
 ruff check
 ruff format --check
 mypy

@@ -8,7 +8,7 @@ from . import _native
 from ._secondary_index import SecondaryIndex
 from ._sorted_set import SortedSet
 from ._table import Table
-from ._types import UNSTATED, KeySpec, ValueSpec, key_type, value_types
+from ._types import UNSTATED, KeySpec, ValueSpec, key_type_or, value_types
 
 _K = TypeVar("_K")
 _V = TypeVar("_V")
@@ -108,7 +108,7 @@ class Database:
         after an amount.
         """
         stored = self._describe(name)
-        keys = key_type(key, stored.key_type if stored else None)
+        keys = key_type_or(int, key, stored.key_type if stored else None)
         values = _value_types(name, stored, value, summed)
         return Table(_native.Table._open(self._session, name, keys, *values, summed))
 
@@ -134,8 +134,8 @@ class Database:
         stored = self._describe(name)
         if stored and not stored.is_sorted_set:
             raise TypeError(f"{name!r} is a table, not a sorted set")
-        members = key_type(member, stored.key_type if stored else None, str)
-        scores = key_type(score, stored.value_type if stored else None, float)
+        members = key_type_or(str, member, stored.key_type if stored else None)
+        scores = key_type_or(float, score, stored.value_type if stored else None)
         return SortedSet(_native.SortedSet(self._session, name, members, scores))
 
     def tables(self) -> list[str]:

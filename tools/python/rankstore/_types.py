@@ -48,11 +48,14 @@ def _resolved(spec: ValueSpec, stored: str | None, choices: str) -> str:
     return name
 
 
-def key_type(key: KeySpec | None, stored: str | None, default: type = int) -> str:
+def key_type(key: KeySpec, stored: str | None) -> str:
     """The key type to open a table with."""
-    if key is None:
-        return stored or _NAMES[default]
     return _resolved(key, stored, _KEYS)
+
+
+def key_type_or(default: type, key: KeySpec | None, stored: str | None) -> str:
+    """The same, where a key that is left out is the stored one, or else ``default``."""
+    return key_type((stored or default) if key is None else key, stored)
 
 
 def value_types(value: ValueSpec | None, stored: str, is_summed: bool) -> tuple[str, str]:

@@ -57,6 +57,15 @@ fn integer(object: &Bound<'_, PyAny>) -> PyResult<AnyKey> {
     (whole.extract().map(AnyKey::Signed)).or_else(|_| whole.extract().map(AnyKey::Unsigned))
 }
 
+fn nanoseconds(object: &Bound<'_, PyAny>) -> PyResult<i128> {
+    match integer(object)? {
+        AnyKey::Signed(nanos) => Ok(nanos),
+        other => Err(PyOverflowError::new_err(format!(
+            "{other} nanoseconds are too many"
+        ))),
+    }
+}
+
 pub fn floor<'py>(number: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
     // `math.floor` would take NumPy's integers through a float.
     match number.hasattr("__index__")? {
@@ -106,14 +115,14 @@ pub fn any_key(key_type: &KeyType, object: &Bound<'_, PyAny>) -> PyResult<AnyKey
         }
         KeyType::Ipv4 | KeyType::Ipv6 | KeyType::Ip => AnyKey::Ip(object.extract::<IpAddr>()?),
         KeyType::Time => {
-            let nanos: i128 = object.extract()?;
+            let nanos = nanoseconds(object)?;
             AnyKey::Time(
                 nanos.div_euclid(NANOS).try_into()?,
                 nanos.rem_euclid(NANOS) as u32,
             )
         }
         KeyType::Duration => {
-            let nanos: i128 = object.extract()?;
+            let nanos = nanoseconds(object)?;
             let seconds = nanos.div_euclid(NANOS).try_into().map_err(|_| {
                 PyOverflowError::new_err(format!("{nanos} nanoseconds are no duration"))
             })?;

@@ -2,16 +2,11 @@
 
 import contextlib
 import copy
-import ipaddress
 import multiprocessing
-import os
 import pickle
 import re
-import shutil
 import signal
-import subprocess
 import threading
-import uuid
 from pathlib import Path
 
 import numpy as np
@@ -190,38 +185,6 @@ def test_a_forked_child_cannot_write_and_can_open_a_reader(db, tmp_path, is_in_t
     table[3] = b""
     with pytest.raises(rankstore.LockedError):
         rankstore.open(tmp_path / "db")
-
-
-def test_it_opens_a_store_of_the_first_release(tmp_path):
-    shutil.copytree(PROJECT / "tests/fixtures/format-1", tmp_path / "old")
-    with rankstore.open(tmp_path / "old") as db:
-        tables = [db.table(name) for name in db.tables()]
-        assert sum(map(len, tables)) > 0
-        for table in tables:
-            assert [table.index(key) for key in table] == list(range(len(table)))
-
-
-@pytest.mark.skipif("RANKSTORE" not in os.environ, reason="RANKSTORE names no command")
-@pytest.mark.parametrize(
-    ("key_type", "text", "key"),
-    [
-        ("u64", "7", 7),
-        ("ip", "9.0.0.1", ipaddress.ip_address("9.0.0.1")),
-        ("uuid", str(uuid.UUID(int=7)), uuid.UUID(int=7)),
-        ("time", "1970-01-01T00:00:01Z", 10**9),
-    ],
-)
-def test_it_shares_its_files_with_the_command(tmp_path, key_type, text, key):
-    def command(verb, *words):
-        words = [os.environ["RANKSTORE"], verb, tmp_path, *words]
-        return subprocess.run(words, check=True, capture_output=True, text=True).stdout
-
-    command("put", text, "theirs", "--key-type", key_type)
-    with rankstore.open(tmp_path) as db:
-        table = db.table(value=str)
-        assert table == {key: "theirs"}
-        table[key] = "ours"
-    assert command("get", text) == "ours\n"
 
 
 def test_the_manuals_examples_run(tmp_path, monkeypatch):

@@ -74,3 +74,34 @@ def test_its_two_tables_stay_together(db):
     assert (db.tables(), db.sorted_set("b").index("x")) == (["b"], 0)
     assert db.drop_table("b")
     assert db.tables() == []
+
+
+@pytest.mark.parametrize(
+    ("member", "low", "high"),
+    [(float, -0.5, 2), ((str, "u8"), ("a", 9), ("b", 0)), ("option(i16)", None, -3)],
+)
+def test_members_have_any_type_of_keys(db, member, low, high):
+    board = db.sorted_set("s", member, int)
+    board.update({high: 1, low: 1})
+    assert (list(db.sorted_set("s")), board.index(high), "x" in board) == ([low, high], 1, False)
+    assert (board.increment(low, 2), board.popitem(), board) == (3, (low, 3), {high: 1})
+    with pytest.raises(TypeError, match="is no key"):
+        board["x"] = 1
+    with pytest.raises(TypeError, match="has keys of type"):
+        db.sorted_set("s", bytes)
+    with pytest.raises(TypeError, match="values of type i64, not f64"):
+        db.sorted_set("s", score=float)
+
+
+def test_the_order_follows_writes_to_a_sets_own_table(db):
+    board = db.sorted_set("s")
+    board.update(ada=1, bo=2)
+    db.table("s")["ada"] = 3
+    assert list(board.items()) == [("bo", 2), ("ada", 3)]
+
+
+def test_a_name_does_not_make_a_table_an_index(db):
+    db.table("a")
+    db.table("a/order", (float, int))[0.5, 1] = b""
+    assert db.drop_table("a")
+    assert db.tables() == ["a/order"]
