@@ -132,8 +132,16 @@ def test_the_command_reads_a_float_as_one(tmp_path, command):
 @needs_command
 def test_text_that_the_command_imports_is_str(tmp_path, command):
     (tmp_path / "rows.csv").write_text("ada,12345678\n")
-    command("import", tmp_path / "rows.csv")
+    command("import", tmp_path / "rows.csv", "--no-header")
     with rankstore.open(tmp_path / "db") as db:
         assert db.table() == {"ada": "12345678"}
         with pytest.raises(TypeError, match="values of type str, not i64"):
             db.table(value=int)
+
+
+@needs_command
+def test_amounts_that_the_command_imports_keep_their_decimals(tmp_path, command):
+    (tmp_path / "rows.csv").write_text("id,price\n1,1.50\n2,4\n")
+    command("import", tmp_path / "rows.csv", "--amount", "price", "--amount-decimals", "2")
+    with rankstore.open(tmp_path / "db") as db:
+        assert repr(db.table().sum()) == "Decimal('5.50')"
