@@ -130,6 +130,7 @@ impl Batch {
         self.tables.entry(own).or_insert_with(|| Arc::clone(table));
     }
 
+    #[inline]
     fn add_point(&mut self, table: &Arc<Binding>, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         self.add_table(table);
         ensure_width(key, table.info.key_width)?;

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use crate::db::read::{Contents, IndexedRows};
 use crate::part::RawKey;
 use crate::schema::key::dynamic::unknown;
-use crate::schema::key::{Packable, Takes, bytes_of, typed_for};
+use crate::schema::key::{Packable, Takes, bytes_of, ensure_width, typed_for};
 use crate::version::Walk;
 use crate::version::any::{ByForm, typed};
 use crate::{Key, Result, Value};
@@ -40,7 +40,7 @@ impl<K: Key> Pinned<K> {
     }
 
     /// The value of `key`: in place, unless it is [compressed](crate::Table::set_compression) or read by an index.
-    #[inline]
+    #[inline(always)]
     pub fn get<Q>(&self, key: Q) -> Result<Option<Cow<'_, [u8]>>>
     where
         K: Takes<Q>,
@@ -52,7 +52,10 @@ impl<K: Key> Pinned<K> {
                 .get(key.as_ref())?
                 .map(|row| row.to_vec().into()));
         }
-        typed_for!(K, &self.contents.version, version: R => version.get_in_place(R::exact(key.as_ref())?.borrow()))
+        typed_for!(K, &self.contents.version, version: R => match ensure_width(key.as_ref(), R::WIDTH) {
+            Ok(()) => version.get_in_place(R::padded(key.as_ref()).borrow()),
+            Err(error) => Err(error),
+        })
     }
 
     /// A cursor that stands before the first key.

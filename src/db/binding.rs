@@ -73,7 +73,7 @@ impl Binding {
     }
 
     /// Fails unless the handle may put this entry in the table, which is now as `table` says.
-    #[inline]
+    #[inline(always)]
     pub fn ensure_fits(&self, table: &TableInfo, key: &[u8], value: &[u8]) -> Result<()> {
         if key.len() > MAX_KEY_LEN {
             return Err(Error::KeyTooLong { len: key.len() });

@@ -57,21 +57,22 @@ impl AnyVersion {
         typed!(self, version => version.len)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: &[u8]) -> Result<Option<Value>> {
         typed!(self, version: K => version.get(K::exact(key)?.borrow()))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get_for_write(&self, key: &[u8]) -> Result<(Option<Value>, Older)> {
         typed!(self, version: K => version.get_for_write(K::exact(key)?.borrow()))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get_unlikely(&self, key: &[u8]) -> Result<Option<Value>> {
         typed!(self, version: K => version.get_unlikely(K::exact(key)?.borrow()))
     }
 
+    #[inline(always)]
     pub fn contains(&self, key: &[u8]) -> Result<bool> {
         typed!(self, version: K => version.contains(K::exact(key)?.borrow()))
     }
@@ -111,11 +112,12 @@ impl AnyVersion {
         Ok(self.entry(Query::Next(Some(&start)))?.map(|(key, _)| key))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn rank(&self, key: &[u8]) -> Result<u64> {
         typed!(self, version: K => version.rank(K::exact(key)?.borrow()))
     }
 
+    #[inline(always)]
     pub fn count(&self, bounds: ByteBounds<'_>) -> Result<u64> {
         typed!(self, version: K => K::with_bounds(bounds, |start, end| version.count(start, end)))
     }
@@ -134,7 +136,7 @@ impl AnyVersion {
     }
 
     /// A scan of the entries between the bounds.
-    #[inline]
+    #[inline(always)]
     pub fn range(&self, bounds: ByteBounds<'_>) -> Result<AnyScan> {
         Ok(typed!(self, map version => range(version, bounds)?))
     }

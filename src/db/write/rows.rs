@@ -72,7 +72,7 @@ impl Binding {
 }
 
 /// Gives `take` a put, or a delete if there is no value.
-#[inline]
+#[inline(always)]
 pub fn with_point<T>(
     table: &TableInfo,
     key: &[u8],

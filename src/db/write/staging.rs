@@ -114,7 +114,7 @@ impl Staging {
     }
 
     /// The value of `key`, in a table that it has.
-    #[inline]
+    #[inline(always)]
     pub fn get(&mut self, info: &TableInfo, key: &[u8]) -> Result<Option<Value>> {
         self.hash_recent()?;
         ensure_width(key, info.key_width)?;

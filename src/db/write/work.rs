@@ -45,7 +45,7 @@ impl Work {
     }
 
     /// Rises with each write, and each change to the list of tables.
-    #[inline]
+    #[inline(always)]
     pub fn changes(&self) -> usize {
         self.writes + self.staging.schema.len()
     }
@@ -57,14 +57,14 @@ impl Work {
         self.staging.commit(durability).map(drop)
     }
 
-    #[inline]
+    #[inline(always)]
     fn info<'a>(&self, table: &'a Binding) -> Result<Cow<'a, Arc<TableInfo>>> {
         (self.staging.writer.engine.current.opening).ensure_same(table.opening)?;
         Ok(table.keep(&self.staging.catalog()?.resolve(table)?.info))
     }
 
     /// What a handle's table declares now. It gets the table ready for a call.
-    #[inline]
+    #[inline(always)]
     pub fn resolve<'a>(&mut self, table: &'a Binding) -> Result<Cow<'a, Arc<TableInfo>>> {
         let info = self.info(table)?;
         if !self.pops.is_empty() {
@@ -73,7 +73,7 @@ impl Work {
         Ok(info)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, write: Write<'_>) -> Result<()> {
         self.writes += 1;
         self.staging.writer.note_use();
@@ -266,7 +266,7 @@ impl Work {
 }
 
 impl Rows for Work {
-    #[inline]
+    #[inline(always)]
     fn read_row<'a>(
         &mut self,
         table: &'a Binding,
@@ -278,7 +278,7 @@ impl Rows for Work {
         Ok((old, row))
     }
 
-    #[inline]
+    #[inline(always)]
     fn write_row(&mut self, row: &Row<'_>, new: Option<&[u8]>) -> Result<()> {
         if !row.is_changed_by(new)? {
             return Ok(());

@@ -71,13 +71,13 @@ pub trait Packable: TableKey {
     fn to_packed(&self) -> impl AsRef<[u8]>;
 
     /// The key that has just these bytes.
-    #[inline]
+    #[inline(always)]
     fn exact(packed: &[u8]) -> Result<impl Borrow<Self>> {
         ensure_width(packed, Self::WIDTH).map(|()| Self::padded(packed))
     }
 
     /// Calls `then` with the bounds of the same keys.
-    #[inline]
+    #[inline(always)]
     fn with_bounds<T>(
         (start, end): ByteBounds<'_>,
         then: impl FnOnce(Bound<&Self>, Bound<&Self>) -> T,
