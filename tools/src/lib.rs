@@ -21,7 +21,6 @@ pub mod key;
 mod key_width;
 #[doc(hidden)]
 pub mod keyfile;
-mod kind;
 #[doc(hidden)]
 pub mod limits;
 mod output;
@@ -31,4 +30,5 @@ mod source;
 mod store;
 #[doc(hidden)]
 pub mod text;
+mod value;
 mod workload;

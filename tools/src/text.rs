@@ -1,5 +1,6 @@
 //! Text for people: bytes made safe for a terminal, and counts with their units.
 
+use std::borrow::Cow;
 use std::fmt::Write;
 
 /// Shows any bytes on one line, such that [`unescape`] gives them back.
@@ -67,6 +68,31 @@ pub fn quoted(bytes: &[u8]) -> String {
 pub fn in_quotes(text: &[u8]) -> Vec<u8> {
     let pieces = Vec::from_iter(text.split(|&byte| byte == b'"'));
     [b"\"", &pieces.join(&b"\"\""[..])[..], b"\""].concat()
+}
+
+/// A field without its quotes, and what follows the comma after it, if there is one.
+type Field<'t> = (Cow<'t, [u8]>, Option<&'t [u8]>);
+
+/// The first of some fields between commas. `None` if it starts with a quote and does not end with one.
+pub fn first_field(text: &[u8]) -> Option<Field<'_>> {
+    let Some(mut inside) = text.strip_prefix(b"\"") else {
+        return Some(match memchr::memchr(b',', text) {
+            Some(comma) => (text[..comma].into(), Some(&text[comma + 1..])),
+            None => (text.into(), None),
+        });
+    };
+    let mut field = Vec::new();
+    loop {
+        inside = match inside {
+            [b'"'] => return Some((field.into(), None)),
+            [b'"', b',', rest @ ..] => return Some((field.into(), Some(rest))),
+            [b'"', byte @ b'"', rest @ ..] | [byte @ (..b'"' | b'#'..), rest @ ..] => {
+                field.push(*byte);
+                rest
+            }
+            _ => return None,
+        };
+    }
 }
 
 /// A user's text as one word of a command, for advice that can be pasted into a shell.

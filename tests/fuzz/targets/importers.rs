@@ -1,7 +1,7 @@
 //! Any bytes as a file to import. The first four choose the settings.
 //!
 //! The file is refused, or yields keys of one type in strictly ascending order, each of which
-//! is read back from the text that it prints as.
+//! is read back from the text that it prints as. Every value is of the type that the table would get.
 
 #![no_main]
 
@@ -62,7 +62,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         staged.rows,
     );
     let mut keys: Vec<Vec<u8>> = Vec::new();
-    let drained = staged.drain(&mut |key, _value| {
+    let value_type = staged.values.value_type().clone();
+    let drained = staged.drain(&mut |key, value| {
+        value_type.check(value).expect("a value is not of its type");
         keys.push(key.to_vec());
         Ok(())
     });

@@ -3,10 +3,11 @@
 use anyhow::{Result, ensure};
 
 use super::column::{self, Column};
+use super::row::Content;
 use super::settings::Settings;
-use crate::kind::Kind;
 use crate::limits::KEY_PARTS;
 use crate::text::shell_word;
+use crate::value::{Kind, Values};
 
 /// The argument of `--value` that keeps the whole row.
 const WHOLE: &str = "*";
@@ -36,6 +37,8 @@ pub struct Choice {
     /// The amount, score or deadline, in a table that has one.
     pub head: Option<Pick>,
     head_name: &'static str,
+    /// Whether a value holds anything beside its head.
+    has_rest: bool,
 }
 
 /// The names of a row's columns; empty for one that has none.
@@ -121,8 +124,9 @@ impl Names<'_> {
 }
 
 impl Choice {
-    /// Makes the choice for a table of `kind`.
-    pub fn new(names: &Names, settings: &Settings, kind: &Kind) -> Result<Self> {
+    /// Makes the choice for a table with these `values`.
+    pub fn new(names: &Names, settings: &Settings, values: &Values) -> Result<Self> {
+        let (kind, has_rest) = (values.kind(), values.rest().is_some());
         let key = match &settings.key {
             Some(typed) => names.require_all(typed)?,
             None => vec![
@@ -144,8 +148,13 @@ impl Choice {
             "each key of this table needs its {head_name}; name that column with --amount"
         );
         taken.extend(&head);
+        ensure!(
+            has_rest || *kind != Kind::Summed || settings.value.is_none(),
+            "a value of type {} is an amount alone, and has no place for --value",
+            values.value_type()
+        );
         let value = match settings.value.as_deref() {
-            _ if !kind.has_rest() => None,
+            _ if !has_rest => None,
             Some(WHOLE) => Some(Value::Whole),
             Some(typed) => Some(Value::Of(names.require(typed)?)),
             None if taken.len() == 1 && !names.are_members => {
@@ -159,7 +168,17 @@ impl Choice {
             value,
             head,
             head_name,
+            has_rest,
         })
+    }
+
+    /// What the values are, as far as the columns tell.
+    pub fn content(&self) -> Content {
+        match self.value {
+            Value::Empty => Content::Nothing,
+            Value::Whole => Content::Rows,
+            Value::Of(_) => Content::Text,
+        }
     }
 
     /// Every column that is read by itself.
@@ -195,9 +214,9 @@ impl Choice {
         if let Some(beyond) = labels.get_mut(column::LISTED) {
             *beyond = "and more".into();
         }
-        let remedy = match self.head_name {
-            "score" => "",
-            _ => "; --value '*' keeps the whole row",
+        let remedy = match self.has_rest {
+            false => "",
+            true => "; --value '*' keeps the whole row",
         };
         Some(format!("left out {}{remedy}", labels.join(", ")))
     }

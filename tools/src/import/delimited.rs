@@ -51,7 +51,7 @@ pub fn layout(
     } else {
         Format::Csv
     };
-    let mut outline = Outline::new(format, settings.kind(None));
+    let mut outline = Outline::new(format, settings)?;
     outline.has_decimal_commas = dialect.delimiter == b';';
     let rows = sample.rows(dialect);
     if rows.is_empty() {
@@ -86,7 +86,7 @@ pub fn layout(
         names: &names,
         are_members: false,
     };
-    let choice = Choice::new(&columns, settings, &outline.kind)
+    let choice = Choice::new(&columns, settings, &outline.values)
         .with_context(|| format!("line {}", first.line))?;
     if has_header {
         notes.push(format!(
@@ -102,6 +102,7 @@ pub fn layout(
         };
         notes.push(format!("there is no header: {}{remedy}", choice.describe()));
     }
+    outline.content = choice.content();
     let body = &rows[at + usize::from(has_header)..];
     outline.wider_key = choice.wider_key(&columns, |column| distinct(body, &choice, column));
     let table = Delimited {

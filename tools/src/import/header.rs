@@ -13,6 +13,7 @@ use super::record::Record;
 use super::sample::commonest;
 use super::settings::Settings;
 use crate::key::number;
+use crate::key::time::Readings;
 use crate::text::quoted;
 
 /// Names that head a column far more often than they stand in one.
@@ -89,7 +90,7 @@ fn below_title(rows: &[Record], key: usize) -> usize {
 }
 
 fn is_header(first: &Record, body: &[Record], key: usize) -> Result<bool> {
-    if is_numeric(first, key) {
+    if is_numeric(first, key) || Readings::of(number::trimmed(first.field(key))).is_some() {
         return Ok(false);
     }
     let key_cell = first.field(key);

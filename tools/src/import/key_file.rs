@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use rankstore::dynamic::{AnyKey, KeyType};
 
 use super::format::Format;
@@ -47,6 +47,12 @@ impl Survey {
 /// Reads the keys, with empty values.
 pub fn read(source: Source, settings: &Settings) -> Result<Staged> {
     settings.refuse_columns(Format::Sosd)?;
+    let values = settings.values(None)?;
+    ensure!(
+        values.value_type().check(&[]).is_ok(),
+        "a key file has no values, and one of type {} cannot be empty",
+        values.value_type()
+    );
     let scratch = source.scratch().to_owned();
     let mut file = KeyFile::new(source)?;
     let own_type = match file.width() {
@@ -55,7 +61,7 @@ pub fn read(source: Source, settings: &Settings) -> Result<Staged> {
     };
     let key_type = settings.key_type.as_ref().unwrap_or(&own_type);
     let notation = Notation::new(key_type.clone());
-    let mut staged = Staged::new(Format::Sosd, notation.clone(), settings, &scratch);
+    let mut staged = Staged::new(Format::Sosd, notation.clone(), values, settings, &scratch);
     let survey = Survey::of(&mut file)?;
     let are_doubles = *key_type == KeyType::F64 && !survey.has_small;
     let notes = [

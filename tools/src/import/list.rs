@@ -13,7 +13,6 @@ use super::row::{Layout, Outline, Row, Rows, Visit};
 use super::sample::Sample;
 use super::settings::Settings;
 use crate::key::{number, part};
-use crate::kind::Kind;
 
 struct List {
     skipped_lines: u64,
@@ -48,7 +47,7 @@ pub fn layout(sample: &Sample, settings: &Settings, notes: &mut Vec<String>) -> 
         skipped_lines,
         max_row,
     });
-    Ok((Outline::new(Format::Keys, Kind::Plain), list))
+    Ok((Outline::new(Format::Keys, settings)?, list))
 }
 
 impl Rows for List {

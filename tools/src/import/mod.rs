@@ -9,6 +9,7 @@
 //! | `layout` | its rows: those of `delimited`, `json` or `list` |
 //! | `choice` | the columns of keys and values |
 //! | `inference` | the type of each column of keys |
+//! | `values` | the stored values, and their type |
 //! | `sorter` | their order |
 //!
 //! Each step takes a reading only if the file bears it out, and says so in a note. Where two
@@ -35,11 +36,12 @@ mod sled_folder;
 mod sorter;
 mod staged;
 mod text;
+mod values;
 
 pub use encoding::Declared;
 pub use format::Format;
 pub use input::{read_bytes, read_path};
-pub use json::{BASE64_SUFFIX, KEY_TYPE, Members, TABLE_KIND, one_line};
+pub use json::{BASE64_SUFFIX, KEY_TYPE, Members, TABLE_KIND, VALUE_TYPE, one_line};
 pub use record::Quotes;
 pub use settings::Settings;
 pub use sorter::{OnRepeat, Sink};

@@ -6,7 +6,8 @@ use anyhow::Result;
 use rankstore::dynamic::KeyType;
 
 use super::format::Format;
-use crate::kind::Kind;
+use super::settings::Settings;
+use crate::value::Values;
 
 /// One entry as the file spells it.
 pub struct Row<'a> {
@@ -23,11 +24,25 @@ pub struct Row<'a> {
 /// Takes each row.
 pub type Visit<'a> = dyn FnMut(Row) -> Result<()> + 'a;
 
+/// What a text's values are, beside any head.
+#[derive(Clone, Copy)]
+pub enum Content {
+    /// It has no column of them.
+    Nothing,
+    Text,
+    /// Whole rows, in JSON.
+    Rows,
+    Binary,
+}
+
 /// What the top of a text tells of its rows.
 pub struct Outline {
     pub format: Format,
-    /// The kind of table that they are read for.
-    pub kind: Kind,
+    /// The kind of table and the value type that they are read for.
+    pub values: Values,
+    /// Whether that type is settled. If not, the rows decide.
+    pub has_value_type: bool,
+    pub content: Content,
     /// The key type, if the file states it.
     pub key_type: Option<KeyType>,
     /// The argument of a `--key` that would keep repeated keys apart.
@@ -38,14 +53,16 @@ pub struct Outline {
 
 impl Outline {
     /// That of a text which tells nothing more.
-    pub fn new(format: Format, kind: Kind) -> Self {
-        Self {
+    pub fn new(format: Format, settings: &Settings) -> Result<Self> {
+        Ok(Self {
             format,
-            kind,
+            values: settings.values(None)?,
+            has_value_type: settings.has_value_type(),
+            content: Content::Nothing,
             key_type: None,
             wider_key: None,
             has_decimal_commas: false,
-        }
+        })
     }
 }
 

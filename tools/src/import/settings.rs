@@ -1,15 +1,15 @@
 //! What the user can say about a file. Whatever is left unsaid is found from the file itself.
 
-use anyhow::Result;
-use rankstore::dynamic::KeyType;
+use anyhow::{Result, anyhow};
+use rankstore::dynamic::{KeyType, ValueType};
 
 use super::encoding::Declared;
 use super::format::Format;
 use super::lines::Lines;
 use super::record::Quotes;
 use super::sorter::OnRepeat;
-use crate::key::Locale;
-use crate::kind::Kind;
+use crate::key::{Locale, number};
+use crate::value::{Kind, Values};
 use crate::{limits, text};
 
 const DEFAULT_MEMORY: usize = 128_000_000;
@@ -27,7 +27,7 @@ pub struct Settings {
     /// The column of amounts, which makes a new table a summed one
     #[arg(long, value_name = "COL", value_parser = parse_column)]
     pub amount: Option<String>,
-    /// Count amounts in units of this many decimals: with 2, an amount of 1.50 is 150
+    /// The decimals of a new table's amounts, such as 2 for 1.50
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..=18))]
     pub amount_decimals: Option<u8>,
     /// What a key that the file has more than once does
@@ -72,9 +72,12 @@ pub struct Settings {
     /// The type that keys must have, if the table or the user has settled it.
     #[arg(skip)]
     pub key_type: Option<KeyType>,
-    /// The kind of the table, if it exists.
+    /// The value type that the user asks for.
     #[arg(skip)]
-    pub kind: Option<Kind>,
+    pub value_type: Option<ValueType>,
+    /// The values of the table, if it exists.
+    #[arg(skip)]
+    pub existing: Option<Values>,
 }
 
 impl Settings {
@@ -101,16 +104,37 @@ impl Settings {
             !self.wants_columns(),
             "{title} has no columns for --key, --value, --amount or --delimiter"
         );
-        match self.kind(None).head_name() {
+        match self.values(None)?.kind().head_name() {
             Some(head) => anyhow::bail!("{title} has no {head}s; import it into another --table"),
             None => Ok(()),
         }
     }
 
-    /// The kind of table to read for: the one that exists, or is asked for, or that the file `stated`.
-    pub fn kind(&self, stated: Option<Kind>) -> Kind {
+    /// The values to read for: those of the table that exists, or else what is asked for. A kind that
+    /// the file has `stated` comes last.
+    pub fn values(&self, stated: Option<Kind>) -> Result<Values> {
         let asked = self.amount.as_ref().map(|_| Kind::Summed);
-        self.kind.clone().or(asked).or(stated).unwrap_or_default()
+        let kind = asked.or(stated).unwrap_or_default();
+        match (&self.existing, &self.value_type) {
+            (Some(existing), _) => Ok(existing.clone()),
+            (None, Some(value_type)) => Values::new(kind, value_type.clone()),
+            (None, None) => Ok(Values::untyped(kind)),
+        }
+    }
+
+    /// Whether the table or the user has settled the value type.
+    pub fn has_value_type(&self) -> bool {
+        self.existing.is_some() || self.value_type.is_some()
+    }
+
+    /// Adds the `--decimal-mark` that would make `cell` a number to an error, if there is one.
+    pub fn with_mark_advice(&self, error: anyhow::Error, cell: &[u8]) -> anyhow::Error {
+        let typed = number::trimmed(cell);
+        let is_open = self.locale.decimal_mark.is_none() && !number::is_plain(typed);
+        match number::mark_advice(typed).filter(|_| is_open) {
+            Some(flag) => anyhow!("{error}, or pass {flag}"),
+            None => error,
+        }
     }
 
     /// The bytes to sort in.

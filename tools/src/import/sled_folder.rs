@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use rankstore::dynamic::KeyType;
 
 use super::format::Format;
@@ -20,9 +20,13 @@ const CACHE_BYTES: u64 = 32 << 20;
 pub fn read(path: &Path, settings: &Settings, scratch: &Path) -> Result<Staged> {
     settings.refuse_columns(Format::Sled)?;
     let notation = Notation::new(settings.key_type.clone().unwrap_or(KeyType::Bytes));
-    let mut staged = Staged::new(Format::Sled, notation.clone(), settings, scratch);
+    let values = settings.values(None)?;
+    let value_type = values.value_type().clone();
+    let mut staged = Staged::new(Format::Sled, notation.clone(), values, settings, scratch);
     let notes = for_each(path, settings.tree.as_deref(), &mut |key, value| {
-        part::from_binary(notation.key_type(), key)
+        (value_type.check(value))
+            .map_err(|cause| anyhow!("its value is no {value_type}: {cause}"))
+            .and_then(|()| part::from_binary(notation.key_type(), key))
             .and_then(|part| staged.push(&notation.pack(&part)?, value))
             .with_context(|| format!("key {}", quoted(key)))
     })?;

@@ -9,8 +9,8 @@ use super::format::Format;
 use super::settings::Settings;
 use super::sorter::{Repeated, Sink, Sorter};
 use crate::key::Notation;
-use crate::kind::Kind;
 use crate::text::{grouped, quoted};
+use crate::value::Values;
 
 /// Passes on the entries of a file that is already in order, straight from where they lie.
 pub type InOrder = Box<dyn FnOnce(&mut Sink) -> Result<()>>;
@@ -21,8 +21,8 @@ pub struct Staged {
     pub format: Format,
     /// The type that the keys are packed as.
     pub notation: Notation,
-    /// The kind of table that the values are made for.
-    pub kind: Kind,
+    /// The kind of table and the type that the values are made for.
+    pub values: Values,
     /// How many entries were read, repeats included.
     pub rows: u64,
     /// What was taken for granted about the input, for the user to see.
@@ -39,13 +39,14 @@ impl Staged {
     pub(super) fn new(
         format: Format,
         notation: Notation,
+        values: Values,
         settings: &Settings,
         scratch: &Path,
     ) -> Self {
         Self {
             format,
             notation,
-            kind: Kind::Plain,
+            values,
             rows: 0,
             notes: Vec::new(),
             wider_key: None,

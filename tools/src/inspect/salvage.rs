@@ -18,7 +18,7 @@ pub struct Args {
     dest: PathBuf,
 }
 
-/// Prints `nothing was lost`, or a line for each range that is in doubt.
+/// Prints `nothing was lost`, or a line for each index that is lost and each range that is in doubt.
 pub fn run(args: &Args) -> Result<()> {
     let report = rankstore::salvage(&args.store, &args.dest)?;
     for damage in &report.damage {
@@ -36,6 +36,10 @@ pub fn run(args: &Args) -> Result<()> {
     }
     if report.tables_in_doubt {
         writeln!(output, "whole tables may be lost, or be back after a drop")?;
+    }
+    for index in &report.lost_indexes {
+        let line = format!("index {index}: lost, and could not be made again");
+        writeln!(output, "{}", printable(&line))?;
     }
     for table in &report.tables {
         for range in &table.doubts {

@@ -3,7 +3,11 @@
 //! The commands hold a key *packed*: as the bytes that [`KeyType::encode`] gives, which sort as the
 //! keys do. A tuple is written `A,B`, however its parts are nested. A part that holds a comma, or
 //! starts with a quote, stands in double quotes as in CSV; the last part may hold bare commas.
+//!
+//! An option is written `null`, or as the key that it holds. Where that would read as something else,
+//! it is written `some(KEY)`.
 
+mod duration;
 pub mod number;
 pub mod part;
 pub mod time;
@@ -13,7 +17,7 @@ use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 use anyhow::{Context, Result, bail, ensure};
 use rankstore::MAX_KEY_LEN;
-use rankstore::dynamic::{AnyKey, KeyType};
+use rankstore::dynamic::{AnyKey, KeyType, decimal_text};
 
 pub use self::part::Locale;
 use crate::text::{self, grouped, quoted};
@@ -24,14 +28,17 @@ pub type Span = (Bound<Vec<u8>>, Bound<Vec<u8>>);
 /// One part as it was typed, without its quotes.
 type Text<'t> = Cow<'t, [u8]>;
 
+/// An option that holds no key.
+pub const NULL: &[u8] = b"null";
+
 /// All keys.
 pub const EVERY_KEY: Span = (Unbounded, Unbounded);
 
 /// Reads the argument of `--key-type`, where a tuple needs no brackets.
 pub fn parse_type(typed: &str) -> Result<KeyType, &'static str> {
     (typed.parse().or_else(|_| format!("({typed})").parse())).map_err(|_| {
-        "expected u8 to u128 (such as u64), i8 to i128, f32, f64, bytes, str, ip, time, uuid or bool; \
-         or a list such as u64,str"
+        "expected u8 to u128 (such as u64), i8 to i128, f32, f64, bytes, str, ip, time, duration, uuid or bool; \
+         option(T) or reverse(T); or a list such as u64,str"
     })
 }
 
@@ -50,6 +57,8 @@ pub struct Notation {
     key_type: KeyType,
     /// A type that packs the same, and has no tuple within a tuple or a reversal.
     flat: KeyType,
+    /// The scale of each leading part that counts the units of a decimal, and is written as that decimal.
+    scales: Vec<Option<u8>>,
     /// How dates and numbers are read.
     pub locale: Locale,
 }
@@ -75,8 +84,18 @@ impl Notation {
         Self {
             key_type,
             flat,
+            scales: Vec::new(),
             locale,
         }
+    }
+
+    /// The same, but each leading part that has a scale is written as a decimal.
+    pub fn with_scales(self, scales: Vec<Option<u8>>) -> Self {
+        Self { scales, ..self }
+    }
+
+    fn scale(&self, at: usize) -> Option<u8> {
+        self.scales.get(at).copied().flatten()
     }
 
     /// The type of the keys.
@@ -151,12 +170,39 @@ impl Notation {
     }
 
     fn leading(&self, typed: &[impl AsRef<[u8]>]) -> Result<AnyKey> {
-        let mut parts = (self.parts().iter().zip(typed))
-            .map(|(own, typed)| part::parse_as("key", own, typed.as_ref(), self.locale));
+        let mut parts = (self.parts().iter().zip(typed).enumerate()).map(|(at, (own, typed))| {
+            let (typed, Some(scale)) = (typed.as_ref(), self.scale(at)) else {
+                return self.parse_part(own, typed.as_ref());
+            };
+            let units = number::parse_units(number::trimmed(typed), scale, None)
+                .with_context(|| format!("{} is no decimal({scale}) key", quoted(typed)))?;
+            self.parse_part(own, units.to_string().as_bytes())
+        });
         match self.flat {
             KeyType::Tuple(_) => parts.collect::<Result<_>>().map(AnyKey::Tuple),
             _ => parts.next().context("the key is missing")?,
         }
+    }
+
+    fn parse_part(&self, own: &KeyType, typed: &[u8]) -> Result<AnyKey> {
+        let KeyType::Option(inner) = part::ascending(own) else {
+            return part::parse_as("key", own, typed, self.locale);
+        };
+        if typed == NULL {
+            return Ok(AnyKey::None);
+        }
+        let mut notation = Self::new(KeyType::clone(inner));
+        notation.locale = self.locale;
+        match notation.parse(within_some(typed).unwrap_or(typed)) {
+            // An empty cell is how a table leaves out a number or a date.
+            Err(_) if typed.is_empty() => Ok(AnyKey::None),
+            packed => Ok(AnyKey::Some(notation.unpack(inner, &packed?)?.into())),
+        }
+    }
+
+    /// How many parts `typed` gives.
+    pub fn count_parts(&self, typed: &[u8]) -> Result<usize> {
+        Ok(self.split(typed)?.len())
     }
 
     fn split<'t>(&self, typed: &'t [u8]) -> Result<Vec<Text<'t>>> {
@@ -164,12 +210,11 @@ impl Notation {
         let (mut parts, mut rest) = (Vec::new(), Some(typed));
         while let Some(text) = rest {
             let is_last = parts.len() + 1 == most;
-            let (part, after) = match (text, memchr::memchr(b',', text)) {
-                ([b'"', inside @ ..], _) if most > 1 => unquote(inside)
+            let (part, after) = match is_last && (most == 1 || !text.starts_with(b"\"")) {
+                true => (text.into(), None),
+                false => text::first_field(text)
                     .filter(|(_, after)| after.is_none() || !is_last)
                     .with_context(|| format!("in {}, a quote must end its part", quoted(typed)))?,
-                (_, Some(comma)) if !is_last => (text[..comma].into(), Some(&text[comma + 1..])),
-                _ => (text.into(), None),
             };
             parts.push(part);
             rest = after;
@@ -177,22 +222,34 @@ impl Notation {
         Ok(parts)
     }
 
+    fn unpack(&self, key_type: &KeyType, packed: &[u8]) -> Result<AnyKey> {
+        (key_type.decode(packed))
+            .with_context(|| format!("the stored key {} is no {}", quoted(packed), self.key_type))
+    }
+
     /// The text that [`parse`](Self::parse) reads as `packed`.
     pub fn spell(&self, packed: &[u8]) -> Result<Vec<u8>> {
-        let unknown = || format!("the stored key {} is no {}", quoted(packed), self.key_type);
-        let parts = match self.flat.decode(packed).with_context(unknown)? {
-            AnyKey::Tuple(parts) => parts,
-            single => return Ok(part::spell(&self.flat, single)),
+        let (types, parts) = match (&self.flat, self.unpack(&self.flat, packed)?) {
+            (KeyType::Tuple(types), AnyKey::Tuple(parts)) => (types, parts),
+            (own, single) => return spell_part(own, single),
         };
         let last = parts.len() - 1;
-        let spelled = (self.parts().iter().zip(parts).enumerate()).map(|(at, (own, part))| {
-            let text = part::spell(own, part);
-            match text.starts_with(b"\"") || (at < last && text.contains(&b',')) {
-                true => text::in_quotes(&text),
-                false => text,
-            }
+        let spelled = (types.iter().zip(parts).enumerate()).map(|(at, (own, part))| {
+            let text = match (self.scale(at), part) {
+                (Some(scale), AnyKey::Signed(units)) => decimal_text(units, scale).into(),
+                (Some(scale), AnyKey::Unsigned(units)) => {
+                    decimal_text(units.try_into()?, scale).into()
+                }
+                (_, part) => spell_part(own, part)?,
+            };
+            Ok(
+                match text.starts_with(b"\"") || (at < last && text.contains(&b',')) {
+                    true => text::in_quotes(&text),
+                    false => text,
+                },
+            )
         });
-        Ok(Vec::from_iter(spelled).join(&b','))
+        Ok(spelled.collect::<Result<Vec<_>>>()?.join(&b','))
     }
 
     /// The same, made safe for a terminal.
@@ -201,20 +258,22 @@ impl Notation {
     }
 }
 
-/// The part before the closing quote, and what follows the comma after that, if there is one.
-fn unquote(mut text: &[u8]) -> Option<(Text<'_>, Option<&[u8]>)> {
-    let mut part = Vec::new();
-    loop {
-        text = match text {
-            [b'"'] => return Some((part.into(), None)),
-            [b'"', b',', rest @ ..] => return Some((part.into(), Some(rest))),
-            [b'"', byte @ b'"', rest @ ..] | [byte @ (..b'"' | b'#'..), rest @ ..] => {
-                part.push(*byte);
-                rest
-            }
-            _ => return None,
-        };
-    }
+fn spell_part(own: &KeyType, key: AnyKey) -> Result<Vec<u8>> {
+    let (inner, key) = match (part::ascending(own), key) {
+        (KeyType::Option(_), AnyKey::None) => return Ok(NULL.into()),
+        (KeyType::Option(inner), AnyKey::Some(key)) => (inner, *key),
+        (KeyType::Option(inner), key) => (inner, key),
+        (_, key) => return Ok(part::spell(own, key)),
+    };
+    let text = Notation::new(KeyType::clone(inner)).spell(&inner.encode(&key)?)?;
+    Ok(match text == NULL || within_some(&text).is_some() {
+        true => [b"some(", &text[..], b")"].concat(),
+        false => text,
+    })
+}
+
+fn within_some(text: &[u8]) -> Option<&[u8]> {
+    text.strip_prefix(b"some(")?.strip_suffix(b")")
 }
 
 #[cfg(test)]
@@ -253,6 +312,16 @@ mod tests {
             (
                 "uuid",
                 "0a000000-0000-0000-0000-000000000000 b0000000-0000-0000-0000-00000000000f",
+            ),
+            (
+                "duration",
+                "0s 0.000000001s 1.5s 90s 18446744073709551615.999999999s",
+            ),
+            ("option(str)", "null  a some(null) some(some(a))"),
+            ("option(option(u8))", "null some(null) 0"),
+            (
+                "option((u8,str)),option(i8)",
+                r#"null,null null,-1 "1,a",null"#,
             ),
             ("reverse(str)", "b ab a"),
             ("str,str", r#", ,a """",b a,"""" a,b,c "a,b",c"#),
@@ -310,6 +379,8 @@ mod tests {
             ("time", "1/2/2026", "the day or the month"),
             ("time", "2025-02-30", "write it as"),
             ("time", "2025-12-31 10:00 EST", "write it as"),
+            ("duration", "-5s", "no minus sign"),
+            ("option(u8)", "x", "not a number"),
             ("ipv4", "::1", "no such address"),
             ("u8,u8", "1", "has 2 parts, and this has 1"),
             ("str,u8", "\"a\"b,1", "a quote must end its part"),

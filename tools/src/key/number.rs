@@ -2,7 +2,9 @@
 
 use std::net::Ipv4Addr;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::text::counted;
 
 const UNITS: [char; 6] = ['$', '€', '£', '¥', '₹', '%'];
 /// What sets thousands apart, besides a point or a comma.
@@ -144,6 +146,33 @@ pub fn parse_float(typed: &str) -> Result<f64> {
         ensure!(exact, "an f64 cannot hold this integer exactly");
     }
     Ok(float)
+}
+
+/// The units of a decimal. They are read from its digits, never through a float.
+pub fn parse_units(typed: &str, scale: u8, mark: Option<DecimalMark>) -> Result<i64> {
+    let plain = match mark {
+        Some(mark) => (mark.plain(typed)).context("it is not a number with that decimal mark")?,
+        None => typed.into(),
+    };
+    let (whole, fraction) = plain.split_once('.').unwrap_or((&plain, ""));
+    let digits = whole.strip_prefix(['-', '+']).unwrap_or(whole);
+    ensure!(
+        all_digits(&format!("{digits}{fraction}")),
+        "write it in plain digits, such as 13.35"
+    );
+    ensure!(
+        scale > 0 || !could_be_thousands(&plain),
+        "its point could mark decimals or thousands"
+    );
+    let (fraction, scale) = (fraction.trim_end_matches('0'), usize::from(scale));
+    ensure!(
+        fraction.len() <= scale,
+        "it has {}, and the type has {scale}",
+        counted(fraction.len() as u64, "decimal")
+    );
+    let sign = if whole.starts_with('-') { "-" } else { "" };
+    let units = format!("{sign}0{digits}{fraction:0<scale$}").parse();
+    units.ok().context("it is too large")
 }
 
 /// The shortest text that [`parse_float`] reads as the same bits.

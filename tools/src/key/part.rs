@@ -6,6 +6,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use rankstore::dynamic::{AnyKey, KeyType};
 use uuid::Uuid;
 
+use super::duration;
 use super::number::{self, DecimalMark, Integer};
 use super::time::{self, DateOrder};
 use crate::text::quoted;
@@ -92,6 +93,7 @@ fn parse_trimmed(key_type: &KeyType, typed: &str, locale: Locale) -> Result<AnyK
         KeyType::Time => {
             time::parse(typed, locale.date_order).map(|(whole, nanos)| AnyKey::Time(whole, nanos))
         }
+        KeyType::Duration => duration::parse(typed).map(AnyKey::Duration),
         KeyType::Uuid => (Uuid::try_parse(typed).ok())
             .map(|uuid| AnyKey::Uuid(uuid.into_bytes()))
             .context("write its 32 hexadecimal digits, with or without hyphens"),
@@ -136,7 +138,8 @@ fn parse_f32(typed: &str) -> Result<f32> {
     Ok(narrow)
 }
 
-fn spell_f32(float: f32) -> String {
+/// The shortest text that is read as the same bits.
+pub fn spell_f32(float: f32) -> String {
     match float.is_nan() {
         true => format!("NaN:{:08x}", float.to_bits()),
         false => format!("{float:?}").trim_end_matches(".0").to_owned(),
@@ -201,6 +204,7 @@ pub fn spell(key_type: &KeyType, part: AnyKey) -> Vec<u8> {
         AnyKey::F32(float) => spell_f32(float),
         AnyKey::F64(float) => number::show_float(float),
         AnyKey::Time(seconds, nanos) => time::spell(seconds, nanos),
+        AnyKey::Duration(length) => duration::spell(length),
         AnyKey::Uuid(bytes) => Uuid::from_bytes(bytes).to_string(),
         other => other.to_string(),
     };

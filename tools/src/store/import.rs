@@ -16,9 +16,9 @@ use super::session::{Session, Target};
 use super::table::Table;
 use crate::exit;
 use crate::import::{self, OnRepeat, Settings, Staged};
-use crate::kind::Kind;
 use crate::output::readers_of;
-use crate::text::{counted, escape, grouped, printable, quoted};
+use crate::text::{counted, grouped, printable, quoted};
+use crate::value::Kind;
 
 /// The entries that `--dry-run` prints.
 const PREVIEWED: u64 = 10;
@@ -51,7 +51,8 @@ pub fn run(mut args: Args) -> Result<()> {
     existing.map_or(Ok(()), Table::ensure_writable)?;
     let own_type = existing.map(|table| table.notation.key_type());
     args.settings.key_type = own_type.or(session.target.key_type.as_ref()).cloned();
-    args.settings.kind = existing.map(|table| table.kind.clone());
+    args.settings.existing = existing.map(|table| table.values.clone());
+    args.settings.value_type = session.target.value_type.clone();
     let is_piped = args.file == Path::new("-");
     let name = if is_piped {
         "standard input".into()
@@ -93,7 +94,7 @@ pub fn run(mut args: Args) -> Result<()> {
             readers_of(&args.file),
         )
         .with_context(failed)?;
-        let total = grouped(Reader::new(session.existing_table()?)?.len()?);
+        let total = grouped(Reader::new(session.existing_table()?, None)?.view.len()?);
         session.close()?;
         exit::note(format_args!(
             "imported {} {route}, which now holds {total}",
@@ -122,7 +123,7 @@ pub fn run(mut args: Args) -> Result<()> {
 
 /// Where the entries come from and where they go, in words.
 fn route(staged: &Staged, table: &str) -> String {
-    let kind = match &staged.kind {
+    let kind = match staged.values.kind() {
         Kind::Plain => String::new(),
         kind => format!(" ({kind})"),
     };
@@ -132,12 +133,12 @@ fn route(staged: &Staged, table: &str) -> String {
 
 /// Prints the first entries as `scan` would, and counts them all.
 fn preview(staged: Staged) -> Result<u64> {
-    let (notation, kind, mut keys) = (staged.notation.clone(), staged.kind.clone(), 0);
+    let (notation, values, mut keys) = (staged.notation.clone(), staged.values.clone(), 0);
     let mut lines = String::new();
     staged.drain(&mut |key, value| {
         keys += 1;
         if keys <= PREVIEWED {
-            lines += &format!("{}\t{}\n", notation.show(key)?, escape(&kind.spell(value)?));
+            lines += &format!("{}\t{}\n", notation.show(key)?, values.show(value)?);
         }
         Ok(())
     })?;
@@ -165,13 +166,13 @@ fn load(
         && tables
             .iter()
             .all(|table| table.name != session.target.table);
-    let (key_type, kind) = (staged.notation.key_type().clone(), staged.kind.clone());
-    let outcome = session.created_table(&key_type, &kind).and_then(|table| {
-        let was_compressed = table.is_compressed()?;
-        table.set_compression(compress || was_compressed)?;
+    let (key_type, values) = (staged.notation.key_type().clone(), staged.values.clone());
+    let outcome = session.created_table(&key_type, &values).and_then(|table| {
+        let was_compressed = table.raw.is_compressed()?;
+        table.raw.set_compression(compress || was_compressed)?;
         table
             .load(staged)
-            .inspect_err(|_| drop(table.set_compression(was_compressed)))
+            .inspect_err(|_| drop(table.raw.set_compression(was_compressed)))
     });
     // The load's error is the one to report, so a failure to tidy up is not.
     if outcome.is_err() && is_new_store {
@@ -186,7 +187,7 @@ fn load(
             let _ = fs::remove_dir(made);
         }
     } else if outcome.is_err() && is_new_table {
-        let _ = session.table().map(Table::drop_whole);
+        let _ = session.db().map(|db| db.drop_table(&session.target.table));
     }
     outcome
 }

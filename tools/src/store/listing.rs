@@ -8,7 +8,6 @@ use rand::SeedableRng;
 use rand::rngs::SmallRng;
 
 use super::reader::{Entry, Reader};
-use super::table::Table;
 use super::words::Word;
 use crate::key::{EVERY_KEY, Notation, Span};
 use crate::text;
@@ -91,19 +90,15 @@ pub fn unmistakable(shown: String) -> String {
     shown
 }
 
-pub fn show_value(table: &Table, stored: &[u8]) -> Result<String> {
-    Ok(text::escape(&table.kind.spell(stored)?))
-}
-
 fn print_entry(
-    table: &Table,
+    reader: &Reader,
     (key, value): &Entry,
     values: bool,
     output: &mut impl Write,
 ) -> Result<()> {
-    let key = unmistakable(table.notation.show(key)?);
+    let key = unmistakable(reader.notation.show(key)?);
     Ok(match values {
-        true => writeln!(output, "{key}\t{}", show_value(table, value)?),
+        true => writeln!(output, "{key}\t{}", reader.values.show(value)?),
         false => writeln!(output, "{key}"),
     }?)
 }
@@ -122,12 +117,8 @@ impl Find {
             Self::Succ(ref key) => end(span(notation, Some(key), None)?, false),
             Self::First => end(EVERY_KEY, false),
             Self::Last => end(EVERY_KEY, true),
-            Self::Select(index) => ask(reader, (), |reader, ()| reader.select(index)),
-            Self::Quantile(share) => ask(reader, (), |reader, ()| {
-                // 0.07 × 100 rounds to a little over 7, which must not count as 8.
-                let rank = share * reader.len()? as f64 * (1.0 - 2.0 * f64::EPSILON);
-                reader.select((rank.ceil() as u64).saturating_sub(1))
-            }),
+            Self::Select(index) => ask(reader, (), |it, ()| Ok(it.view.select(index)?)),
+            Self::Quantile(share) => ask(reader, (), |it, ()| Ok(it.view.quantile(share)?)),
             Self::Sample { count, seed } => {
                 return ask(reader, (), |it, ()| {
                     print_sample(it, count, seed, values, output)
@@ -135,7 +126,7 @@ impl Find {
             }
         };
         match reader.zip(found?) {
-            Some((reader, entry)) => print_entry(reader.table, &entry, values, output),
+            Some((reader, entry)) => print_entry(reader, &entry, values, output),
             None => Ok(writeln!(output, "{NONE}")?),
         }
     }
@@ -150,13 +141,13 @@ fn print_sample(
     output: &mut impl Write,
 ) -> Result<()> {
     let mut rng = seed.map_or_else(SmallRng::from_os_rng, SmallRng::seed_from_u64);
-    let len = reader.len()?;
+    let len = reader.view.len()?;
     let mut indexes =
         rand::seq::index::sample(&mut rng, len.try_into()?, count.min(len).try_into()?).into_vec();
     indexes.sort_unstable();
     for index in indexes {
-        if let Some(entry) = reader.select(index as u64)? {
-            print_entry(reader.table, &entry, values, output)?;
+        if let Some(entry) = reader.view.select(index as u64)? {
+            print_entry(reader, &entry, values, output)?;
         }
     }
     Ok(())
@@ -186,6 +177,6 @@ impl Scan {
         let limit = self.limit.and_then(|limit| limit.try_into().ok());
         let entries = reader.scan(span, self.skip.unwrap_or(0), self.reverse)?;
         (entries.take(limit.unwrap_or(usize::MAX)))
-            .try_for_each(|entry| print_entry(reader.table, &entry?, values, output))
+            .try_for_each(|entry| print_entry(reader, &entry?, values, output))
     }
 }

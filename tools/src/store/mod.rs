@@ -20,10 +20,11 @@ mod words;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use rankstore::dynamic::ValueType;
 
 use self::listing::{Find, Scan};
-use self::session::{Target, table_name};
-use self::table::Table;
+use self::session::{Ordered, Target, table_name};
+use self::tables::{Existing, NewIndex};
 use self::verb::{Ends, Verb};
 use self::words::Word;
 
@@ -40,7 +41,7 @@ pub enum Command {
     Export(export::Args),
     /// Run one verb a line from standard input
     #[command(after_help = format!("{}\n\nExample:\n  echo 'rank 42' | rankstore shell db", shell::verbs()))]
-    Shell(Target),
+    Shell(Ordered),
     /// Store a value under a key
     #[command(after_help = "Example:\n  rankstore put db 42 hello")]
     Put {
@@ -56,7 +57,14 @@ pub enum Command {
     },
     /// Remove a key, if it is there
     #[command(after_help = "Example:\n  rankstore delete db 42")]
-    Delete(OneKey),
+    Delete {
+        /// The table.
+        #[command(flatten)]
+        target: Target,
+        /// The key
+        #[arg(allow_hyphen_values = true)]
+        key: Word,
+    },
     /// Remove every key with A ≤ key < B
     #[command(after_help = "Example:\n  rankstore delete-range db 100 200")]
     DeleteRange {
@@ -132,7 +140,7 @@ pub enum Command {
     Scan {
         /// The table.
         #[command(flatten)]
-        target: Target,
+        target: Ordered,
         /// The entries.
         #[command(flatten)]
         scan: Scan,
@@ -151,8 +159,35 @@ pub enum Command {
     Tables {
         /// The store's folder
         store: PathBuf,
+        /// Add a column with the value type, or with what an index is on
+        #[arg(long)]
+        types: bool,
     },
-    /// Delete a table with all its keys
+    /// Give a table that has no value type one, once every value is seen to fit
+    #[command(after_help = "Example:\n  rankstore set-value-type db f64 --table prices")]
+    SetValueType {
+        /// The table.
+        #[command(flatten)]
+        table: Existing,
+        /// The type that the stored bytes have; `bytes` takes a table's type away
+        #[arg(value_name = "TYPE", value_parser = crate::value::parse_type)]
+        value_type: ValueType,
+    },
+    /// Give a table an index on its values, or on members of JSON values
+    #[command(
+        after_help = "Example:\n  rankstore create-index db by_size --on section,size --key-type str,u64"
+    )]
+    CreateIndex(NewIndex),
+    /// Delete an index of a table
+    #[command(after_help = "Example:\n  rankstore drop-index db by_size")]
+    DropIndex {
+        /// The table.
+        #[command(flatten)]
+        table: Existing,
+        /// The index
+        name: String,
+    },
+    /// Delete a table with all its keys and indexes
     #[command(after_help = "Example:\n  rankstore drop-table db drafts")]
     DropTable {
         /// The store's folder
@@ -188,7 +223,7 @@ pub enum Command {
 #[derive(Debug, clap::Args)]
 pub struct OneKey {
     #[command(flatten)]
-    target: Target,
+    target: Ordered,
     /// The key
     #[arg(allow_hyphen_values = true)]
     key: Word,
@@ -198,7 +233,7 @@ pub struct OneKey {
 #[derive(Debug, clap::Args)]
 pub struct Keys {
     #[command(flatten)]
-    target: Target,
+    target: Ordered,
     /// Print a tab and its value after each key
     #[arg(long)]
     values: bool,
@@ -206,7 +241,7 @@ pub struct Keys {
 
 impl Keys {
     fn find(self, find: Find) -> (Target, Verb) {
-        (self.target, Verb::Find(find, self.values))
+        (self.target.into(), Verb::Find(find, self.values))
     }
 }
 
@@ -224,7 +259,7 @@ pub struct Near {
 #[derive(Debug, clap::Args)]
 pub struct Range {
     #[command(flatten)]
-    target: Target,
+    target: Ordered,
     #[command(flatten)]
     ends: Ends,
 }
@@ -234,32 +269,39 @@ pub fn run(command: Command) -> Result<()> {
     let (target, verb) = match command {
         Command::Import(args) => return import::run(args),
         Command::Export(args) => return export::run(args),
-        Command::Shell(target) => return shell::run(target),
+        Command::Shell(target) => return shell::run(target.into()),
         Command::Stats(args) => return stats::run(&args),
         Command::Backup(args) => return backup::run(&args, |db, dest| db.backup(dest)),
         Command::Checkpoint(args) => return backup::run(&args, |db, dest| db.checkpoint(dest)),
-        Command::Tables { store } => return tables::list(&store),
+        Command::Tables { store, types } => return tables::list(&store, types),
+        Command::SetValueType { table, value_type } => return table.set_value_type(&value_type),
+        Command::CreateIndex(index) => return index.create(),
+        Command::DropIndex { table, name } => return table.drop_index(&name),
         Command::DropTable { store, name } => {
-            return tables::alter(&store, &name, Table::drop_whole);
+            return tables::alter(&store, &name, "", |it| {
+                Ok(it.db().drop_table(&name).map(drop)?)
+            });
         }
         Command::RenameTable { store, old, new } => {
-            return tables::alter(&store, &old, |table| table.rename(&new));
+            return tables::alter(&store, &old, "", |it| {
+                Ok(it.db().rename_table(&old, &new)?)
+            });
         }
         Command::Put { target, key, value } => (target, Verb::Put(key, value)),
-        Command::Delete(OneKey { target, key }) => (target, Verb::Delete(key)),
+        Command::Delete { target, key } => (target, Verb::Delete(key)),
         Command::DeleteRange { target, from, to } => (target, Verb::DeleteRange(from, to)),
-        Command::Get(OneKey { target, key }) => (target, Verb::Get(key)),
+        Command::Get(OneKey { target, key }) => (target.into(), Verb::Get(key)),
         Command::Pred(Near { keys, key }) => keys.find(Find::Pred(key)),
         Command::Succ(Near { keys, key }) => keys.find(Find::Succ(key)),
-        Command::Rank(OneKey { target, key }) => (target, Verb::Rank(key)),
+        Command::Rank(OneKey { target, key }) => (target.into(), Verb::Rank(key)),
         Command::Select { keys, position } => keys.find(Find::Select(position)),
         Command::First(keys) => keys.find(Find::First),
         Command::Last(keys) => keys.find(Find::Last),
         Command::Quantile { keys, share } => keys.find(Find::Quantile(share)),
         Command::Sample { keys, count, seed } => keys.find(Find::Sample { count, seed }),
-        Command::Count(Range { target, ends }) => (target, Verb::Count(ends)),
-        Command::Sum(Range { target, ends }) => (target, Verb::Sum(ends)),
-        Command::Scan { target, scan } => (target, Verb::Scan(scan)),
+        Command::Count(Range { target, ends }) => (target.into(), Verb::Count(ends)),
+        Command::Sum(Range { target, ends }) => (target.into(), Verb::Sum(ends)),
+        Command::Scan { target, scan } => (target.into(), Verb::Scan(scan)),
         Command::Sync(target) => (target, Verb::Sync),
         Command::Flush(target) => (target, Verb::Flush),
         Command::Compact(target) => (target, Verb::Compact),

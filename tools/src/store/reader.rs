@@ -1,144 +1,117 @@
-//! The reads of a table at one time.
+//! The reads of a table, in the order of its keys or of one of its indexes.
 //!
-//! A reader cannot delete the entries that have expired, so it lists their indexes and counts around
-//! them. Nothing else writes through a command's handle, so two reads see the same table.
+//! Nothing else writes through a command's handle, so two reads see the same table.
 
-use std::ops::Bound::{Included, Unbounded};
-use std::ops::Range;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::borrow::Cow;
+use std::ops::Bound::Included;
 
-use anyhow::{Context, Result, ensure};
-use rankstore::Value;
-use rankstore::collections::Expired;
-use rankstore::dynamic::{AnyKey, StoredKey};
+use anyhow::{Result, ensure};
+use rankstore::collections::ExpiringTable;
+use rankstore::dynamic::ValueType;
+use rankstore::raw::{self, KeyBytes};
+use rankstore::{IndexInfo, IndexSource, Value};
 
-use super::table::{Table, bounds, stored};
-use crate::key::{EVERY_KEY, Span};
-use crate::kind::Kind;
+use super::catalog;
+use super::table::{Table, bounds};
+use crate::key::{Notation, Span};
+use crate::value::{Kind, Values};
 
 /// A packed key and its stored value.
-pub type Entry = (Vec<u8>, Value);
+pub type Entry = (KeyBytes, Value);
 
 /// Some entries, in order.
-pub type Entries<'r> = Box<dyn Iterator<Item = Result<Entry>> + 'r>;
+pub type Entries = Box<dyn Iterator<Item = rankstore::Result<Entry>>>;
 
-/// A table without the entries that had expired when this was made.
+/// A view, with how its keys and values are written.
 pub struct Reader<'t> {
-    pub table: &'t Table,
-    expired: Expired,
+    pub view: Cow<'t, raw::View>,
+    pub notation: Cow<'t, Notation>,
+    pub values: &'t Values,
+    index: Option<&'t IndexInfo>,
 }
 
 impl<'t> Reader<'t> {
-    pub fn new(table: &'t Table) -> Result<Self> {
-        let mut reader = Self {
-            table,
-            expired: Expired::default(),
+    /// Reads by `index`. With none, it leaves out the entries that have expired by now.
+    pub fn new(table: &'t Table, index: Option<&str>) -> Result<Self> {
+        let index = index.map(|name| catalog::index(table.raw.info(), name));
+        let (index, mut notation) = (index.transpose()?, Cow::Borrowed(&table.notation));
+        let view = match (index, table.values.kind()) {
+            (Some(index), _) => {
+                notation = Cow::Owned(
+                    Notation::new(index.key_type.clone()).with_scales(scales(index, &table.values)),
+                );
+                Cow::Owned(table.raw.index(&index.name)?)
+            }
+            (None, Kind::Expiring) => {
+                let db = table.raw.db();
+                let all = ExpiringTable::<KeyBytes, Vec<u8>>::open(&db, table.raw.name())?;
+                Cow::Owned(all.at(&db.snapshot())?.raw())
+            }
+            (None, _) => Cow::Borrowed(&*table.raw),
         };
-        let Some(deadlines) = table
-            .companion
-            .as_ref()
-            .filter(|_| table.kind == Kind::Expiring)
-        else {
-            return Ok(reader);
-        };
-        let now = SystemTime::now()
-            .duration_since(UNIX_EPOCH)
-            .unwrap_or_default();
-        let later = u64::try_from(now.as_nanos() + 1)
-            .unwrap_or(u64::MAX)
-            .to_be_bytes();
-        let mut expired = Vec::new();
-        for place in deadlines.table.range(..&later[..])?.keys() {
-            let key = match deadlines.key_type.decode(&place?) {
-                Some(AnyKey::Tuple(mut parts)) => parts.pop(),
-                _ => None,
-            };
-            let key = table
-                .notation
-                .key_type()
-                .encode(&key.context("a deadline has no key")?)?;
-            let indexes = reader.indexes(&(Included(key.clone()), Included(key)))?;
-            expired.extend(indexes);
-        }
-        reader.expired = Expired::new(expired);
-        Ok(reader)
+        Ok(Self {
+            view,
+            notation,
+            values: &table.values,
+            index,
+        })
     }
 
-    /// The indexes of the stored entries in `span`.
-    fn indexes(&self, span: &Span) -> Result<Range<u64>> {
-        Ok(stored!(&self.table.stored, |table: K| table
-            .slice(bounds::<K>(span))?
-            .indexes()))
-    }
-
-    pub fn get(&self, key: &[u8]) -> Result<Option<Value>> {
-        if self.expired.is_empty() {
-            return Ok(stored!(&self.table.stored, |table: K| table.get(K::from_bytes(key)))?);
+    /// The value of a key as someone typed it. In a unique index, the derived parts are enough.
+    pub fn get(&self, typed: &[u8]) -> Result<Option<Value>> {
+        if let Some(index) = self.index.filter(|index| index.on.is_unique)
+            && self.notation.count_parts(typed)? == index.derived_parts().len()
+        {
+            let (start, end) = self.notation.matching(typed)?;
+            let found = self.end(&(Included(start), end), false)?;
+            return Ok(found.map(|(_, value)| value));
         }
-        let only = Included(key.to_vec());
-        Ok(self
-            .end(&(only.clone(), only), false)?
-            .map(|(_, value)| value))
+        Ok(self.view.get(self.notation.parse(typed)?)?)
     }
 
     pub fn count(&self, span: &Span) -> Result<u64> {
-        if self.expired.is_empty() {
-            return Ok(stored!(&self.table.stored, |table: K| table
-                .count(bounds::<K>(span)))?);
-        }
-        Ok(self.expired.scan(self.indexes(span)?).entries())
-    }
-
-    pub fn len(&self) -> Result<u64> {
-        self.count(&EVERY_KEY)
-    }
-
-    /// The entry that has `index` smaller keys.
-    pub fn select(&self, index: u64) -> Result<Option<Entry>> {
-        let index = self.expired.stored_index(index);
-        Ok(stored!(&self.table.stored, |table| table
-            .select(index)?
-            .map(packed)))
+        Ok(self.view.count(bounds(span))?)
     }
 
     /// The first entry of `span`, or its last.
     pub fn end(&self, span: &Span, is_last: bool) -> Result<Option<Entry>> {
-        // A neighbour costs one lookup, where a scan starts with two ranks.
-        stored!(
-            &self.table.stored,
-            |table: K| match (span, is_last, self.expired.is_empty()) {
-                ((Unbounded, Included(key)), true, true) =>
-                    Ok(table.pred(K::from_bytes(key))?.map(packed)),
-                ((Included(key), Unbounded), false, true) =>
-                    Ok(table.succ(K::from_bytes(key))?.map(packed)),
-                _ => self.scan(span, 0, is_last)?.next().transpose(),
-            }
-        )
+        Ok(self.scan(span, 0, is_last)?.next().transpose()?)
     }
 
     /// The entries of `span`, after `skip` that cost no more than one.
-    pub fn scan(&self, span: &Span, skip: u64, reverse: bool) -> Result<Entries<'_>> {
-        let mut rest = self.expired.scan(self.indexes(span)?);
-        let mut skip = usize::try_from(skip).unwrap_or(usize::MAX);
-        stored!(&self.table.stored, |table: K| {
-            let mut entries = table.range(bounds::<K>(span))?;
-            Ok(Box::new(std::iter::from_fn(move || {
-                let entry = rest.take_after(&mut entries, std::mem::take(&mut skip), reverse);
-                Some(entry?.map(packed).map_err(Into::into))
-            })))
+    pub fn scan(&self, span: &Span, skip: u64, reverse: bool) -> Result<Entries> {
+        let skip = usize::try_from(skip).unwrap_or(usize::MAX);
+        let entries = self.view.range(bounds(span))?;
+        Ok(match reverse {
+            true => Box::new(entries.rev().skip(skip)),
+            false => Box::new(entries.skip(skip)),
         })
     }
 
-    /// The total amount in `span`.
-    pub fn sum(&self, span: &Span) -> Result<i128> {
+    /// The total amount in `span`, as it is printed.
+    pub fn sum(&self, span: &Span) -> Result<String> {
         ensure!(
-            self.table.kind == Kind::Summed,
+            self.index.is_none(),
+            "an index has no sums; leave out --index"
+        );
+        ensure!(
+            self.view.info().is_summed,
             "this table has no sums; `import --amount COL` makes a new one that has"
         );
-        Ok(stored!(&self.table.stored, |table: K| table.sum(bounds::<K>(span)))?)
+        Ok(self.values.show_sum(self.view.sum(bounds(span))?))
     }
 }
 
-fn packed<K: StoredKey>((key, value): (K, Value)) -> Entry {
-    (key.into_bytes(), value)
+/// The scale of each part that `index` derives from a decimal.
+fn scales(index: &IndexInfo, values: &Values) -> Vec<Option<u8>> {
+    let parts = values.value_type().parts();
+    let scale = |at: usize| match parts.get(at)? {
+        ValueType::Decimal(scale) => Some(*scale),
+        _ => None,
+    };
+    match &index.on.source {
+        IndexSource::Value => (0..parts.len()).map(scale).collect(),
+        IndexSource::Parts(chosen) => chosen.iter().copied().map(scale).collect(),
+        _ => Vec::new(),
+    }
 }

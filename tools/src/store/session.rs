@@ -5,19 +5,19 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
-use rankstore::dynamic::KeyType;
+use anyhow::{Context, Result, bail, ensure};
+use rankstore::dynamic::{KeyType, ValueType};
 use rankstore::{Db, Error, Options};
 
-use super::catalog::Catalog;
+use super::catalog;
 use super::table::Table;
 use crate::exit;
 use crate::key::{self, Notation};
-use crate::kind::Kind;
 use crate::text::quoted;
+use crate::value::{self, Values};
 
 /// The table that a command works on.
-#[derive(Debug, clap::Args)]
+#[derive(Clone, Debug, clap::Args)]
 pub struct Target {
     /// The store's folder
     pub store: PathBuf,
@@ -25,9 +25,32 @@ pub struct Target {
     #[arg(long, value_name = "NAME", default_value = "default", value_parser = table_name)]
     pub table: String,
     /// The type of the keys, if this creates the table: u8 to u128, i8 to i128, f32, f64, bytes, str,
-    /// ip, time, uuid or bool, or a list such as u64,str [default: what an imported file holds, else u64]
+    /// ip, time, duration, uuid or bool, or a list such as u64,str [default: what an imported file holds, else u64]
     #[arg(long, value_name = "TYPE", value_parser = key::parse_type)]
     pub key_type: Option<KeyType>,
+    /// The type of the values, if this creates the table: bytes, str, json, bool, a type of number or
+    /// decimal(N), or a list such as i64,str [default: str or json for an import, else bytes]
+    #[arg(long, value_name = "TYPE", value_parser = value::parse_type)]
+    pub value_type: Option<ValueType>,
+    /// The index that reads go by.
+    #[arg(skip)]
+    pub index: Option<String>,
+}
+
+/// The table that a command reads, and the order that it reads in.
+#[derive(Debug, clap::Args)]
+pub struct Ordered {
+    #[command(flatten)]
+    target: Target,
+    /// Read by this index of the table. Its keys are the derived parts, and then the row's key
+    #[arg(long, value_name = "NAME")]
+    index: Option<String>,
+}
+
+impl From<Ordered> for Target {
+    fn from(Ordered { target, index }: Ordered) -> Self {
+        Self { index, ..target }
+    }
 }
 
 /// The library refuses these names too, but only once a store has been created to ask it in.
@@ -89,7 +112,7 @@ impl Session {
     /// The table, or an error that says what there is in its place.
     pub fn existing_table(&self) -> Result<&Table> {
         if self.table.is_none() {
-            Catalog::of(self.existing_db()?).require(&self.target.table, " with --table")?;
+            catalog::table(self.existing_db()?, &self.target.table, " with --table")?;
         }
         self.table().context("the table could not be opened")
     }
@@ -106,9 +129,26 @@ impl Session {
         Notation::new(self.target.key_type.clone().unwrap_or(KeyType::U64))
     }
 
-    /// Makes `table` the one that it works on. A `put` that creates it gives it `key_type`.
-    pub fn turn_to(&mut self, table: String, key_type: Option<KeyType>) -> Result<()> {
-        (self.target.table, self.target.key_type, self.table) = (table, key_type, None);
+    /// Makes `target`, which is in the same store, the one that it works on. After an error, that stays as it was.
+    pub fn turn_to(&mut self, target: Target) -> Result<()> {
+        let before = std::mem::replace(&mut self.target, target);
+        let outcome = self.look_again().and_then(|()| self.ensure_index());
+        if outcome.is_err() {
+            self.target = before;
+            self.look_again()?;
+        }
+        outcome
+    }
+
+    /// Fails if it is to read by an index that does not exist.
+    pub fn ensure_index(&self) -> Result<()> {
+        match &self.target.index {
+            Some(name) => catalog::index(self.existing_table()?.raw.info(), name).map(drop),
+            None => Ok(()),
+        }
+    }
+
+    fn look_again(&mut self) -> Result<()> {
         if self.is_writer {
             self.find_table()
         } else {
@@ -151,12 +191,12 @@ impl Session {
         self.existing_db()
     }
 
-    /// The table to write to, created with this key type and kind if need be.
-    pub fn created_table(&mut self, key_type: &KeyType, kind: &Kind) -> Result<&Table> {
+    /// The table to write to, created with these types if need be.
+    pub fn created_table(&mut self, key_type: &KeyType, values: &Values) -> Result<&Table> {
         self.created_db()?;
         if self.table.is_none() {
-            // If another process has made it since this one looked, this checks its key type.
-            Table::create(self.existing_db()?, &self.target.table, key_type, kind)?;
+            // If another process has made it since this one looked, this checks its types.
+            Table::create(self.existing_db()?, &self.target.table, key_type, values)?;
             self.find_table()?;
         }
         self.existing_table()
@@ -171,17 +211,30 @@ impl Session {
     fn find_table(&mut self) -> Result<()> {
         self.table = None;
         let name = &self.target.table;
-        let Some(db) = &self.db else { return Ok(()) };
-        let catalog = Catalog::of(db);
-        let Some(info) = catalog.find(name) else {
+        let Some(db) = self.db.as_ref().filter(|db| db.table_info(name).is_some()) else {
             return Ok(());
         };
-        let table = Table::open(db, &catalog, info)?;
+        let table = Table::open(db, name)?;
+        let (own, quoted_name) = (table.values.value_type(), quoted(name.as_bytes()));
+        match self
+            .target
+            .value_type
+            .as_ref()
+            .filter(|asked| *asked != own)
+        {
+            Some(asked) if *own == ValueType::Bytes => bail!(
+                "table {quoted_name} exists with no value type, and not with {asked}; \
+                 leave out --value-type, or give it one with `rankstore set-value-type`"
+            ),
+            Some(asked) => bail!(
+                "table {quoted_name} exists with {own} values, and not with {asked}; leave out --value-type"
+            ),
+            None => {}
+        }
         let stored = table.notation.key_type();
         if let Some(asked) = self.target.key_type.take_if(|asked| asked != stored) {
             exit::note(format_args!(
-                "note: table {} exists with {stored} keys, so --key-type {asked} has no effect",
-                quoted(name.as_bytes())
+                "note: table {quoted_name} exists with {stored} keys, so --key-type {asked} has no effect"
             ));
         }
         self.table = Some(table);

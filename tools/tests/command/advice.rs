@@ -26,15 +26,9 @@ const IMPORTS: &[[&str; 5]] = &[
         "--header",
         "NO=5",
     ],
-    [
-        "a.csv",
-        "a,b,c\n",
-        "--key a,b",
-        "--key-type bytes,bytes",
-        "",
-    ],
+    ["a.csv", "a,b,c\n", "--key a,b", "--key-type str,str", ""],
     ["a.txt", "serial\n1\n2\n", "", "--skip-lines 1", "1=|2="],
-    ["a.txt", "1\n2\nx\n", "", "--key-type bytes", "1=|2=|x="],
+    ["a.txt", "1\n2\nx\n", "", "--key-type str", "1=|2=|x="],
     [
         "a.txt",
         "1\n1.23457E+11\n",
@@ -43,7 +37,7 @@ const IMPORTS: &[[&str; 5]] = &[
         "1=|123457000000=",
     ],
     ["a.txt", "7\n7.0\n", "", "--key-type u64", "7="],
-    ["a.txt", "7\n7.0\n", "", "--key-type bytes", "7=|7.0="],
+    ["a.txt", "7\n7.0\n", "", "--key-type str", "7=|7.0="],
     [
         "a.jsonl",
         "[1,2]\n[3]\n",
@@ -53,14 +47,8 @@ const IMPORTS: &[[&str; 5]] = &[
     ],
     ["a.txt", "010\n9\n", "", "--key-type u64", "9=|10="],
     ["a.txt", "1.10\n1.2\n", "", "--key-type f64", "1.1=|1.2="],
-    ["a.txt", "1.10\n1.2\n", "", "--key-type bytes", "1.10=|1.2="],
-    [
-        "a.txt",
-        "2.50\n1.25\n",
-        "",
-        "--key-type bytes",
-        "1.25=|2.50=",
-    ],
+    ["a.txt", "1.10\n1.2\n", "", "--key-type str", "1.10=|1.2="],
+    ["a.txt", "2.50\n1.25\n", "", "--key-type str", "1.25=|2.50="],
     [
         "a.txt",
         "$10.50\n$5.00\n($2.00)\n",
@@ -172,13 +160,6 @@ const IMPORTS: &[[&str; 5]] = &[
     ],
     [
         "a.txt",
-        "2026-01-02\n",
-        "",
-        "--key-type time",
-        "2026-01-02T00:00:00Z=",
-    ],
-    [
-        "a.txt",
         "2026-01-02\n2026-01-01T05:00Z\n",
         "",
         "--key-type time",
@@ -246,7 +227,7 @@ const IMPORTS: &[[&str; 5]] = &[
         "id,n\n1,2.5\n",
         "--amount n",
         "--amount-decimals 2",
-        "1=250",
+        "1=2.50",
     ],
     [
         "a.csv",
@@ -260,14 +241,14 @@ const IMPORTS: &[[&str; 5]] = &[
         "id;n\n1;2.500\n",
         "--amount n",
         "--amount-decimals 3",
-        "1=2500",
+        "1=2.500",
     ],
     [
         "a.csv",
         "id,n\n1,\"$1,200.50\"\n",
         "--amount n --amount-decimals 2",
         "--decimal-mark point",
-        "1=120050",
+        "1=1200.50",
     ],
     ["a.json", r#"{"id":1,"v":2}"#, "", "--format jsonl", "1=2"],
     [
@@ -361,7 +342,7 @@ fn a_flag_that_needs_the_user_s_knowledge_settles_the_file() {
 #[test]
 fn a_put_into_a_new_table_names_the_key_type_that_fits() {
     for (key, key_type) in [
-        ("hello", "bytes"),
+        ("hello", "str"),
         ("-1", "i64"),
         ("2.5", "f64"),
         ("::1", "ip"),
@@ -408,8 +389,8 @@ fn a_table_s_refusal_says_what_it_takes() {
     sandbox.ok("import db a.csv --amount n --table sums");
     sandbox.fails("import db a.txt --table sums", 1, "another --table");
     sandbox.ok("import db a.txt --table list");
-    sandbox.fails("put db 2 two --table sums", 1, "AMOUNT,TEXT");
-    sandbox.ok("put db 2 2,two --table sums");
+    sandbox.fails("put db 2 two --table sums", 1, "an amount alone");
+    sandbox.ok("put db 2 2 --table sums");
     assert_eq!(sandbox.ok("sum db --table sums"), "8\n");
     sandbox.fails(
         "export db --rows --table list",

@@ -1,5 +1,7 @@
 //! `verify` and `salvage`.
 
+use rankstore::{Db, IndexOn};
+
 use crate::sandbox::{Sandbox, key_file};
 
 /// A store of the keys 0, 10 … 19,990 in one run, and the path of that run.
@@ -40,6 +42,26 @@ fn a_flipped_bit_is_named_and_costs_one_block_of_keys() {
     );
     assert_eq!(sandbox.ok("count saved"), "1488\n");
     assert_eq!(sandbox.ok("verify saved"), "ok\n");
+}
+
+#[test]
+fn an_index_that_cannot_be_made_again_is_named() {
+    let (sandbox, run) = store();
+    let db = Db::open(sandbox.path("db")).unwrap();
+    let table = db.existing_table::<u64>("default").unwrap();
+    let on = IndexOn::function("tenth");
+    (table.create_index_with::<(u64, u64)>("by_tenth", on, |key, _, keys| keys.add(key / 10)))
+        .unwrap();
+    drop(table);
+    db.close().unwrap();
+    let mut bytes = sandbox.read(&run);
+    bytes[5000] ^= 1;
+    sandbox.write(&run, bytes);
+    let report = sandbox.ok("salvage db saved");
+    assert!(
+        report.starts_with("index default/by_tenth: lost"),
+        "{report}"
+    );
 }
 
 #[test]

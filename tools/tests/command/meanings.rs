@@ -30,7 +30,7 @@ fn json_is_read_in_every_shape() {
         (
             r#"{"apple":"red","lime":"green"}"#,
             "",
-            "bytes: apple=red|lime=green",
+            "str: apple=red|lime=green",
         ),
         (
             "{\n \"10\": {\"n\": 1},\n \"9\": {\"n\": 2}\n}",
@@ -58,7 +58,7 @@ fn json_is_read_in_every_shape() {
         (r#"{"key":1,"value":"a"}"#, "", "u64: 1=a"),
         (r#"{"n":1,"v":"a"}"#, "--key n", "u64: 1=a"),
         (r#"[{"id":1,"key_type":"str"}]"#, "", "u64: 1=str"),
-        ("[1] one\n[2] two\n", "", "bytes: [1] one=|[2] two="),
+        ("[1] one\n[2] two\n", "", "str: [1] one=|[2] two="),
     ]);
 }
 
@@ -137,21 +137,21 @@ fn other_formats_are_refused_by_name() {
         assert_refused(file, "", name);
         assert_refused(gzip(file), "", name);
     }
-    assert_eq!(read("PAR1\nPK\n", ""), "bytes: PAR1=|PK=");
+    assert_eq!(read("PAR1\nPK\n", ""), "str: PAR1=|PK=");
 }
 
 #[test]
 fn a_column_is_of_numbers_only_if_that_loses_nothing() {
     assert_read(&[
-        ("02134\n2134\n", "", "bytes: 02134=|2134="),
-        ("1.1\n1.10\n", "", "bytes: 1.1=|1.10="),
-        ("+4791234567\n", "", "bytes: +4791234567="),
-        ("12E3\n12000\n", "", "bytes: 12000=|12E3="),
-        ("{\"key\":\"007\"}\n{\"key\":\"7\"}", "", "bytes: 007=|7="),
+        ("02134\n2134\n", "", "str: 02134=|2134="),
+        ("1.1\n1.10\n", "", "str: 1.1=|1.10="),
+        ("+4791234567\n", "", "str: +4791234567="),
+        ("12E3\n12000\n", "", "str: 12000=|12E3="),
+        ("{\"key\":\"007\"}\n{\"key\":\"7\"}", "", "str: 007=|7="),
         (
             &format!("1{0}\n2{0}\n", "0".repeat(40)),
             "",
-            &format!("bytes: 1{0}=|2{0}=", "0".repeat(40)),
+            &format!("str: 1{0}=|2{0}=", "0".repeat(40)),
         ),
         ("10.50\n9.25\n", "", "f64: 9.25=|10.5="),
         ("10.0\n9.25\n1e-05\n", "", "f64: 1e-5=|9.25=|10="),
@@ -218,16 +218,19 @@ fn addresses_uuids_and_times_sort_in_their_own_order() {
             "",
             "time: 2024-12-31T23:00:00Z=|2024-12-31T23:30:00Z=",
         ),
+        ("2026-01-02\n2025-12-31\n", "", days),
+        ("2026/01/02 00:00\n2025/12/31 00:00\n", "", days),
+        ("2026-01-02 00:00:00\n2025-12-31 00:00:00\n", "", days),
         (
-            "2026-01-02\n2025-12-31\n",
+            "2026-01-02T00:00:00.000\n2025-12-31T00:00:00.000\n",
             "",
-            "bytes: 2025-12-31=|2026-01-02=",
+            days,
         ),
-        ("1.2.10\n1.2.9\n", "", "bytes: 1.2.10=|1.2.9="),
+        ("1.2.10\n1.2.9\n", "", "str: 1.2.10=|1.2.9="),
         (
             "20:00:00:25:B5:00:00:0F\n",
             "",
-            "bytes: 20:00:00:25:B5:00:00:0F=",
+            "str: 20:00:00:25:B5:00:00:0F=",
         ),
     ]);
     assert_refused(
@@ -262,7 +265,7 @@ fn a_stray_quote_between_tabs_is_text() {
             "",
             "u64: 0=z|1=\"a|2=b\"",
         ),
-        ("key\tv\n\"a\t1\nb\t2\n", "", "bytes: \"a=1|b=2"),
+        ("key\tv\n\"a\t1\nb\t2\n", "", "str: \"a=1|b=2"),
         ("1\t\"a\nb\"\n2\t\"c\"\"\"\n", "", "u64: 1=a\\nb|2=c\""),
     ]);
 }
@@ -281,8 +284,8 @@ fn a_header_of_years_is_never_stored_as_a_row() {
     assert_refused("a,3\nb,4\n", "--value 3", "no column 3");
     assert_refused("1,2021\n2,4\n", "--value 2021", "no column 2021");
     assert_read(&[
-        (files[0], "--value 2021", "bytes: NO=6|SE=8"),
-        ("ann,1990\nbob,1985\n", "", "bytes: ann=1990|bob=1985"),
+        (files[0], "--value 2021", "str: NO=6|SE=8"),
+        ("ann,1990\nbob,1985\n", "", "str: ann=1990|bob=1985"),
     ]);
 }
 
@@ -293,12 +296,12 @@ fn a_composite_key_keeps_rows_that_share_a_part() {
         (
             file,
             "--key score,player",
-            "(u64, bytes): 9,cy=z|10,ann=x|10,b,c=y",
+            "(u64, str): 9,cy=z|10,ann=x|10,b,c=y",
         ),
         (
             file,
             "--key 1,2 --header",
-            "(bytes, u64): ann,10=x|\"b,c\",10=y|cy,9=z",
+            "(str, u64): ann,10=x|\"b,c\",10=y|cy,9=z",
         ),
         (
             file,

@@ -8,7 +8,6 @@ use rand::{Rng, SeedableRng};
 use rankstore::dynamic::KeyType;
 use rankstore_tools::import::{self, Settings};
 use rankstore_tools::key::parse_type;
-use rankstore_tools::text::escape;
 
 use crate::sandbox::key_file;
 
@@ -31,14 +30,10 @@ pub fn read(file: impl AsRef<[u8]>, flags: &str) -> String {
     } = Flags::parse_from(["import"].into_iter().chain(flags.split_whitespace()));
     settings.key_type = key_type;
     let entries = import::read_bytes(file.as_ref(), "-", &settings).and_then(|staged| {
-        let (notation, kind, mut entries) =
-            (staged.notation.clone(), staged.kind.clone(), Vec::new());
+        let (notation, values, mut entries) =
+            (staged.notation.clone(), staged.values.clone(), Vec::new());
         staged.drain(&mut |key, value| {
-            entries.push(format!(
-                "{}={}",
-                notation.show(key)?,
-                escape(&kind.spell(value)?)
-            ));
+            entries.push(format!("{}={}", notation.show(key)?, values.show(value)?));
             Ok(())
         })?;
         Ok(format!("{}: {}", notation.key_type(), entries.join("|")))
@@ -71,7 +66,7 @@ fn every_encoding_packing_and_line_end_gives_the_same_entries() {
     for (clean, entries) in [
         (CLEAN, ENTRIES),
         (json, ENTRIES),
-        ("été\nb\n", "bytes: b=|été="),
+        ("été\nb\n", "str: b=|été="),
     ] {
         let marked = format!("\u{feff}{clean}");
         let files = [
@@ -129,35 +124,32 @@ fn fields_keep_what_is_quoted() {
     assert_eq!(read("1\t\"Hi\" he said\n", ""), "u64: 1=\"Hi\" he said");
     assert_eq!(read("1;12,5\n2;7,25\n", ""), "u64: 1=12,5|2=7,25");
     assert_eq!(read("1,a;b\n2,c;d\n", ""), "u64: 1=a;b|2=c;d");
-    assert_eq!(read("a,b\nc\nd\n", ""), "bytes: a,b=|c=|d=");
+    assert_eq!(read("a,b\nc\nd\n", ""), "str: a,b=|c=|d=");
 }
 
 #[test]
 fn text_keys_have_a_header_only_on_evidence() {
     assert_eq!(
         read("word,uses\na,n/a\nb,1\nc,2\n", ""),
-        "bytes: a=n/a|b=1|c=2"
+        "str: a=n/a|b=1|c=2"
     );
     assert_eq!(
         read("fruit,price\npear,3\nfig,4\n", ""),
-        "bytes: fig=4|pear=3"
+        "str: fig=4|pear=3"
     );
-    assert_eq!(read("pear,3\nfig,4\n", ""), "bytes: fig=4|pear=3");
-    assert_eq!(
-        read("etc/ssh,x\nlib/a1,y\n", ""),
-        "bytes: etc/ssh=x|lib/a1=y"
-    );
+    assert_eq!(read("pear,3\nfig,4\n", ""), "str: fig=4|pear=3");
+    assert_eq!(read("etc/ssh,x\nlib/a1,y\n", ""), "str: etc/ssh=x|lib/a1=y");
     assert_eq!(
         read("sku,colour\na1,red\nb2,tan\n", ""),
-        "bytes: a1=red|b2=tan"
+        "str: a1=red|b2=tan"
     );
-    assert_eq!(read("a1,red\nb2,tan\n", ""), "bytes: a1=red|b2=tan");
-    assert_eq!(read("key,value\n\"\",\na,b\n", ""), "bytes: =|a=b");
+    assert_eq!(read("a1,red\nb2,tan\n", ""), "str: a1=red|b2=tan");
+    assert_eq!(read("key,value\n\"\",\na,b\n", ""), "str: =|a=b");
     assert_refused("ann,x\nbob1,y\ncy2,z\ndee,w\n", "", "could be a header");
-    assert_eq!(read("key,value\npear,green\n", ""), "bytes: pear=green");
+    assert_eq!(read("key,value\npear,green\n", ""), "str: pear=green");
     assert_eq!(
         read("pear,\nfig,4\nkiwi,5\n", ""),
-        "bytes: fig=4|kiwi=5|pear="
+        "str: fig=4|kiwi=5|pear="
     );
     assert_refused(
         "pear,green\nfig,blue\n",
@@ -166,12 +158,9 @@ fn text_keys_have_a_header_only_on_evidence() {
     );
     assert_eq!(
         read("pear,green\nfig,blue\n", "--no-header"),
-        "bytes: fig=blue|pear=green"
+        "str: fig=blue|pear=green"
     );
-    assert_eq!(
-        read("pear,green\nfig,blue\n", "--header"),
-        "bytes: fig=blue"
-    );
+    assert_eq!(read("pear,green\nfig,blue\n", "--header"), "str: fig=blue");
 }
 
 #[test]
@@ -193,7 +182,7 @@ fn the_key_type_is_what_the_whole_file_holds() {
             "10.0.0.1\n192.168.100.200",
             "ip: 10.0.0.1=|192.168.100.200=",
         ),
-        ("2024-01-31\n1.2.3", "bytes: 1.2.3=|2024-01-31="),
+        ("2024-01-31\n1.2.3", "str: 1.2.3=|2024-01-31="),
         ("", "u64: "),
     ];
     for (file, entries) in cases {

@@ -86,6 +86,13 @@ impl Sandbox {
         ended.text().to_owned()
     }
 
+    /// Imports `file` from standard input, which must succeed. `arguments` start with the store.
+    #[track_caller]
+    pub fn import(&self, arguments: &str, file: impl AsRef<[u8]>) {
+        let ended = self.feed(&format!("import {arguments} -"), file);
+        assert_eq!(ended.status, Some(0), "{arguments}: {}", ended.stderr);
+    }
+
     /// Asserts that a command exits with `status`, prints no result, and names `cause`.
     #[track_caller]
     pub fn fails(&self, arguments: &str, status: i32, cause: &str) {

@@ -76,8 +76,10 @@ fn a_summed_table_takes_and_shows_amounts_as_numbers() {
          get 103 => 7,a,b
          sum 102 105 => -293",
     );
+    sandbox.fails("put db 2 two", 1, "AMOUNT,TEXT");
     assert_eq!(sandbox.ok("sum db 0 103"), "200\n");
-    let first = r#"{"key":101,"value":"ann","amount":500,"table_kind":"summed"}"#;
+    let first =
+        r#"{"key":101,"value":"ann","amount":500,"table_kind":"summed","value_type":"(i64, str)"}"#;
     assert_eq!(sandbox.ok("export db").lines().next(), Some(first));
     assert_comes_back(&sandbox, "default", "jsonl");
     let table = Db::open(sandbox.path("db"))
@@ -133,17 +135,12 @@ fn a_sorted_set_keeps_its_two_tables_in_step() {
     ] {
         sandbox.fails(command, 1, "only follows \"board\"");
     }
+    // Names and key types alone make no collection.
     sandbox.ok("put db a b --table plain --key-type str");
-    sandbox.fails(
-        "put db 1,a b --table plain/order --key-type f64,str",
-        1,
-        "one collection",
-    );
-    sandbox.ok("put db 1,a b --table pairs --key-type f64,str");
-    sandbox.fails("rename-table db pairs plain/order", 1, "one collection");
+    sandbox.ok("put db 1,a b --table plain/order --key-type f64,str");
     sandbox.ok("rename-table db board best");
     assert_eq!(members("db", "best"), ranked);
-    let others = "pairs\t(f64, str)\tplain\t1\nplain\tstr\tplain\t1\n";
+    let others = "plain\tstr\tplain\t1\nplain/order\t(f64, str)\tplain\t1\n";
     let set = "best\tstr\tsorted set of f64\t3\nbest/order\t(f64, str)\tcompanion of best\t3\n";
     assert_eq!(sandbox.ok("tables db"), format!("{set}{others}"));
     sandbox.ok("drop-table db best");

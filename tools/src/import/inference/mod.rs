@@ -78,6 +78,8 @@ pub struct Tally {
     odd: [Option<Witness>; 5],
     /// How many keys start or end with a digit.
     numbered: u64,
+    /// Whether some key is not UTF-8.
+    has_binary: bool,
     numbers: Numbers,
     times: Times,
 }
@@ -99,6 +101,7 @@ impl Tally {
             Some(_) => (Sort::Number, None),
             None => Sort::with_readings(typed),
         };
+        self.has_binary |= typed.is_empty() && str::from_utf8(key).is_err();
         self.first_line.get_or_insert(line);
         self.counts[sort as usize] += 1;
         let ends = [key.first(), key.last()];
@@ -126,15 +129,15 @@ impl Tally {
         notes: &mut Vec<String>,
     ) -> Result<KeyType> {
         let verdicts = Vec::from_iter(columns.iter().map(|it| it.verdict(decimal_commas)));
-        let types = Vec::from_iter(verdicts.iter().map(|verdict| match verdict {
-            Ok((key_type, _)) => key_type.clone(),
-            Err(_) => KeyType::Bytes,
-        }));
+        let types = (columns.iter().zip(&verdicts)).map(|(column, verdict)| {
+            column.fitted(verdict.as_ref().map_or(&AS_TEXT.0, |(own, _)| own))
+        });
+        let types = Vec::from_iter(types);
         for (column, verdict) in verdicts.into_iter().enumerate() {
             let flag = |(own, does): &Answer| {
                 // Advice on one column has to name the types of them all.
                 let mut types = types.clone();
-                types[column] = own.clone();
+                types[column] = columns[column].fitted(own);
                 format!("--key-type {} {does}", key::type_argument(&joined(types)))
             };
             let (_, note) = verdict.map_err(|question| {
@@ -155,6 +158,14 @@ impl Tally {
         Ok(joined(types))
     }
 
+    /// The type that stands for `key_type` in this column: text is `str` only if it is all UTF-8.
+    fn fitted(&self, key_type: &KeyType) -> KeyType {
+        match key_type {
+            KeyType::Str if self.has_binary => KeyType::Bytes,
+            other => other.clone(),
+        }
+    }
+
     fn verdict(&self, decimal_commas: bool) -> Verdict {
         let keys: u64 = self.counts.iter().sum();
         let is_common = |(sort, .., tenths): &(Sort, _, _, u64)| {
@@ -163,7 +174,7 @@ impl Tally {
         let Some((sort, one, several, _)) = TYPED.into_iter().find(is_common) else {
             let has_numbers = self.counts[Sort::Number as usize] > 0 || self.numbered * 2 > keys;
             let note = "keys are text, so the numbers in them sort as text too: 10 before 9";
-            return Ok((KeyType::Bytes, has_numbers.then(|| (note.into(), None))));
+            return Ok((KeyType::Str, has_numbers.then(|| (note.into(), None))));
         };
         if let Some(Witness { line, key }) = &self.odd[sort as usize] {
             let remedy = match self.first_line == Some(*line) && !self.has_columns {
@@ -181,7 +192,7 @@ impl Tally {
             Sort::Time => self.times.verdict(),
             Sort::Address => Ok((KeyType::Ip, None)),
             Sort::Uuid => Ok((KeyType::Uuid, None)),
-            Sort::Text => Ok((KeyType::Bytes, None)),
+            Sort::Text => Ok((KeyType::Str, None)),
         }
     }
 }

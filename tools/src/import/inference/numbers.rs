@@ -197,7 +197,7 @@ impl Numbers {
             let note = format!(
                 "keys are text, and sort as text, since {key} on line {line} would not print as it came"
             );
-            return Ok((KeyType::Bytes, Some((note, Some(as_numbers)))));
+            return Ok((KeyType::Str, Some((note, Some(as_numbers)))));
         }
         if let Some(witness) = code.or(version) {
             let cause =

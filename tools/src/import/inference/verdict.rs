@@ -23,7 +23,7 @@ pub fn first(witness: &mut Option<Witness>, line: u64, key: &[u8]) {
 pub type Answer = (KeyType, &'static str);
 
 /// The answer that always works.
-pub const AS_TEXT: Answer = (KeyType::Bytes, "to store every key as text");
+pub const AS_TEXT: Answer = (KeyType::Str, "to store every key as text");
 
 /// The remedy for a bad row.
 pub const MEND: &str = "mend the row";

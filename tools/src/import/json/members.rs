@@ -19,6 +19,8 @@ use crate::text::{grouped, quoted};
 pub const BASE64_SUFFIX: &str = "_base64";
 /// The member of the first row that states the table's key type.
 pub const KEY_TYPE: &str = "key_type";
+/// The member of the first row that states its value type.
+pub const VALUE_TYPE: &str = "value_type";
 /// The member of the first row that states its kind.
 pub const TABLE_KIND: &str = "table_kind";
 
@@ -40,6 +42,26 @@ impl<'a> Member<'a> {
         self.json.get().starts_with('"')
     }
 
+    /// Whether it is a number that fits a u64.
+    pub(super) fn is_u64(&self) -> bool {
+        self.json.get().parse::<u64>().is_ok()
+    }
+
+    /// Whether it is `null`.
+    pub(super) fn is_null(&self) -> bool {
+        self.json.get() == "null"
+    }
+
+    /// Whether it holds base64.
+    pub(super) fn is_base64(&self) -> bool {
+        self.name.ends_with(BASE64_SUFFIX) && self.is_string()
+    }
+
+    /// Its JSON, whatever that is.
+    pub(super) fn json(&self) -> Cow<'a, [u8]> {
+        one_line(self.json.get().as_bytes())
+    }
+
     /// Whether it is a number or a string.
     pub fn is_scalar(&self) -> bool {
         !self.json.get().starts_with(['{', '[', 'n', 't', 'f'])
@@ -49,7 +71,7 @@ impl<'a> Member<'a> {
     pub fn text(&self) -> Result<Cow<'a, [u8]>> {
         Ok(match self.json.get() {
             "null" => Cow::default(),
-            json if !json.starts_with('"') => one_line(json.as_bytes()),
+            json if !json.starts_with('"') => self.json(),
             json if !json.contains('\\') => json.as_bytes()[1..json.len() - 1].into(),
             json => (serde_json::from_str::<String>(json))
                 .map_err(|error| invalid(error, json.as_bytes()))?
@@ -60,7 +82,7 @@ impl<'a> Member<'a> {
 
     /// The same, but base64 is decoded.
     pub(super) fn bytes(&self) -> Result<Cow<'a, [u8]>> {
-        if !self.name.ends_with(BASE64_SUFFIX) || !self.is_string() {
+        if !self.is_base64() {
             return self.text();
         }
         let bytes = BASE64_STANDARD.decode(self.text()?);

@@ -5,23 +5,26 @@
 mod members;
 mod scanner;
 mod shape;
+mod stated;
 
 use std::borrow::Cow;
 use std::io::Read;
 
 use anyhow::{Context, Result, anyhow};
-use rankstore::dynamic::KeyType;
+use rankstore::dynamic::{KeyType, ValueType};
 use serde::de::IgnoredAny;
 
-pub use self::members::{BASE64_SUFFIX, KEY_TYPE, Members, TABLE_KIND, one_line};
+use self::members::Member;
+pub use self::members::{BASE64_SUFFIX, KEY_TYPE, Members, TABLE_KIND, VALUE_TYPE, one_line};
 use self::scanner::Scanner;
 use self::shape::Shape;
+use self::stated::Stated;
 use super::choice::{Choice, Names, Value};
 use super::column::{self, Column};
 use super::format::Format;
-use super::row::{Layout, Outline, Row, Rows, Visit};
+use super::row::{Content, Layout, Outline, Row, Rows, Visit};
 use super::settings::Settings;
-use crate::kind::Kind;
+use crate::key::{NULL, Notation, part};
 use crate::limits::KEY_PARTS;
 use crate::source::Source;
 use crate::text::quoted;
@@ -45,6 +48,10 @@ struct Json {
     choice: Option<Choice>,
     /// Whether the first row had no value, so that each later one gives whatever it has.
     is_value_open: bool,
+    /// Whether a value is its member's JSON, so that a string keeps its quotes.
+    keeps_json: bool,
+    /// Whether each part of the key is an option, and so may be `null`.
+    are_options: Vec<bool>,
     /// The labels of the first few members that were not read.
     unread: Vec<String>,
 }
@@ -63,12 +70,18 @@ pub fn layout(
     } else {
         Format::Json
     };
-    let mut outline = Outline::new(format, settings.kind(None));
-    let (mut choice, mut unread) = (None, Vec::new());
+    let mut outline = Outline::new(format, settings)?;
+    let (mut choice, mut unread, mut is_export) = (None, Vec::new(), false);
     let scanner = Scanner::new(settings.lines(text.pass("sampling", 0)?)?);
     shape.rows(scanner, &mut |line, row| {
-        let made = choose(row, &mut outline, settings, notes);
-        let made = choice.insert(made.with_context(|| format!("line {line}"))?);
+        let on_line = || format!("line {line}");
+        let (members, stated) = parse(row).with_context(on_line)?;
+        // The rows of an object of pairs only look like those of an export.
+        let may_be_export = shape != Shape::Pairs;
+        is_export = settle_values(&members, &stated, may_be_export, &mut outline, settings)
+            .with_context(on_line)?;
+        let made = choose(&members, stated.key_type, &mut outline, settings, notes);
+        let made = choice.insert(made.with_context(on_line)?);
         let columns = Vec::from_iter(made.picks().map(|pick| pick.column.clone()));
         let inner = Members::parse(row)?.passed_over("", &columns);
         // A path that leads nowhere is reported when the row is read.
@@ -80,9 +93,14 @@ pub fn layout(
     let has_no_value = choice
         .as_ref()
         .is_some_and(|it| matches!(it.value, Value::Empty));
+    let key_type = settings.key_type.as_ref().or(outline.key_type.as_ref());
+    let notation = key_type.cloned().map(Notation::new);
+    let parts = notation.iter().flat_map(Notation::parts);
     let json = Json {
+        keeps_json: !is_export && outline.values.rest() == Some(&ValueType::Json),
+        are_options: (parts.map(|it| matches!(part::ascending(it), KeyType::Option(_)))).collect(),
         settings: settings.clone(),
-        is_value_open: has_no_value && outline.kind.has_rest(),
+        is_value_open: has_no_value && outline.values.rest().is_some(),
         shape,
         choice,
         unread,
@@ -91,28 +109,54 @@ pub fn layout(
 }
 
 /// A row's members, apart from what it states of its table.
-fn parse(row: &[u8]) -> Result<(Members<'_>, Option<KeyType>, Option<Kind>)> {
+fn parse(row: &[u8]) -> Result<(Members<'_>, Stated)> {
     let mut members = Members::parse(row)?;
-    let key_type = members.take(KEY_TYPE, |name| name.parse().ok());
-    let kind = members.take(TABLE_KIND, |name| {
-        Kind::ALL.into_iter().find(|kind| kind.to_string() == name)
-    });
-    Ok((members, key_type, kind))
+    let stated = Stated::take(&mut members);
+    Ok((members, stated))
+}
+
+/// Takes up what the first row states of the values, unless the flags overrule it. Says whether the
+/// file is an export.
+fn settle_values(
+    first: &Members,
+    stated: &Stated,
+    may_be_export: bool,
+    outline: &mut Outline,
+    settings: &Settings,
+) -> Result<bool> {
+    outline.values = settings.values(stated.kind.clone())?;
+    let is_read_whole = settings.value.as_deref().is_none_or(|it| it == "value");
+    let Some(exported) = stated
+        .exported(first)?
+        .filter(|_| may_be_export && is_read_whole)
+    else {
+        return Ok(false);
+    };
+    if !outline.has_value_type
+        && settings.amount_decimals.is_none()
+        && exported.kind() == outline.values.kind()
+    {
+        (outline.values, outline.has_value_type) = (exported, true);
+    }
+    Ok(true)
 }
 
 fn choose(
-    first: &[u8],
+    members: &Members,
+    key_type: Option<KeyType>,
     outline: &mut Outline,
     settings: &Settings,
     notes: &mut Vec<String>,
 ) -> Result<Choice> {
-    let (members, key_type, kind) = parse(first)?;
-    outline.kind = settings.kind(kind);
     let names = Names {
         names: &members.names(),
         are_members: true,
     };
-    let choice = Choice::new(&names, settings, &outline.kind)?;
+    let choice = Choice::new(&names, settings, &outline.values)?;
+    outline.content = match &choice.value {
+        Value::Of(pick) if members.0[pick.position].is_base64() => Content::Binary,
+        _ => choice.content(),
+    };
     let is_called = |position: usize, name: &str| names.names[position] == name;
     let is_as_exported = matches!(&choice.key[..], [key] if is_called(key.position, "key"));
     // What is stated holds for the member `key`, and for no other.
@@ -129,6 +173,13 @@ fn choose(
 }
 
 impl Json {
+    fn value_of<'r>(&self, member: &Member<'r>) -> Result<Cow<'r, [u8]>> {
+        match self.keeps_json && !member.is_base64() {
+            true => Ok(member.json()),
+            false => member.bytes(),
+        }
+    }
+
     fn read(&mut self, line: u64, row: &[u8], visit: &mut Visit) -> Result<()> {
         let Some(choice) = &self.choice else {
             return Ok(());
@@ -143,9 +194,12 @@ impl Json {
             anyhow::Ok(member)
         };
         let mut cells: [Cow<_>; KEY_PARTS] = Default::default();
-        for (cell, pick) in cells.iter_mut().zip(&choice.key) {
+        for (at, (cell, pick)) in cells.iter_mut().zip(&choice.key).enumerate() {
             *cell = find(&pick.column)
-                .and_then(|it| it.key())
+                .and_then(|it| match self.are_options.get(at) {
+                    Some(true) if it.is_null() => Ok(NULL.into()),
+                    _ => it.key(),
+                })
                 .with_context(on_line)?;
         }
         let head = choice.head.as_ref().map(|pick| find(&pick.column)?.bytes());
@@ -154,13 +208,13 @@ impl Json {
             Value::Whole => Ok(one_line(row)),
             Value::Of(pick) => find(&pick.column)
                 .map_err(|error| anyhow!("{error:#}; --value '*' keeps each row as it is"))
-                .and_then(|member| member.bytes()),
+                .and_then(|member| self.value_of(&member)),
             Value::Empty => {
                 let named = names.iter().position(|&name| name == "value");
                 let spare = named.or(is_read.iter().position(|&is_read| !is_read));
                 let spare = spare.filter(|_| self.is_value_open);
                 spare.inspect(|&at| is_read[at] = true);
-                spare.map_or(Ok(Default::default()), |at| members.0[at].bytes())
+                spare.map_or(Ok(Default::default()), |at| self.value_of(&members.0[at]))
             }
         };
         for at in (0..names.len()).filter(|&at| !is_read[at]) {

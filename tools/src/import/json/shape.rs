@@ -4,12 +4,12 @@ use std::io::Read;
 
 use anyhow::{Result, bail, ensure};
 
-use super::members::{BASE64_SUFFIX, KEY_TYPE, TABLE_KIND};
+use super::members::{BASE64_SUFFIX, KEY_TYPE, TABLE_KIND, VALUE_TYPE};
 use super::scanner::Scanner;
 use crate::import::format::Format;
 use crate::import::settings::Settings;
-use crate::kind::Kind;
 use crate::text::{quoted, shell_word};
+use crate::value::Kind;
 
 /// Takes a row's first line and its text, and says whether to go on.
 pub type Take<'a> = dyn FnMut(u64, &[u8]) -> Result<bool> + 'a;
@@ -182,7 +182,7 @@ impl Object {
                 .to_lowercase();
             let is_head = Kind::ALL.iter().any(|kind| kind.head_name() == Some(&bare));
             object.has_other_names |=
-                !is_head && !["key", "value", KEY_TYPE, TABLE_KIND].contains(&&*bare);
+                !is_head && !["key", "value", KEY_TYPE, TABLE_KIND, VALUE_TYPE].contains(&&*bare);
             if bare == "key" || bare == "id" {
                 object.key = Some(name.clone());
             }

@@ -4,14 +4,13 @@ use std::borrow::Cow;
 use std::io::{self, Write};
 
 use anyhow::Result;
-use rankstore::dynamic::KeyType;
+use rankstore::dynamic::{KeyType, ValueType};
 
 use crate::key::{self, number};
-use crate::kind::Kind;
 use crate::limits::ROW_BYTES;
-use crate::store::reader::Entries;
-use crate::store::table::Table;
+use crate::store::reader::{Entries, Reader};
 use crate::text::{self, counted};
+use crate::value::{self, Kind};
 
 /// Writes rows of cells, and keeps track of what an import would have to be told.
 pub struct Cells {
@@ -81,17 +80,24 @@ impl Cells {
     }
 
     /// The note on how to get `table` back, unless a plain import does it.
-    fn import_note(&self, table: &Table) -> Option<String> {
-        if table.companion.is_some() {
+    fn import_note(&self, table: &Reader) -> Option<String> {
+        if table.values.kind().companion().is_some() {
             return Some(
                 "to get the same kind of table back, export it with --format jsonl".into(),
             );
         }
         let key_type = table.notation.key_type();
+        let value_type = table.values.value_type();
+        let is_summed = *table.values.kind() == Kind::Summed;
+        let is_inferred = match value_type.parts() {
+            [ValueType::I64] | [ValueType::I64, ValueType::Str] => is_summed,
+            parts => parts == [ValueType::Str],
+        };
         let flags = [
             (*key_type != KeyType::U64)
                 .then(|| format!("--key-type {}", key::type_argument(key_type))),
-            (table.kind == Kind::Summed).then(|| "--amount amount".into()),
+            (!is_inferred).then(|| format!("--value-type {}", value::type_argument(value_type))),
+            is_summed.then(|| "--amount amount".into()),
             self.has_binary.then(|| "--encoding binary".into()),
             (self.delimiter == b'\t' && self.has_quotes).then(|| "--quotes on".into()),
             (self.longest_row > ROW_BYTES).then(|| "--max-row 1610M".into()),
@@ -110,25 +116,24 @@ impl Cells {
 /// Writes a header and a row for each entry, and gives the notes on that.
 pub fn write(
     file: &mut impl Write,
-    table: &Table,
+    table: &Reader,
     entries: Entries,
     mut cells: Cells,
 ) -> Result<Vec<String>> {
     let names = [
         Some("key"),
-        table.kind.has_rest().then_some("value"),
-        table.kind.head_name(),
+        table.values.rest().map(|_| "value"),
+        table.values.kind().head_name(),
     ];
     let header = Vec::from_iter(names.into_iter().flatten().map(str::as_bytes));
     cells.write(file, &header, false)?;
     for entry in entries {
         let (key, value) = entry?;
-        let (key, (head, rest)) = (table.notation.spell(&key)?, table.kind.spell_head(&value)?);
-        let row = [
-            Some(&key[..]),
-            table.kind.has_rest().then_some(rest),
-            head.as_deref(),
-        ];
+        let (key, [head, rest]) = (
+            table.notation.spell(&key)?,
+            table.values.spell_apart(&value)?,
+        );
+        let row = [Some(&key[..]), rest.as_deref(), head.as_deref()];
         let row = Vec::from_iter(row.into_iter().flatten());
         cells.write(file, &row, row == header)?;
     }

@@ -1,21 +1,20 @@
 //! Entries as JSON objects, which lose nothing.
 //!
 //! Bytes that are not UTF-8 go into `key_base64` or `value_base64`. The first object states the key
-//! type unless it is u64, and the table's kind unless it is plain.
+//! type unless it is u64, the table's kind unless it is plain, and the value type if the table has one.
 
 use std::io::Write;
 
 use anyhow::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use rankstore::dynamic::KeyType;
+use rankstore::dynamic::{KeyType, ValueType};
 
-use crate::import::{BASE64_SUFFIX, KEY_TYPE, TABLE_KIND};
+use crate::import::{BASE64_SUFFIX, KEY_TYPE, TABLE_KIND, VALUE_TYPE};
 use crate::key::{number, part};
-use crate::kind::Kind;
 use crate::limits::{MOST_ROW_BYTES, ROW_BYTES};
-use crate::store::reader::{Entries, Entry};
-use crate::store::table::Table;
+use crate::store::reader::{Entries, Entry, Reader};
 use crate::text;
+use crate::value::{self, Kind};
 
 /// JSON's escapes can make text six times as long. Past this, only base64 is sure to fit a row.
 const LONGEST_TEXT: usize = MOST_ROW_BYTES / 12;
@@ -23,20 +22,22 @@ const LONGEST_TEXT: usize = MOST_ROW_BYTES / 12;
 /// Writes an object for each entry, and gives the notes on that.
 pub fn write(
     file: &mut impl Write,
-    table: &Table,
+    table: &Reader,
     entries: Entries,
     is_array: bool,
 ) -> Result<Vec<String>> {
-    let (key_type, kind) = (table.notation.key_type(), &table.kind);
+    let (key_type, kind) = (table.notation.key_type(), table.values.kind());
+    let value_type = table.values.value_type();
     let stated = [
         (*key_type != KeyType::U64).then(|| format!(",\"{KEY_TYPE}\":\"{key_type}\"")),
         (*kind != Kind::Plain).then(|| format!(",\"{TABLE_KIND}\":\"{kind}\"")),
+        (*value_type != kind.least_type()).then(|| format!(",\"{VALUE_TYPE}\":\"{value_type}\"")),
     ];
     let mut unstated = String::from_iter(stated.into_iter().flatten());
     let objects = entries.map(|entry| object(table, &entry?, &std::mem::take(&mut unstated)));
     let mut notes = write_rows(file, objects, is_array)?;
     if !unstated.is_empty() {
-        notes.push("the table is empty, so the file does not state its key type or kind".into());
+        notes.push("the table is empty, so the file does not state its types or kind".into());
     }
     Ok(notes)
 }
@@ -65,8 +66,8 @@ pub fn write_rows(
     Ok(Vec::from_iter((longest > ROW_BYTES).then(note)))
 }
 
-fn object(table: &Table, (key, value): &Entry, stated: &str) -> Result<String> {
-    let (key, (head, rest)) = (table.notation.spell(key)?, table.kind.spell_head(value)?);
+fn object(table: &Reader, (key, value): &Entry, stated: &str) -> Result<String> {
+    let (key, [head, rest]) = (table.notation.spell(key)?, table.values.spell_apart(value)?);
     let mut json = Vec::with_capacity(key.len() + value.len() + 32);
     push_member(
         &mut json,
@@ -74,10 +75,11 @@ fn object(table: &Table, (key, value): &Entry, stated: &str) -> Result<String> {
         &key,
         part::is_number(table.notation.key_type()),
     )?;
-    if table.kind.has_rest() {
-        push_member(&mut json, "value", rest, false)?;
+    if let Some((own, rest)) = table.values.rest().zip(rest) {
+        let is_bare = value::is_number(own) || *own == ValueType::Bool;
+        push_member(&mut json, "value", &rest, is_bare)?;
     }
-    if let Some((name, head)) = table.kind.head_name().zip(head) {
+    if let Some((name, head)) = table.values.kind().head_name().zip(head) {
         push_member(&mut json, name, &head, true)?;
     }
     json.extend_from_slice(stated.as_bytes());
@@ -85,8 +87,8 @@ fn object(table: &Table, (key, value): &Entry, stated: &str) -> Result<String> {
     Ok(String::from_utf8(json)?)
 }
 
-/// A number goes bare, unless JSON has no such number.
-fn push_member(json: &mut Vec<u8>, name: &str, bytes: &[u8], is_number: bool) -> Result<()> {
+/// A number or a truth value goes bare, unless JSON has none such.
+fn push_member(json: &mut Vec<u8>, name: &str, bytes: &[u8], is_bare: bool) -> Result<()> {
     json.extend_from_slice(if json.is_empty() { b"{\"" } else { b",\"" });
     json.extend_from_slice(name.as_bytes());
     let Some(text) = str::from_utf8(bytes)
@@ -100,7 +102,7 @@ fn push_member(json: &mut Vec<u8>, name: &str, bytes: &[u8], is_number: bool) ->
         )?);
     };
     json.extend_from_slice(b"\":");
-    match is_number && number::is_plain(text) {
+    match is_bare && (number::is_plain(text) || text.parse::<bool>().is_ok()) {
         true => json.extend_from_slice(bytes),
         false => serde_json::to_writer(json, text)?,
     }

@@ -7,6 +7,7 @@ mod file_name;
 mod json;
 mod rows;
 
+use std::borrow::Cow;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
@@ -16,10 +17,9 @@ use rankstore::dynamic::KeyType;
 use self::delimited::Cells;
 use self::file_name::Format;
 use super::reader::{Entries, Reader};
-use super::session::{Session, Target};
-use super::table::Table;
+use super::session::{Ordered, Session};
 use crate::exit::{self, Usage};
-use crate::key::EVERY_KEY;
+use crate::key::{EVERY_KEY, Notation};
 use crate::keyfile::{self, Width};
 use crate::text::{counted, printable};
 use crate::{output, progress};
@@ -28,7 +28,7 @@ use crate::{output, progress};
 #[derive(Debug, clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    target: Target,
+    target: Ordered,
     /// The format to write [default: what the file's name says, else jsonl]
     #[arg(long)]
     format: Option<Format>,
@@ -54,13 +54,15 @@ pub fn run(args: Args) -> Result<()> {
             false => "a key file is binary; redirect it, or pass --output".into(),
         }));
     }
-    let mut session = Session::new(args.target);
+    let mut session = Session::new(args.target.into());
     session.catch_up()?;
-    let table = session.existing_table()?;
-    let reader = Reader::new(table)?;
-    let len = reader.len()?;
+    let mut reader = Reader::new(session.existing_table()?, session.target.index.as_deref())?;
+    // The file states only the type of its keys, so a decimal in them is written as its units.
+    reader.notation = Cow::Owned(Notation::new(reader.notation.key_type().clone()));
+    let table = &reader;
+    let len = table.view.len()?;
     let pass = || -> Result<Entries> {
-        let entries = reader.scan(&EVERY_KEY, 0, false)?;
+        let entries = table.scan(&EVERY_KEY, 0, false)?;
         // Even a hidden bar reads the clock for each entry.
         Ok(match io::stderr().is_terminal() && !to_terminal {
             true => Box::new(progress::items("exporting", len).wrap_iter(entries)),
@@ -109,7 +111,7 @@ pub fn run(args: Args) -> Result<()> {
 fn write_key_file(
     file: &mut impl Write,
     path: &Path,
-    table: &Table,
+    table: &Reader,
     entries: Entries,
     len: u64,
 ) -> Result<Vec<String>> {

@@ -9,13 +9,12 @@ use super::delimited::Cells;
 use super::json;
 use crate::import::{Members, one_line};
 use crate::limits::FIELDS;
-use crate::store::reader::{Entries, Entry};
-use crate::store::table::Table;
+use crate::store::reader::{Entries, Entry, Reader};
 use crate::text::{grouped, quoted};
 
 /// An entry's value, and its members.
-fn row<'e>(table: &Table, (key, value): &'e Entry) -> Result<(&'e [u8], Members<'e>)> {
-    let (_, row) = table.kind.split(value)?;
+fn row<'e>(table: &Reader, (key, value): &'e Entry) -> Result<(&'e [u8], Members<'e>)> {
+    let (_, row) = table.values.split(value)?;
     let members = Members::parse(row).ok().with_context(|| {
         let key = quoted(&table.notation.spell(key).unwrap_or_default());
         format!(
@@ -28,7 +27,7 @@ fn row<'e>(table: &Table, (key, value): &'e Entry) -> Result<(&'e [u8], Members<
 /// Writes each row as it is stored.
 pub fn write_json(
     file: &mut impl Write,
-    table: &Table,
+    table: &Reader,
     entries: Entries,
     is_array: bool,
 ) -> Result<Vec<String>> {
@@ -73,10 +72,10 @@ impl Columns {
 }
 
 /// Writes the rows as a table, with a header unless they are arrays. The first pass finds the columns.
-pub fn write_table<'r>(
+pub fn write_table(
     file: &mut impl Write,
-    table: &Table,
-    pass: &dyn Fn() -> Result<Entries<'r>>,
+    table: &Reader,
+    pass: &dyn Fn() -> Result<Entries>,
     mut cells: Cells,
 ) -> Result<Vec<String>> {
     let (mut columns, mut has_other_types) = (Columns::default(), false);

@@ -21,7 +21,10 @@ use crate::text::{self, counted, quoted};
 
 /// The verbs, as `--help` lists them.
 pub fn verbs() -> String {
-    format!("Verbs:\n  {}", VERBS.map(|(usage, _)| usage).join("\n  "))
+    format!(
+        "Verbs:\n  {}\n\nA verb that reads also takes --index NAME.",
+        VERBS.map(|(usage, _)| usage).join("\n  ")
+    )
 }
 
 /// Runs until the input ends.
@@ -33,6 +36,7 @@ pub fn run(target: Target) -> Result<()> {
         is_stale: false,
     };
     shell.session.catch_up()?;
+    shell.session.ensure_index()?;
     shell.note_if_new();
     let served = match io::stdin().is_terminal() && io::stderr().is_terminal() {
         true => shell.serve_terminal(),
@@ -128,17 +132,29 @@ impl Shell {
             Request::Nothing => {}
             Request::Exit => return Ok(false),
             Request::Say(line) => writeln!(self.output, "{line}")?,
-            Request::Use(table, key_type) => {
-                self.session.turn_to(table, key_type)?;
+            Request::Use {
+                table,
+                key_type,
+                value_type,
+                index,
+            } => {
+                let store = self.session.target.store.clone();
+                self.session.turn_to(Target {
+                    store,
+                    table,
+                    key_type,
+                    value_type,
+                    index,
+                })?;
                 self.note_if_new();
                 writeln!(self.output, "ok")?;
             }
-            Request::Verb(verb) => {
+            Request::Verb(verb, index) => {
                 if self.is_stale {
                     self.session.catch_up()?;
                     self.is_stale = false;
                 }
-                verb.run(&mut self.session, &mut self.output)?;
+                verb.run(&mut self.session, index.as_deref(), &mut self.output)?;
             }
         }
         Ok(true)

@@ -1,14 +1,14 @@
 //! What a line of the shell asks for.
 
 use anyhow::{Context, Result, anyhow, bail};
-use rankstore::dynamic::KeyType;
+use rankstore::dynamic::{KeyType, ValueType};
 
-use crate::key;
 use crate::store::listing::{self, Find, Scan};
 use crate::store::session::table_name;
 use crate::store::verb::{Ends, Verb};
 use crate::store::words::{self, Word};
 use crate::text::{self, quoted};
+use crate::{key, value};
 
 /// How each verb is written, and what it does.
 pub const VERBS: [(&str, &str); 21] = [
@@ -64,8 +64,8 @@ pub const VERBS: [(&str, &str); 21] = [
     ("flush", "turns the memtable into a run"),
     ("compact", "merges the table into a single run"),
     (
-        "use TABLE [--key-type TYPE]",
-        "turns to another table, which the first put creates",
+        "use TABLE [--key-type TYPE] [--value-type TYPE] [--index NAME]",
+        "turns to another table, which the first put creates; with --index, reads go by that index",
     ),
     ("help [VERB]", "lists the verbs, or explains one"),
     ("exit", "ends the shell"),
@@ -81,9 +81,15 @@ pub enum Request {
     Nothing,
     /// A line of help.
     Say(String),
-    Use(String, Option<KeyType>),
+    Use {
+        table: String,
+        key_type: Option<KeyType>,
+        value_type: Option<ValueType>,
+        index: Option<String>,
+    },
     Exit,
-    Verb(Verb),
+    /// A verb, and the index that it reads by.
+    Verb(Verb, Option<String>),
 }
 
 /// Reads a line, with or without its end.
@@ -109,13 +115,20 @@ pub fn parse(line: &[u8]) -> Result<Request> {
             Some(Ok((usage, does))) => format!("{usage}: {does}"),
             _ => VERBS.map(|(usage, _)| usage).join(", "),
         }),
-        b"use" => {
-            let key_type = rest
-                .option("--key-type")
-                .map(|it| parsed(&it, key::parse_type));
-            Request::Use(parsed(&rest.one()?, table_name)?, key_type.transpose()?)
+        b"use" => Request::Use {
+            key_type: rest.parsed_option("--key-type", key::parse_type)?,
+            value_type: rest.parsed_option("--value-type", value::parse_type)?,
+            index: rest.parsed_option("--index", table_name)?,
+            table: parsed(&rest.one()?, table_name)?,
+        },
+        // The two words of `put --index x` are a key and its value.
+        name @ (b"put" | b"delete" | b"delete-range" | b"sync" | b"flush" | b"compact") => {
+            Request::Verb(parse_verb(name, rest)?, None)
         }
-        name => Request::Verb(parse_verb(name, rest)?),
+        name => {
+            let index = rest.parsed_option("--index", table_name)?;
+            Request::Verb(parse_verb(name, rest)?, index)
+        }
     })
 }
 
@@ -162,7 +175,7 @@ fn parse_find(name: &[u8], mut rest: Arguments) -> Result<Find> {
         b"last" => rest.exactly().map(|[]| Find::Last)?,
         b"quantile" => Find::Quantile(parsed(&rest.one()?, listing::parse_share)?),
         _ => {
-            let seed = rest.option("--seed").as_ref().map(count).transpose()?;
+            let seed = rest.parsed_option("--seed", text::parse_count)?;
             Find::Sample {
                 count: count(&rest.one()?)?,
                 seed,
@@ -208,10 +221,15 @@ impl Arguments {
             .is_some()
     }
 
-    /// Takes out the word `name` and the one after it, and gives that.
-    fn option(&mut self, name: &str) -> Option<Word> {
-        let position = self.position(name).filter(|it| it + 1 < self.words.len())?;
-        self.words.drain(position..position + 2).next_back()
+    /// Takes out the word `name` and the one after it, and reads that.
+    fn parsed_option<T, E: std::fmt::Display>(
+        &mut self,
+        name: &str,
+        parse: fn(&str) -> Result<T, E>,
+    ) -> Result<Option<T>> {
+        let position = self.position(name).filter(|it| it + 1 < self.words.len());
+        let word = position.and_then(|at| self.words.drain(at..at + 2).next_back());
+        word.map(|word| parsed(&word, parse)).transpose()
     }
 }
 

@@ -10,7 +10,7 @@ use indicatif::HumanBytes;
 use rankstore::{RunStats, TableStats};
 use serde_json::{Value, json};
 
-use super::catalog::Catalog;
+use super::catalog;
 use super::session::open_read_only;
 use crate::output::{readers_of, write_whole};
 use crate::text::{self, counted, grouped};
@@ -36,7 +36,7 @@ pub fn run(args: &Args) -> Result<()> {
     let db = open_read_only(&args.store)?;
     let mut stats = db.stats()?;
     if let Some(name) = &args.table {
-        Catalog::of(&db).require(name, " with --table")?;
+        catalog::table(&db, name, " with --table")?;
         stats.tables.retain(|table| table.name == *name);
     }
     if let Some(file) = &args.html {
@@ -81,6 +81,7 @@ fn print_table(output: &mut impl Write, table: &TableStats) -> Result<()> {
         grouped(table.dead),
         grouped(table.memtable_entries)
     )?;
+    writeln!(output, "value type: {}", table.value_type)?;
     let written = written_for(table).map(|(reason, bytes)| {
         (bytes > 0).then(|| {
             format!(
@@ -157,6 +158,7 @@ fn table_json(table: &TableStats) -> Value {
     json!({
         "name": table.name,
         "key_type": table.key_type,
+        "value_type": table.value_type,
         "compressed": table.is_compressed,
         "value_files": table.value_files,
         "live": table.live,

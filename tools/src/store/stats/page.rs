@@ -10,7 +10,6 @@ use indicatif::HumanBytes;
 use rankstore::{Db, PartStats, RunStats, Stats, TableStats};
 
 use crate::report::{document, escaped};
-use crate::store::catalog::Catalog;
 use crate::store::reader::Reader;
 use crate::store::table::Table;
 use crate::text::{counted, grouped};
@@ -43,10 +42,9 @@ pub fn page(name: &str, db: &Db, stats: &Stats) -> Result<String> {
          scale: {band} from the least to the greatest, and {median} the median. A smaller radius means \
          less searching. Point at a part for its figures.</p>\n"
     );
-    let catalog = Catalog::of(db);
     for stats in &stats.tables {
-        let table = Table::open(db, &catalog, catalog.require(&stats.name, "")?)?;
-        section(&mut body, stats, &Reader::new(&table)?)?;
+        let table = Table::open(db, &stats.name)?;
+        section(&mut body, stats, &Reader::new(&table, None)?)?;
     }
     Ok(document(&format!("The store {name}"), &body))
 }
@@ -54,10 +52,11 @@ pub fn page(name: &str, db: &Db, stats: &Stats) -> Result<String> {
 fn section(html: &mut String, stats: &TableStats, reader: &Reader) -> Result<()> {
     writeln!(
         html,
-        "<h2>{}</h2>\n<p>{} keys, {}: {} live entries, {} dead, {} in the memtable.</p>",
+        "<h2>{}</h2>\n<p>{} keys, {} values, {}: {} live entries, {} dead, {} in the memtable.</p>",
         escaped(&stats.name),
         escaped(&stats.key_type),
-        reader.table.kind,
+        escaped(&stats.value_type),
+        reader.values.kind(),
         grouped(stats.live),
         grouped(stats.dead),
         grouped(stats.memtable_entries)
@@ -176,7 +175,7 @@ fn draw_run(
 /// Where a part starts, and how wide it is. One that spans no live key still shows.
 fn place(part: &PartStats, reader: &Reader) -> Result<(f64, f64)> {
     let [first, last] = part.bounds.clone();
-    let len = reader.len()?.max(1) as f64;
+    let len = reader.view.len()?.max(1) as f64;
     let at = |end| anyhow::Ok(AXIS * reader.count(&(Unbounded, end))? as f64 / len);
     let (start, end) = (at(Excluded(first))?, at(Included(last))?);
     Ok((LEFT + start, (end - start - 1.0).max(2.0)))
@@ -200,7 +199,7 @@ fn figures(part: &PartStats, reader: &Reader) -> Result<String> {
 
 fn short_key(key: &[u8], reader: &Reader) -> Result<String> {
     const LONGEST: usize = 22;
-    let shown = reader.table.notation.show(key)?;
+    let shown = reader.notation.show(key)?;
     Ok(match shown.char_indices().nth(LONGEST) {
         Some((end, _)) => format!("{}…", &shown[..end]),
         None => shown,
@@ -209,12 +208,15 @@ fn short_key(key: &[u8], reader: &Reader) -> Result<String> {
 
 /// Labels the axis with the least key, the quartiles and the greatest.
 fn draw_keys(svg: &mut String, top: f64, reader: &Reader) -> Result<()> {
-    let len = reader.len()?;
+    let len = reader.view.len()?;
     label(svg, [0.0, top + 18.0], "start", "Keys, by rank")?;
     rectangle(svg, [LEFT, top, AXIS, 1.0], "#555")?;
     for (quarter, anchor) in (0..).zip(["start", "middle", "middle", "middle", "end"]) {
         let x = LEFT + (AXIS - 1.0) * quarter as f64 / 4.0;
-        if let Some((key, _)) = reader.select((len * quarter / 4).min(len.saturating_sub(1)))? {
+        if let Some((key, _)) = reader
+            .view
+            .select((len * quarter / 4).min(len.saturating_sub(1)))?
+        {
             rectangle(
                 svg,
                 [x, top, 1.0, 5.0 + 15.0 * (quarter % 2) as f64],
