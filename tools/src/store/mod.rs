@@ -35,7 +35,7 @@ pub enum Command {
     #[command(after_help = "Examples:\n  rankstore import db keys_uint64\n  \
         rankstore import db ranges.csv.gz --key first --value country --key-type u32\n  \
         rankstore import db scores.json --key score,player.name --value '*' --dry-run")]
-    Import(import::Args),
+    Import(Box<import::Args>),
     /// Write a table out as JSON Lines, JSON, CSV, TSV or a key file
     #[command(after_help = "Example:\n  rankstore export db --output table.csv.gz")]
     Export(export::Args),
@@ -267,7 +267,7 @@ pub struct Range {
 /// Runs one command.
 pub fn run(command: Command) -> Result<()> {
     let (target, verb) = match command {
-        Command::Import(args) => return import::run(args),
+        Command::Import(args) => return import::run(*args),
         Command::Export(args) => return export::run(args),
         Command::Shell(target) => return shell::run(target.into()),
         Command::Stats(args) => return stats::run(&args),
