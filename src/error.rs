@@ -115,9 +115,9 @@ pub enum Error {
         /// The table.
         name: String,
         /// The type that it has.
-        stored: String,
+        stored: Box<str>,
         /// The type that was asked for.
-        requested: String,
+        requested: Box<str>,
     },
     /// A [unique](crate::IndexOn::unique) index would have one key for two rows.
     #[error("the unique index {name:?} has {key} for another row already")]
@@ -237,6 +237,10 @@ pub enum Error {
         reason: String,
     },
 }
+
+// With one largest variant, the tag lies in one of its words. A tag of its own is a byte, and every `Result` of a
+// read is then copied in pieces that straddle words, which costs a `get` a tenth of its time.
+const _: () = assert!(size_of::<Error>() <= 3 * size_of::<String>() || size_of::<usize>() < 8);
 
 fn no_such_table(name: &str, is_replaced: bool) -> String {
     match is_replaced {

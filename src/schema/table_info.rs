@@ -225,8 +225,8 @@ impl TableInfo {
         }
         Err(Error::WrongValueType {
             name: self.name.clone(),
-            stored: self.value_type.to_string(),
-            requested: asked.to_string(),
+            stored: self.value_type.to_string().into(),
+            requested: asked.to_string().into(),
         })
     }
 
@@ -237,7 +237,7 @@ impl TableInfo {
         Err(Error::WrongValueType {
             name: self.name.clone(),
             stored: "amount (an i64 or a decimal, alone or first in a tuple)".into(),
-            requested: values.to_string(),
+            requested: values.to_string().into(),
         })
     }
 
@@ -269,8 +269,8 @@ impl TableInfo {
         ))
     }
 
-    /// In the table of an index, the names of the table that it follows and of the index.
-    pub(crate) fn owner_and_index(&self) -> (&str, &str) {
+    /// In the table of an [index](Self::is_index), the names of the table that it follows and of the index.
+    pub fn owner_and_index(&self) -> (&str, &str) {
         self.name.rsplit_once('/').unwrap_or_default()
     }
 

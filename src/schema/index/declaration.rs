@@ -31,7 +31,7 @@ pub enum IndexSource {
 /// part does not fit the index's key type is refused, and so is NaN. −0 is indexed as 0, a decimal by its units.
 ///
 /// In JSON, a member that is missing or `null` gives no key, unless that part of the key is an `Option`. An array gives a
-/// key for each element. A row may have an array in only one of an index's members.
+/// key for each element. A row may have an array in only one of an index's members. A number may be written as a string.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct IndexOn {

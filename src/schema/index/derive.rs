@@ -167,22 +167,22 @@ fn pack(key_type: &KeyType, piece: Piece<'_>, out: &mut Packed) -> Result<bool, 
 }
 
 fn pack_json(key_type: &KeyType, text: &str, out: &mut Packed) -> Option<()> {
-    let string: Cow<'_, str>;
-    let value = match (key_type, text.strip_prefix('"')) {
-        (_, Some(rest)) => {
-            string = match rest.contains('\\') {
-                true => serde_json::from_str::<String>(text).ok()?.into(),
-                false => rest.strip_suffix('"')?.into(),
-            };
-            AnyValue::Str(&string)
-        }
-        (KeyType::Bool, None) => AnyValue::Bool(text.parse().ok()?),
-        (KeyType::F32, None) => AnyValue::F32(text.parse().ok()?),
-        (KeyType::F64, None) => AnyValue::F64(text.parse().ok()?),
-        (_, None) => {
+    let string: Option<Cow<'_, str>> = match text.strip_prefix('"') {
+        Some(rest) if rest.contains('\\') => Some(serde_json::from_str::<String>(text).ok()?.into()),
+        Some(rest) => Some(rest.strip_suffix('"')?.into()),
+        None => None,
+    };
+    // Rows that came from CSV have their numbers in strings.
+    let bare = string.as_deref().unwrap_or(text);
+    let value = match key_type {
+        KeyType::Str | KeyType::Bytes | KeyType::Ip | KeyType::Ipv4 | KeyType::Ipv6 => AnyValue::Str(string.as_deref()?),
+        KeyType::Bool => AnyValue::Bool(bare.parse().ok()?),
+        KeyType::F32 => AnyValue::F32(bare.parse().ok()?),
+        KeyType::F64 => AnyValue::F64(bare.parse().ok()?),
+        _ => {
             // Some writers give every number a fraction.
-            let whole = (text.split_once('.')).filter(|it| it.1.bytes().all(|digit| digit == b'0'));
-            let whole = whole.map_or(text, |it| it.0);
+            let whole = (bare.split_once('.')).filter(|it| it.1.bytes().all(|digit| digit == b'0'));
+            let whole = whole.map_or(bare, |it| it.0);
             (whole.parse().map(AnyValue::Signed))
                 .or_else(|_| whole.parse().map(AnyValue::Unsigned))
                 .ok()?
