@@ -598,7 +598,7 @@ mod format_2_store {
         let table = Db::open(&folder)?.table::<String>("t")?;
         table.bulk_load([("a", "1"), ("b", "2")])?;
         assert_eq!(
-            [starting(&table, "a"), starting(&table, &String::new())],
+            [starting(&table, "a"), starting(&table, String::new())],
             [1, 2]
         );
         let pinned: Pinned<String> = shared(table.pin()?).clone();
@@ -635,7 +635,7 @@ mod format_2_store {
             Some("new")
         );
         assert_eq!(
-            [starting(&table, &b"a"[..]), starting(&table, &vec![b'z'])],
+            [starting(&table, &b"a"[..]), starting(&table, vec![b'z'])],
             [1, 0]
         );
         assert_eq!(table.remove_prefix(b"b")?, 1_u64);

@@ -244,10 +244,10 @@ impl Transaction<'_> {
                 } = definition;
                 return work.create_index(&info, name, key_type, on, function);
             };
-            Ok(definition
-                .function
-                .into_iter()
-                .for_each(|it| work.supply(own, it)))
+            if let Some(function) = definition.function {
+                work.supply(own, function);
+            }
+            Ok(())
         })
     }
 

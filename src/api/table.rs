@@ -219,7 +219,8 @@ impl<K: Key, V: ValueFormat> Table<K, V> {
         let (table, mut popped) = (self.binding(), None);
         self.handle.write(|writer| {
             writer.pop(table, is_back, &mut |key, value| {
-                Ok(popped = Some((decoded(key)?, table.decode::<V>(key, value)?)))
+                popped = Some((decoded(key)?, table.decode::<V>(key, value)?));
+                Ok(())
             })
         })?;
         Ok(popped)

@@ -234,8 +234,10 @@ impl Transaction<'_> {
         is_back: bool,
     ) -> Result<Option<(K, V::Out)>> {
         let (table, mut popped) = (table.binding(), None);
-        let mut take =
-            |key: &[u8], value| Ok(popped = Some((decoded(key)?, table.decode::<V>(key, value)?)));
+        let mut take = |key: &[u8], value| {
+            popped = Some((decoded(key)?, table.decode::<V>(key, value)?));
+            Ok(())
+        };
         self.atomically(|tx| tx.work().pop(table, is_back, &mut take))?;
         Ok(popped)
     }

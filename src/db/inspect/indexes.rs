@@ -136,7 +136,8 @@ pub fn rebuild(folder: &Folder, options: &Options, left_out: Vec<LeftOut>) -> Re
         .into_iter()
         .try_for_each(|LeftOut { name, declared }| {
             let Some((table, index)) = declared else {
-                return Ok(lost.push(name));
+                lost.push(name);
+                return Ok(());
             };
             let mut work = Work::begin(engine.lock_for_writing(Tenure::Call)?);
             let created = (work.info_of(&table)).and_then(|info| {
@@ -145,7 +146,10 @@ pub fn rebuild(folder: &Folder, options: &Options, left_out: Vec<LeftOut>) -> Re
             match created {
                 Ok(()) => work.commit(Durability::Background),
                 Err(error @ (Error::Io { .. } | Error::Halted { .. })) => Err(error),
-                Err(_) => Ok(lost.push(name)),
+                Err(_) => {
+                    lost.push(name);
+                    Ok(())
+                }
             }
         });
     rebuilt.and(engine.close()).map(|()| lost)

@@ -223,7 +223,10 @@ impl<const VALUES: bool> AnyScan<VALUES> {
     /// The key of the next entry from one end.
     pub fn next_key(&mut self, is_back: bool) -> Result<Option<Vec<u8>>> {
         let mut found = None;
-        let mut keep = |key: &[u8], _| Ok(found = Some(key.to_vec()));
+        let mut keep = |key: &[u8], _| {
+            found = Some(key.to_vec());
+            Ok(())
+        };
         self.next_with(is_back, &mut keep).transpose()?;
         Ok(found)
     }

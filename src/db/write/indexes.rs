@@ -107,7 +107,8 @@ impl TableState {
                 {
                     repeat.get_or_insert_with(|| show(&parts[..parts.len() - 1], derived));
                 }
-                Ok(derived.clone_into(&mut last))
+                derived.clone_into(&mut last);
+                Ok(())
             })?;
         Ok(repeat)
     }

@@ -19,8 +19,10 @@ pub struct Load<'a> {
     way: Way<'a>,
 }
 
+type AnyRunLoad<'a> = ByForm<RunLoad<'a, u32>, RunLoad<'a, u64>, RunLoad<'a, [u8]>>;
+
 enum Way<'a> {
-    Run(Box<ByForm<RunLoad<'a, u32>, RunLoad<'a, u64>, RunLoad<'a, [u8]>>>),
+    Run(Box<AnyRunLoad<'a>>),
     /// The keys of an index come in another order, so a table that has one is loaded by a transaction.
     Rows {
         work: Box<Work>,

@@ -186,7 +186,10 @@ impl Work {
         });
         match popped {
             None => Ok(()),
-            Some(Ok(())) => Ok(self.writes += 1),
+            Some(Ok(())) => {
+                self.writes += 1;
+                Ok(())
+            }
             // The scan has passed the entry, so the next pop starts another.
             Some(Err(error)) => self.end_pops(info.id).and(Err(error)),
         }

@@ -168,14 +168,18 @@ fn pack(key_type: &KeyType, piece: Piece<'_>, out: &mut Packed) -> Result<bool, 
 
 fn pack_json(key_type: &KeyType, text: &str, out: &mut Packed) -> Option<()> {
     let string: Option<Cow<'_, str>> = match text.strip_prefix('"') {
-        Some(rest) if rest.contains('\\') => Some(serde_json::from_str::<String>(text).ok()?.into()),
+        Some(rest) if rest.contains('\\') => {
+            Some(serde_json::from_str::<String>(text).ok()?.into())
+        }
         Some(rest) => Some(rest.strip_suffix('"')?.into()),
         None => None,
     };
     // Rows that came from CSV have their numbers in strings.
     let bare = string.as_deref().unwrap_or(text);
     let value = match key_type {
-        KeyType::Str | KeyType::Bytes | KeyType::Ip | KeyType::Ipv4 | KeyType::Ipv6 => AnyValue::Str(string.as_deref()?),
+        KeyType::Str | KeyType::Bytes | KeyType::Ip | KeyType::Ipv4 | KeyType::Ipv6 => {
+            AnyValue::Str(string.as_deref()?)
+        }
         KeyType::Bool => AnyValue::Bool(bare.parse().ok()?),
         KeyType::F32 => AnyValue::F32(bare.parse().ok()?),
         KeyType::F64 => AnyValue::F64(bare.parse().ok()?),

@@ -87,7 +87,10 @@ fn members_become_keys_exactly_or_not_at_all() {
             .contains("300 makes no key of type u8")
     );
     assert!(derived::<(u8, u8)>(&["n"], r#"{"n": 1.5}"#).is_err());
-    assert_eq!(derived::<(u8, u8)>(&["n"], r#"{"n": "1"}"#), Ok(vec![(1, 0)]));
+    assert_eq!(
+        derived::<(u8, u8)>(&["n"], r#"{"n": "1"}"#),
+        Ok(vec![(1, 0)])
+    );
     assert!(derived::<(u8, u8)>(&["n"], r#"{"n": "one"}"#).is_err());
     assert!(
         derived::<(String, u8, u8)>(&["tags", "more"], row)

@@ -146,7 +146,7 @@ fn write(store: &Store, model: &mut Rows, rng: &mut StdRng, serial: &mut u32) ->
                         own.retain(|own, _| !(key..key + 9).contains(own));
                     }
                     2 => store.indexes.at(&tx).check(&own, rng),
-                    3..9 => drop((tx.delete(rows, key)?, own.remove(&key))),
+                    3..9 => tx.delete(rows, key).map(|()| drop(own.remove(&key)))?,
                     _ => {
                         own.insert(key, fresh(rng, serial));
                         tx.insert(rows, key, &own[&key])?;
@@ -162,7 +162,7 @@ fn write(store: &Store, model: &mut Rows, rng: &mut StdRng, serial: &mut u32) ->
             rows.retain(|key, row| (key + u32::from(row.0)) % 9 != 0)?;
             model.retain(|key, row| (key + u32::from(row.0)) % 9 != 0);
         }
-        8 if rng.random_bool(0.1) => drop((rows.clear()?, model.clear())),
+        8 if rng.random_bool(0.1) => rows.clear().map(|()| model.clear())?,
         9 => {
             let regrouped = |row: Row| ((row.0 + 1) % 4, row.1, row.2);
             rows.update(key, |row| row.map(regrouped))?;
@@ -177,7 +177,7 @@ fn write(store: &Store, model: &mut Rows, rng: &mut StdRng, serial: &mut u32) ->
                     rows.insert(key, &twin),
                     Err(Error::Duplicate { .. })
                 ));
-                db.transaction(|tx| Ok(assert!(tx.insert(rows, key, &twin).is_err())))?;
+                assert!(db.transaction(|tx| Ok(tx.insert(rows, key, &twin).is_err()))?);
             }
         }
         _ => {

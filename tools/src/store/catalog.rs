@@ -46,5 +46,5 @@ fn instead<'n>(names: impl ExactSizeIterator<Item = &'n str>, pick: &str) -> Str
 
 /// If this table holds an index, the names of the table that it follows and of the index.
 pub fn owner_and_index(table: &TableInfo) -> Option<(&str, &str)> {
-    table.name.rsplit_once('/').filter(|_| table.is_index)
+    table.is_index.then(|| table.owner_and_index())
 }

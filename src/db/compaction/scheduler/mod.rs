@@ -144,7 +144,7 @@ impl Scheduler {
     fn note_schema(&mut self, change: &SchemaChange, catalog: &Catalog) -> bool {
         match *change {
             SchemaChange::Create(ref info) => {
-                drop(self.tables.insert(info.id, TableWork::default()))
+                self.tables.insert(info.id, TableWork::default());
             }
             SchemaChange::Drop(id) => {
                 self.tables.remove(&id);
