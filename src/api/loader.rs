@@ -49,11 +49,20 @@ impl<'t, K: Key, V: ValueFormat> Loader<'t, K, V> {
             self.load.as_mut().ok_or_else(abandoned)?,
             bytes_of::<K, Q>(&key),
         );
-        (self
-            .table
-            .encode::<V, T>(key.as_ref(), &value, &mut self.room))
-        .and_then(|value| load.push(key.as_ref(), value))
-        .inspect_err(|_| self.load = None)
+        let pushed = match (self.table).encode::<V, T>(key.as_ref(), &value, &mut self.room) {
+            Ok(value) => load.push(key.as_ref(), value),
+            Err(error) => Err(error),
+        };
+        match pushed {
+            Ok(()) => Ok(()),
+            Err(error) => Err(self.abandon(error)),
+        }
+    }
+
+    #[cold]
+    fn abandon(&mut self, error: Error) -> Error {
+        self.load = None;
+        error
     }
 
     /// Commits the entries, and returns how many there were.

@@ -65,6 +65,10 @@ impl<K: RawKey + ?Sized> Version<K> {
         let Some((oldest, newer)) = self.runs.split_last() else {
             return Ok(self.find_held(key, held_hash, first).flatten());
         };
+        if newer.is_empty() && held_hash.is_none() {
+            // The fewer instructions a lookup has, the more of them the processor overlaps.
+            return Ok(repair(oldest, oldest.slot_for(key).predict(key, with_value)?)?.flatten());
+        }
         let hash = key.filter_hash();
         // The oldest run has most of the keys, so its window loads together with the filters.
         let mut slots = PerLayer::<&Slot<K>>::new();

@@ -59,7 +59,7 @@ impl<M: Key, S: Score> Members<M, S> {
     }
 
     /// The item that follows `n` others at one end.
-    #[inline]
+    #[inline(always)]
     fn take_after(&mut self, n: usize, from_back: bool) -> Option<Result<(M, S)>> {
         let (scan, is_back) = (&mut self.keys.scan, from_back != self.is_descending);
         if n > 0

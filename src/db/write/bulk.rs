@@ -73,7 +73,7 @@ impl<'a, K: TableKey + ?Sized> RunLoad<'a, K> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, key: &K, value: &[u8]) -> Result<()> {
         self.writer.note_use();
         let last = self
@@ -97,6 +97,7 @@ impl<'a, K: TableKey + ?Sized> RunLoad<'a, K> {
         Ok(())
     }
 
+    #[inline(never)]
     fn write_pending(&mut self) -> Result<()> {
         let _busy = self.engine.write_lock.busy();
         let keys: KeyGroup<&K> = self.pending.iter().map(|(key, _)| key.borrow()).collect();
