@@ -23,7 +23,7 @@ const PAGE: usize = 20;
 
 /// The stores take so many turns at each operation, so that a change in the machine's speed hits all.
 const TURNS: usize = 20;
-const QUERIES_PER_TURN: usize = 20;
+const QUERIES_PER_TURN: usize = 200;
 
 #[derive(Clone)]
 struct Row {

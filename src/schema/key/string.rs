@@ -16,6 +16,13 @@ fn escape(string: &[u8], out: &mut Packed) {
     }
 }
 
+/// Takes the bytes before the first 0 off the front.
+#[inline]
+fn up_to_zero<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
+    let len = memchr::memchr(0, bytes).unwrap_or(bytes.len());
+    bytes.split_off(..len).unwrap_or_default()
+}
+
 impl Sealed for Vec<u8> {}
 
 impl Key for Vec<u8> {
@@ -39,15 +46,12 @@ impl Key for Vec<u8> {
 
     #[inline]
     fn unpack_from(bytes: &mut &[u8]) -> Option<Self> {
-        let mut key = Self::new();
-        loop {
-            let len = bytes.iter().take_while(|&&byte| byte != 0).count();
-            key.extend_from_slice(bytes.split_off(..len)?);
-            if take(bytes) != [0, 1] {
-                return Some(key);
-            }
+        let mut key = up_to_zero(bytes).to_vec();
+        while take(bytes) == [0, 1] {
             key.push(0);
+            key.extend_from_slice(up_to_zero(bytes));
         }
+        Some(key)
     }
 
     #[inline]
