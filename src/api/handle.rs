@@ -29,8 +29,8 @@ pub struct Handle {
     pub engine: Option<Arc<Engine>>,
     /// Its lock keeps a slow refresh from undoing a later one.
     follower: Mutex<Follower>,
-    /// By the name of its table, what takes the entries that expire there.
-    pub expiry_handlers: Mutex<BTreeMap<String, Weak<dyn Any + Send + Sync>>>,
+    /// By the id of their table, those that take the entries that expire there, oldest first.
+    pub expiry_handlers: Mutex<BTreeMap<u64, Vec<Weak<dyn Any + Send + Sync>>>>,
     /// The folder of a temporary database. It is last, since it is deleted when it is dropped.
     pub temporary: Option<TempDir>,
 }

@@ -1,8 +1,8 @@
 //! Handing expired entries over to the program.
 
 use std::any::Any;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
 
 use crate::{Db, Result, Transaction, Value};
 
@@ -16,23 +16,24 @@ pub struct Handler {
 }
 
 impl Handler {
-    /// A handler that all handles of the table `name` use, for as long as the result lives. The database
+    /// A handler that all handles of a table use, for as long as the result lives. The database
     /// must not own it, since it may own the database.
-    pub fn register(db: &Db, name: &str, take: Box<Take>) -> Arc<Self> {
+    pub fn register(db: &Db, table: u64, take: Box<Take>) -> Arc<Self> {
         let depth = AtomicUsize::new(0);
         let handler = Arc::new(Self { take, depth });
         let erased: Arc<dyn Any + Send + Sync> = handler.clone();
-        (db.0.expiry_handlers.lock()).insert(name.into(), Arc::downgrade(&erased));
+        let mut all = db.0.expiry_handlers.lock();
+        let own = all.entry(table).or_default();
+        own.retain(|it| it.strong_count() > 0);
+        own.push(Arc::downgrade(&erased));
         handler
     }
 
-    pub fn registered(db: &Db, name: &str) -> Option<Arc<Self>> {
-        db.0.expiry_handlers
-            .lock()
-            .get(name)?
-            .upgrade()?
-            .downcast()
-            .ok()
+    /// The newest that is alive.
+    pub fn registered(db: &Db, table: u64) -> Option<Arc<Self>> {
+        let newest =
+            (db.0.expiry_handlers.lock().get(&table)?.iter().rev()).find_map(Weak::upgrade);
+        newest?.downcast().ok()
     }
 
     pub fn is_running(&self) -> bool {

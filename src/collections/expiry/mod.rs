@@ -139,16 +139,16 @@ impl<K: Key, V: Codec> ExpiringTable<K, V> {
                 table.decode::<AfterDeadline<V>>(key, stored)?,
             )
         };
-        let name = self.tables.table.name();
+        let id = self.tables.table.info().id;
         Self {
-            handler: Some(Handler::register(&self.tables.db, name, Box::new(take))),
+            handler: Some(Handler::register(&self.tables.db, id, Box::new(take))),
             ..self.clone()
         }
     }
 
     fn handler(&self) -> Option<Arc<Handler>> {
         (self.handler.clone())
-            .or_else(|| Handler::registered(&self.tables.db, self.tables.table.name()))
+            .or_else(|| Handler::registered(&self.tables.db, self.tables.table.info().id))
     }
 
     /// The table of its entries, to watch or to compress. It still has those that have expired and are not

@@ -112,7 +112,10 @@ impl<K: Key, V: Codec> Within<'_, '_, ExpiringTable<K, V>> {
             };
             let is_live = own.deadline_in(key, &old)? > own.now();
             if !is_live && let Some(handler) = own.handler() {
+                // The handler comes first, as in a purge, so that this write prevails over its own.
+                tx.replace(table, key, None)?;
                 handler.hand_over(tx, key, old)?;
+                tx.replace(table, key, stored)?;
             }
             Ok(is_live)
         })

@@ -132,7 +132,7 @@ pub fn recover_from(
         .filter(|&(.., is_confirmed)| is_confirmed);
     let (mut catalog, last, log_end, value_files, _) = resumed.map_or_else(|| attempt(None), Ok)?;
     Ok(Recovered {
-        is_declared_anew: declare_collections(&mut catalog, known.catalog, options),
+        is_declared_anew: declare_collections(&mut catalog, known.catalog, options)?,
         catalog,
         manifest,
         file,

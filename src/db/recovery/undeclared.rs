@@ -5,7 +5,6 @@
 
 use std::ops::Bound::Unbounded;
 
-use crate::Result;
 use crate::db::Options;
 use crate::db::catalog::{Catalog, TableState};
 use crate::db::edit::Edit;
@@ -15,13 +14,19 @@ use crate::schema::index::{IndexInfo, IndexOn};
 use crate::schema::key::dynamic::KeyType;
 use crate::schema::table_info::{DEADLINES, ORDER};
 use crate::schema::value::ValueType;
+use crate::{Error, Result};
 
 /// Leaves no table undeclared, and says whether any was. Infos that `known` has are shared with it.
-pub fn declare_collections(catalog: &mut Catalog, known: &Catalog, options: &Options) -> bool {
+pub fn declare_collections(
+    catalog: &mut Catalog,
+    known: &Catalog,
+    options: &Options,
+) -> Result<bool> {
     let undeclared = || catalog.tables().filter(|table| table.info.is_undeclared);
     let plain = undeclared().map(|table| TableInfo::clone(&table.info));
     let collections = undeclared().filter_map(|table| collection_of(catalog, table));
-    let changes = Vec::from_iter(plain.chain(collections.flatten()).map(|info| {
+    let collections = collections.collect::<Result<Vec<_>>>()?;
+    let changes = Vec::from_iter(plain.chain(collections.into_iter().flatten()).map(|info| {
         let is_undeclared = false;
         SchemaChange::Alter(known.shared(TableInfo {
             is_undeclared,
@@ -29,11 +34,11 @@ pub fn declare_collections(catalog: &mut Catalog, known: &Catalog, options: &Opt
         }))
     }));
     catalog.apply(&Edit::of_schema(&changes), options);
-    !changes.is_empty()
+    Ok(!changes.is_empty())
 }
 
 /// What `order` and its owner declare, if it is the second table of a collection.
-fn collection_of(catalog: &Catalog, order: &TableState) -> Option<[TableInfo; 2]> {
+fn collection_of(catalog: &Catalog, order: &TableState) -> Option<Result<[TableInfo; 2]>> {
     let (name, index) = order.info.owner_and_index();
     let owner = catalog.named(name).filter(|it| it.info.is_undeclared)?;
     let KeyType::Tuple(parts) = &order.info.keys else {
@@ -62,8 +67,12 @@ fn collection_of(catalog: &Catalog, order: &TableState) -> Option<[TableInfo; 2]
         is_index: true,
         ..TableInfo::clone(&order.info)
     };
-    // Damage is for the reads that meet it to report.
-    (are_in_step(&declared, owner, order).unwrap_or(true)).then_some([declared, index])
+    match are_in_step(&declared, owner, order) {
+        Ok(false) => None,
+        // Damage is for the reads that meet it to report.
+        Ok(true) | Err(Error::Damaged { .. }) => Some(Ok([declared, index])),
+        Err(error) => Some(Err(error)),
+    }
 }
 
 /// A program's own tables may have such names too. These have as many keys, and agree on the first and the last.

@@ -142,7 +142,7 @@ fn append(key_type: &KeyType, piece: Piece<'_>, keys: &mut DerivedKeys) -> Resul
 }
 
 fn pack(key_type: &KeyType, piece: Piece<'_>, out: &mut Packed) -> Result<bool, CodecError> {
-    let is_null = *piece.0 == ValueType::Json && piece.1.trim_ascii() == NULL;
+    let is_null = *piece.0 == ValueType::Json && is_missing(key_type, piece.1.trim_ascii());
     match key_type {
         KeyType::Reverse(inner) => return pack_inverted(out, |out| pack(inner, piece, out)),
         KeyType::Option(inner) => {
@@ -166,6 +166,23 @@ fn pack(key_type: &KeyType, piece: Piece<'_>, out: &mut Packed) -> Result<bool, 
     })
 }
 
+/// Rows that came from CSV have an empty string for a blank cell.
+fn is_missing(key_type: &KeyType, json: &[u8]) -> bool {
+    match key_type {
+        KeyType::Reverse(inner) | KeyType::Option(inner) => is_missing(inner, json),
+        KeyType::Str | KeyType::Bytes => json == NULL,
+        _ => json == NULL || json == b"\"\"",
+    }
+}
+
+/// A fraction is rounded as usual. A whole number must be held exactly, and no number may overflow.
+fn is_held(typed: &str, float: f64) -> bool {
+    match typed.parse::<i128>() {
+        Ok(whole) => float as i128 == whole,
+        Err(_) => float.is_finite() || !typed.contains(|it: char| it.is_ascii_digit()),
+    }
+}
+
 fn pack_json(key_type: &KeyType, text: &str, out: &mut Packed) -> Option<()> {
     let string: Option<Cow<'_, str>> = match text.strip_prefix('"') {
         Some(rest) if rest.contains('\\') => {
@@ -181,8 +198,12 @@ fn pack_json(key_type: &KeyType, text: &str, out: &mut Packed) -> Option<()> {
             AnyValue::Str(string.as_deref()?)
         }
         KeyType::Bool => AnyValue::Bool(bare.parse().ok()?),
-        KeyType::F32 => AnyValue::F32(bare.parse().ok()?),
-        KeyType::F64 => AnyValue::F64(bare.parse().ok()?),
+        KeyType::F32 => AnyValue::F32(
+            bare.parse()
+                .ok()
+                .filter(|&it| is_held(bare, f64::from(it)))?,
+        ),
+        KeyType::F64 => AnyValue::F64(bare.parse().ok().filter(|&it| is_held(bare, it))?),
         _ => {
             // Some writers give every number a fraction.
             let whole = (bare.split_once('.')).filter(|it| it.1.bytes().all(|digit| digit == b'0'));

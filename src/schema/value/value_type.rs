@@ -105,10 +105,12 @@ impl ValueType {
         }
     }
 
-    /// Whether a table of one type opens as the other. Bytes state nothing, at the end of a tuple too.
+    /// Whether a table of one type opens as the other. Bytes state nothing, at the end of a tuple too. JSON is text,
+    /// and text may be JSON: each read or write then checks that it is.
     pub(crate) fn agrees_with(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Bytes, _) | (_, Self::Bytes) => true,
+            (Self::Str | Self::Json, Self::Str | Self::Json) => true,
             (Self::Tuple(own), Self::Tuple(other)) => (own.split_last().zip(other.split_last()))
                 .is_some_and(|(own, other)| own.1 == other.1 && own.0.agrees_with(other.0)),
             _ => self == other,

@@ -306,3 +306,31 @@ fn a_handler_may_renew_through_another_handle_and_misses_nothing() {
             .eq((0..=500).map(|key| (key, 1)))
     );
 }
+
+#[test]
+fn a_handler_outlives_a_later_one_and_a_renaming() {
+    let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
+    let (plain, handed) = (open::<u64>(&db, &clock), Arc::new(AtomicU64::new(0)));
+    let count = Arc::clone(&handed);
+    let _first = plain.on_expiry(move |_, _, value| {
+        count.fetch_add(value, Relaxed);
+        Ok(())
+    });
+    drop(plain.on_expiry(|_, _, _| Ok(())));
+    plain.insert(1, &5, time(0)).unwrap();
+    db.rename_table(plain.table().name(), "moved").unwrap();
+    let moved = ExpiringTable::<u32, u64>::open(&db, "moved").unwrap();
+    assert_eq!((moved.purge().unwrap(), handed.load(Relaxed)), (1, 5));
+}
+
+#[test]
+fn an_insert_prevails_over_the_handler_of_the_entry_that_it_replaces() {
+    let ((_folder, db), clock) = (churning(), Arc::new(AtomicU64::new(0)));
+    let (plain, again) = (open::<u64>(&db, &clock), open::<u64>(&db, &clock));
+    let leases = plain.on_expiry(move |tx, key, _| again.within(tx).insert(key, &0, time(9)));
+    (0..500).for_each(|key| leases.insert(key, &0, time(1)).unwrap());
+    clock.store(2, Relaxed);
+    db.transaction(|tx| leases.within(tx).insert(499, &7, time(9)))
+        .unwrap();
+    assert_eq!(leases.get(499).unwrap(), Some(7));
+}

@@ -188,3 +188,11 @@ fn a_definition_that_cannot_work_is_refused_before_any_row_comes() {
         Err(Error::NoSuchTable { .. })
     ));
 }
+
+#[test]
+fn a_float_index_refuses_a_number_that_it_would_change() {
+    let key = |number| derived::<(f32, u8)>(&["a"], &format!(r#"{{"a": {number}}}"#));
+    assert_eq!(key("0.1").unwrap(), [(0.1, 0)]);
+    assert_eq!(key("16777216").unwrap(), [(16_777_216.0, 0)]);
+    assert!(key("16777217").is_err() && key("1e39").is_err());
+}

@@ -18,8 +18,8 @@ pub struct Packer<'a> {
     /// How the cells are read. That is as the table's type says, if it has one.
     reading: Values,
     content: Content,
-    /// The first currency sign among the amounts.
-    unit: Option<char>,
+    /// The first currency sign among the heads, and among the rests.
+    units: [Option<char>; 2],
 }
 
 impl<'a> Packer<'a> {
@@ -51,7 +51,7 @@ impl<'a> Packer<'a> {
             settings,
             reading,
             content: outline.content,
-            unit: None,
+            units: [None; 2],
         })
     }
 
@@ -67,26 +67,43 @@ impl<'a> Packer<'a> {
             };
         }
         let locale = self.settings.locale;
-        let rest = (self.reading.parse_rest(row.value, locale)).map_err(|error| {
-            match self.reading.rest().is_some_and(crate::value::is_number) {
-                true => self.settings.with_mark_advice(error, row.value),
-                false => error,
-            }
+        let is_number = self.reading.rest().is_some_and(crate::value::is_number);
+        if is_number {
+            self.check_number(1, row.value)?;
+        }
+        let rest = self.reading.parse_rest(row.value, locale);
+        let rest = rest.map_err(|error| match is_number {
+            true => self.settings.with_mark_advice(error, row.value),
+            false => error,
         })?;
         let Some(head) = row.head else {
             return Ok(rest);
         };
-        if let Some(own) = number::unit_of(number::trimmed(head)) {
-            ensure!(
-                *self.unit.get_or_insert(own) == own,
-                "{} has another unit than the rows before it; give them all in one",
-                quoted(head)
-            );
-        }
+        self.check_number(0, head)?;
         let mut stored = (self.reading.parse_head(head, locale))
             .map_err(|error| self.with_advice(error, head))?;
         stored.extend_from_slice(&rest);
         Ok(stored.into())
+    }
+
+    /// Fails if a number of the head (`column` 0) or of the rest would be read as another than is meant.
+    fn check_number(&mut self, column: usize, cell: &[u8]) -> Result<()> {
+        let typed = number::trimmed(cell);
+        if let Some(own) = number::unit_of(typed) {
+            ensure!(
+                *self.units[column].get_or_insert(own) == own,
+                "{} has another unit than the rows before it; give them all in one",
+                quoted(cell)
+            );
+        }
+        let is_open =
+            self.outline.has_decimal_commas && self.settings.locale.decimal_mark.is_none();
+        ensure!(
+            !(is_open && number::could_be_thousands(typed)),
+            "the point in {} could mark decimals or thousands; pass --decimal-mark point or --decimal-mark comma",
+            quoted(cell)
+        );
+        Ok(())
     }
 
     /// Names the flag that would read a head, if there is one.

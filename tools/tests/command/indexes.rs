@@ -174,3 +174,24 @@ fn an_index_that_cannot_be_made_changes_nothing() {
     }
     assert_eq!(sandbox.ok("tables db"), before);
 }
+
+#[test]
+fn a_blank_cell_gives_an_index_no_number() {
+    let sandbox = Sandbox::new();
+    sandbox.import("db --value * --header", "name,age\nada,3\nbo,\n");
+    sandbox.ok("create-index db known --on age --key-type u8");
+    sandbox.ok("create-index db all --on age --key-type option(u8)");
+    assert_eq!(sandbox.ok("count db --index known"), "1\n");
+    assert_eq!(sandbox.ok("count db --index all"), "2\n");
+}
+
+#[test]
+fn an_export_names_the_indexes_that_it_leaves_out() {
+    let sandbox = pets();
+    let notes = sandbox.feed("export db", "").stderr;
+    assert!(notes.contains("\"by_age\""), "{notes}");
+
+    sandbox.import("sums --amount 2", "1,5\n");
+    sandbox.ok("create-index sums order --key-type i64");
+    assert!(sandbox.feed("export sums", "").stderr.contains("summed"));
+}

@@ -193,7 +193,8 @@ fn an_older_table_gets_a_type_only_if_every_value_fits() {
     sandbox.ok("delete db 27");
     assert_eq!(sandbox.ok("set-value-type db json"), "ok\n");
     sandbox.fails("put db 27 word", 1, "no json value");
-    sandbox.fails("set-value-type db str", 1, "converts none");
+    sandbox.fails("set-value-type db i64", 1, "converts none");
+    sandbox.ok("set-value-type db str");
     sandbox.ok("set-value-type db bytes");
     sandbox.ok("put db 27 word");
 }
@@ -236,7 +237,7 @@ fn every_value_type_comes_back_from_an_export() {
     );
     assert_eq!(
         sandbox.ok("export db --table t7"),
-        "{\"key\":1,\"value\":-1.500,\"value_type\":\"decimal(3)\"}\n"
+        "{\"key\":1,\"value\":-1.500,\"table_value_type\":\"decimal(3)\"}\n"
     );
 }
 
@@ -281,4 +282,49 @@ fn durations_and_options_are_keys() {
     for store in ["csv", "json"] {
         assert_eq!(sandbox.ok(&format!("scan {store}")), "null,2\t\n7,1\t\n");
     }
+}
+
+#[test]
+fn any_row_of_an_export_of_json_imports_as_it_was() {
+    let sandbox = Sandbox::new();
+    for (key, value) in [r#"{"n":1}"#, "7", r#""7""#, r#""[7]""#].iter().enumerate() {
+        sandbox.ok(&format!("put db {key} {value} --value-type json"));
+    }
+    let (before, export) = (sandbox.ok("scan db"), sandbox.ok("export db"));
+    for row in export.lines() {
+        sandbox.import("db", row);
+    }
+    assert_eq!(sandbox.ok("scan db"), before);
+
+    // No export of JSON wrote these, though the last is how one of bytes has a row.
+    let rows = r#"{"key":1,"value":"123"}
+                  {"key":2,"value":"hi"}
+                  {"key":3,"value":5}
+                  {"key":4,"value":"{\"n\":1}"}"#;
+    sandbox.import("own --value-type json", rows);
+    assert_eq!(
+        sandbox.ok("scan own"),
+        "1\t\"123\"\n2\t\"hi\"\n3\t5\n4\t{\"n\":1}\n"
+    );
+}
+
+#[test]
+fn a_member_called_value_type_is_the_user_s() {
+    let sandbox = Sandbox::new();
+    sandbox.import("db", r#"{"key":"a","value":"1.10","value_type":"f64"}"#);
+    assert_eq!(sandbox.ok("scan db"), "a\t1.10\n");
+}
+
+#[test]
+fn numbers_in_values_and_amounts_have_one_unit_and_a_known_mark() {
+    let sandbox = Sandbox::new();
+    sandbox.write("units.csv", "1,$5\n2,€6\n");
+    sandbox.write("points.csv", "1;1.500\n2;2.250\n");
+    for flags in ["--value-type decimal(2)", "--amount 2 --amount-decimals 2"] {
+        let units = format!("import db units.csv {flags} --decimal-mark point");
+        sandbox.fails(&units, 1, "another unit");
+        sandbox.fails(&format!("import db points.csv {flags}"), 1, "thousands");
+    }
+    sandbox.ok("import db points.csv --value-type f64 --decimal-mark comma");
+    assert_eq!(sandbox.ok("get db 1"), "1500\n");
 }

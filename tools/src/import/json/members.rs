@@ -19,8 +19,8 @@ use crate::text::{grouped, quoted};
 pub const BASE64_SUFFIX: &str = "_base64";
 /// The member of the first row that states the table's key type.
 pub const KEY_TYPE: &str = "key_type";
-/// The member of the first row that states its value type.
-pub const VALUE_TYPE: &str = "value_type";
+/// The member of the first row that states its value type. If the values are JSON, every row has it.
+pub const VALUE_TYPE: &str = "table_value_type";
 /// The member of the first row that states its kind.
 pub const TABLE_KIND: &str = "table_kind";
 

@@ -71,14 +71,14 @@ pub fn layout(
         Format::Json
     };
     let mut outline = Outline::new(format, settings)?;
-    let (mut choice, mut unread, mut is_export) = (None, Vec::new(), false);
+    let (mut choice, mut unread) = (None, Vec::new());
     let scanner = Scanner::new(settings.lines(text.pass("sampling", 0)?)?);
     shape.rows(scanner, &mut |line, row| {
         let on_line = || format!("line {line}");
         let (members, stated) = parse(row).with_context(on_line)?;
         // The rows of an object of pairs only look like those of an export.
         let may_be_export = shape != Shape::Pairs;
-        is_export = settle_values(&members, &stated, may_be_export, &mut outline, settings)
+        settle_values(&members, &stated, may_be_export, &mut outline, settings)
             .with_context(on_line)?;
         let made = choose(&members, stated.key_type, &mut outline, settings, notes);
         let made = choice.insert(made.with_context(on_line)?);
@@ -97,7 +97,7 @@ pub fn layout(
     let notation = key_type.cloned().map(Notation::new);
     let parts = notation.iter().flat_map(Notation::parts);
     let json = Json {
-        keeps_json: !is_export && outline.values.rest() == Some(&ValueType::Json),
+        keeps_json: outline.values.rest() == Some(&ValueType::Json),
         are_options: (parts.map(|it| matches!(part::ascending(it), KeyType::Option(_)))).collect(),
         settings: settings.clone(),
         is_value_open: has_no_value && outline.values.rest().is_some(),
@@ -115,22 +115,21 @@ fn parse(row: &[u8]) -> Result<(Members<'_>, Stated)> {
     Ok((members, stated))
 }
 
-/// Takes up what the first row states of the values, unless the flags overrule it. Says whether the
-/// file is an export.
+/// Takes up what the first row states of the values, unless the flags overrule it.
 fn settle_values(
     first: &Members,
     stated: &Stated,
     may_be_export: bool,
     outline: &mut Outline,
     settings: &Settings,
-) -> Result<bool> {
+) -> Result<()> {
     outline.values = settings.values(stated.kind.clone())?;
     let is_read_whole = settings.value.as_deref().is_none_or(|it| it == "value");
     let Some(exported) = stated
         .exported(first)?
         .filter(|_| may_be_export && is_read_whole)
     else {
-        return Ok(false);
+        return Ok(());
     };
     if !outline.has_value_type
         && settings.amount_decimals.is_none()
@@ -138,7 +137,7 @@ fn settle_values(
     {
         (outline.values, outline.has_value_type) = (exported, true);
     }
-    Ok(true)
+    Ok(())
 }
 
 fn choose(
@@ -173,11 +172,18 @@ fn choose(
 }
 
 impl Json {
-    fn value_of<'r>(&self, member: &Member<'r>) -> Result<Cow<'r, [u8]>> {
-        match self.keeps_json && !member.is_base64() {
-            true => Ok(member.json()),
-            false => member.bytes(),
-        }
+    /// An export has JSON within a string. Its rows say so, unless its table had no value type.
+    fn value_of<'r>(&self, member: &Member<'r>, stated: &Stated) -> Result<Cow<'r, [u8]>> {
+        let bytes = member.bytes()?;
+        let is_document = || {
+            matches!(bytes.trim_ascii_start(), [b'{' | b'[', ..])
+                && ValueType::Json.check(&bytes).is_ok()
+        };
+        let is_spelled = !self.keeps_json
+            || member.is_base64()
+            || (member.name == "value" && member.is_string())
+                && (stated.value_type.is_some() || is_document());
+        Ok(if is_spelled { bytes } else { member.json() })
     }
 
     fn read(&mut self, line: u64, row: &[u8], visit: &mut Visit) -> Result<()> {
@@ -185,7 +191,7 @@ impl Json {
             return Ok(());
         };
         let on_line = || format!("line {line}");
-        let (members, ..) = parse(row).with_context(on_line)?;
+        let (members, stated) = parse(row).with_context(on_line)?;
         let names = members.names();
         let mut is_read = vec![false; names.len()];
         let mut find = |column: &Column| {
@@ -208,13 +214,15 @@ impl Json {
             Value::Whole => Ok(one_line(row)),
             Value::Of(pick) => find(&pick.column)
                 .map_err(|error| anyhow!("{error:#}; --value '*' keeps each row as it is"))
-                .and_then(|member| self.value_of(&member)),
+                .and_then(|member| self.value_of(&member, &stated)),
             Value::Empty => {
                 let named = names.iter().position(|&name| name == "value");
                 let spare = named.or(is_read.iter().position(|&is_read| !is_read));
                 let spare = spare.filter(|_| self.is_value_open);
                 spare.inspect(|&at| is_read[at] = true);
-                spare.map_or(Ok(Default::default()), |at| self.value_of(&members.0[at]))
+                spare.map_or(Ok(Default::default()), |at| {
+                    self.value_of(&members.0[at], &stated)
+                })
             }
         };
         for at in (0..names.len()).filter(|&at| !is_read[at]) {

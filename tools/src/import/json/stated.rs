@@ -10,7 +10,7 @@ use crate::value::{Kind, Values};
 pub struct Stated {
     pub key_type: Option<KeyType>,
     pub kind: Option<Kind>,
-    value_type: Option<ValueType>,
+    pub value_type: Option<ValueType>,
 }
 
 impl Stated {

@@ -2,6 +2,7 @@
 //!
 //! Bytes that are not UTF-8 go into `key_base64` or `value_base64`. The first object states the key
 //! type unless it is u64, the table's kind unless it is plain, and the value type if the table has one.
+//! Every object states a value type of JSON, since a string might otherwise be the value itself.
 
 use std::io::Write;
 
@@ -33,10 +34,15 @@ pub fn write(
         (*kind != Kind::Plain).then(|| format!(",\"{TABLE_KIND}\":\"{kind}\"")),
         (*value_type != kind.least_type()).then(|| format!(",\"{VALUE_TYPE}\":\"{value_type}\"")),
     ];
-    let mut unstated = String::from_iter(stated.into_iter().flatten());
-    let objects = entries.map(|entry| object(table, &entry?, &std::mem::take(&mut unstated)));
+    let is_json = table.values.rest() == Some(&ValueType::Json);
+    let in_every_row = stated[2].clone().filter(|_| is_json).unwrap_or_default();
+    let mut unstated = Some(String::from_iter(stated.into_iter().flatten()));
+    let objects = entries.map(|entry| {
+        let stated = unstated.take();
+        object(table, &entry?, stated.as_ref().unwrap_or(&in_every_row))
+    });
     let mut notes = write_rows(file, objects, is_array)?;
-    if !unstated.is_empty() {
+    if unstated.is_some_and(|it| !it.is_empty()) {
         notes.push("the table is empty, so the file does not state its types or kind".into());
     }
     Ok(notes)

@@ -102,6 +102,16 @@ pub fn run(args: Args) -> Result<()> {
             })
         },
     )?;
+    let own = table.values.kind().companion();
+    if own.is_some() && table.view.info().is_summed {
+        notes.push("the file does not state that this sorted set is summed too".into());
+    }
+    let indexes = table.view.info().indexes.iter().map(|index| &index.name);
+    notes.extend((indexes.filter(|&name| Some(&**name) != own)).map(|name| {
+        format!(
+            "the file does not state the index {name:?}; after an import, make it with create-index"
+        )
+    }));
     notes
         .iter()
         .for_each(|note| exit::note(printable(&format!("note: {note}"))));
