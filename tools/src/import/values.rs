@@ -79,9 +79,9 @@ impl<'a> Packer<'a> {
         let Some(head) = row.head else {
             return Ok(rest);
         };
-        self.check_number(0, head)?;
         let mut stored = (self.reading.parse_head(head, locale))
             .map_err(|error| self.with_advice(error, head))?;
+        self.check_number(0, head)?;
         stored.extend_from_slice(&rest);
         Ok(stored.into())
     }
@@ -96,8 +96,9 @@ impl<'a> Packer<'a> {
                 quoted(cell)
             );
         }
-        let is_open =
-            self.outline.has_decimal_commas && self.settings.locale.decimal_mark.is_none();
+        let is_open = self.outline.has_decimal_commas
+            && self.settings.locale.decimal_mark.is_none()
+            && self.settings.amount_decimals != Some(3);
         ensure!(
             !(is_open && number::could_be_thousands(typed)),
             "the point in {} could mark decimals or thousands; pass --decimal-mark point or --decimal-mark comma",

@@ -78,8 +78,7 @@ fn a_summed_table_takes_and_shows_amounts_as_numbers() {
     );
     sandbox.fails("put db 2 two", 1, "AMOUNT,TEXT");
     assert_eq!(sandbox.ok("sum db 0 103"), "200\n");
-    let first =
-        r#"{"key":101,"value":"ann","amount":500,"table_kind":"summed","value_type":"(i64, str)"}"#;
+    let first = r#"{"key":101,"value":"ann","amount":500,"table_kind":"summed","table_value_type":"(i64, str)"}"#;
     assert_eq!(sandbox.ok("export db").lines().next(), Some(first));
     assert_comes_back(&sandbox, "default", "jsonl");
     let table = Db::open(sandbox.path("db"))

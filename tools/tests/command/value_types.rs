@@ -311,7 +311,10 @@ fn any_row_of_an_export_of_json_imports_as_it_was() {
 #[test]
 fn a_member_called_value_type_is_the_user_s() {
     let sandbox = Sandbox::new();
-    sandbox.import("db", r#"{"key":"a","value":"1.10","value_type":"f64"}"#);
+    sandbox.import(
+        "db --format jsonl",
+        r#"{"key":"a","value":"1.10","value_type":"f64"}"#,
+    );
     assert_eq!(sandbox.ok("scan db"), "a\t1.10\n");
 }
 
