@@ -20,6 +20,10 @@ use crate::{Error, Result};
 /// About what an entry takes in a part, beside its key and value.
 const STORED_OVERHEAD: usize = 8;
 
+/// Sizes are estimates. So a compaction that fails is planned again for an eighth less room, until so many have in a row.
+const ROOM_STEPS: u64 = 8;
+const MOST_FAILURES: u64 = 3;
+
 impl Engine {
     /// Lends the reserve to `work`, which [frees](Self::hold_back) as much of it as it may use.
     pub(super) fn borrowing<T>(
@@ -142,8 +146,8 @@ impl Engine {
 
     /// Does those compactions in one table that free space, if this thread has the reserve. Says whether there were any.
     pub(super) fn rewrite_dead(&self, state: &mut Guard<'_>, id: u64, effort: Effort) -> bool {
-        let mut progressed = false;
-        while state.space.is_lent_here() {
+        let (mut progressed, mut failures) = (false, 0);
+        while state.space.is_lent_here() && failures < MOST_FAILURES {
             // Each manifest lists all tables, so one is written only when a compaction may need its room.
             let most = (state.catalog.table(id)).map_or(
                 0,
@@ -165,14 +169,14 @@ impl Engine {
                 let rearranged = state.scheduler.counters(id).map(|it| it.rearrangements);
                 (rearranged, state.space.merges_ruled_out)
             };
-            let (before, aim) = (progress(state), Aim::Space(self.room(), effort));
+            let (before, room) = (progress(state), self.room());
+            let aim = Aim::Space(room - room / ROOM_STEPS * failures, effort);
             let compaction = state.claim_runs(id, Purpose::Compaction, aim);
-            if !compaction.is_some_and(|compaction| self.run(state, compaction))
-                || progress(state) == before
-            {
-                break;
+            match compaction.map(|compaction| self.run(state, compaction)) {
+                Some(false) => failures += 1,
+                Some(true) if progress(state) != before => (progressed, failures) = (true, 0),
+                _ => break,
             }
-            progressed = true;
         }
         progressed
     }

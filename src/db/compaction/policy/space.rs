@@ -102,7 +102,7 @@ impl Room<'_> {
             ..rewrite(shape, oldest, at)
         };
 
-        let (mut pieces, mut largest) = (Vec::new(), 0.0_f64);
+        let (mut pieces, mut largest, mut begun) = (Vec::new(), 0.0_f64, 0.0);
         for (run, part) in (shape.runs.iter().enumerate())
             .flat_map(|(run, own)| own.parts.iter().map(move |part| (run, part)))
         {
@@ -115,17 +115,21 @@ impl Room<'_> {
                 pieces.push((&piece.key, piece.bytes as f64 * kept, run < oldest));
                 largest = largest.max(self.cost(part));
             }
+            // A piece that begins before the zone may lie almost wholly within it.
+            let after = merge.after.as_ref().filter(|after| part.last > **after);
+            let before = after.and_then(|after| part.pieces.iter().rfind(|it| it.key <= *after));
+            begun += before.map_or(0.0, |piece| piece.bytes as f64 * kept);
         }
         pieces.sort_by_key(|piece| piece.0);
         // Taking the whole zone deletes its part, and needs no room for writing that again. Where
         // neither way seems to fit, it is the one that does no harm if it fails.
-        let fits = pieces.iter().map(|piece| piece.1).sum::<f64>() <= self.bytes;
+        let fits = begun + pieces.iter().map(|piece| piece.1).sum::<f64>() <= self.bytes;
         let (part, budget) = (parts[at].id, self.bytes - largest);
         let chosen = Chosen { part, frees, fits };
         if fits || budget < LEAST_ROOM * self.bytes {
             return Some((merge, chosen));
         }
-        let (mut written, mut takes_newer) = (0.0, false);
+        let (mut written, mut takes_newer) = (begun, false);
         for (key, bytes, is_newer) in pieces {
             // A cut at the end of a part would neither leave it smaller nor be sure to take anything newer.
             if written + bytes > budget && (takes_newer || is_newer) && *key < parts[at].last {
