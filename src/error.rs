@@ -226,6 +226,26 @@ pub enum Error {
         /// For how long it has been idle, at least.
         idle: Duration,
     },
+    /// The [feed](crate::feed) was asked for commits that the store no longer [keeps](crate::Db::keep_changes).
+    #[error(
+        "the commits after {since} are no longer kept, only those after {oldest}: start from a new copy of the store, \
+         and let it keep more changes"
+    )]
+    #[non_exhaustive]
+    ChangesGone {
+        /// The last commit that the reader has.
+        since: u64,
+        /// The earliest commit from which a feed can start.
+        oldest: u64,
+    },
+    /// A commit of a [feed](crate::feed), or an [incremental backup](crate::Db::backup_incremental), does not fit the store that
+    /// it was meant for. Nothing of it was written.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    FeedMismatch {
+        /// Why not, and what to do.
+        reason: String,
+    },
     /// The handle was made before a `fork`, and this process is the child.
     #[error("the database was opened before a fork: the child must drop it and open it again")]
     Forked,

@@ -73,6 +73,7 @@
 //! | The exact sum of a range | [`Db::summed_table`] |
 //! | The median of a range, or a sample | [`Slice`] |
 //! | Hearing of commits | [`Table::watch`] |
+//! | Keeping a copy up to date | [`feed`], [`Db::backup_incremental`] |
 //! | Types that are known only at run time | [`raw`] |
 //!
 //! # Durability
@@ -114,7 +115,7 @@ pub use api::{
     Snapshot, Stats, Table, TableStats, Transaction, Values, View, WrittenFor,
 };
 pub use api::{Encodes, IndexKeys, Untyped, Updated, ValueFormat};
-pub use api::{raw, watch};
+pub use api::{feed, raw, watch};
 pub use db::inspect::Damage;
 pub use db::inspect::Doubt;
 pub use db::inspect::DoubtfulRange;

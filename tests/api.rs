@@ -171,8 +171,8 @@ fn upkeep() -> Outcome {
         db.sync(),
         db.flush(),
         db.settle(),
-        db.refresh(),
-        db.backup(&backup),
+        db.refresh().map(drop),
+        db.backup(&backup).map(drop),
     ]
     .into_iter()
     .collect::<Result<(), _>>()?;

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 import sys
 from collections.abc import Callable, Mapping
@@ -53,7 +54,8 @@ class Programs:
         self._built: dict[str, Path | Failure | Lacking] = {}
         self._builders: dict[str, Callable[[], Path]] = {
             "rankstore": self._command,
-            "collections": self._collections,
+            "collections": lambda: self._bench("collections"),
+            "feed": lambda: self._bench("feed"),
             "sqlite": self._sqlite,
             "python": self._python,
             "pgm.so": self._plugin,
@@ -62,7 +64,7 @@ class Programs:
 
     def resolve(self, command: str) -> tuple[list[str | Path], dict[str, str]]:
         """The words and the variables to run, for a command as the manual shows it."""
-        command = command.replace("cargo bench --bench collections --", "collections")
+        command = re.sub(r"cargo bench --bench (\w+) --", r"\1", command)
         words = command.replace(SQLITE_RACE, "sqlite").split()
         variables = {}
         while "=" in words[0]:
@@ -117,8 +119,8 @@ class Programs:
             built.unlink()
         return copy
 
-    def _collections(self) -> Path:
-        return self._cargo("collections", "bench -p rankstore --bench collections --no-run")
+    def _bench(self, name: str) -> Path:
+        return self._cargo(name, f"bench -p rankstore --bench {name} --no-run")
 
     def _sqlite(self) -> Path:
         return self._cargo("rankstore-sqlite-race", f"build --release {SQLITE_MANIFEST}")

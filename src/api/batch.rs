@@ -183,16 +183,14 @@ impl Batch {
     }
 
     /// Commits the writes. If any was refused, as for a key that is too long or a value of
-    /// another type, this says so and commits none.
-    pub fn commit(mut self) -> Result<()> {
+    /// another type, this says so and commits none. Returns the commit's number, or that of the last one if it has no writes.
+    pub fn commit(mut self) -> Result<u64> {
         self.refusal.take().map_or(Ok(()), Err)?;
         let writer = self.handle.writer()?;
         if self.are_tables_plain(&self.handle.current.published().catalog)?
             && self.deferred.is_empty()
         {
-            return Staging::begin(writer, self.writes)
-                .commit(self.durability)
-                .map(drop);
+            return Staging::begin(writer, self.writes).commit(self.durability);
         }
         let mut tx = Transaction::begin(&self.handle, writer);
         tx.set_durability(self.durability);

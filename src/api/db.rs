@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use super::handle::Handle;
 use super::opening::Wanted;
+use super::polling::poll;
 use super::{Batch, Snapshot, Stats, Table, Transaction, Untyped, ValueFormat};
 use crate::db::Options;
-use crate::db::feed::backup::{back_up, link_up};
 use crate::db::write::lock::Tenure;
 use crate::schema::key::KeyBytes;
 use crate::schema::value::Codec;
@@ -219,33 +219,34 @@ impl Db {
         self.0.engine()?.settle()
     }
 
-    /// Writes a durable, compacted copy of the present state to a missing or empty folder. Reads
-    /// and writes go on meanwhile.
-    pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
-        back_up(
-            &self.0.catalog()?,
-            self.0.home(),
-            &self.0.options.folder(path.as_ref())?,
-            &self.0.options,
-        )
-    }
-
-    /// Makes a durable copy of the present state in a missing or empty folder, by hard links to the
-    /// parts. It writes only what is in the memtables, and any part that cannot be linked, as on
-    /// another file system. Reads and writes go on meanwhile.
-    ///
-    /// The copy is a database of its own, and writes to either leave the other as it is. But damage to
-    /// a linked file hits both, so it is no substitute for a [`backup`](Self::backup).
-    pub fn checkpoint(&self, path: impl AsRef<Path>) -> Result<()> {
-        let copy = self.0.options.folder(path.as_ref())?;
-        link_up(&self.0.catalog()?, self.0.home(), &copy, &self.0.options)
-    }
-
     /// Lets a [read-only](Options::read_only) database and its tables catch up with the writer,
     /// at the price of what is new. If another database has taken the folder's place, it follows that
-    /// one. A writer is always up to date.
-    pub fn refresh(&self) -> Result<()> {
+    /// one. Says whether anything has changed. A writer is always up to date.
+    pub fn refresh(&self) -> Result<bool> {
         self.0.refresh()
+    }
+
+    /// The number of the last commit that reads see. Each commit has the next, across reopenings too. A new store has 0.
+    pub fn last_commit(&self) -> u64 {
+        self.0.current.moment().commit
+    }
+
+    /// Waits until reads see the commit `number`, and says whether they do within `timeout`. A read-only database
+    /// [refreshes](Self::refresh) itself meanwhile, at least every 10 ms.
+    ///
+    /// Ask for one more than [`last_commit`](Self::last_commit) to wait for the next. In a copy, ask for the number that
+    /// a commit had in its source, to read that write.
+    pub fn wait_for_commit(&self, number: u64, timeout: Duration) -> Result<bool> {
+        let has_it = || self.last_commit() >= number;
+        let look = || {
+            let looked = if has_it() {
+                Ok(false)
+            } else {
+                self.0.ensure_open().and_then(|()| self.refresh())
+            };
+            (has_it().then_some(Ok(true))).or(looked.err().map(Err))
+        };
+        poll(timeout, look).unwrap_or(Ok(false))
     }
 
     /// Reports levels, dead entries, indexes, write amplification and stalls. It loads every index.

@@ -14,11 +14,15 @@ use crate::db::binding::Binding;
 use crate::db::catalog::Catalog;
 use crate::db::current::Current;
 use crate::db::engine::Engine;
+use crate::db::feed::following;
+use crate::db::feed::watchers::{Ending, Inbox, Watchers};
+use crate::db::recovery::folder::hold;
 use crate::db::recovery::follow::Follower;
 use crate::db::write::lock::Tenure;
 use crate::db::write::writer::Writer;
 use crate::db::write::{Rows, Work};
-use crate::version::action::ByteBounds;
+use crate::schema::TableInfo;
+use crate::version::action::{ByteBounds, OwnedBounds};
 use crate::{Error, Result, Value};
 
 pub struct Handle {
@@ -29,6 +33,7 @@ pub struct Handle {
     pub engine: Option<Arc<Engine>>,
     /// Its lock keeps a slow refresh from undoing a later one.
     follower: Mutex<Follower>,
+    watchers: Arc<Watchers>,
     /// By the id of their table, those that take the entries that expire there, oldest first.
     pub expiry_handlers: Mutex<BTreeMap<u64, Vec<Weak<dyn Any + Send + Sync>>>>,
     /// The folder of a temporary database. It is last, since it is deleted when it is dropped.
@@ -51,6 +56,8 @@ impl Handle {
             current,
             folder,
             options,
+            watchers: (engine.as_ref())
+                .map_or_else(Arc::default, |engine| Arc::clone(&engine.watchers)),
             engine,
             follower: Mutex::new(follower),
             expiry_handlers: Mutex::default(),
@@ -108,18 +115,51 @@ impl Handle {
         }
         let mut work = Work::begin(writer);
         let count = work.remove_range(table, bounds, are_keys)?;
-        work.commit(self.options.durability).map(|()| count)
+        work.commit(self.options.durability).map(|_| count)
     }
 
-    pub fn refresh(&self) -> Result<()> {
+    pub fn refresh(&self) -> Result<bool> {
         if self.engine.is_some() {
-            return self.engine().map(drop);
+            return self.engine().map(|_| false);
         }
-        let mut follower = match self.folder.ensure_not_forked() {
-            Ok(()) => self.follower.lock(),
-            Err(forked) => self.follower.try_lock().ok_or(forked)?,
-        };
-        follower.catch_up(&self.folder, &self.options, &self.current)
+        let (folder, options, current) = (&self.folder, &self.options, &*self.current);
+        match folder.ensure_not_forked() {
+            Ok(()) => following::refresh(
+                &mut self.follower.lock(),
+                (folder, options),
+                current,
+                &self.watchers,
+            ),
+            // The watchers are the parent's.
+            Err(forked) => {
+                (self.follower.try_lock().ok_or(forked)?).catch_up(folder, options, current)
+            }
+        }
+    }
+
+    /// Adds a watcher of a range of one table.
+    pub fn watch(&self, table: &TableInfo, range: OwnedBounds, capacity: usize) -> Result<Inbox> {
+        self.folder.ensure_not_forked()?;
+        let inbox = self.watchers.add(table, range, capacity)?;
+        // A commit or a refresh that takes its lock later sees the watcher.
+        drop(self.follower.lock());
+        self.ensure_open().map(|()| inbox)
+    }
+
+    /// Fails if it was open for writing, and has been closed.
+    pub fn ensure_open(&self) -> Result<()> {
+        match self.engine {
+            Some(_) => self.engine()?.ensure_open(),
+            None => Ok(()),
+        }
+    }
+
+    /// The folder that the store is in now, whatever becomes of its path.
+    pub fn held_folder(&self) -> Result<Folder> {
+        match &self.engine {
+            Some(engine) => Ok(engine.folder.for_reading()),
+            None => hold(&self.folder),
+        }
     }
 
     /// The length of the log, as a read-only handle last read it.
@@ -139,6 +179,9 @@ impl Handle {
     }
 
     pub fn close(&self) -> Result<()> {
+        if self.engine.is_none() && self.folder.ensure_not_forked().is_ok() {
+            self.watchers.end_all(&Ending::Closed);
+        }
         self.engine.as_ref().map_or(Ok(()), |engine| engine.close())
     }
 }

@@ -2,8 +2,10 @@
 //! layers below.
 
 mod batch;
+mod copies;
 mod cursor;
 mod db;
+pub mod feed;
 mod format;
 mod handle;
 mod index;
@@ -11,6 +13,7 @@ mod iter;
 mod loader;
 mod moment;
 mod opening;
+mod polling;
 pub mod raw;
 mod retain;
 mod row;

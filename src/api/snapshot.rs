@@ -52,6 +52,11 @@ impl Snapshot {
         self.reader(binding.into()).map(View::new)
     }
 
+    /// The number of the last commit that it has.
+    pub fn commit(&self) -> u64 {
+        self.moment.commit
+    }
+
     /// All tables that there were, by name.
     pub fn tables(&self) -> Vec<TableInfo> {
         self.moment.published.catalog.infos()

@@ -74,8 +74,8 @@ impl Transaction<'_> {
         work
     }
 
-    /// Makes all its writes take effect.
-    pub fn commit(mut self) -> Result<()> {
+    /// Makes all its writes take effect. Returns the commit's number, or that of the last one if it has written nothing.
+    pub fn commit(mut self) -> Result<u64> {
         self.work();
         self.work.into_inner().commit(self.durability)
     }

@@ -1,31 +1,39 @@
 //! Hearing of commits as they are made. [`Table::watch`] starts it.
 
-use std::borrow::Borrow;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Bound;
 use std::sync::mpsc::RecvTimeoutError;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use rankstore_storage::codec::Fields;
 
+use super::handle::Handle;
+use super::polling::poll;
 use super::{Table, ValueFormat};
-use crate::db::feed::watchers::{Excerpt, Inbox, Message};
+use crate::db::feed::entries::Entries;
+pub use crate::db::feed::watchers::Ending;
+use crate::db::feed::watchers::{Inbox, Message, Told, touches};
 use crate::db::op::Write;
 use crate::schema::key::dynamic::decoded;
 use crate::schema::key::range::{KeyRange, borrowed, of_prefix};
-use crate::schema::key::{Packable, Turned};
-use crate::version::Layer;
-use crate::version::action::{Action, ByteBounds};
-use crate::version::any::typed;
+use crate::schema::key::{Packed, Turned};
+use crate::version::action::{Action, ByteBounds, OwnedBounds, borrow_bounds};
 use crate::{Error, Key, Prefix, Result, Value};
 
 /// The commits that touch a range of one table, in their order. As an iterator it waits for each.
 ///
 /// It ends when the table is dropped or renamed, or the database closes, which it does not put off. In a
-/// forked child it has ended.
+/// forked child it has ended. [`ending`](Self::ending) then says why.
 #[must_use = "dropping it ends the subscription"]
-pub struct Watcher<K: Key>(Inbox, PhantomData<fn() -> K>);
+pub struct Watcher<K: Key> {
+    inbox: Inbox,
+    /// The database, if it is read-only.
+    follows: Option<Weak<Handle>>,
+    ending: Option<Ending>,
+    keys: PhantomData<fn() -> K>,
+}
 
 /// What a [`Watcher`] is told.
 #[derive(Debug)]
@@ -33,8 +41,8 @@ pub struct Watcher<K: Key>(Inbox, PhantomData<fn() -> K>);
 pub enum Notice<K: Key> {
     /// A commit has been made. Readers see it, and it may not be synced yet.
     Commit(Changes<K>),
-    /// Its queue was full, and commits are missing here. A read from now on sees all of those, and
-    /// perhaps some that are still to be told.
+    /// Commits are missing here. A [snapshot](crate::Db::snapshot) from now on has all of those, and perhaps some that
+    /// are still to be told. Skip the commits up to [its number](crate::Snapshot::commit).
     FellBehind,
 }
 
@@ -54,18 +62,40 @@ pub enum Change<K> {
 /// Those of a bulk load, or of a commit that is larger than a memtable, come in key order and are read
 /// from its files, whose disk space is held until this is dropped.
 pub struct Changes<K: Key> {
-    excerpt: Excerpt,
-    keys: PhantomData<fn() -> K>,
+    told: Arc<Told>,
+    range: Arc<OwnedBounds>,
     /// How many bytes of its writes have been read.
     read: usize,
+    /// What is left of its run, once that has been begun.
+    entries: Option<Option<Entries>>,
+    keys: PhantomData<fn() -> K>,
+}
+
+impl<K: Key> Change<K> {
+    pub(super) fn of(action: Action<'_>, key_width: Option<usize>) -> Result<Self> {
+        let key = |key: &[u8]| decoded::<K>(Turned::new(key, key_width).bytes());
+        let bound = |bound: Bound<&[u8]>| match bound {
+            Bound::Included(at) => key(at).map(Bound::Included),
+            Bound::Excluded(at) => key(at).map(Bound::Excluded),
+            Bound::Unbounded => Ok(Bound::Unbounded),
+        };
+        Ok(match action {
+            Action::Put(at, value) => Self::Insert(key(at)?, value.into()),
+            Action::Delete(at) => Self::Remove(key(at)?),
+            Action::Remove((start, end)) => Self::RemoveRange(bound(start)?, bound(end)?),
+        })
+    }
 }
 
 impl<K: Key, V: ValueFormat> Table<K, V> {
     /// Subscribes to the commits that touch `range`, from now on.
     ///
-    /// Up to `capacity` of them wait in memory. No writer is held up by a watcher that is slower than
-    /// that: the watcher is told that it [fell behind](Notice::FellBehind). Each write to the table is
-    /// compared with each of its watchers' ranges. Only the process that writes can watch.
+    /// Up to `capacity` of them wait for it. A commit is held once, however many watchers wait, and all of a database's
+    /// take at most 64 MiB beside the newest. No writer is held up by a watcher that is slower than that: the watcher is told that
+    /// it [fell behind](Notice::FellBehind). A write costs little more for the watchers of other keys.
+    ///
+    /// In a read-only process, a watcher that waits [refreshes](crate::Db::refresh) the database, at least every 10 ms. It falls
+    /// behind over commits that the writer has not [kept](crate::Db::keep_changes): large ones, and any that it has flushed meanwhile.
     ///
     /// ```
     /// use rankstore::watch::{Change, Notice};
@@ -97,14 +127,18 @@ impl<K: Key, V: ValueFormat> Table<K, V> {
         if capacity == 0 {
             return Err(Error::invalid("a watcher needs room for 1 commit or more"));
         }
-        let engine = self.handle.engine()?;
         let range = <[_; 2]>::from(bounds).map(|bound| bound.map(Vec::from));
         loop {
             let info = self.present_info()?;
-            let inbox = engine.watch(&info, range.clone(), capacity)?;
+            let inbox = self.handle.watch(&info, range.clone(), capacity)?;
             // A drop that this check misses comes later, and ends the watcher.
             if self.present_info()?.id == info.id {
-                return Ok(Watcher(inbox, PhantomData));
+                return Ok(Watcher {
+                    inbox,
+                    follows: (self.handle.engine.is_none()).then(|| Arc::downgrade(&self.handle)),
+                    ending: None,
+                    keys: PhantomData,
+                });
             }
         }
     }
@@ -113,14 +147,40 @@ impl<K: Key, V: ValueFormat> Table<K, V> {
 impl<K: Key> Watcher<K> {
     /// The next notice, if one comes within `timeout`. With zero, it does not wait.
     pub fn next_timeout(&mut self, timeout: Duration) -> Result<Notice<K>, RecvTimeoutError> {
-        Ok(match self.0.take(timeout)? {
-            Message::Commit(excerpt) => Notice::Commit(Changes {
-                excerpt,
-                keys: PhantomData,
-                read: 0,
+        let message = match &self.follows {
+            None => self.inbox.take(timeout),
+            Some(handle) => poll(timeout, || {
+                self.inbox
+                    .take(Duration::ZERO)
+                    .or_else(|| self.look(handle))
             }),
-            Message::FellBehind => Notice::FellBehind,
-        })
+        };
+        match message.ok_or(RecvTimeoutError::Timeout)? {
+            Message::Commit(told) => Ok(Notice::Commit(Changes {
+                told,
+                range: Arc::clone(&self.inbox.range),
+                read: 0,
+                entries: None,
+                keys: PhantomData,
+            })),
+            Message::FellBehind => Ok(Notice::FellBehind),
+            Message::Ended(ending) => {
+                self.ending = Some(ending);
+                Err(RecvTimeoutError::Disconnected)
+            }
+        }
+    }
+
+    fn look(&self, handle: &Weak<Handle>) -> Option<Message> {
+        if let Some(Err(error)) = handle.upgrade().map(|handle| handle.refresh()) {
+            self.inbox.end(Ending::Unreadable(error.to_string()));
+        }
+        self.inbox.take(Duration::ZERO)
+    }
+
+    /// Why it has ended, once it has given its last notice and been asked for another.
+    pub fn ending(&self) -> Option<&Ending> {
+        self.ending.as_ref()
     }
 }
 
@@ -133,39 +193,42 @@ impl<K: Key> Iterator for Watcher<K> {
 }
 
 impl<K: Key> Changes<K> {
-    fn next_write(&mut self) -> Option<Result<Change<K>>> {
-        let mut fields = Fields(&self.excerpt.writes[self.read..]);
-        let action = Write::parse(&mut fields)?.action;
-        self.read = self.excerpt.writes.len() - fields.0.len();
-        let key = |key: &[u8]| decoded::<K>(Turned::new(key, self.excerpt.key_width).bytes());
-        let bound = |bound: Bound<&[u8]>| match bound {
-            Bound::Included(at) => key(at).map(Bound::Included),
-            Bound::Excluded(at) => key(at).map(Bound::Excluded),
-            Bound::Unbounded => Ok(Bound::Unbounded),
-        };
-        Some(match action {
-            Action::Put(at, value) => key(at).map(|key| Change::Insert(key, value.into())),
-            Action::Delete(at) => key(at).map(Change::Remove),
-            Action::Remove((start, end)) => {
-                bound(start).and_then(|start| Ok(Change::RemoveRange(start, bound(end)?)))
-            }
-        })
+    /// The number of the commit.
+    pub fn commit(&self) -> u64 {
+        self.told.commit
     }
 
-    fn next_entry(&mut self) -> Option<Result<Change<K>>> {
-        let (run, left) = self.excerpt.entries.as_mut()?;
-        typed!(&*run, version: R => {
-            let run = Layer::Run(version.runs.last()?);
-            let position = run.visible::<false>(left.clone()).next()?;
-            left.start = position + 1;
-            Some(run.key(position).and_then(|key| {
-                let key = decoded::<K>(R::to_packed(key.borrow()).as_ref())?;
-                Ok(match run.value(position)? {
-                    Some(value) => Change::Insert(key, value),
-                    None => Change::Remove(key),
-                })
-            }))
-        })
+    fn next_write(&mut self) -> Option<Result<Change<K>>> {
+        let Told {
+            writes, key_width, ..
+        } = &*self.told;
+        let mut fields = Fields(&writes[self.read..]);
+        let own = std::iter::from_fn(|| Write::parse(&mut fields))
+            .find(|it| touches(it, *key_width, &self.range));
+        self.read = writes.len() - fields.0.len();
+        Some(Change::of(own?.action, *key_width))
+    }
+
+    fn next_entry(&mut self) -> Result<Option<Change<K>>> {
+        if let (None, Some(run)) = (&self.entries, &self.told.run) {
+            let entries = self.entries.insert(None);
+            *entries = Entries::of(run, borrow_bounds(&self.range))?;
+        }
+        let entry = self
+            .entries
+            .iter_mut()
+            .flatten()
+            .flatten()
+            .next()
+            .transpose()?;
+        let change = |(key, value): (Packed, Option<Value>)| {
+            let key = decoded::<K>(&key)?;
+            Ok(match value {
+                Some(value) => Change::Insert(key, value),
+                None => Change::Remove(key),
+            })
+        };
+        entry.map(change).transpose()
     }
 }
 
@@ -173,7 +236,7 @@ impl<K: Key> Iterator for Changes<K> {
     type Item = Result<Change<K>>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.next_write().or_else(|| self.next_entry())
+        self.next_write().or_else(|| self.next_entry().transpose())
     }
 }
 

@@ -7,11 +7,12 @@ use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use immutable_chunkmap::map::Map;
-use rankstore_storage::Identity;
+use rankstore_storage::{Identity, Name};
 
 use super::Options;
 use super::binding::Binding;
 use super::edit::{Applied, Cause, CommitId, Edit, Retired, TableEdit, TableEdits};
+use super::epoch::Epoch;
 use super::op::{SchemaChange, Write};
 use super::tally::Tally;
 use crate::part::Packing;
@@ -31,17 +32,21 @@ pub struct TableState {
     pub is_compressed: bool,
 }
 
+/// That of a table with no entries.
+pub fn empty_version(info: &TableInfo, options: &Options) -> AnyVersion {
+    let (jumps, is_summed) = (options.tombstone_jumps, info.is_summed);
+    match info.key_width {
+        Some(4) => u32::wrap(Version::new(Vec::new(), jumps, is_summed)),
+        Some(_) => u64::wrap(Version::new(Vec::new(), jumps, is_summed)),
+        None => <[u8]>::wrap(Version::new(Vec::new(), jumps, is_summed)),
+    }
+}
+
 impl TableState {
     fn empty(info: Arc<TableInfo>, options: &Options) -> Self {
-        let (jumps, is_summed) = (options.tombstone_jumps, info.is_summed);
-        let version = match info.key_width {
-            Some(4) => u32::wrap(Version::new(Vec::new(), jumps, is_summed)),
-            Some(_) => u64::wrap(Version::new(Vec::new(), jumps, is_summed)),
-            None => <[u8]>::wrap(Version::new(Vec::new(), jumps, is_summed)),
-        };
         Self {
+            version: empty_version(&info, options),
             info,
-            version,
             written: Tally::default(),
             is_compressed: false,
         }
@@ -91,6 +96,9 @@ pub struct Catalog {
     pub commit: u64,
     /// A read-only handle may find another store in its folder.
     pub identity: Identity,
+    /// The id of the store that it descends from by copies. That is its own, if it is no copy.
+    pub lineage: u128,
+    pub epoch: Epoch,
 }
 
 impl Default for Catalog {
@@ -107,6 +115,8 @@ impl Catalog {
             names: Map::new(),
             commit: 0,
             identity,
+            lineage: identity.id,
+            epoch: Epoch::default(),
         }
     }
 
@@ -247,6 +257,15 @@ impl Catalog {
         ids
     }
 
+    /// Its parts and their value files. Unlike indexes, those cannot be made again.
+    pub fn data_files(&self) -> BTreeSet<Name> {
+        let mut names = BTreeSet::from_iter(self.value_files().into_iter().map(Name::Values));
+        for table in self.tables() {
+            typed!(&table.version, version => names.extend(version.parts().map(|part| Name::Part(part.file.id))));
+        }
+        names
+    }
+
     /// The id of each table that has writes in no run yet, and the log position of its oldest.
     pub fn unflushed(&self) -> impl Iterator<Item = (u64, u64)> {
         self.tables()
@@ -343,7 +362,7 @@ impl Catalog {
     #[inline]
     pub fn apply(&mut self, edit: &Edit<'_>, options: &Options) -> Applied {
         let mut applied = Applied {
-            is_reshaped: !edit.schema.is_empty(),
+            is_reshaped: !edit.schema.is_empty() || edit.epoch.is_some(),
             retired: Vec::new(),
         };
         for change in edit.schema {
@@ -353,6 +372,9 @@ impl Catalog {
         }
         let commit = edit.commit.unwrap_or_default();
         self.commit = self.commit.max(commit.number);
+        if let Some(epoch) = edit.epoch {
+            self.epoch = epoch;
+        }
         for (id, edit) in &edit.tables {
             let Some(table) = self.table_mut(*id) else {
                 continue;

@@ -115,7 +115,7 @@ impl Published {
 /// All tables as of one commit.
 pub struct Moment {
     pub published: Arc<Published>,
-    commit: u64,
+    pub commit: u64,
     /// They keep the order that reads have given their memtables.
     clones: Mutex<Clones>,
 }

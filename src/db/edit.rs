@@ -4,6 +4,7 @@
 
 use smallvec::{SmallVec, smallvec};
 
+use super::epoch::Epoch;
 use super::op::SchemaChange;
 use super::tally::Reason;
 use crate::part::{Part, RawKey};
@@ -14,6 +15,8 @@ use crate::version::any::AnyVersion;
 pub struct Edit<'a> {
     /// `None` if the edit changes no answer.
     pub commit: Option<CommitId>,
+    /// That of the commit, unless it has that of the one before.
+    pub epoch: Option<Epoch>,
     /// These come first.
     pub schema: &'a [SchemaChange],
     /// By table id. Those of a table that is gone do nothing.

@@ -28,7 +28,7 @@ use super::compaction::policy::Rules;
 use super::compaction::scheduler::{Counters, Stalls};
 use super::compaction::workers::Workers;
 use super::current::Current;
-use super::feed::watchers::{Inbox, Watchers};
+use super::feed::watchers::Watchers;
 use super::presence::Presence;
 use super::recovery::label::Label;
 use super::state::State;
@@ -39,7 +39,6 @@ use crate::run::Destination;
 use crate::schema::TableInfo;
 use crate::schema::index::IndexFunction;
 use crate::version::Version;
-use crate::version::action::OwnedBounds;
 
 pub struct Engine {
     pub folder: Folder,
@@ -48,6 +47,8 @@ pub struct Engine {
     pub(super) settings: PartSettings,
     pub(super) current: Arc<Current>,
     pub(super) log: Log,
+    /// The id of the [epoch](super::epoch) of the commits that it makes.
+    pub(super) epoch: u64,
     /// Above the id of every part, run and claim that there has been.
     pub(super) next_part: Arc<AtomicU64>,
     /// Above the id of every table that a handle has been made for, committed or not.
@@ -59,7 +60,7 @@ pub struct Engine {
     pub(super) workers: Workers,
     /// Whether the last tick of the clock failed.
     pub(super) is_tick_failing: AtomicBool,
-    pub(super) watchers: Watchers,
+    pub watchers: Arc<Watchers>,
     /// Those that the program has supplied, by the id of their index's table.
     pub(super) index_functions: Mutex<BTreeMap<u64, IndexFunction>>,
     pub(super) presence: Presence,
@@ -86,16 +87,18 @@ impl Engine {
         }
     }
 
-    /// Adds a watcher of a range of one table.
-    pub fn watch(&self, info: &TableInfo, range: OwnedBounds, capacity: usize) -> Result<Inbox> {
-        let inbox = self.watchers.add(info, range, capacity);
-        // A closing that this check misses comes later, and ends the watcher.
-        self.state.lock().ensure_open().map(|()| inbox)
+    pub fn ensure_open(&self) -> Result<()> {
+        self.state.lock().ensure_open()
     }
 
     /// All tables as they are now.
     pub fn catalog(&self) -> Catalog {
         self.state.lock().catalog.clone()
+    }
+
+    /// Keeps the id of a table that another store has made from being given out here.
+    pub(super) fn reserve_table(&self, id: u64) {
+        self.next_table.fetch_max(id + 1, Relaxed);
     }
 
     pub(super) fn take_id(&self) -> u64 {

@@ -1,6 +1,5 @@
 //! Opening a database for writing, and closing it.
 
-use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
@@ -10,48 +9,27 @@ use rankstore_storage::{FORMAT_VERSION, Folder, Name, Reserve};
 
 use super::Options;
 use super::compaction::manifests::Manifests;
+use super::compaction::past::Keeping;
 use super::compaction::policy::Rules;
 use super::compaction::scheduler::Scheduler;
 use super::compaction::space::Space;
 use super::compaction::workers::Workers;
 use super::current::Current;
 use super::engine::Engine;
+use super::epoch::Epoch;
+use super::feed::watchers;
 use super::presence::Presence;
 use super::recovery::creation::{lock_or_create, upgrade};
 use super::recovery::manifest::{Ending, Manifest};
 use super::recovery::records::TableRecord;
 use super::recovery::replay::{Recovered, recover};
+use super::recovery::sweep::sweep;
 use super::state::{Files, State};
 use super::write::lock::{Tenure, WriteLock};
 use crate::Result;
 
 /// Closing starts no further compaction once it has written this many memtables' worth.
 const CLOSING_MEMTABLES: u64 = 8;
-
-/// Deletes what an earlier writer left unfinished, or did not get to delete.
-fn sweep(folder: &Folder, manifest: &Manifest, value_files: &BTreeSet<u64>) -> Result<()> {
-    let named: HashSet<u64> = manifest
-        .tables
-        .iter()
-        .flat_map(TableRecord::part_ids)
-        .collect();
-    for name in folder.names()? {
-        match name {
-            Name::Part(id) | Name::Index(id) if !named.contains(&id) => folder.discard(name),
-            Name::Values(id) if !value_files.contains(&id) => folder.discard(name),
-            Name::Base(id) | Name::SpareBase(id)
-                if manifest.base.is_none_or(|base| base.id != id) =>
-            {
-                folder.discard(name)
-            }
-            Name::NewManifest | Name::NewSpare | Name::NewIndex(_) | Name::Spill(..) => {
-                folder.discard(name)
-            }
-            _ => {}
-        }
-    }
-    Ok(())
-}
 
 impl Engine {
     pub fn open(folder: &Folder, options: Options) -> Result<(Arc<Self>, Arc<Current>)> {
@@ -110,6 +88,7 @@ impl Engine {
         if manifest.format < FORMAT_VERSION {
             upgrade(folder, &mut manifest, &log_end)?;
             (catalog.identity, has_spare) = (manifest.identity, true);
+            (catalog.lineage, catalog.epoch) = (manifest.lineage, manifest.epoch);
         }
         if !has_spare {
             // A crash has left it behind the manifest, or ahead.
@@ -120,7 +99,12 @@ impl Engine {
             .files
             .last()
             .map_or(0, |start| log_end.position - start) as usize;
-        let log = Log::resume(&folder, log_end, options.memtable_bytes)?;
+        let log = Log::resume(
+            &folder,
+            log_end,
+            options.memtable_bytes,
+            manifest.history.log_start(),
+        )?;
         // Only now is the manifest known to be durable.
         sweep(&folder, &manifest, &value_files)?;
 
@@ -132,6 +116,11 @@ impl Engine {
         let files = Files {
             obsolete: dropped.flat_map(TableRecord::part_ids).collect(),
             let_go: value_files,
+            keeping: Keeping {
+                bytes: manifest.history.kept_bytes,
+                forgets: false,
+            },
+            history_bytes: manifest.history.listed_bytes(),
             ..Files::default()
         };
         if !files.obsolete.is_empty() || !has_spare {
@@ -157,11 +146,12 @@ impl Engine {
             settings: options.part_settings(),
             options: options.clone(),
             current: Arc::new(current),
+            epoch: Epoch::drawn(log.opening(), 0).id,
             log,
             next_part,
             next_table: next_table.into(),
             write_lock: WriteLock::new(options.idle_transaction_timeout),
-            manifests: Mutex::new(Manifests::new(manifest.base, options)),
+            manifests: Mutex::new(Manifests::new(&manifest, options)),
             state: Mutex::new(state),
             job_ended: Default::default(),
             workers: Workers::new(),
@@ -185,7 +175,7 @@ impl Engine {
             return Ok(());
         };
         self.state.lock().closed = true;
-        self.watchers.end_all();
+        self.watchers.end_all(&watchers::Ending::Closed);
         _functions = std::mem::take(&mut *self.index_functions.lock());
         self.workers.stop();
         let mut state = self.state.lock();
@@ -204,7 +194,7 @@ impl Engine {
                 }
                 MutexGuard::unlocked(state, || {
                     self.log.seal_mark()?;
-                    self.publish_with(reached, |_, _| Ok(()), |published| published)
+                    self.publish_with(reached, |_, _| Ok(None), |published| published)
                 })
             });
             // All is in the log, so a disk that has no room for more than that loses nothing.

@@ -7,6 +7,7 @@ pub mod compaction;
 pub mod current;
 mod edit;
 pub mod engine;
+mod epoch;
 pub mod feed;
 pub mod inspect;
 mod lifecycle;

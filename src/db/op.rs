@@ -1,7 +1,8 @@
 //! What a log record holds: one commit.
 //!
 //! ```text
-//! commit = schema* write*                    not both none
+//! commit = epoch? schema* write*             not all none
+//! epoch  = 8 id: u64 | first | 1 if own      the [`Epoch`] of this commit, and of those after it
 //! schema = 1 info                            creates a table; `TableInfo` says how
 //!        | 2 table                           drops one
 //!        | 6 info                            renames one, or changes what it declares
@@ -21,6 +22,7 @@ use std::sync::Arc;
 use rankstore_storage::codec::{Fields, put_bytes, put_number};
 use smallvec::SmallVec;
 
+use super::epoch::Epoch;
 use crate::schema::TableInfo;
 use crate::version::action::Action;
 
@@ -31,6 +33,7 @@ const DELETE: u64 = 4;
 const REMOVE: u64 = 5;
 const ALTER: u64 = 6;
 const COMPRESS: u64 = 7;
+const EPOCH: u64 = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Write<'a> {
@@ -131,8 +134,19 @@ pub fn sort_by_table(writes: &mut [Write<'_>]) {
     }
 }
 
+/// What a record has before its writes.
+#[derive(Default)]
+pub struct Preamble {
+    pub epoch: Option<Epoch>,
+    pub schema: Vec<SchemaChange>,
+    /// Where those two end.
+    pub epoch_bytes: usize,
+    pub bytes: usize,
+}
+
 #[derive(Debug)]
 pub struct Commit<'a> {
+    pub epoch: Option<Epoch>,
     pub schema: Vec<SchemaChange>,
     pub writes: ByTable<'a>,
 }
@@ -236,20 +250,55 @@ fn parse_bound<'a>(fields: &mut Fields<'a>) -> Option<Bound<&'a [u8]>> {
     }
 }
 
+pub fn put_epoch(out: &mut Vec<u8>, epoch: Epoch) {
+    put_number(out, EPOCH);
+    epoch.encode(out);
+}
+
+impl Preamble {
+    /// Whether `bytes` start with anything but a write.
+    #[inline]
+    pub fn starts(bytes: &[u8]) -> bool {
+        matches!(
+            Fields(bytes).number(),
+            Some(EPOCH | CREATE | DROP | ALTER | COMPRESS)
+        )
+    }
+
+    #[inline]
+    pub fn parse(payload: &[u8]) -> Option<Self> {
+        let (mut fields, mut preamble) = (Fields(payload), Self::default());
+        if fields.clone().number() == Some(EPOCH) {
+            fields.number()?;
+            preamble.epoch = Some(Epoch::parse(&mut fields)?);
+            preamble.epoch_bytes = payload.len() - fields.0.len();
+        }
+        while Self::starts(fields.0) {
+            preamble.schema.push(SchemaChange::parse(&mut fields)?);
+        }
+        preamble.bytes = payload.len() - fields.0.len();
+        Some(preamble)
+    }
+}
+
 impl<'a> Commit<'a> {
     pub fn parse(payload: &'a [u8]) -> Option<Self> {
-        let (mut fields, mut schema, mut is_whole) = (Fields(payload), Vec::new(), true);
-        while matches!(
-            fields.clone().number(),
-            Some(CREATE | DROP | ALTER | COMPRESS)
-        ) {
-            schema.push(SchemaChange::parse(&mut fields)?);
-        }
+        let Preamble {
+            epoch,
+            schema,
+            bytes,
+            ..
+        } = Preamble::parse(payload)?;
+        let (mut fields, mut is_whole) = (Fields(&payload[bytes..]), true);
         let writes = by_table(std::iter::from_fn(|| {
             let write = (!fields.is_empty()).then(|| Write::parse(&mut fields))?;
             is_whole = write.is_some();
             write
         }));
-        is_whole.then_some(Self { schema, writes })
+        is_whole.then_some(Self {
+            epoch,
+            schema,
+            writes,
+        })
     }
 }

@@ -3,15 +3,12 @@
 //! The process can still read such a file, but the next one to open the store cannot. So the loss is
 //! reported while a backup can still save the data.
 
-use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rankstore_storage::{Folder, Name, Stamp};
 
-use super::catalog::Catalog;
 use super::current::Current;
-use crate::version::any::typed;
 use crate::{Error, Result};
 
 /// Two changes within one step of a file system's clock may leave a folder the same stamp. So the folder
@@ -24,16 +21,6 @@ struct Listing {
     first_seen: Instant,
     /// How many of the clock's steps had passed since then when they were found.
     steps: usize,
-}
-
-/// Those that cannot be made again.
-fn data_files(catalog: &Catalog, base: Option<u64>) -> BTreeSet<Name> {
-    let mut names = BTreeSet::from_iter(catalog.value_files().into_iter().map(Name::Values));
-    names.extend(base.map(Name::Base));
-    for table in catalog.tables() {
-        typed!(&table.version, version => names.extend(version.parts().map(|part| Name::Part(part.file.id))));
-    }
-    names
 }
 
 #[derive(Default)]
@@ -57,7 +44,11 @@ impl Presence {
     /// Fails if a part, a value file or the base of the manifest is missing. It lists the folder only if that has changed.
     pub fn check(&self, folder: &Folder, current: &Current) -> Result<()> {
         let listing = &mut *self.listing.lock();
-        let needed = || data_files(&current.published().catalog, *self.base.lock());
+        let needed = || {
+            let mut names = current.published().catalog.data_files();
+            names.extend(self.base.lock().map(Name::Base));
+            names
+        };
         // A look that fails, as for want of a descriptor, tells of no loss.
         let Ok(stamp) = folder.entries_stamp() else {
             return Ok(());

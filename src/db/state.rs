@@ -6,6 +6,7 @@ use std::sync::Arc;
 use parking_lot::MutexGuard;
 
 use super::catalog::Catalog;
+use super::compaction::past::Keeping;
 use super::compaction::scheduler::{Aim, Job, Purpose, Role, Scheduler};
 use super::compaction::space::Space;
 use super::current::Published;
@@ -43,6 +44,10 @@ pub struct Files {
     pub batches: u64,
     /// The ids of the tables of which a manifest would say something new, but for their flush points.
     pub changed: BTreeSet<u64>,
+    /// What the next manifest is to keep for the feed.
+    pub keeping: Keeping,
+    /// What the durable one needs to list that. It is 0 if it keeps nothing.
+    pub history_bytes: usize,
 }
 
 impl State {

@@ -37,6 +37,7 @@ use rankstore_storage::{Folder, OpenFile};
 
 pub use chunk::Chunk;
 pub use column::Column;
+pub use copy::Transfer;
 pub use drift::window_bits;
 pub use file::{ENTRY_BYTES, PartFile};
 pub use keys::{BATCH, KeyGroup, KeyIndex, Place, RawKey, sort_by_keys};

@@ -25,6 +25,8 @@ pub enum Name {
     Reserve,
     /// The stretch of the log that starts at this log position, which is below 2⁶².
     Log(u64),
+    /// Such a stretch that only the change feed still needs.
+    KeptLog(u64),
     /// The part of a run with this number.
     Part(u64),
     /// The index of that part.
@@ -53,6 +55,7 @@ impl Name {
                 let number = number.parse().ok()?;
                 match ending {
                     "log" if number < 1 << 62 => Self::Log(number),
+                    "kept" if number < 1 << 62 => Self::KeptLog(number),
                     "base" => Self::Base(number),
                     "spare" => Self::SpareBase(number),
                     "run" => Self::Part(number),
@@ -78,6 +81,7 @@ impl fmt::Display for Name {
             Self::Mark => f.write_str("SYNCED"),
             Self::Reserve => f.write_str("RESERVE"),
             Self::Log(start) => write!(f, "{start:020}.log"),
+            Self::KeptLog(start) => write!(f, "{start:020}.kept"),
             Self::Base(id) => write!(f, "{id:010}.base"),
             Self::SpareBase(id) => write!(f, "{id:010}.spare"),
             Self::Part(run) => write!(f, "{run:010}.run"),
@@ -104,6 +108,7 @@ mod tests {
             Mark,
             Reserve,
             Log((1 << 62) - 1),
+            KeptLog(7),
             Part(7),
             Index(7),
         ];

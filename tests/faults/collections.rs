@@ -54,7 +54,7 @@ impl Game {
                     self.sessions.batched(&mut batch).insert(key, &(), time);
                     self.wallets.batched(&mut batch).insert(key, &points);
                 }
-                batch.commit()
+                batch.commit().map(drop)
             }
         }
     }

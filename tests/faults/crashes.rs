@@ -60,6 +60,22 @@ fn checkpoints(trial: &mut Trial, _stop: &mut dyn FnMut(&Trial) -> bool) -> Outc
     trial.copy(Way::Checkpoint)
 }
 
+/// Keeps a few commits for the feed, which `verify` reads after each crash, and brings one backup up to date.
+fn keeping(trial: &mut Trial, stop: &mut dyn FnMut(&Trial) -> bool) -> Outcome {
+    trial.open()?;
+    trial.take(&Step::Keep(3000))?;
+    for at in 1..=45 {
+        trial.take_random_step()?;
+        if stop(trial) {
+            break;
+        }
+        if at % 15 == 0 {
+            trial.copy(Way::Incremental)?;
+        }
+    }
+    Ok(())
+}
+
 /// Fills the disk before each of several removals, and before reopening. None of them may fail.
 fn pruning(trial: &mut Trial, _stop: &mut dyn FnMut(&Trial) -> bool) -> Outcome {
     let entries = |step| {
@@ -122,8 +138,9 @@ fn brief_steps(trial: &mut Trial, _stop: &mut dyn FnMut(&Trial) -> bool) -> Outc
     trial.reopen()?;
     trial.take(&Step::Create("wide"))?;
     trial.take(&Step::Write("wide", Write::Put(1, Arc::from(*b"one"))))?;
-    trial.copy(Way::Backup)?;
     trial.copy(Way::Salvage)?;
+    trial.copy(Way::Backup)?;
+    trial.take(&Step::Write("wide", Write::Put(2, Arc::from(*b"two"))))?;
     trial.crash(Crash::Kill);
     trial.open()
 }
@@ -301,6 +318,22 @@ fn every_fault_in_a_checkpoint() {
         Ok(crash_everywhere(Trial::new(seed), checkpoints, seed, 0)?
             + fail_everywhere(checkpoints, seed, Fault::Error(1), None)?
             + fail_everywhere(checkpoints, seed, Fault::FullDisk, None)?)
+    });
+}
+
+#[test]
+fn every_fault_with_changes_kept_and_in_an_incremental_backup() {
+    let operations = operations(keeping, 1);
+    for (verb, ending) in [("remove", ".kept"), ("remove", "copy")] {
+        assert!(
+            operations
+                .iter()
+                .any(|it| it.0 == verb && it.1.contains(ending))
+        );
+    }
+    for_each_seed(1..2, "points with changes kept", |seed| {
+        Ok(crash_everywhere(Trial::new(seed), keeping, seed, 127)?
+            + fail_everywhere(keeping, seed, Fault::Error(1), None)?)
     });
 }
 

@@ -15,7 +15,7 @@ fn add_tables(db: &Db, count: u64) {
         let table = tx.table::<u64>(&name.to_string()).unwrap();
         tx.insert(&table, name, "").unwrap();
     }
-    tx.commit().and_then(|()| db.flush()).unwrap();
+    tx.commit().and_then(|_| db.flush()).unwrap();
 }
 
 /// The writer replaces the last table's part whenever the reader has opened 50 files.

@@ -118,7 +118,7 @@ fn a_refresh_keeps_the_memtables_that_it_has_though_the_manifest_changes() {
         for key in 50_000..50_003 {
             table.insert(key, "").unwrap();
             other.bulk_load([(key, "")]).unwrap();
-            assert!(peak_heap(|| reader.refresh().unwrap()) < 100_000);
+            assert!(peak_heap(|| assert!(reader.refresh().unwrap())) < 100_000);
             let seen = |name| reader.table::<u32>(name).unwrap().len().unwrap();
             assert_eq!(
                 [seen("t"), seen("other")],

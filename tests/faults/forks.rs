@@ -39,7 +39,9 @@ fn every_write_of_a_forked_child_names_the_fork() {
             fails_with(db.transaction(|tx| tx.insert(&table, 2, "")), "fork");
             fails_with(db.table::<u64>("other"), "fork");
             fails_with(db.drop_table("t"), "fork");
-            for call in [Db::sync, Db::flush, Db::settle, Db::refresh] {
+            for call in [Db::sync, Db::flush, Db::settle, |db: &Db| {
+                db.refresh().map(drop)
+            }] {
                 fails_with(call(&db), "fork");
             }
             fails_with(db.clone().close(), "fork");

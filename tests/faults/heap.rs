@@ -163,7 +163,7 @@ fn pops_between_inserts_cost_a_commit_no_more_than_other_writes() {
                 assert_eq!(tx.pop_first(&table).unwrap().unwrap().0, key);
                 tx.insert(&table, len + key, "").unwrap();
             }
-            assert!(peak_heap(|| tx.commit().unwrap()) < ROUNDS as usize * 600);
+            assert!(peak_heap(|| _ = tx.commit().unwrap()) < ROUNDS as usize * 600);
             assert_eq!(table.count(ROUNDS..).unwrap(), len);
         }
     });

@@ -23,7 +23,10 @@ fn resume(disk: &Disk) -> (Log, Vec<u64>) {
         records.push(u64::from_le_bytes(payload.try_into().unwrap()));
         Ok::<_, Error>(())
     });
-    (Log::resume(&folder, end.unwrap(), 256).unwrap(), records)
+    (
+        Log::resume(&folder, end.unwrap(), 256, u64::MAX).unwrap(),
+        records,
+    )
 }
 
 /// What an earlier crash dropped must not come back behind the records that took its place.

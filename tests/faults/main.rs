@@ -6,6 +6,7 @@ mod bases;
 mod collections;
 mod commits;
 mod contents;
+mod copies;
 mod crashes;
 mod crowds;
 mod damage;

@@ -77,8 +77,8 @@ fn new_files_take_the_mode_and_group_of_the_store() {
 fn no_copy_is_open_to_more_users_than_its_source_at_any_moment() {
     type Copy = fn(&Options, &Db, &Path, &Path);
     let copies: [Copy; 3] = [
-        |_, db, _, copy| db.backup(copy).unwrap(),
-        |_, db, _, copy| db.checkpoint(copy).unwrap(),
+        |_, db, _, copy| _ = db.backup(copy).unwrap(),
+        |_, db, _, copy| _ = db.checkpoint(copy).unwrap(),
         |options, _, source, copy| drop(options.salvage(source, copy).unwrap()),
     ];
     for (folder_mode, file_mode, exists) in [
@@ -232,7 +232,7 @@ fn a_new_file_that_has_no_rights_yet_stops_no_reader_and_makes_no_copy_private()
             }
         }
         assert!(can_read(ANN, &source));
-        assert!(as_user(ANN, || reader(&source).unwrap().refresh().unwrap()));
+        assert!(as_user(ANN, || _ = reader(&source).unwrap().refresh().unwrap()));
         reader(&source).unwrap().backup(root.join("copy")).unwrap();
         assert_eq!(mode(&root.join("copy/MANIFEST")), 0o644);
     });

@@ -94,7 +94,7 @@ fn a_backup_or_salvage_whose_sync_failed_can_be_made_again_in_its_folder() {
         }
         let copy = || match salvage {
             true => (disk.options().salvage(DB.as_ref(), "/copy".as_ref())).map(drop),
-            false => db.backup("/copy"),
+            false => db.backup("/copy").map(drop),
         };
         let watched = disk.clone();
         disk.machine().watcher = Some(Arc::new(move |verb, path| {

@@ -116,7 +116,7 @@ fn whatever_copies_a_value_checks_it_though_a_read_just_has() {
                 .and_then(|_| table.compact())
         },
         |_, table, _| table.set_compression(true).and_then(|()| table.compact()),
-        |db, _, copy| db.backup(copy),
+        |db, _, copy| db.backup(copy).map(drop),
     ];
     for len in [100, 3000] {
         for copy in copies {

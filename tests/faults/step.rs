@@ -36,6 +36,8 @@ pub enum Step {
     Load(TableName, Entries),
     Compact(TableName),
     Compress(TableName, bool),
+    /// So many bytes of changes, for the feed.
+    Keep(u64),
     Flush,
     Settle,
     Sync,
@@ -130,7 +132,12 @@ impl Step {
     pub fn syncs(&self) -> bool {
         matches!(
             self,
-            Self::Load(..) | Self::Compact(_) | Self::Flush | Self::Settle | Self::Sync
+            Self::Load(..)
+                | Self::Compact(_)
+                | Self::Keep(_)
+                | Self::Flush
+                | Self::Settle
+                | Self::Sync
         )
     }
 
@@ -155,6 +162,7 @@ impl Step {
             Self::Abort(_)
             | Self::Compress(..)
             | Self::Compact(_)
+            | Self::Keep(_)
             | Self::Flush
             | Self::Settle
             | Self::Sync => {}
@@ -171,6 +179,7 @@ impl Step {
             Self::Compress(name, is_on) => {
                 keyed!(name, K => db.existing_table::<K>(name)?.set_compression(is_on))
             }
+            Self::Keep(bytes) => db.keep_changes(bytes),
             Self::Flush => db.flush(),
             Self::Settle => db.settle(),
             Self::Sync => db.sync(),
@@ -183,7 +192,7 @@ impl Step {
                 for &(name, ref write) in writes {
                     keyed!(name, K => write_through!(batch, write, K, [&db.existing_table::<K>(name)?]));
                 }
-                batch.commit()
+                batch.commit().map(drop)
             }
             Self::Transaction(ref writes) => db.transaction(|tx| write_in(tx, writes)),
             Self::Abort(ref writes) => write_in(&mut db.begin()?, writes),

@@ -35,6 +35,8 @@ struct Promise {
 pub enum Way {
     Backup,
     Checkpoint,
+    /// Always to the same folder.
+    Incremental,
     Salvage,
 }
 
@@ -62,6 +64,8 @@ pub struct Trial {
     db: Option<Db>,
     promise: Promise,
     every_commit: bool,
+    /// The incremental backup, once one has been begun.
+    incremental: Option<Copy>,
 }
 
 impl Trial {
@@ -91,6 +95,7 @@ impl Trial {
             db: None,
             promise,
             every_commit,
+            incremental: None,
         }
     }
 
@@ -245,26 +250,39 @@ impl Trial {
 
     pub fn copy(&mut self, way: Way) -> Outcome {
         self.note_moments();
-        let path = format!("/copy-{}", self.rng.random::<u32>());
-        let exact = match way {
-            Way::Salvage => (self.options.salvage(Path::new(DB), Path::new(&path)))
-                .map(|report| report.is_complete()),
-            Way::Backup => self.db().backup(&path).map(|()| true),
-            Way::Checkpoint => self.db().checkpoint(&path).map(|()| true),
-        };
-        // Salvage takes a failed read for damage, and says so.
-        let faulty = way == Way::Salvage && self.disk.machine().failures > 0;
-        self.promise.copy = (!faulty || matches!(exact, Ok(true))).then(|| Copy {
-            path,
-            contents: self.promise.after_kill.clone(),
+        let earlier = self.incremental.take_if(|_| way == Way::Incremental);
+        let mut copy = earlier.unwrap_or_else(|| Copy {
+            path: format!("/copy-{}", self.rng.random::<u32>()),
+            contents: Vec::new(),
             finished: false,
         });
+        let path = &copy.path;
+        let exact = match way {
+            Way::Salvage => (self.options.salvage(Path::new(DB), Path::new(path)))
+                .map(|report| report.is_complete()),
+            Way::Backup => self.db().backup(path).map(|_| true),
+            Way::Checkpoint => self.db().checkpoint(path).map(|_| true),
+            Way::Incremental => self.db().backup_incremental(path).map(|_| true),
+        };
+        let is_faultless = self.disk.machine().failures == 0;
+        // Salvage takes a failed read for damage, and says so.
+        let is_promised = is_faultless || way != Way::Salvage || matches!(exact, Ok(true));
+        copy.contents.extend(self.promise.after_kill.clone());
+        self.promise.copy = is_promised.then(|| copy.clone());
         self.note_moments();
-        if let Some(copy) = &mut self.promise.copy {
-            copy.finished = exact.is_ok();
+        if exact.is_ok() {
+            (copy.contents, copy.finished) = (self.promise.after_kill.clone(), true);
+            self.promise.copy = is_promised.then(|| copy.clone());
+            // No copy is ahead of a power cut.
+            if is_faultless && way != Way::Salvage {
+                self.settle_promise();
+            }
         }
         self.note_moments();
         self.promise.copy = None;
+        if way == Way::Incremental {
+            self.incremental = Some(copy);
+        }
         exact.map(drop).or_else(|error| self.excuse(error))
     }
 

@@ -216,7 +216,7 @@ fn handles_of_dropped_and_foreign_tables_are_refused() {
     assert!(db.drop_table("t").unwrap() && !db.drop_table("t").unwrap());
     let successor = db.table::<u64>("t").unwrap();
     for result in [
-        late.commit(),
+        late.commit().map(drop),
         table.insert(1, "").map(drop),
         table.get(1).map(drop),
         table.compact(),

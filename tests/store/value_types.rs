@@ -91,7 +91,7 @@ fn bytes_that_do_not_fit_are_refused_by_every_kind_of_write() {
             table.bulk_load([(1, bad)]).map(drop),
             table.with_values::<Vec<u8>>().insert(1, bad),
             db.transaction(|tx| tx.insert(&table, 1, bad)).map(drop),
-            batch.commit(),
+            batch.commit().map(drop),
         ] {
             let error = result.unwrap_err().to_string();
             assert!(

@@ -5,7 +5,7 @@ use std::sync::mpsc::RecvTimeoutError::{self, Disconnected, Timeout};
 use std::thread;
 use std::time::Duration;
 
-use rankstore::watch::{Change, Notice, Watcher};
+use rankstore::watch::{Change, Ending, Notice, Watcher};
 use rankstore::{Error, Key, Options};
 
 use crate::{manual, open};
@@ -70,24 +70,75 @@ fn a_read_after_falling_behind_misses_nothing() {
     let (watcher, writer) = (table.watch(.., 3).unwrap(), table.clone());
     let writer = thread::spawn(move || {
         (0..20_000).for_each(|key| drop(writer.insert(key, "").unwrap()));
-        db.close().unwrap();
+        writer.db().close().unwrap();
     });
-    let mut known = 0;
+    // The keys so far, and the commit that they are those of.
+    let (mut known, mut as_of) = (0, 0);
     for notice in watcher {
         match notice {
-            Notice::FellBehind => known = table.len().unwrap(),
-            Notice::Commit(mut changes) => {
-                let Change::Insert(key, _) = changes.next().unwrap().unwrap() else {
-                    panic!("nothing is removed")
-                };
-                assert!(key <= known && table.contains_key(key).unwrap());
-                known = known.max(key + 1);
+            Notice::FellBehind => {
+                let now = db.snapshot();
+                (known, as_of) = (now.view(&table).unwrap().len().unwrap(), now.commit());
+            }
+            Notice::Commit(changes) if changes.commit() <= as_of => {}
+            Notice::Commit(changes) => {
+                assert_eq!(Vec::from_iter(changes.map(Result::unwrap)), [put(known)]);
+                assert!(table.contains_key(known).unwrap());
+                known += 1;
             }
             other => panic!("{other:?}"),
         }
     }
     writer.join().unwrap();
     assert_eq!(known, 20_000);
+}
+
+#[test]
+fn a_read_only_process_watches_and_falls_behind_only_over_what_is_not_kept() {
+    let (folder, db, table) = open::<u64>(manual());
+    let reader = manual().read_only(true).open(&folder).unwrap();
+    let seen = reader.table::<u64>("t").unwrap();
+    let mut watcher = seen.watch(10..20, 8).unwrap();
+    [10, 20, 11].map(|key| table.insert(key, "").unwrap());
+    assert_eq!(
+        drain(&mut watcher).0,
+        [Some(vec![put(10)]), Some(vec![put(11)])]
+    );
+    table.bulk_load([(12, "")]).unwrap();
+    assert_eq!(
+        (drain(&mut watcher).0, seen.len().unwrap()),
+        (vec![None], 4)
+    );
+
+    db.keep_changes(1 << 20).unwrap();
+    table.bulk_load([(1, ""), (13, "")]).unwrap();
+    table.insert(14, "").unwrap();
+    table.compact().unwrap();
+    db.drop_table("t").unwrap();
+    assert_eq!(
+        drain(&mut watcher),
+        (vec![Some(vec![put(13)]), Some(vec![put(14)])], Disconnected)
+    );
+    assert_eq!(watcher.ending(), Some(&Ending::Dropped));
+}
+
+#[test]
+fn the_watchers_of_a_copy_hear_of_each_commit_that_it_applies() {
+    let ((_folder, db, table), other) = (open::<u64>(manual()), crate::scratch());
+    let since = db.backup(&other).unwrap();
+    let copy = manual().open(&other).unwrap();
+    let watcher = copy.table::<u64>("t").unwrap().watch(1.., 8).unwrap();
+    (0..4).for_each(|key| drop(table.insert(key, "").unwrap()));
+    copy.apply(db.changes(since).unwrap()).unwrap();
+    drop(copy);
+    let heard = watcher.map(|notice| match notice {
+        Notice::Commit(changes) => (
+            changes.commit(),
+            Vec::from_iter(changes.map(Result::unwrap)),
+        ),
+        other => panic!("{other:?}"),
+    });
+    assert!(heard.eq((1..4).map(|key| (since + 1 + key, vec![put(key)]))));
 }
 
 #[test]
@@ -102,6 +153,7 @@ fn a_load_is_read_from_its_files_even_after_they_are_replaced() {
         drain(&mut watcher),
         (vec![Some(vec![put(10), put(11), put(12)])], Disconnected)
     );
+    assert_eq!(watcher.ending(), Some(&Ending::Dropped));
 }
 
 #[test]
@@ -132,17 +184,17 @@ fn it_ends_with_its_table_or_its_database() {
         drain(&mut watcher),
         (vec![Some(vec![put(1)])], Disconnected)
     );
+    assert_eq!(watcher.ending(), Some(&Ending::Renamed("u".into())));
     assert!(matches!(table.watch(.., 1), Err(Error::NoSuchTable { .. })));
 
     let mut watcher = db.table::<u64>("u").unwrap().watch(.., 1).unwrap();
     drop((db, table));
-    assert!(watcher.next().is_none());
+    assert!(watcher.next().is_none() && watcher.ending() == Some(&Ending::Closed));
 
     let reader = manual().read_only(true).open(&folder).unwrap();
-    assert!(matches!(
-        reader.table::<u64>("u").unwrap().watch(.., 1),
-        Err(Error::ReadOnly)
-    ));
+    let mut watcher = reader.table::<u64>("u").unwrap().watch(.., 1).unwrap();
+    drop(reader);
+    assert!(watcher.next().is_none() && watcher.ending() == Some(&Ending::Closed));
     let db = manual().open(&folder).unwrap();
     let table = db.table::<u64>("u").unwrap();
     db.close().unwrap();

@@ -48,9 +48,9 @@ def render_sums(results: list[Result]) -> Body:
 
 
 def plan_indexes(kit: Kit) -> Iterator[Job]:
-    if kit.has("packages.jsonl"):
-        for copies in ("1", kit.size("10", "2")):
-            yield Job(copies, f"{SQLITE_RACE} packages.jsonl {copies}")
+    rows = "packages.jsonl" if kit.has("packages.jsonl") else "generated"
+    for copies in ("1", kit.size("10", "2")):
+        yield Job(copies, f"{SQLITE_RACE} {rows} {copies}")
 
 
 def render_indexes(results: list[Result]) -> Body:

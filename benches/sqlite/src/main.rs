@@ -4,8 +4,8 @@
 //! cargo run --release --manifest-path benches/sqlite/Cargo.toml -- packages.jsonl [COPIES]
 //! ```
 //!
-//! Each line of the file is a JSON object with `name`, `section`, `size` and `version`. Neither store waits for a sync.
-//! SQLite is given the indexed members as columns, where rankstore finds them in the JSON.
+//! Each line of the file is a JSON object with `name`, `section`, `size` and `version`. The word `generated` stands for such a file.
+//! Neither store waits for a sync. SQLite is given the indexed members as columns, where rankstore finds them in the JSON.
 
 use std::path::Path;
 use std::time::Instant;
@@ -204,9 +204,28 @@ fn agree<T: PartialEq>(answer: T, expected: T) -> Result<()> {
         .ok_or("a wrong answer".into())
 }
 
+/// Lines like those of the real file, in which a few sections have most of the rows.
+fn generated() -> String {
+    let mut rng = SmallRng::seed_from_u64(1);
+    let line = |name: u32| {
+        let (section, size) = (
+            rng.random_range(1..8_u32).pow(2) / 8,
+            rng.random_range(0..100_000),
+        );
+        let version = format!("{}.{}", rng.random_range(0..10), rng.random_range(0..100));
+        format!(
+            r#"{{"name":"p{name}","section":"s{section}","size":{size},"version":"{version}"}}"#
+        ) + "\n"
+    };
+    (0..60_000).map(line).collect()
+}
+
 fn main() -> Result<()> {
     let mut arguments = std::env::args().skip(1);
-    let text = std::fs::read_to_string(arguments.next().ok_or("name a file of JSON Lines")?)?;
+    let text = match arguments.next().ok_or("name a file of JSON Lines")? {
+        name if name == "generated" => generated(),
+        path => std::fs::read_to_string(path)?,
+    };
     let copies = arguments.next().map_or(Ok(1), |copies| copies.parse())?;
     let folder = tempfile::tempdir()?;
     let path = |name: &str| folder.path().join(name);

@@ -219,11 +219,13 @@ impl<K: Key, V: Codec> ExpiringTable<K, V> {
 
     /// Its ordered reads, as it is now.
     ///
-    /// It first deletes what has expired, unless it would have to wait for another writer or cannot write.
+    /// It first deletes what has expired, unless it would have to wait for another writer or cannot write, or the store is a
+    /// [copy](crate::feed) that has made no commit of its own.
     /// Each expired entry that is left costs it a lookup, and a tombstone in memory.
     pub fn view(&self) -> Result<ExpiringView<K, V>> {
         let (db, now) = (&self.tables.db, self.now());
         if !Self::expired(&self.tables.index, now)?.is_empty()
+            && !db.is_copy()
             && let Ok(Some(mut tx)) = db.begin_timeout(Duration::ZERO)
         {
             tx.set_durability(Durability::Background);

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rankstore_storage::Folder;
 
+use super::past::Past;
 use crate::Result;
 use crate::db::Options;
 use crate::db::catalog::Catalog;
@@ -22,6 +23,9 @@ const DROPPED_BYTES: usize = 32;
 pub struct Manifests {
     /// How many of the batches of new parts have durable names.
     pub named_batches: u64,
+    pub past: Past,
+    /// Above the id of every part that a durable manifest has made sure of.
+    pub next_part: u64,
     /// The ids of the tables that differ from the base, or are gone.
     pub changed: BTreeSet<u64>,
     /// The last that this writer has made.
@@ -39,15 +43,17 @@ pub struct Manifests {
 }
 
 impl Manifests {
-    /// The durable manifest has the base `found`. Replay may have changed any table since, so the next does without it.
-    pub fn new(found: Option<Base>, options: &Options) -> Self {
+    /// Replay may have changed any table since the `durable` manifest, so the next does without its base.
+    pub fn new(durable: &Manifest, options: &Options) -> Self {
         Self {
             named_batches: 0,
+            past: Past::of(durable),
+            next_part: durable.next_part,
             changed: BTreeSet::new(),
             base: None,
             is_base_new: false,
             is_base_current: false,
-            bases: Vec::from_iter(found.map(|base| base.id)),
+            bases: Vec::from_iter(durable.base.map(|base| base.id)),
             base_bytes: 0,
             listed_bytes: 0,
             small_bytes: SMALL_BYTES.min(options.memtable_bytes / 2),
@@ -121,6 +127,7 @@ impl Manifests {
             self.changed.clear();
         }
         (self.base, self.is_base_new) = (manifest.base, false);
+        self.next_part = manifest.next_part;
         let needed = self.base.map(|base| base.id);
         self.bases
             .extract_if(.., |id| Some(*id) != needed)

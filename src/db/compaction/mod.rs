@@ -8,6 +8,7 @@ mod install;
 mod job;
 pub mod manifests;
 mod merge;
+pub mod past;
 pub mod policy;
 mod pool;
 mod publish;

@@ -11,20 +11,21 @@ use rankstore_storage::Name;
 use crate::db::catalog::Catalog;
 use crate::db::engine::Engine;
 use crate::db::recovery::base::Base;
+use crate::db::recovery::history::LargeCommit;
 use crate::db::recovery::manifest::{Ending, Manifest};
 use crate::{Result, part};
 
 impl Engine {
     pub(super) fn publish(&self) -> Result<()> {
-        self.publish_with(Ending::Open, |_, _| Ok(()), |published| published)
+        self.publish_with(Ending::Open, |_, _| Ok(None), |published| published)
     }
 
-    /// `amend` may change the captured catalog, and adds the ids of the tables that it changes. Once the manifest is
-    /// staged, `published` hears whether it became the durable one, before any other can begin.
+    /// `amend` may change the captured catalog, and adds the ids of the tables that it changes. If it makes a commit, it
+    /// returns that. Once the manifest is staged, `published` hears whether it became the durable one, before any other can begin.
     pub(in crate::db) fn publish_with(
         &self,
         ending: Ending,
-        amend: impl FnOnce(&mut Catalog, &mut BTreeSet<u64>) -> Result<()>,
+        amend: impl FnOnce(&mut Catalog, &mut BTreeSet<u64>) -> Result<Option<LargeCommit>>,
         published: impl FnOnce(Result<()>) -> Result<()>,
     ) -> Result<()> {
         let mut manifests = self.manifests.lock();
@@ -32,16 +33,23 @@ impl Engine {
         let (mut catalog, log_end) = (state.catalog.clone(), self.log.end());
         let (batches, unnamed) = (state.files.batches, state.files.obsolete.len());
         let (mut unused, is_tight) = (state.files.let_go.clone(), state.space.is_tight);
+        let keeping = state.files.keeping;
         manifests
             .changed
             .extend(std::mem::take(&mut state.files.changed));
         drop(state);
-        amend(&mut catalog, &mut manifests.changed)?;
+        let large = amend(&mut catalog, &mut manifests.changed)?;
         if !unused.is_empty() {
             unused = &unused - &catalog.value_files();
         }
         let mut manifest = Manifest::without_tables(&catalog, log_end, 0);
-        manifest.ending = ending;
+        let past = (manifests.past).next((&catalog, manifest.point()), large, keeping);
+        let kept = past.history.files();
+        let mut released = &manifests.past.history.files() - &kept;
+        if !released.is_empty() {
+            released = &released - &catalog.data_files();
+        }
+        (manifest.ending, manifest.history) = (ending, past.history.clone());
         let has_new_base = manifests.list_tables(
             &mut manifest,
             &catalog,
@@ -57,6 +65,7 @@ impl Engine {
             manifests.named_batches = batches;
         }
         published(manifest.stage(&self.folder)?.publish(&self.folder))?;
+        manifests.past = past;
         self.presence.expect_base(manifest.base.map(|base| base.id));
         for id in manifests.note_published(&manifest) {
             (Base::names(id).into_iter()).for_each(|name| self.folder.discard(name));
@@ -65,13 +74,19 @@ impl Engine {
         let mut state = self.state.lock();
         let unnamed: Vec<u64> = state.files.obsolete.drain(..unnamed).collect();
         state.files.let_go.retain(|id| !unused.contains(id));
+        state.files.keeping.forgets &= !keeping.forgets;
+        state.files.history_bytes = manifest.history.listed_bytes();
         drop(state);
         self.current.release_stale();
-        unnamed
-            .into_iter()
-            .for_each(|id| part::discard(&self.folder, id));
-        (unused.into_iter()).for_each(|id| self.folder.discard(Name::Values(id)));
-        self.log.trim(manifest.log_start());
+        released.extend(unnamed.into_iter().map(Name::Part));
+        released.extend(unused.into_iter().map(Name::Values));
+        for &name in released.difference(&kept) {
+            match name {
+                Name::Part(id) => part::discard(&self.folder, id),
+                name => self.folder.discard(name),
+            }
+        }
+        (self.log).trim(manifest.log_start(), manifest.history.log_start());
         self.folder.retry_discards();
         if ending == Ending::Open {
             let state = &mut self.state.lock();

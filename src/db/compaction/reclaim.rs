@@ -134,7 +134,13 @@ impl Engine {
             self.log.rotate();
             state.unrotated = 0;
         }
-        if state.files.obsolete.is_empty() && !self.log.can_trim(needed_from.unwrap_or(u64::MAX)) {
+        // What is kept for the feed must not keep a removal from freeing space.
+        let forgets = state.files.history_bytes > 0 && self.is_pressed(state);
+        state.files.keeping.forgets = forgets;
+        if !forgets
+            && state.files.obsolete.is_empty()
+            && !self.log.can_trim(needed_from.unwrap_or(u64::MAX))
+        {
             return false;
         }
         let manifest = state.scheduler.claim_manifest();

@@ -3,11 +3,13 @@
 //! A caller that waits for a job takes it itself if no worker has, and so gets its error.
 
 use parking_lot::MutexGuard;
+use rankstore_storage::Name;
 
 use super::policy::space::Effort;
 use super::policy::{Demand, Pace};
 use super::scheduler::{Aim, Job, Purpose};
 use crate::Result;
+use crate::db::catalog::Catalog;
 use crate::db::engine::Engine;
 use crate::db::state::State;
 use crate::version::any::typed;
@@ -122,6 +124,26 @@ impl Engine {
         })?;
         self.work_without_threads();
         Ok(())
+    }
+
+    /// Sets how much of its past the store keeps for the feed.
+    pub fn keep_changes(&self, bytes: u64) -> Result<()> {
+        let state = &mut self.readmit()?;
+        let before = std::mem::replace(&mut state.files.keeping.bytes, bytes);
+        self.with_room_for_upkeep(state, |state| self.publish_now(state))
+            .inspect_err(|_| state.files.keeping.bytes = before)
+    }
+
+    /// All tables as they are now, for a copy. It sees to it that no crash takes back their commits, or lets other files have
+    /// the names of their parts. A store that cannot do that is the more in need of a copy, so that is no error.
+    pub fn lasting_catalog(&self) -> Catalog {
+        let (catalog, named) = (self.catalog(), Name::Part(self.manifests.lock().next_part));
+        let is_new = |name: &Name| matches!(name, Name::Part(_)) && *name >= named;
+        match catalog.data_files().iter().any(is_new) {
+            true => drop(self.publish_now(&mut self.state.lock())),
+            false => drop(self.log.sync()),
+        }
+        catalog
     }
 
     /// Makes one run of all that was written to a table.

@@ -7,7 +7,6 @@
 //! The reserve comes before new data. While it is short of its goal, writes that add data are refused.
 
 use crate::Result;
-use crate::db::catalog::Catalog;
 use crate::db::engine::Engine;
 use crate::db::op::Intent;
 use crate::db::state::State;
@@ -52,9 +51,10 @@ pub struct Needs {
 }
 
 impl Needs {
-    pub fn of(catalog: &Catalog, log_bytes: u64, settings: &PartSettings) -> Self {
-        let (mut manifest, mut flushes, mut largest_part) = (0, log_bytes, 0);
-        for table in catalog.tables() {
+    fn of(state: &State, log_bytes: u64, settings: &PartSettings) -> Self {
+        let (mut manifest, mut flushes, mut largest_part) =
+            (state.files.history_bytes, log_bytes, 0);
+        for table in state.catalog.tables() {
             manifest += TABLE_BYTES + table.info.name.len() + table.info.key_type.len();
             typed!(&table.version, version => {
                 for memtable in version.memtables.iter().map(|it| it.fill).filter(|it| it.entries > 0) {
@@ -86,7 +86,7 @@ impl Needs {
 
 impl Engine {
     pub(in crate::db) fn needs(&self, state: &State) -> Needs {
-        Needs::of(&state.catalog, self.log.bytes(), &self.settings)
+        Needs::of(state, self.log.bytes(), &self.settings)
     }
 
     /// Works out the reserve's goal anew, and meets it if the disk allows.

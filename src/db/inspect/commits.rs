@@ -36,7 +36,7 @@ impl Survey {
 
     /// `None` if the commit makes no sense.
     fn commit(&mut self, manifest: &Manifest, position: u64, payload: &[u8]) -> Option<()> {
-        let Commit { schema, writes } = Commit::parse(payload)?;
+        let Commit { schema, writes, .. } = Commit::parse(payload)?;
         if position >= manifest.log_position {
             (schema.iter()).try_for_each(|change| self.alter(manifest, position, change))?;
         }

@@ -144,7 +144,7 @@ pub fn rebuild(folder: &Folder, options: &Options, left_out: Vec<LeftOut>) -> Re
                 work.create_index(&info, &index.name, index.key_type, index.on, None)
             });
             match created {
-                Ok(()) => work.commit(Durability::Background),
+                Ok(()) => work.commit(Durability::Background).map(drop),
                 Err(error @ (Error::Io { .. } | Error::Halted { .. })) => Err(error),
                 Err(_) => {
                     lost.push(name);

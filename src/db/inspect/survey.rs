@@ -37,6 +37,8 @@ pub struct Survey {
     /// How far it was read.
     pub log_end: u64,
     pub value_files: ValueFiles,
+    /// If it keeps commits for the feed, the numbers of the one before them and of the manifest's last.
+    pub kept: Option<[u64; 2]>,
 }
 
 pub struct FoundTable {
@@ -130,6 +132,7 @@ impl Survey {
             lost_until: 0,
             log_end: 0,
             value_files: ValueFiles::default(),
+            kept: None,
         };
         let synced = mark.as_ref().copied().unwrap_or(0);
         let progress = LogProgress { synced, extent };
@@ -162,6 +165,7 @@ impl Survey {
             }
             survey.tables.insert(record.info.id, table);
         }
+        survey.kept = Some([manifest.oldest().commit, manifest.commit]).filter(|[a, b]| a < b);
         survey.read_log(&manifest, manifest.log_stretch(progress))?;
         // A writer refuses these even where it needs none of their records.
         if let Err(error) = log::ensure_all_owned(folder) {

@@ -3,12 +3,13 @@
 use std::borrow::Borrow;
 use std::path::Path;
 
-use rankstore_storage::Name;
+use rankstore_storage::{Folder, Name};
 
 use super::Damage;
 use super::indexes::check_indexes;
 use super::survey::{FoundPart, FoundRun, FoundTable, Survey};
 use super::walk::{Entry, walk};
+use crate::db::feed::source::Source;
 use crate::db::recovery::label::Label;
 use crate::part::{RawKey, TOMBSTONE, Total, ValueFiles, amount_of, check};
 use crate::{Error, Options, Result};
@@ -34,7 +35,7 @@ pub struct Verification {
 }
 
 /// Reads the whole database at `path`: every checksum, key, weight, total, filter and index, the log
-/// and the manifest. It checks each secondary index against its table. It changes nothing, and a writer may be running. What a crash leaves is no damage.
+/// and the manifest, and what is kept for the feed. It checks each secondary index against its table. It changes nothing, and a writer may be running. What a crash leaves is no damage.
 ///
 /// Damage is reported, and is not an `Err`. That is for a folder that cannot be read, holds no
 /// database, or holds one of a newer format, and for a process that lacks the rights, memory or
@@ -69,6 +70,11 @@ impl Options {
         }
         if survey.damage.is_empty() && tables.values().any(|it| !it.info.indexes.is_empty()) {
             check_indexes(&self.folder(path)?, self, &mut |error| survey.report(error));
+        }
+        if survey.damage.is_empty()
+            && let Some(kept) = survey.kept
+        {
+            check_history(&survey.folder, kept, self).unwrap_or_else(|error| survey.report(error));
         }
         survey.ensure_reliable()?;
         let runs = || tables.values().flat_map(|table| &table.runs);
@@ -156,6 +162,24 @@ impl Survey {
             }
         }
         Ok(())
+    }
+}
+
+/// Reads the commits that are kept for the feed, from the one after `oldest` to the `last`.
+fn check_history(folder: &Folder, [oldest, last]: [u64; 2], options: &Options) -> Result<()> {
+    let read = || {
+        let mut source = Source::open(&folder.for_reading(), oldest, options)?;
+        while source.last() < last
+            && let Some(fed) = source.next()?
+        {
+            fed.for_each_piece(|_| Ok(()))?;
+        }
+        Ok(())
+    };
+    match read() {
+        // A writer has moved on meanwhile.
+        Err(Error::ChangesGone { .. } | Error::FeedMismatch { .. }) => Ok(()),
+        read => read,
     }
 }
 

@@ -79,8 +79,11 @@ impl<'a> Replay<'a> {
     }
 
     pub fn commit(&mut self, position: u64, payload: &[u8], file: &Path) -> Result<()> {
-        let Commit { schema, writes } =
-            Commit::parse(payload).ok_or_else(|| unintelligible(file, position))?;
+        let Commit {
+            epoch,
+            schema,
+            writes,
+        } = Commit::parse(payload).ok_or_else(|| unintelligible(file, position))?;
         let is_new_file = file.as_os_str() != self.file.as_os_str();
         if is_new_file || !schema.is_empty() || self.gathered_bytes >= GATHERED_BYTES {
             self.apply_gathered()?;
@@ -91,6 +94,7 @@ impl<'a> Replay<'a> {
                 .into_iter()
                 .try_for_each(|change| self.alter(change, position))?;
             self.catalog.commit += 1;
+            self.catalog.epoch = epoch.unwrap_or(self.catalog.epoch);
         }
         for writes in writes.chunk_by(|a, b| a.table == b.table) {
             let table = writes[0].table;
@@ -140,8 +144,8 @@ impl<'a> Replay<'a> {
                     number,
                     log_position,
                 }),
-                schema: &[],
                 tables,
+                ..Edit::default()
             };
             self.catalog.apply(&edit, self.options);
         }

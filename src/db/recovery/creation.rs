@@ -7,6 +7,7 @@ use rankstore_storage::{Folder, Identity, Lock, Name};
 use super::folder::{hold, read_manifest};
 use super::manifest::{Ending, Manifest};
 use crate::db::Options;
+use crate::db::epoch::Epoch;
 use crate::{Error, Result};
 
 /// What file managers and file systems put in folders of their own accord.
@@ -62,7 +63,7 @@ pub fn lock_or_create(folder: &Folder, options: &Options) -> Result<(Folder, Loc
     }
     let lock = folder.lock()?;
     if !existed && !exists(&folder)? {
-        let manifest = Manifest::empty(start_identity(&folder, 0)?);
+        let manifest = Manifest::first(start_identity(&folder, 0)?);
         manifest.stage(&folder)?.publish(&folder)?;
     }
     Ok((folder, lock))
@@ -79,6 +80,8 @@ pub fn upgrade(folder: &Folder, manifest: &mut Manifest, log_end: &End) -> Resul
         folder.sync()?;
         manifest.identity = start_identity(folder, log_end.position + 1)?;
     }
+    manifest.lineage = manifest.identity.id;
+    manifest.epoch = Epoch::drawn(folder.unique()? as u64, 0);
     // No earlier format has a base, so the manifest has all tables.
     manifest.ending = Ending::Open;
     manifest.stage(folder)?.publish(folder)

@@ -24,7 +24,12 @@ pub fn read_manifest(folder: &Folder) -> Result<Vec<u8>> {
     let is_data = |name: &Name| {
         matches!(
             name,
-            Name::Log(_) | Name::Part(_) | Name::Values(_) | Name::Base(_) | Name::Mark
+            Name::Log(_)
+                | Name::KeptLog(_)
+                | Name::Part(_)
+                | Name::Values(_)
+                | Name::Base(_)
+                | Name::Mark
         )
     };
     if names.contains(&Name::Manifest) {

@@ -8,6 +8,8 @@ use rankstore_storage::{FORMAT_VERSION, Folder, Name, Pins};
 use super::beside::{Outcome, read_beside_writer};
 use super::commits::Replay;
 use super::folder::hold;
+use super::history::{History, Point};
+use super::manifest::END_BYTES;
 use super::records::PartRecord;
 use super::replay::{Known, LastCommit, Recovered, recover_from};
 use crate::Result;
@@ -15,10 +17,6 @@ use crate::db::Options;
 use crate::db::catalog::Catalog;
 use crate::db::current::Current;
 use crate::version::any::typed;
-
-/// A manifest starts with the counters that each commit of its own raises, and ends with its checksum. So this
-/// much of each end tells it from any other.
-const MANIFEST_END_BYTES: usize = 128;
 
 /// What a read-only handle has last read.
 struct Seen {
@@ -30,6 +28,7 @@ struct Seen {
     is_earlier: bool,
     /// The position at which its log starts.
     log_start: u64,
+    history: History,
 }
 
 #[derive(Default)]
@@ -44,13 +43,28 @@ impl Follower {
         (self.seen.as_ref()).map_or(0, |seen| seen.tip.position - seen.log_start)
     }
 
-    /// Brings `current`, which is as the last call left it, up to date.
+    /// Where it stands, having read `catalog`.
+    pub fn point(&self, catalog: &Catalog) -> Point {
+        Point {
+            commit: catalog.commit,
+            position: self.seen.as_ref().map_or(0, |seen| seen.tip.position),
+            epoch: catalog.epoch.id,
+        }
+    }
+
+    /// That of the manifest that it has read, unless that is of an earlier format.
+    pub fn history(&self) -> Option<&History> {
+        (self.seen.as_ref()).and_then(|seen| (!seen.is_earlier).then_some(&seen.history))
+    }
+
+    /// Brings `current`, which is as the last call left it, up to date. Says whether it has found any commit.
     pub fn catch_up(
         &mut self,
         folder: &Folder,
         options: &Options,
         current: &Current,
-    ) -> Result<()> {
+    ) -> Result<bool> {
+        let before = self.state(current);
         let published = current.published();
         let held = hold(folder)?.of_store(published.catalog.identity);
         if self
@@ -61,7 +75,14 @@ impl Follower {
         }
         drop(published);
         current.release_stale();
-        Ok(())
+        Ok(self.state(current) != before)
+    }
+
+    /// Changes with each commit. In an earlier format, only the manifest tells of a large one.
+    fn state(&self, current: &Current) -> impl PartialEq + use<> {
+        let (catalog, seen) = (&current.published().catalog, self.seen.as_ref());
+        let manifest = (seen.filter(|seen| seen.is_earlier)).map(|seen| seen.manifest_ends.clone());
+        (catalog.identity, self.point(catalog), manifest)
     }
 
     /// Applies what the log has gained, if nothing else has changed. It leaves all doubt, and all errors, to
@@ -81,7 +102,7 @@ impl Follower {
         (mark.and_then(|mark| mark.opening) == seen.opening).then_some(())?;
         let (tip, records) = seen.tip.read_on(folder)?;
         // The manifest comes last. It changes before a log file is deleted, and before any record that follows a load.
-        let manifest_ends = folder.read_ends(Name::Manifest, MANIFEST_END_BYTES).ok()?;
+        let manifest_ends = folder.read_ends(Name::Manifest, END_BYTES).ok()?;
         (tip.position >= synced && manifest_ends == seen.manifest_ends).then_some(())?;
         if tip.position > seen.tip.position {
             let mut replay = Replay::after(catalog, options);
@@ -110,13 +131,14 @@ impl Follower {
         let recovered = recover_beside_writer(folder, options, Known { catalog, last })?;
         current.publish(recovered.catalog);
         let (file, log) = (&recovered.file, &recovered.log_end);
-        let end = file.len().min(MANIFEST_END_BYTES);
+        let end = file.len().min(END_BYTES);
         self.seen = Some(Seen {
             manifest_ends: [&file[..end], &file[file.len() - end..]].concat(),
             opening: recovered.opening,
             tip: Tip::at(log),
             is_earlier: recovered.manifest.format < FORMAT_VERSION,
-            log_start: log.files.first().copied().unwrap_or(log.position),
+            log_start: log.start(),
+            history: recovered.manifest.history,
         });
         self.last = recovered.last;
         Ok(())

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! manifest = store id | format 1 until | log position | next table id | next part id | ending
-//!          | last commit | base | list of tables, by id
+//!          | last commit | lineage: u128 | epoch | history | base | list of tables, by id
 //! base     = 0 | 1 id | digest | list of the ids of tables that have been dropped since
 //!          | list of (id | flush point), for the tables that have unflushed writes
 //! ```
@@ -11,7 +11,7 @@
 //! position. With a [base](super::base), it lists only the [tables](super::records) that have changed since that.
 //! Flush points change too often to count as changes, so they are listed apart.
 //!
-//! Formats 1 and 2 lack the last commit and the base. Only salvage falls back on the *spare*, a copy.
+//! Formats 1 and 2 lack all from the last commit to the base. Only salvage falls back on the *spare*, a copy.
 
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
@@ -22,12 +22,18 @@ use rankstore_storage::sealed::{self, Kind};
 use rankstore_storage::{FORMAT_VERSION, Folder, Identity, Name};
 
 use super::base::Base;
+use super::history::{History, Point};
 use super::records::TableRecord;
 use crate::db::catalog::Catalog;
+use crate::db::epoch::Epoch;
 use crate::schema::table_info::COUNTER_LIMIT;
 use crate::{Error, Result};
 
 const GARBLED: &str = "it cannot be understood";
+
+/// A manifest starts with the counters that each commit of its own raises, and ends with its checksum. So this
+/// much of each end tells it from any other.
+pub const END_BYTES: usize = 128;
 
 /// How far the log had got before the manifest was read.
 #[derive(Clone, Copy)]
@@ -69,6 +75,9 @@ pub struct Manifest {
     pub log_position: u64,
     /// The number of the last commit before that position. Each record after it has the next.
     pub commit: u64,
+    pub lineage: u128,
+    pub epoch: Epoch,
+    pub history: History,
     pub next_table: u64,
     pub next_part: u64,
     pub ending: Ending,
@@ -87,12 +96,23 @@ impl Manifest {
         Self::without_tables(&Catalog::empty(identity), 0, 0)
     }
 
+    /// The first of a new store.
+    pub fn first(identity: Identity) -> Self {
+        Self {
+            epoch: Epoch::drawn(identity.id as u64, 0),
+            ..Self::empty(identity)
+        }
+    }
+
     /// Describes all of `catalog` but its tables. It holds the commits before `log_position`.
     pub fn without_tables(catalog: &Catalog, log_position: u64, next_part: u64) -> Self {
         Self {
             format: FORMAT_VERSION,
             identity: catalog.identity,
             commit: catalog.commit,
+            lineage: catalog.lineage,
+            epoch: catalog.epoch,
+            history: History::default(),
             log_position,
             next_table: catalog.next_table,
             next_part,
@@ -102,6 +122,20 @@ impl Manifest {
             tables: Vec::new(),
             dropped: Vec::new(),
         }
+    }
+
+    /// The state that it describes.
+    pub fn point(&self) -> Point {
+        Point {
+            commit: self.commit,
+            position: self.log_position,
+            epoch: self.epoch.id,
+        }
+    }
+
+    /// The first state from which it keeps all commits.
+    pub fn oldest(&self) -> Point {
+        (self.history.spans.front()).map_or(self.point(), |span| span.start)
     }
 
     /// Where replay starts. No earlier log is needed.
@@ -142,10 +176,13 @@ impl Manifest {
                 Ending::Settled(rules) => 2 + u64::from(rules),
             },
             self.commit,
-            self.base.is_some().into(),
         ] {
             put_number(&mut out, number);
         }
+        out.extend(self.lineage.to_le_bytes());
+        self.epoch.encode(&mut out);
+        self.history.encode(&mut out);
+        put_number(&mut out, self.base.is_some().into());
         if let Some(base) = self.base {
             put_number(&mut out, base.id);
             out.extend(base.digest.to_le_bytes());
@@ -237,6 +274,8 @@ impl Manifest {
         };
         if version >= 3 {
             manifest.commit = fields.number()?;
+            manifest.lineage = u128::from_le_bytes(fields.array()?);
+            (manifest.epoch, manifest.history) = (Epoch::parse(fields)?, History::parse(fields)?);
             if fields.number()? != 0 {
                 let (id, digest) = (fields.number()?, u64::from_le_bytes(fields.array()?));
                 (manifest.base, manifest.dropped) =
@@ -260,6 +299,7 @@ impl Manifest {
         ]
         .iter()
         .all(|&counter| counter < COUNTER_LIMIT)
+            && self.history.leads_to(self.point())
             && self.base.is_none_or(|base| base.id < self.next_part)
             && self.tables.is_sorted_by(|a, b| a.info.id < b.info.id)
             && self.tables.iter().all(|table| {

@@ -50,14 +50,16 @@ impl TableRecord {
         put_number(out, self.flush_point);
         self.written.encode(out);
         put_number(out, self.is_compressed.into());
-        put_list(out, &self.runs, |out, run| put_list(out, run, put_part));
+        put_list(out, &self.runs, |out, run| {
+            put_list(out, run, |out, part| part.encode(out))
+        });
     }
 
     /// `version` is the format of its file.
     pub fn parse(fields: &mut Fields<'_>, version: u32) -> Option<Self> {
         let run = |fields: &mut Fields<'_>| match version {
-            1 => Some(vec![parse_part(fields, version)?]),
-            _ => (fields.list(|fields| parse_part(fields, version)))
+            1 => Some(vec![PartRecord::parse(fields, version)?]),
+            _ => (fields.list(|fields| PartRecord::parse(fields, version)))
                 .filter(|parts| !parts.is_empty()),
         };
         Some(Self {
@@ -103,36 +105,37 @@ impl PartRecord {
         hidden.add_all(self.hidden.clone());
         Ok(hidden)
     }
-}
 
-fn put_part(out: &mut Vec<u8>, part: &PartRecord) {
-    put_number(out, part.id);
-    out.extend(part.digest.to_le_bytes());
-    put_list(out, &part.hidden, |out, interval| {
-        for edge in [interval.start, interval.end] {
-            put_number(out, edge.position as u64);
-            put_number(out, (edge.position as i64 + edge.sum) as u64);
-        }
-    });
-}
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        put_number(out, self.id);
+        out.extend(self.digest.to_le_bytes());
+        put_list(out, &self.hidden, |out, interval| {
+            for edge in [interval.start, interval.end] {
+                put_number(out, edge.position as u64);
+                put_number(out, (edge.position as i64 + edge.sum) as u64);
+            }
+        });
+    }
 
-fn parse_part(fields: &mut Fields<'_>, version: u32) -> Option<PartRecord> {
-    let edge = |fields: &mut Fields<'_>| {
-        let (position, raised): (u32, u64) = (fields.narrow()?, fields.number()?);
-        (raised <= 2 * u64::from(position)).then(|| Edge {
-            position: position as usize,
-            sum: raised as i64 - i64::from(position),
+    /// `version` is the format of its file.
+    pub fn parse(fields: &mut Fields<'_>, version: u32) -> Option<Self> {
+        let edge = |fields: &mut Fields<'_>| {
+            let (position, raised): (u32, u64) = (fields.narrow()?, fields.number()?);
+            (raised <= 2 * u64::from(position)).then(|| Edge {
+                position: position as usize,
+                sum: raised as i64 - i64::from(position),
+            })
+        };
+        Some(Self {
+            id: fields.number()?,
+            digest: match version {
+                1 => fields.number()?,
+                _ => u64::from_le_bytes(fields.array()?),
+            },
+            hidden: fields.list(|fields| {
+                let (start, end) = (edge(fields)?, edge(fields)?);
+                Some(Interval { start, end })
+            })?,
         })
-    };
-    Some(PartRecord {
-        id: fields.number()?,
-        digest: match version {
-            1 => fields.number()?,
-            _ => u64::from_le_bytes(fields.array()?),
-        },
-        hidden: fields.list(|fields| {
-            let (start, end) = (edge(fields)?, edge(fields)?);
-            Some(Interval { start, end })
-        })?,
-    })
+    }
 }

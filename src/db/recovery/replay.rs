@@ -15,9 +15,10 @@ use super::manifest::{LogProgress, Manifest};
 use super::records::{PartRecord, TableRecord};
 use super::undeclared::declare_collections;
 use crate::db::Options;
-use crate::db::catalog::Catalog;
+use crate::db::catalog::{Catalog, empty_version};
 use crate::part::{Part, PartSettings, ValueFiles};
 use crate::run::{MaskedPart, Run};
+use crate::schema::TableInfo;
 use crate::version::Version;
 use crate::version::any::{AnyVersion, TableKey, typed};
 use crate::{Error, Result};
@@ -126,7 +127,12 @@ pub fn recover_from(
     // If all that was known has been flushed since, its log may be gone.
     let resumed = (known.last)
         .filter(|last| {
-            known.is_of(&manifest) && last.opening == opening && last.position >= stretch.from
+            // An upgrade numbers the commits anew.
+            let is_upgraded = catalog.epoch.id == 0 && manifest.epoch.id != 0;
+            known.is_of(&manifest)
+                && !is_upgraded
+                && last.opening == opening
+                && last.position >= stretch.from
         })
         .and_then(|last| attempt(Some(last)).ok())
         .filter(|&(.., is_confirmed)| is_confirmed);
@@ -141,6 +147,22 @@ pub fn recover_from(
         opening,
         last,
     })
+}
+
+/// A table that has these `runs`, and an empty memtable. It shares the parts that are `known`.
+pub fn open_version(
+    info: &TableInfo,
+    runs: &[Vec<PartRecord>],
+    known: Option<&AnyVersion>,
+    folders: [&Folder; 2],
+    options: &Options,
+) -> Result<AnyVersion> {
+    let (settings, jumps) = (options.part_settings(), options.tombstone_jumps);
+    let mut version = empty_version(info, options);
+    typed!(&mut version, version => {
+        *version = Arc::new(Version::new(open_runs(runs, known, folders, &settings)?, jumps, info.is_summed));
+    });
+    Ok(version)
 }
 
 fn open_runs<K: TableKey + ?Sized>(
@@ -217,8 +239,9 @@ fn starting_point(
             catalog.create(known.catalog.shared(record.info.clone()), options);
         }
         (catalog.next_table, catalog.commit) = (manifest.next_table, manifest.commit);
+        (catalog.lineage, catalog.epoch) = (manifest.lineage, manifest.epoch);
     }
-    let (settings, mut tables) = (options.part_settings(), HashMap::new());
+    let mut tables = HashMap::new();
     for record in &manifest.tables {
         let id = record.info.id;
         let Some(table) = catalog.table_mut(id) else {
@@ -239,10 +262,7 @@ fn starting_point(
             tables.insert(id, known_until);
             continue;
         }
-        typed!(&mut table.version, version => {
-            let runs = open_runs(&record.runs, earlier, folders, &settings)?;
-            *version = Arc::new(Version::new(runs, options.tombstone_jumps, record.info.is_summed));
-        });
+        table.version = open_version(&record.info, &record.runs, earlier, folders, options)?;
         tables.insert(id, record.flush_point);
     }
     let commits = manifest.log_position.max(known_until);

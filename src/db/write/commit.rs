@@ -6,12 +6,14 @@
 
 use rankstore_storage::Name;
 
-use super::new_runs::{self, NewRuns};
+use super::new_runs::{self, Addition, NewRuns};
 use super::writer::Writer;
 use crate::Result;
+use crate::db::catalog::Catalog;
 use crate::db::edit::Edit;
 use crate::db::engine::Engine;
-use crate::db::op::{Intent, SchemaChange, Write};
+use crate::db::epoch::Epoch;
+use crate::db::op::{Commit, Intent, SchemaChange, Write, by_table, put_epoch};
 use crate::db::recovery::manifest::Ending;
 use crate::db::state::State;
 use crate::run::Older;
@@ -30,6 +32,22 @@ pub struct WriteSet<'a> {
     pub known: Option<(u64, Older)>,
     /// What its writes have become, if they outgrew a memtable. There are then no `writes`.
     pub runs: Option<NewRuns>,
+    pub relayed: Option<Relayed<'a>>,
+}
+
+/// Says that another store has made the commit first.
+#[derive(Clone, Copy)]
+pub struct Relayed<'a> {
+    pub epoch: u64,
+    /// If there are any, the set stands for so many commits, and has the writes of them all.
+    pub records: &'a [&'a [u8]],
+}
+
+impl Relayed<'_> {
+    pub fn of_epoch(epoch: u64) -> Self {
+        let records = &[];
+        Self { epoch, records }
+    }
 }
 
 impl<'a> WriteSet<'a> {
@@ -38,6 +56,11 @@ impl<'a> WriteSet<'a> {
             schema,
             ..Self::default()
         }
+    }
+
+    #[inline]
+    fn records(&self) -> &'a [&'a [u8]] {
+        self.relayed.map_or(&[], |relayed| relayed.records)
     }
 
     #[inline]
@@ -57,7 +80,7 @@ impl Writer {
         let (engine, schema) = (&*self.engine, set.schema);
         let _busy = engine.write_lock.busy();
         let number = match &mut set.runs {
-            None if schema.is_empty() && set.writes.is_empty() => {
+            None if schema.is_empty() && set.writes.is_empty() && set.relayed.is_none() => {
                 return Ok(engine.state.lock().catalog.commit);
             }
             None => {
@@ -65,14 +88,10 @@ impl Writer {
                     (set.writes.iter()).fold(Intent::default().with_schema(schema), Intent::with);
                 engine.with_room(intent, set.writes, || engine.commit_to_log(&set, intent))?
             }
-            Some(runs) => engine.commit_to_manifest(schema, runs)?,
+            Some(runs) => engine.commit_to_manifest(schema, runs, set.relayed)?,
         };
         if engine.watchers.has_any() {
-            let logged = (set.writes.chunk_by(|a, b| a.table == b.table))
-                .map(|own| (own[0].table, own.into(), None));
-            let added = (set.runs.iter().flat_map(|runs| &runs.tables))
-                .map(|added| (added.table, added.removals().collect(), Some(&added.run)));
-            engine.watchers.tell(schema, logged.chain(added));
+            engine.tell_watchers(number, &set);
         }
         for change in schema {
             if let SchemaChange::Drop(id) = change {
@@ -86,6 +105,34 @@ impl Writer {
 }
 
 impl Engine {
+    /// The `last` commit has been made from `set`.
+    #[inline]
+    fn tell_watchers(&self, last: u64, set: &WriteSet<'_>) {
+        let (watchers, records) = (&self.watchers, set.records());
+        if let Some(runs) = &set.runs {
+            let removals = by_table(runs.tables.iter().flat_map(Addition::removals));
+            let added = Vec::from_iter(runs.tables.iter().map(|it| (it.table, &it.run)));
+            watchers.tell(last, set.schema, &removals, &added);
+        } else if records.is_empty() {
+            watchers.tell(last, set.schema, set.writes, &[]);
+        }
+        let commits = records.iter().filter_map(|record| Commit::parse(record));
+        for (number, commit) in (last + 1 - records.len() as u64..).zip(commits) {
+            watchers.tell(number, &[], &commit.writes, &[]);
+        }
+    }
+
+    /// The epoch of the commit after those of `catalog`, unless that stays the same.
+    #[inline]
+    pub(super) fn next_epoch(
+        &self,
+        catalog: &Catalog,
+        relayed: Option<Relayed<'_>>,
+    ) -> Option<Epoch> {
+        let id = relayed.map_or(self.epoch, |relayed| relayed.epoch);
+        (catalog.epoch).next(id, relayed.is_none(), catalog.commit + 1)
+    }
+
     /// If it fails, it has changed nothing.
     #[inline]
     fn commit_to_log(&self, set: &WriteSet<'_>, intent: Intent) -> Result<u64> {
@@ -93,19 +140,34 @@ impl Engine {
         let mut tables =
             (state.catalog).prepare((set.schema, set.writes), set.known, &self.options)?;
         self.skip_tombstone(&state.catalog, &mut tables);
-        let payload = &mut state.payload;
+        let (payload, may_take_more) = (&mut state.payload, !state.space.is_tight);
+        let epoch = self.next_epoch(&state.catalog, set.relayed);
         payload.clear();
-        set.schema.iter().for_each(|change| change.encode(payload));
-        set.writes.iter().for_each(|write| write.encode(payload));
-        let (len, appended) = (
-            payload.len(),
-            self.log.append(payload, !state.space.is_tight),
-        );
+        // No record is empty.
+        let is_empty = set.schema.is_empty() && set.writes.is_empty();
+        if let Some(epoch) = epoch.or(is_empty.then_some(state.catalog.epoch)) {
+            put_epoch(payload, epoch);
+        }
+        let (more, appended) = match set.records() {
+            [] => {
+                set.schema.iter().for_each(|change| change.encode(payload));
+                set.writes.iter().for_each(|write| write.encode(payload));
+                (&[][..], self.log.append(payload, may_take_more))
+            }
+            [first, more @ ..] => {
+                payload.extend_from_slice(first);
+                (more, self.log.append_all(payload, more, may_take_more))
+            }
+        };
+        let len = payload.len() + more.iter().map(|record| record.len()).sum::<usize>();
         if payload.capacity() > KEPT_PAYLOAD_BYTES {
             *payload = Vec::new();
         }
+        let mut commit = state.catalog.next_commit(appended?);
+        commit.number += more.len() as u64;
         let edit = Edit {
-            commit: Some(state.catalog.next_commit(appended?)),
+            commit: Some(commit),
+            epoch,
             schema: set.schema,
             tables,
         };
@@ -116,7 +178,12 @@ impl Engine {
     /// The runs' tables have been flushed, so the runs are newer than all else. They become visible only once
     /// a durable manifest has them.
     #[inline(never)]
-    fn commit_to_manifest(&self, schema: &[SchemaChange], runs: &mut NewRuns) -> Result<u64> {
+    fn commit_to_manifest(
+        &self,
+        schema: &[SchemaChange],
+        runs: &mut NewRuns,
+        relayed: Option<Relayed<'_>>,
+    ) -> Result<u64> {
         let (intent, mut files, mut number) = (runs.intent, std::mem::take(&mut runs.files), 0);
         files.sync()?;
         self.ensure_reserve_left(intent)?;
@@ -124,10 +191,10 @@ impl Engine {
         self.publish_with(
             Ending::Open,
             |catalog, changed| {
-                let edit = new_runs::edit(self, catalog, schema, runs)?;
+                let edit = new_runs::edit(self, catalog, schema, runs, relayed)?;
                 changed.extend(edit.recorded_tables());
                 catalog.apply(&edit, &self.options);
-                Ok(())
+                Ok(Some(runs.for_history(catalog, schema, self.log.end())))
             },
             |published| {
                 if published.is_err() && self.folder.length(Name::NewManifest).is_ok() {
@@ -137,8 +204,8 @@ impl Engine {
                 files.keep();
                 let state = &mut *self.state.lock();
                 // Jobs may have rearranged the runs since the manifest was captured, so the edit is made anew.
-                let edit =
-                    published.and_then(|()| new_runs::edit(self, &state.catalog, schema, runs));
+                let edit = published
+                    .and_then(|()| new_runs::edit(self, &state.catalog, schema, runs, relayed));
                 // The weights of later commits depend on whether it happened.
                 let edit = edit.inspect_err(|error| self.folder.halt(error))?;
                 number = self.take_effect(state, &edit, intent, 0);

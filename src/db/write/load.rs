@@ -71,7 +71,7 @@ impl<'a> Load<'a> {
     pub fn finish(self) -> Result<u64> {
         match self.way {
             Way::Run(load) => typed!(*load, load => load.finish()),
-            Way::Rows { work, len, .. } => work.commit(Durability::EveryCommit).map(|()| len),
+            Way::Rows { work, len, .. } => work.commit(Durability::EveryCommit).map(|_| len),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Commits: small ones through the write-ahead log and the memtables, and large ones through the manifest.
 
 mod bulk;
-mod commit;
+pub mod commit;
 mod definition;
 mod indexes;
 mod load;

@@ -1,11 +1,15 @@
 //! What a load, or a commit that is too large for a memtable, has made of its writes.
 
+use super::commit::Relayed;
 use crate::Result;
 use crate::db::catalog::Catalog;
-use crate::db::edit::{Cause, Edit, TableEdit, TableEdits};
+use crate::db::edit::{Cause, Edit, Retired, TableEdit, TableEdits};
 use crate::db::engine::Engine;
 use crate::db::op::{Intent, SchemaChange, Write};
+use crate::db::recovery::history::{LargeCommit, Point};
+use crate::db::recovery::records::PartRecord;
 use crate::run::{Run, Written};
+use crate::schema::TableInfo;
 use crate::version::Version;
 use crate::version::action::{Action, OwnedBounds, borrow_bounds};
 use crate::version::any::{AnyVersion, TableKey, typed};
@@ -25,6 +29,42 @@ pub struct Addition {
     pub run: AnyVersion,
     pub ingested: u64,
     pub written: u64,
+}
+
+impl NewRuns {
+    /// What the feed needs of the commit, which has led to `catalog` at this log `position`.
+    pub fn for_history(
+        &self,
+        catalog: &Catalog,
+        schema: &[SchemaChange],
+        position: u64,
+    ) -> LargeCommit {
+        let (commit, epoch) = (catalog.commit, catalog.epoch.id);
+        let mut large = LargeCommit {
+            end: Point {
+                commit,
+                position,
+                epoch,
+            },
+            ..LargeCommit::default()
+        };
+        schema
+            .iter()
+            .for_each(|change| change.encode(&mut large.record));
+        for addition in &self.tables {
+            addition
+                .removals()
+                .for_each(|write| write.encode(&mut large.record));
+            typed!(&addition.run, version => if let (Some(table), Some(run)) = (catalog.table(addition.table), version.runs.first()) {
+                large.runs.push((TableInfo::clone(&table.info), PartRecord::all_of(run)));
+                for part in run.parts().map(Retired::of) {
+                    large.value_files.extend(part.value_files);
+                    large.bytes += part.bytes;
+                }
+            });
+        }
+        large
+    }
 }
 
 impl Addition {
@@ -63,6 +103,7 @@ pub fn edit<'a>(
     catalog: &Catalog,
     schema: &'a [SchemaChange],
     runs: &NewRuns,
+    relayed: Option<Relayed<'_>>,
 ) -> Result<Edit<'a>> {
     let (altered, mut tables) = (catalog.altered(schema, &engine.options), TableEdits::new());
     for addition in &runs.tables {
@@ -74,6 +115,7 @@ pub fn edit<'a>(
     }
     Ok(Edit {
         commit: Some(catalog.next_commit(engine.log.end())),
+        epoch: engine.next_epoch(catalog, relayed),
         schema,
         tables,
     })

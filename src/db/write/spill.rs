@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::commit::WriteSet;
+use super::commit::{Relayed, WriteSet};
 use super::new_runs::NewRuns;
 use super::sort::Sortable;
 use super::spilled_runs::Spiller;
@@ -161,6 +161,7 @@ impl Staging {
                     files,
                     intent,
                 }),
+                relayed: self.relayed.map(Relayed::of_epoch),
                 ..WriteSet::of_schema(&self.schema)
             })
         });

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use hashbrown::HashTable;
 
-use super::commit::WriteSet;
+use super::commit::{Relayed, WriteSet};
 use super::spilled_runs::StagedTable;
 use super::writes::{At, Writes};
 use crate::db::Durability;
@@ -46,6 +46,8 @@ pub struct Staging {
     pub(super) intent: Intent,
     /// Whether a spill or a call has failed part of the way.
     pub(super) is_broken: bool,
+    /// Its epoch, if another store has made it first.
+    pub relayed: Option<u64>,
     /// Last, so that the next writer finds its files deleted.
     pub writer: Writer,
 }
@@ -72,6 +74,7 @@ impl Staging {
             has_spilled: false,
             is_open: true,
             is_broken: false,
+            relayed: None,
             writer,
         }
     }
@@ -212,6 +215,7 @@ impl Staging {
         sort_by_table(&mut writes);
         let number = self.writer.commit(WriteSet {
             writes: &writes,
+            relayed: self.relayed.map(Relayed::of_epoch),
             ..WriteSet::of_schema(&self.schema)
         })?;
         self.writer.end(durability).map(|()| number)

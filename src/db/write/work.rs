@@ -50,11 +50,11 @@ impl Work {
         self.writes + self.staging.schema.len()
     }
 
-    pub fn commit(mut self, durability: Durability) -> Result<()> {
+    pub fn commit(mut self, durability: Durability) -> Result<u64> {
         while let Some(&table) = self.pops.keys().next() {
             self.end_pops(table)?;
         }
-        self.staging.commit(durability).map(drop)
+        self.staging.commit(durability)
     }
 
     #[inline(always)]

@@ -17,7 +17,7 @@ mod tuple;
 pub use bytes::KeyBytes;
 pub use custom::CustomKey;
 pub(crate) use packing::typed_for;
-pub use packing::{Form, Packable, Packed, Turned, above_prefix, ensure_width, with_turned};
+pub use packing::{Form, Packable, Packed, Turned, above_prefix, ensure_width, take, with_turned};
 pub use standard::pack_inverted;
 pub use tuple::{Prefix, Start, Tuple};
 

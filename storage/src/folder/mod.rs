@@ -93,6 +93,11 @@ impl Folder {
         Ok(Self::new(held, self.path()))
     }
 
+    /// The same folder for a reader of its own, which does not share whether it is halted.
+    pub fn for_reading(&self) -> Self {
+        Self::new(Arc::clone(&self.inner.fs), self.path())
+    }
+
     /// The same folder, known to hold this store.
     pub fn of_store(&self, identity: Identity) -> Self {
         Self {

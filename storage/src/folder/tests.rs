@@ -18,7 +18,7 @@ fn anchored() -> (TempDir, Folder) {
 }
 
 fn synced_log(folder: &Folder) -> Log {
-    let log = Log::resume(folder, End::default(), 1 << 20).unwrap();
+    let log = Log::resume(folder, End::default(), 1 << 20, u64::MAX).unwrap();
     log.append(b"record", true).and(log.sync()).unwrap();
     log
 }
@@ -48,7 +48,12 @@ fn a_manifest_that_was_swapped_before_the_anchor_is_not_adopted() {
     fs::write(&log, "their log").unwrap();
     fs::write(folder.path_of(Name::Manifest), "theirs").unwrap();
     folder.anchor(b"ours");
-    assert!(is_halted(Log::resume(&folder, End::default(), 1 << 20)));
+    assert!(is_halted(Log::resume(
+        &folder,
+        End::default(),
+        1 << 20,
+        u64::MAX
+    )));
     assert_eq!(fs::read(log).unwrap(), b"their log");
 }
 

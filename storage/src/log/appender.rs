@@ -64,10 +64,16 @@ impl Appender {
         }
     }
 
-    /// Without `may_take_more`, it takes no more disk space than the record needs. After a failure, any part of the
-    /// record may be in the file.
+    /// The payload may go on with further records, which makes so many `records` in all. Without `may_take_more`, it
+    /// takes no more disk space than they need. After a failure, any part of them may be in the file.
     #[inline]
-    pub fn append(&mut self, frame: &Frame, payload: &[u8], may_take_more: bool) -> Result<()> {
+    pub fn append(
+        &mut self,
+        frame: &Frame,
+        payload: &[u8],
+        records: u64,
+        may_take_more: bool,
+    ) -> Result<()> {
         let len = (Frame::LEN + payload.len()) as u64;
         let end = self.offset + len;
         if self.window.as_ref().is_none_or(|window| window.1 < end) {
@@ -77,7 +83,7 @@ impl Appender {
             Some((window, _)) => window.write_at(self.offset, [frame.as_bytes(), payload]),
             None => self.write(frame, payload)?,
         }
-        (self.offset, self.unsynced) = (end, (self.unsynced.0 + 1, self.unsynced.1 + len));
+        (self.offset, self.unsynced) = (end, (self.unsynced.0 + records, self.unsynced.1 + len));
         Ok(())
     }
 

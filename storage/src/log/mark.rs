@@ -54,7 +54,7 @@ pub fn read_mark(folder: &Folder) -> Result<u64> {
 pub(super) struct Marker {
     /// The mark that it found. That stays as it is until the log grows, so a crash cannot tear it.
     found: Option<Mark>,
-    opening: u64,
+    pub opening: u64,
 }
 
 impl Marker {

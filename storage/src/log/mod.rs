@@ -11,8 +11,10 @@
 
 mod appender;
 mod commit_delay;
+mod cursor;
 mod group_commit;
 mod head;
+mod kept;
 mod mark;
 mod reader;
 mod record;
@@ -22,6 +24,7 @@ mod writer;
 
 use std::sync::{Condvar, Mutex, MutexGuard};
 
+pub use cursor::{Cursor, Payload};
 pub use mark::{Mark, read_mark};
 pub use reader::{End, Stretch, ensure_all_owned, extent, replay};
 pub use survey::{Found, identity_of, survey};

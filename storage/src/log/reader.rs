@@ -40,6 +40,13 @@ pub struct End {
     pub foreign: Option<Error>,
 }
 
+impl End {
+    /// The first position of the files that were read.
+    pub fn start(&self) -> u64 {
+        self.files.first().copied().unwrap_or(self.position)
+    }
+}
+
 /// The first position of each log file in the folder, in order.
 pub(super) fn file_starts(folder: &Folder) -> Result<Vec<u64>> {
     let starts = folder.names()?.into_iter().filter_map(|name| match name {

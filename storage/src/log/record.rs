@@ -35,6 +35,12 @@ pub(super) struct LastRecord {
     pub frame: [u8; Frame::LEN],
 }
 
+/// The length of the record at the start of `bytes` with its frame, by what that claims.
+pub(super) fn stated_length(bytes: &[u8]) -> Option<u64> {
+    let (frame, _) = Frame::read_from_prefix(bytes).ok()?;
+    frame.len.get().checked_add(Frame::LEN as u64)
+}
+
 /// The bytes that the frame at the start of `bytes` claims, if there are that many.
 pub(super) fn unchecked(bytes: &[u8]) -> Option<&[u8]> {
     let (frame, rest) = Frame::read_from_prefix(bytes).ok()?;

@@ -8,14 +8,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
+use zerocopy::IntoBytes;
 
 use super::End;
 use super::appender::Appender;
 use super::commit_delay::CommitDelay;
 use super::group_commit::{GroupCommit, Lead};
 use super::head::{self, Head};
+use super::kept::Kept;
 use super::mark::{Marker, read_mark};
-use super::reader::{Stretch, file_starts, replay};
+use super::reader::{Stretch, replay};
 use super::record::Frame;
 use crate::{Error, Folder, Name, OpenFile, Result};
 
@@ -33,6 +35,7 @@ pub struct Log {
     group: GroupCommit,
     delay: CommitDelay,
     tail: Mutex<Tail>,
+    kept: Mutex<Kept>,
     file_bytes: u64,
 }
 
@@ -76,25 +79,37 @@ fn write_again(file: &OpenFile, bytes: Range<u64>) -> Result<()> {
     Ok(())
 }
 
-/// Deletes the files that lie beyond `end`, as a power cut may leave them. Returns the first positions of
-/// those that lie before all that was replayed.
-pub fn remove_stranded(folder: &Folder, end: &End) -> Result<Vec<u64>> {
-    let first = end.files.first().copied().unwrap_or(end.position);
-    let mut unneeded = file_starts(folder)?;
-    unneeded.retain(|start| !end.files.contains(start));
-    for start in unneeded.extract_if(.., |start| *start >= first) {
-        folder.remove(Name::Log(start))?;
+/// Deletes the files that lie beyond `end`, as a power cut may leave them. Returns those that lie before all that
+/// was replayed, oldest first, each with its first position.
+pub fn remove_stranded(folder: &Folder, end: &End) -> Result<Vec<(u64, Name)>> {
+    let mut earlier = Vec::new();
+    for name in folder.names()? {
+        match name {
+            Name::Log(start) if end.files.contains(&start) => {}
+            Name::Log(start) | Name::KeptLog(start) if start < end.start() => {
+                earlier.push((start, name))
+            }
+            Name::Log(_) | Name::KeptLog(_) => folder.remove(name)?,
+            _ => {}
+        }
     }
-    Ok(unneeded)
+    earlier.sort_unstable();
+    Ok(earlier)
 }
 
 impl Log {
     /// Takes over a log that was replayed to `end`: cuts off what follows, and makes the rest and
-    /// the whole folder durable. It will be [rotated](Self::rotate) after about `file_bytes`.
-    pub fn resume(folder: &Folder, mut end: End, file_bytes: usize) -> Result<Self> {
+    /// the whole folder durable. It will be [rotated](Self::rotate) after about `file_bytes`. Earlier files are
+    /// [trimmed](Self::trim) up to `kept_from`.
+    pub fn resume(
+        folder: &Folder,
+        mut end: End,
+        file_bytes: usize,
+        kept_from: u64,
+    ) -> Result<Self> {
         end.foreign.take().map_or(Ok(()), Err)?;
         folder.ensure_writable()?;
-        let unneeded = remove_stranded(folder, &end)?;
+        let earlier = remove_stranded(folder, &end)?;
         let mut last = None;
         for (index, &start) in end.files.iter().enumerate() {
             let file = folder.open(Name::Log(start))?;
@@ -116,9 +131,10 @@ impl Log {
         // A killed writer may have renamed its manifest without syncing the folder. Until now, a
         // power cut could bring back the one before, which needs the earlier files.
         folder.sync()?;
-        unneeded
-            .into_iter()
-            .for_each(|start| folder.discard(Name::Log(start)));
+        let mut kept = Kept::default();
+        let ends = (earlier.iter().map(|file| file.0)).chain([end.start()]);
+        (earlier.iter().zip(ends.skip(1))).for_each(|(file, end)| kept.push(file.1, end));
+        kept.trim(folder, kept_from);
         let marker = Marker::new(folder)?;
         let mark = match marker.found_none() {
             true => folder.create(Name::Mark)?,
@@ -133,6 +149,7 @@ impl Log {
             group: GroupCommit::new(end.position),
             delay: CommitDelay::default(),
             file_bytes: file_bytes as u64,
+            kept: Mutex::new(kept),
             tail: Mutex::new(Tail {
                 end: end.position,
                 starts: end.files,
@@ -147,20 +164,46 @@ impl Log {
     #[inline]
     pub fn append(&self, payload: &[u8], may_take_more: bool) -> Result<u64> {
         let tail = &mut *self.tail.lock();
+        let frame = Frame::new(tail.end, payload);
+        self.put(tail, (&frame, payload), 1, may_take_more)
+    }
+
+    /// The same for one record and then some `more`. A failure appends none of them.
+    pub fn append_all(&self, first: &[u8], more: &[&[u8]], may_take_more: bool) -> Result<u64> {
+        let tail = &mut *self.tail.lock();
+        let mut rest = first.to_vec();
+        rest.reserve(more.iter().map(|payload| Frame::LEN + payload.len()).sum());
+        for payload in more {
+            let position = tail.end + (Frame::LEN + rest.len()) as u64;
+            rest.extend_from_slice(Frame::new(position, payload).as_bytes());
+            rest.extend_from_slice(payload);
+        }
+        let frame = Frame::new(tail.end, first);
+        self.put(tail, (&frame, &rest), 1 + more.len() as u64, may_take_more)
+    }
+
+    /// Appends so many `records`: the frame of the first, and all that follows it.
+    #[inline]
+    fn put(
+        &self,
+        tail: &mut Tail,
+        (frame, rest): (&Frame, &[u8]),
+        records: u64,
+        may_take_more: bool,
+    ) -> Result<u64> {
         Self::cut_ragged(tail)?;
         let position = tail.end;
         let appender = match &mut tail.appender {
             Some(appender) => appender,
             None => self.start_file(tail)?,
         };
-        if let Err(error) = appender.append(&Frame::new(position, payload), payload, may_take_more)
-        {
+        if let Err(error) = appender.append(frame, rest, records, may_take_more) {
             tail.ragged = true;
             // If this fails too, the next append tries again.
             let _ = Self::cut_ragged(tail);
             return Err(error);
         }
-        tail.end += (Frame::LEN + payload.len()) as u64;
+        tail.end += (Frame::LEN + rest.len()) as u64;
         Ok(position)
     }
 
@@ -331,24 +374,32 @@ impl Log {
         Ok(())
     }
 
-    /// Deletes the files that hold nothing from `position` on.
-    pub fn trim(&self, position: u64) {
-        let unneeded: Vec<u64> = {
-            let tail = &mut *self.tail.lock();
-            let count = tail.files_before(position);
-            tail.starts.drain(..count).collect()
-        };
-        for start in unneeded {
-            self.folder.discard(Name::Log(start));
+    /// Gives up the files that hold nothing from `position` on. Those that hold something from `kept_from` on are kept
+    /// for a [`Cursor`](super::Cursor), and the rest are deleted.
+    pub fn trim(&self, position: u64, kept_from: u64) {
+        let kept = &mut *self.kept.lock();
+        let mut tail = self.tail.lock();
+        let count = tail.files_before(position);
+        for index in 0..count {
+            let end = tail.starts.get(index + 1).copied().unwrap_or(tail.end);
+            kept.push(Name::Log(tail.starts[index]), end);
         }
+        tail.starts.drain(..count);
+        drop(tail);
+        kept.trim(&self.folder, kept_from);
     }
 
-    /// Whether [`trim`](Self::trim) would delete any.
+    /// Whether [`trim`](Self::trim) would give up any.
     pub fn can_trim(&self, position: u64) -> bool {
         self.tail.lock().files_before(position) > 0
     }
 
-    /// The length of the records in its files.
+    /// A random number that no other writer of this log has had.
+    pub fn opening(&self) -> u64 {
+        self.marker.opening
+    }
+
+    /// The length of the records in its files, but for those that are only kept.
     pub fn bytes(&self) -> u64 {
         let tail = self.tail.lock();
         tail.starts.first().map_or(0, |start| tail.end - start)

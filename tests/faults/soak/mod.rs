@@ -65,7 +65,7 @@ fn copy(db: &Db, world: &World, round: u64, rng: &mut SmallRng) {
         match round % 3 {
             0 => db.backup(&folder).unwrap(),
             _ => db.checkpoint(&folder).unwrap(),
-        }
+        };
         match round % 2 {
             0 => open_read_only(folder.path()),
             _ => Db::open(&folder).unwrap(),

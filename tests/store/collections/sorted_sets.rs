@@ -126,7 +126,7 @@ fn a_set_agrees_with_a_sorted_list() {
                 check(&set.at(&tx).unwrap(), &model, &mut rng);
                 check(&set, &before, &mut rng);
                 match rng.random() {
-                    true => tx.commit().unwrap(),
+                    true => _ = tx.commit().unwrap(),
                     false => model = before.clone(),
                 }
             }

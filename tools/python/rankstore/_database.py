@@ -1,14 +1,17 @@
 """A database, and its snapshots."""
 
 import os
-from contextlib import AbstractContextManager
-from typing import Any, Literal, NoReturn, Self, TypeVar, cast, overload
+from collections.abc import Iterable
+from typing import IO, Any, Literal, NoReturn, Self, TypeVar, cast, overload
 
-from . import _native
+from . import _feed, _native
+from ._feed import Commit, Feed
+from ._native import Transaction as Transaction
 from ._secondary_index import SecondaryIndex
 from ._sorted_set import SortedSet
 from ._table import Table
 from ._types import UNSTATED, KeySpec, ValueSpec, key_type_or, value_types
+from ._waiting import steps
 
 _K = TypeVar("_K")
 _V = TypeVar("_V")
@@ -54,6 +57,11 @@ class Snapshot:
 
     def __init__(self, moment: _native.Moment) -> None:
         self._moment = moment
+
+    @property
+    def commit(self) -> int:
+        """The number of the last commit that it has."""
+        return self._moment.commit
 
     def view(self, collection: _Collection) -> _Collection:
         """A table, a secondary index or a sorted set as it was then, for reading."""
@@ -155,14 +163,15 @@ class Database:
         """
         self._session.rename(old, new)
 
-    def transaction(self) -> AbstractContextManager[None]:
+    def transaction(self) -> Transaction:
         """Makes a ``with`` block and all that it calls one commit, or none if it raises.
 
         The block reads its own writes, and everyone else reads what is committed. Writes of other
         threads wait. While the block is suspended at an ``await`` or a ``yield``, other writes of
-        its thread raise `RuntimeError`. Transactions do not nest.
+        its thread raise `RuntimeError`. Transactions do not nest. After ``with … as tx``, the
+        commit's number is ``tx.commit``.
         """
-        return _native.Transaction(self._session, joins=False)
+        return Transaction(self._session, joins=False)
 
     def snapshot(self) -> Snapshot:
         """All tables as they were last committed. It takes O(1)."""
@@ -172,13 +181,58 @@ class Database:
         """Makes every commit so far safe from a power cut."""
         self._session.sync()
 
-    def refresh(self) -> None:
-        """Lets a read-only database catch up with the writer."""
-        self._session.refresh()
+    def refresh(self) -> bool:
+        """Lets a read-only database catch up with the writer. Says whether anything has changed."""
+        return self._session.refresh()
 
-    def backup(self, path: str | os.PathLike[str]) -> None:
-        """Writes a compacted copy to a missing or empty folder, while writes go on."""
-        self._session.backup(os.fspath(path))
+    @property
+    def last_commit(self) -> int:
+        """The number of the last commit. Each commit has the next, across reopenings too."""
+        return self._session.last_commit
+
+    def wait_for_commit(self, number: int, timeout: float | None = None) -> bool:
+        """Waits until reads see that commit, and says whether they do within ``timeout`` seconds.
+
+        A read-only database refreshes itself meanwhile.
+        """
+        return any(self._session.wait_for_commit(number, step) for step in steps(timeout))
+
+    def backup(self, path: str | os.PathLike[str], *, incremental: bool = False) -> int:
+        """Writes a compacted copy to a missing or empty folder. Returns its last commit's number.
+
+        If it is ``incremental``, the folder may hold an earlier backup, and only what that lacks is
+        copied. Writes go on meanwhile.
+        """
+        return self._session.backup(os.fspath(path), incremental)
+
+    def checkpoint(self, path: str | os.PathLike[str]) -> int:
+        """The same by hard links, in next to no time or space. Damage to a file hits both."""
+        return self._session.checkpoint(os.fspath(path))
+
+    def keep_changes(self, size: int) -> None:
+        """Lets the store keep about ``size`` bytes of its latest commits for `changes`."""
+        self._session.keep_changes(size)
+
+    def changes(self, since: int, *, follow: bool = False) -> Feed:
+        """The commits after the one with the number ``since``, as far as they are synced.
+
+        With ``follow`` it waits for more, and never ends. It raises `ChangesGoneError` for commits
+        that are no longer kept.
+        """
+        return Feed(_native.Feed(self._session, since), follow)
+
+    def apply(self, commits: Iterable[Commit | bytes]) -> int:
+        """Makes the commits of the store that this is a copy of, and returns `last_commit`.
+
+        Each is made as a whole, and a repeat is skipped. A gap, a commit of another store, or any
+        after the copy has made one of its own, raises `FeedMismatchError`.
+        """
+        _feed.apply(self._session, commits)
+        return self.last_commit
+
+    def apply_from(self, file: IO[bytes]) -> int:
+        """The same for what `Commit.write_to` has written, until the file, pipe or socket ends."""
+        return _native.Feed.apply_stream(self._session, getattr(file, "read1", file.read))
 
     def close(self) -> None:
         """Syncs, and lets another writer in. Later reads and writes raise `ValueError`.

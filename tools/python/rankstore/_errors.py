@@ -23,3 +23,11 @@ class NoSuchTableError(LookupError):
 
 class ForkedError(RuntimeError):
     """The database was opened before a fork, and this process is the child."""
+
+
+class ChangesGoneError(LookupError):
+    """The feed was asked for commits that are no longer kept. Start from a new copy."""
+
+
+class FeedMismatchError(ValueError):
+    """A commit or an incremental backup does not fit the store that it was meant for."""

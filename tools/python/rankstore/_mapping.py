@@ -69,7 +69,7 @@ class MutableOrdered(Ordered[K, V], MutableMapping[K, V]):
     """Each method that writes makes one commit."""
 
     @abstractmethod
-    def _atomic(self) -> AbstractContextManager[None]:
+    def _atomic(self) -> AbstractContextManager[object]:
         """The open transaction, or a new one."""
 
     @abstractmethod

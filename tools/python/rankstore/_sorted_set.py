@@ -61,7 +61,7 @@ class SortedSet(MutableOrdered[M, S]):
     def _at(self, moment: _native.Moment) -> "SortedSet[M, S]":
         return SortedSet(self._set.at(moment))
 
-    def _atomic(self) -> AbstractContextManager[None]:
+    def _atomic(self) -> AbstractContextManager[object]:
         return _native.Transaction(self._set.session, joins=True)
 
     def _insert_all(self, pairs: Iterator[tuple[M, S]]) -> None:

@@ -11,6 +11,7 @@ from ._mapping import MutableOrdered
 from ._secondary_index import SecondaryIndex
 from ._types import KeySpec, key_type
 from ._view import BOTH, View
+from ._watcher import Watcher
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -41,7 +42,7 @@ class Table(_native.Table[K, V], View[K, V], MutableOrdered[K, V]):
     otherwise, and `None` leaves an end open.
     """
 
-    def _atomic(self) -> AbstractContextManager[None]:
+    def _atomic(self) -> AbstractContextManager[object]:
         return _native.Transaction(self._session, joins=True)
 
     def sum(
@@ -79,6 +80,21 @@ class Table(_native.Table[K, V], View[K, V], MutableOrdered[K, V]):
 
     def clear(self) -> None:
         self.remove_range()
+
+    def watch(
+        self,
+        minimum: Any = None,
+        maximum: Any = None,
+        inclusive: tuple[bool, bool] = BOTH,
+        *,
+        capacity: int = 1024,
+    ) -> Watcher:
+        """Subscribes to the commits that touch a range, from now on, until the result is dropped.
+
+        Up to ``capacity`` of them wait. No writer is held up: a slower watcher falls behind. In a
+        read-only database, a watcher that waits refreshes that.
+        """
+        return Watcher(self._watch(minimum, maximum, inclusive, capacity))
 
     def create_index(
         self,

@@ -18,7 +18,8 @@ type Item = Box<dyn FnOnce(Python<'_>) -> PyResult<Py<PyAny>> + Send + Sync>;
 pub struct Entries {
     rest: Detached<Box<dyn Iterator<Item = Item> + Send + Sync>>,
     ready: VecDeque<Item>,
-    chunk: usize,
+    /// How many the next reading takes, and any at most.
+    chunk: [usize; 2],
     /// That of the transaction which it was made in.
     pulse: Pulse,
 }
@@ -36,9 +37,15 @@ impl Entries {
         Self {
             rest: Detached::new(Box::new(entries.map(item))),
             ready: VecDeque::new(),
-            chunk: CHUNK[0],
+            chunk: CHUNK,
             pulse,
         }
+    }
+
+    /// For entries that are large.
+    pub fn one_at_a_time(self) -> Self {
+        let chunk = [1; 2];
+        Self { chunk, ..self }
     }
 }
 
@@ -55,9 +62,9 @@ impl Entries {
             // `list(table)` runs no bytecode, and so would never see Ctrl-C.
             py.check_signals()?;
             self.pulse.release(py, || {
-                self.ready.extend(self.rest.by_ref().take(self.chunk))
+                self.ready.extend(self.rest.by_ref().take(self.chunk[0]))
             });
-            self.chunk = CHUNK[1].min(2 * self.chunk);
+            self.chunk[0] = self.chunk[1].min(2 * self.chunk[0]);
         }
         self.ready.pop_front().map(|item| item(py)).transpose()
     }

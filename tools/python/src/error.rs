@@ -9,8 +9,10 @@ use rankstore::Error;
 
 use crate::shutdown::is_finalizing;
 
+import_exception!(rankstore._errors, ChangesGoneError);
 import_exception!(rankstore._errors, DamagedError);
 import_exception!(rankstore._errors, DuplicateError);
+import_exception!(rankstore._errors, FeedMismatchError);
 import_exception!(rankstore._errors, ForkedError);
 import_exception!(rankstore._errors, LockedError);
 import_exception!(rankstore._errors, NoSuchTableError);
@@ -18,8 +20,10 @@ import_exception!(rankstore._errors, ReadOnlyError);
 
 /// Imports the package's exceptions ahead of their use, which may come at exit, when nothing can be imported.
 pub fn import_exceptions(py: Python<'_>) {
+    py.get_type::<ChangesGoneError>();
     py.get_type::<DamagedError>();
     py.get_type::<DuplicateError>();
+    py.get_type::<FeedMismatchError>();
     py.get_type::<ForkedError>();
     py.get_type::<LockedError>();
     py.get_type::<NoSuchTableError>();
@@ -66,6 +70,8 @@ impl From<Error> for Failure {
                 "this thread is already in a transaction or a load, and those do not nest",
             ),
             Error::IdleTransaction { .. } => PyTimeoutError::new_err(message),
+            Error::ChangesGone { .. } => ChangesGoneError::new_err(message),
+            Error::FeedMismatch { .. } => FeedMismatchError::new_err(message),
             Error::Forked => ForkedError::new_err(message),
             _ => PyValueError::new_err(message),
         })

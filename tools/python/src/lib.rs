@@ -5,6 +5,7 @@ mod codec;
 mod cuts;
 mod entries;
 mod error;
+mod feed;
 mod gil;
 mod holder;
 mod index;
@@ -19,6 +20,7 @@ mod table;
 mod transaction;
 mod values;
 mod view;
+mod watcher;
 mod write_lock;
 
 #[pyo3::pymodule]
@@ -26,6 +28,7 @@ mod _native {
     #[pymodule_export]
     use crate::{
         entries::Entries,
+        feed::{Commit, Feed},
         index::Index,
         session::{Description, Moment, Session},
         slice::Slice,
@@ -33,6 +36,7 @@ mod _native {
         table::Table,
         transaction::Transaction,
         view::View,
+        watcher::Watcher,
     };
 
     #[pymodule_export]

@@ -195,11 +195,11 @@ impl Session {
     }
 
     /// Makes a call that needs no write lock, and is no part of any transaction.
-    pub fn unlocked(
+    pub fn unlocked<T: Send>(
         &self,
         py: Python<'_>,
-        call: impl FnOnce(&Db) -> rankstore::Result<()> + Send,
-    ) -> Result<()> {
+        call: impl FnOnce(&Db) -> rankstore::Result<T> + Send,
+    ) -> Result<T> {
         let db = self.db()?;
         Ok(self.pulse(py)?.release(py, || call(db))?)
     }
@@ -329,12 +329,32 @@ impl Session {
         self.unlocked(py, Db::sync)
     }
 
-    fn refresh(&self, py: Python<'_>) -> Result<()> {
+    fn refresh(&self, py: Python<'_>) -> Result<bool> {
         self.unlocked(py, Db::refresh)
     }
 
-    fn backup(&self, py: Python<'_>, path: PathBuf) -> Result<()> {
-        self.unlocked(py, |db| db.backup(path))
+    #[getter]
+    fn last_commit(&self) -> Result<u64> {
+        Ok(self.db()?.last_commit())
+    }
+
+    fn wait_for_commit(&self, py: Python<'_>, number: u64, timeout: Duration) -> Result<bool> {
+        self.unlocked(py, |db| db.wait_for_commit(number, timeout))
+    }
+
+    fn backup(&self, py: Python<'_>, path: PathBuf, is_incremental: bool) -> Result<u64> {
+        self.unlocked(py, |db| match is_incremental {
+            true => db.backup_incremental(path),
+            false => db.backup(path),
+        })
+    }
+
+    fn checkpoint(&self, py: Python<'_>, path: PathBuf) -> Result<u64> {
+        self.unlocked(py, |db| db.checkpoint(path))
+    }
+
+    fn keep_changes(&self, py: Python<'_>, bytes: u64) -> Result<()> {
+        self.unlocked(py, |db| db.keep_changes(bytes))
     }
 
     /// A reader and a forked child have no write lock to wait for.
@@ -352,3 +372,11 @@ impl Session {
 
 #[pyclass(frozen, module = "rankstore._native")]
 pub struct Moment(Arc<Detached<Snapshot>>);
+
+#[pymethods]
+impl Moment {
+    #[getter]
+    fn commit(&self) -> u64 {
+        self.0.commit()
+    }
+}

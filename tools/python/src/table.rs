@@ -14,6 +14,7 @@ use crate::error::Result;
 use crate::gil::Detached;
 use crate::session::{Moment, Session, Target};
 use crate::view::{View, missing};
+use crate::watcher::Watcher;
 use crate::write_lock::{Limit, closed_in_transaction};
 use crate::{cuts, values};
 
@@ -177,6 +178,24 @@ impl Table {
         let (start, end) = view.cuts(minimum, maximum, inclusive)?;
         view.session.write(this.py(), |tx| {
             tx.remove_range(table, cuts::range(&start, &end))
+        })
+    }
+
+    fn _watch(
+        this: &Bound<'_, Self>,
+        minimum: Option<&Bound<'_, PyAny>>,
+        maximum: Option<&Bound<'_, PyAny>>,
+        inclusive: (bool, bool),
+        capacity: usize,
+    ) -> Result<Watcher> {
+        let (view, table) = halves(this);
+        let (start, end) = view.cuts(minimum, maximum, inclusive)?;
+        let watcher = (view.session).unlocked(this.py(), |_| {
+            table.watch(cuts::range(&start, &end), capacity)
+        })?;
+        Ok(Watcher {
+            stored: Detached::new(watcher.into()),
+            codec: Arc::clone(&view.codec),
         })
     }
 

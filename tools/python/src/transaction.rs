@@ -20,6 +20,8 @@ pub struct Transaction {
     /// Whether it is one of the package's own blocks, which join a transaction that the caller is in.
     joins: bool,
     entered: Mutex<Option<Entered>>,
+    /// The number of its commit, once that is made.
+    commit: Mutex<Option<u64>>,
 }
 
 enum Entered {
@@ -30,7 +32,28 @@ enum Entered {
 }
 
 impl Transaction {
-    fn commit(&self, py: Python<'_>, holder: &Holder) -> Result<()> {
+    fn enter(&self, py: Python<'_>) -> Result<()> {
+        let (db, lock) = (self.session.writable()?, self.session.lock());
+        let entered = match lock.own_transaction(py)? {
+            Some(holder) if self.joins => {
+                // Deferred writes belong to an outer call, and must outlive a failure of this one.
+                self.session.flush(py, &holder)?;
+                let writes = holder.writes();
+                Entered::Joined(holder, writes)
+            }
+            _ => {
+                let (owner, object) = Owner::of_block(py, !self.joins)?;
+                let holder = lock.acquire(py, db, owner, Purpose::Transaction, Limit::IdleTime)?;
+                Entered::Begun(holder, object)
+            }
+        };
+        *self.commit.lock() = None;
+        // Dropping a frame may run Python code, so it waits until the mutex is free.
+        let _stale = self.entered.lock().replace(entered);
+        Ok(())
+    }
+
+    fn finish(&self, py: Python<'_>, holder: &Holder) -> Result<u64> {
         let spoiled = "a call failed midway in this transaction, so none of it was committed";
         let is_open = self.session.db().is_ok();
         self.session
@@ -63,27 +86,18 @@ impl Transaction {
             session: session.clone(),
             joins,
             entered: Mutex::default(),
+            commit: Mutex::default(),
         }
     }
 
-    fn __enter__(&self, py: Python<'_>) -> Result<()> {
-        let (db, lock) = (self.session.writable()?, self.session.lock());
-        let entered = match lock.own_transaction(py)? {
-            Some(holder) if self.joins => {
-                // Deferred writes belong to an outer call, and must outlive a failure of this one.
-                self.session.flush(py, &holder)?;
-                let writes = holder.writes();
-                Entered::Joined(holder, writes)
-            }
-            _ => {
-                let (owner, object) = Owner::of_block(py, !self.joins)?;
-                let holder = lock.acquire(py, db, owner, Purpose::Transaction, Limit::IdleTime)?;
-                Entered::Begun(holder, object)
-            }
-        };
-        // Dropping a frame may run Python code, so it waits until the mutex is free.
-        let _stale = self.entered.lock().replace(entered);
-        Ok(())
+    /// The number of its commit, or `None` until the block has ended well.
+    #[getter]
+    fn commit(&self) -> Option<u64> {
+        *self.commit.lock()
+    }
+
+    fn __enter__(this: Py<Self>, py: Python<'_>) -> Result<Py<Self>> {
+        this.get().enter(py).map(|()| this)
     }
 
     fn __exit__(
@@ -95,7 +109,10 @@ impl Transaction {
     ) -> Result<()> {
         let entered = self.entered.lock().take();
         match (entered, raised) {
-            (Some(Entered::Begun(holder, _object)), None) => self.commit(py, &holder)?,
+            (Some(Entered::Begun(holder, _object)), None) => {
+                let number = self.finish(py, &holder)?;
+                *self.commit.lock() = Some(number);
+            }
             (Some(entered), Some(_)) => self.abandon(py, entered),
             _ => {}
         }

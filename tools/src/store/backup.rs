@@ -19,12 +19,12 @@ pub struct Args {
 }
 
 /// Copies every table as it stood at one moment, by way of `copy`.
-pub fn run(args: &Args, copy: fn(&Db, &Path) -> rankstore::Result<()>) -> Result<()> {
+pub fn run(args: &Args, copy: fn(&Db, &Path) -> rankstore::Result<u64>) -> Result<()> {
     let db = open_read_only(&args.store)?;
-    copy(&db, &args.dest)?;
+    let commit = copy(&db, &args.dest)?;
     let tables = counted(db.tables().len() as u64, "table");
     exit::note(printable(&format!(
-        "copied {tables} to {}",
+        "copied {tables} to {}, as of commit {commit}",
         args.dest.display()
     )));
     Ok(())

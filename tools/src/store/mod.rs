@@ -5,8 +5,10 @@
 
 mod backup;
 mod catalog;
+mod changes;
 mod export;
 mod import;
+mod json_commits;
 mod listing;
 mod reader;
 mod session;
@@ -212,11 +214,48 @@ pub enum Command {
     )]
     Stats(stats::Args),
     /// Make a consistent copy of a store, even while it is being written
-    #[command(after_help = "Example:\n  rankstore backup db db-copy")]
-    Backup(backup::Args),
+    #[command(
+        after_help = "Examples:\n  rankstore backup db db-copy\n  rankstore backup db nightly --incremental"
+    )]
+    Backup {
+        /// The two folders.
+        #[command(flatten)]
+        folders: backup::Args,
+        /// Bring an earlier backup in DEST up to date, by copying only what it lacks
+        #[arg(long)]
+        incremental: bool,
+    },
     /// Make a copy that shares its files with the store, in next to no time or space
     #[command(after_help = "Example:\n  rankstore checkpoint db db-before")]
     Checkpoint(backup::Args),
+    /// Print the number of the last commit
+    #[command(after_help = "Example:\n  rankstore position db")]
+    Position {
+        /// The store's folder
+        store: PathBuf,
+    },
+    /// Set how much of its past a store keeps for `changes`
+    #[command(after_help = "Example:\n  rankstore keep-changes db 1G")]
+    KeepChanges {
+        /// The store's folder
+        store: PathBuf,
+        /// About how many bytes of its latest commits; 0 keeps none
+        #[arg(value_parser = crate::text::parse_count)]
+        bytes: u64,
+    },
+    /// Print the commits after a given one, as JSON Lines
+    #[command(
+        after_help = "Example:\n  rankstore changes db --since 120 --follow | rankstore apply db-copy"
+    )]
+    Changes(changes::Args),
+    /// Apply what `changes` has printed, from standard input, to a backup or checkpoint of its store
+    #[command(
+        after_help = "Example:\n  rankstore changes db --since 120 | rankstore apply db-copy"
+    )]
+    Apply {
+        /// The copy's folder
+        store: PathBuf,
+    },
 }
 
 /// The arguments of a verb that takes one key.
@@ -271,7 +310,17 @@ pub fn run(command: Command) -> Result<()> {
         Command::Export(args) => return export::run(args),
         Command::Shell(target) => return shell::run(target.into()),
         Command::Stats(args) => return stats::run(&args),
-        Command::Backup(args) => return backup::run(&args, |db, dest| db.backup(dest)),
+        Command::Backup {
+            folders,
+            incremental: false,
+        } => return backup::run(&folders, |db, dest| db.backup(dest)),
+        Command::Backup { folders, .. } => {
+            return backup::run(&folders, |db, dest| db.backup_incremental(dest));
+        }
+        Command::Position { store } => return changes::print_position(&store),
+        Command::KeepChanges { store, bytes } => return changes::keep(&store, bytes),
+        Command::Changes(args) => return changes::print(&args),
+        Command::Apply { store } => return changes::apply(&store),
         Command::Checkpoint(args) => return backup::run(&args, |db, dest| db.checkpoint(dest)),
         Command::Tables { store, types } => return tables::list(&store, types),
         Command::SetValueType { table, value_type } => return table.set_value_type(&value_type),

@@ -160,7 +160,7 @@ impl Session {
     pub fn catch_up(&mut self) -> Result<()> {
         match &self.db {
             Some(_) if self.is_writer => return Ok(()),
-            Some(db) => db.refresh()?,
+            Some(db) => _ = db.refresh()?,
             None => self.db = if_present(open_read_only(&self.target.store))?,
         }
         self.find_table()

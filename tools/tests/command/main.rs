@@ -4,6 +4,7 @@
 mod advice;
 mod agreement;
 mod bench_static;
+mod changes;
 mod data;
 mod download;
 mod help;

@@ -73,7 +73,7 @@ impl<K: Key> Engine<K> for Ours<K> {
         for (key, value) in entries {
             batch.insert(&self.table, key.as_key(), self.values.bytes(value));
         }
-        Ok(batch.commit()?)
+        Ok(batch.commit().map(drop)?)
     }
 
     fn delete_batch(&mut self, keys: &[K]) -> Result<()> {
@@ -81,7 +81,7 @@ impl<K: Key> Engine<K> for Ours<K> {
         for key in keys {
             batch.remove(&self.table, key.as_key());
         }
-        Ok(batch.commit()?)
+        Ok(batch.commit().map(drop)?)
     }
 
     fn load(&mut self, entries: &[(K, u64)]) -> Result<()> {

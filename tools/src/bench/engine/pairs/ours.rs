@@ -56,11 +56,11 @@ impl Pairs for OurPairs {
             for (key, _) in pairs {
                 tx.remove(&self.table, key)?;
             }
-            return Ok(tx.commit()?);
+            return Ok(tx.commit().map(drop)?);
         }
         let mut batch = self.db.batch();
         (pairs.iter()).for_each(|(key, _)| batch.remove(&self.table, key));
-        Ok(batch.commit()?)
+        Ok(batch.commit().map(drop)?)
     }
 
     fn retain(&self, keep: &mut dyn FnMut(Pair<'_>) -> bool) -> Result<()> {
@@ -74,7 +74,7 @@ impl Pairs for OurPairs {
             let (key, value) = tx.pop_first(&self.table)?.context("the table is empty")?;
             visit((&key, &value));
         }
-        Ok(tx.commit()?)
+        Ok(tx.commit().map(drop)?)
     }
 
     fn get(&self, pairs: &[Pair<'_>], visit: Visit<'_>) -> Result<()> {

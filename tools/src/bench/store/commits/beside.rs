@@ -21,7 +21,7 @@ fn commit(store: &OurPairs, pairs: &[Pair<'_>]) -> Result<()> {
     let mut batch = store.db.batch();
     batch.set_durability(Durability::Background);
     (pairs.iter()).for_each(|(key, value)| batch.insert(&store.table, key, value));
-    Ok(batch.commit()?)
+    Ok(batch.commit().map(drop)?)
 }
 
 pub(super) fn reader(setting: &Setting<'_>) -> Result<Vec<Figure>> {
