@@ -33,7 +33,7 @@ impl Db {
     ///
     /// It copies only the parts that the backup lacks, and checks them as it does. The earlier backup stays whole until
     /// the new one is, and then its other files are deleted. It fails with [`Error::FeedMismatch`](crate::Error::FeedMismatch)
-    /// if the folder holds another store, or a copy that is ahead of this one or has been written to.
+    /// if the folder holds another store, or a copy with commits that this store never had.
     pub fn backup_incremental(&self, path: impl AsRef<Path>) -> Result<u64> {
         self.copy_to(path.as_ref(), CopyKind::Incremental)
     }
@@ -50,8 +50,8 @@ impl Db {
     /// Lets the store keep about this many `bytes` of its latest commits for the [feed](crate::feed), from now on and across
     /// reopenings. At first it keeps none, and neither do its copies.
     ///
-    /// They are kept as whole files, so up to two memtables' worth more may stay. A store forgets them all if a removal
-    /// needs their space on a full disk.
+    /// They are kept as whole files, so up to two memtables' worth more may stay. A store forgets them all when its disk
+    /// is full. A commit that is larger than `bytes` is not kept, and no feed gets past it.
     pub fn keep_changes(&self, bytes: u64) -> Result<()> {
         self.0.engine()?.keep_changes(bytes)
     }
@@ -82,6 +82,8 @@ impl Db {
     /// A commit that it has already is skipped. It stops at the first error, and keeps the commits before that. The error is
     /// [`FeedMismatch`](crate::Error::FeedMismatch) for a gap, for a commit of another store, and once the copy has made a
     /// commit of its own.
+    ///
+    /// Small commits are gathered for as long as the iterator's size hint promises another. One that waits should promise none.
     pub fn apply(&self, commits: impl IntoIterator<Item: Into<Result<Commit>>>) -> Result<u64> {
         Applier::new(self.0.engine()?)
             .run(commits.into_iter().map(Into::into), |applier, commit| {

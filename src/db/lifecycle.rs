@@ -146,7 +146,7 @@ impl Engine {
             settings: options.part_settings(),
             options: options.clone(),
             current: Arc::new(current),
-            epoch: Epoch::drawn(log.opening(), 0).id,
+            epoch: Epoch::id_from(log.opening()),
             log,
             next_part,
             next_table: next_table.into(),

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! commit = epoch? schema* write*             not all none
-//! epoch  = 8 id: u64 | first | 1 if own      the [`Epoch`] of this commit, and of those after it
+//! epoch  = 8 id: u64 | 1 if own             the [`Epoch`] of this commit, and of those after it
 //! schema = 1 info                            creates a table; `TableInfo` says how
 //!        | 2 table                           drops one
 //!        | 6 info                            renames one, or changes what it declares
@@ -137,7 +137,8 @@ pub fn sort_by_table(writes: &mut [Write<'_>]) {
 /// What a record has before its writes.
 #[derive(Default)]
 pub struct Preamble {
-    pub epoch: Option<Epoch>,
+    /// Its id, and whether it is the store's own.
+    pub epoch: Option<(u64, bool)>,
     pub schema: Vec<SchemaChange>,
     /// Where those two end.
     pub epoch_bytes: usize,
@@ -146,7 +147,8 @@ pub struct Preamble {
 
 #[derive(Debug)]
 pub struct Commit<'a> {
-    pub epoch: Option<Epoch>,
+    /// Its id, and whether it is the store's own.
+    pub epoch: Option<(u64, bool)>,
     pub schema: Vec<SchemaChange>,
     pub writes: ByTable<'a>,
 }
@@ -252,7 +254,8 @@ fn parse_bound<'a>(fields: &mut Fields<'a>) -> Option<Bound<&'a [u8]>> {
 
 pub fn put_epoch(out: &mut Vec<u8>, epoch: Epoch) {
     put_number(out, EPOCH);
-    epoch.encode(out);
+    out.extend(epoch.id.to_le_bytes());
+    put_number(out, epoch.is_own.into());
 }
 
 impl Preamble {
@@ -270,7 +273,7 @@ impl Preamble {
         let (mut fields, mut preamble) = (Fields(payload), Self::default());
         if fields.clone().number() == Some(EPOCH) {
             fields.number()?;
-            preamble.epoch = Some(Epoch::parse(&mut fields)?);
+            preamble.epoch = Some((u64::from_le_bytes(fields.array()?), fields.number()? != 0));
             preamble.epoch_bytes = payload.len() - fields.0.len();
         }
         while Self::starts(fields.0) {

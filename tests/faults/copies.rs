@@ -60,18 +60,19 @@ impl Source {
     }
 }
 
-/// Ends `db` with no trace of its closing, and perhaps cuts the power.
-fn crash(disk: &Disk, db: Db, rng: &mut SmallRng) {
+/// Ends `db` with no trace of its closing, and says whether it has cut the power too.
+fn crash(disk: &Disk, db: Db, rng: &mut SmallRng) -> bool {
     let media = disk.machine().media.clone();
     disk.machine().fault = Some((0, Fault::Error(u64::MAX)));
     drop(db);
-    let machine = &mut *disk.machine();
-    machine.media = if rng.random() {
+    let (machine, is_power_cut) = (&mut *disk.machine(), rng.random());
+    machine.media = if is_power_cut {
         media.after_power_cut(rng)
     } else {
         media
     };
     machine.fault = None;
+    is_power_cut
 }
 
 #[test]
@@ -94,8 +95,11 @@ fn a_copy_is_always_a_past_state_of_its_source_whichever_crashes() {
             source.step(rng);
             match rng.random_range(0..40) {
                 0 => {
-                    crash(&source.disk, source.db, rng);
+                    let is_power_cut = crash(&source.disk, source.db, rng);
                     source.db = source.options.open(DB).unwrap();
+                    if is_power_cut {
+                        feed = feed_of(&copy);
+                    }
                     source.states.split_off(&(source.db.last_commit() + 1));
                     source.assert_had(&source.db);
                 }
@@ -238,4 +242,46 @@ fn watchers_that_lag_share_their_commits_within_a_bound() {
         assert!(heap < 85 << 20, "{heap}");
         assert_eq!(heard(&mut watchers[1]), [false]);
     });
+}
+
+#[test]
+fn an_open_feed_does_not_join_two_histories_of_large_commits() {
+    let disk = Disk::empty();
+    let load = |keys: &[u32]| {
+        let db = disk.options().open(DB).unwrap();
+        db.keep_changes(u64::MAX).unwrap();
+        let table = db.table::<u32>("t").unwrap();
+        keys.iter()
+            .for_each(|&key| _ = table.bulk_load([(key, "")]).unwrap());
+    };
+    load(&[]);
+    let earlier = disk.files(DB);
+    load(&[1]);
+    let reader = disk.options().read_only(true).open(DB).unwrap();
+    let (mut feed, mut watcher) = (
+        reader.changes(1).unwrap(),
+        reader.table::<u32>("t").unwrap().watch(.., 9).unwrap(),
+    );
+    assert_eq!(feed.next().unwrap().unwrap().number(), 2);
+    (earlier.into_iter()).for_each(|(path, bytes)| disk.replace(&path, Some(bytes)));
+    load(&[2, 3]);
+    assert!(matches!(feed.next(), Some(Err(Error::FeedMismatch { .. }))));
+    assert!(matches!(watcher.next(), Some(Notice::FellBehind)));
+}
+
+#[test]
+fn a_first_incremental_backup_that_was_killed_is_made_again() {
+    let (source, _) = Source::new(19);
+    source.disk.machine().moments = Some(Vec::new());
+    source.db.backup_incremental("/new").unwrap();
+    let moments = source.disk.machine().moments.take().unwrap();
+    for media in moments {
+        let options = Disk::new(media, 0).options().read_only(true);
+        options
+            .open(DB)
+            .unwrap()
+            .backup_incremental("/new")
+            .unwrap();
+        source.assert_had(&options.open("/new").unwrap());
+    }
 }

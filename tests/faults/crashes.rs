@@ -433,5 +433,5 @@ fn taking_out_any_sync_breaks_a_promise() {
             Err(loss) => println!("without {}: {loss}", site.0),
         }
     }
-    assert_eq!(sites.len(), 22, "docs/durability.md gives this number");
+    assert_eq!(sites.len(), 24, "docs/durability.md gives this number");
 }

@@ -234,7 +234,7 @@ fn a_failed_backup_can_be_made_again_in_its_folder() {
     let db = disk.options().open(DB).unwrap();
     table(&db, "a").insert(1, "").unwrap();
     table(&db, "b").insert(1, "").unwrap();
-    fail_after(&disk, ("create", "1.run"), 0, Fault::FullDisk);
+    fail_after(&disk, ("create", ".run"), 3, Fault::FullDisk);
     assert!(db.backup("/copy").is_err());
     disk.machine().fault = None;
     db.backup("/copy").unwrap();

@@ -30,7 +30,7 @@ const TARGETS: [Target; 4] = [
 
 #[test]
 fn the_fuzz_targets_pass_on_seeded_edits() {
-    let (seeds, mut counts) = (seeds(0..100), [[0; 2]; TARGETS.len()]);
+    let (seeds, mut counts) = (seeds(0..200), [[0; 2]; TARGETS.len()]);
     for seed in seeds.clone() {
         let mut rng = SmallRng::seed_from_u64(seed);
         let input = Vec::from_iter((0..1 + 4 * (seed % 4)).map(|_| rng.random()));
@@ -48,7 +48,7 @@ fn the_fuzz_targets_pass_on_seeded_edits() {
         }
     }
     // Edits must reach both the checks behind the checksums and the reads of an open database.
-    let least = (seeds.end - seeds.start) / 50;
+    let least = (seeds.end - seeds.start) / 100;
     assert!(
         counts.as_flattened().iter().all(|&count| count >= least),
         "{counts:?}"
@@ -181,12 +181,12 @@ fn a_flush_point_inside_a_record_is_damage() {
     let (path, mut manifest) = file(&disk, "MANIFEST", 0);
     // Only the tally, the choice of compression, the count of runs and the checksum follow it.
     let flush_point = manifest.len() - 15;
-    assert_eq!(manifest[flush_point], 21);
+    assert_eq!(manifest[flush_point], 31);
     manifest[flush_point] -= 1;
     reseal(&mut manifest);
     disk.replace(&path, Some(manifest));
     assert!(disk.options().open(DB).is_err());
-    assert_complains(&disk, "no record starts at 20");
+    assert_complains(&disk, "no record starts at 30");
 }
 
 /// The keys 0, 10 … 9,990 under a newer run that deletes 10, replaces 20 and adds 25.

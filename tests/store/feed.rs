@@ -176,11 +176,9 @@ fn indexes_reach_a_copy_and_reading_it_makes_no_commit() {
     assert_eq!(
         SortedSet::<u32, i64>::open(&copy, "set")
             .unwrap()
-            .view()
-            .unwrap()
-            .rank(999)
+            .index(999)
             .unwrap(),
-        set.view().unwrap().rank(999).unwrap()
+        set.index(999).unwrap()
     );
     let later = ExpiringTable::<u32, String>::open(&copy, "leases")
         .unwrap()

@@ -149,3 +149,31 @@ fn one_name_means_the_same_bytes_in_a_store_and_all_its_copies() {
     }
     assert_eq!(seen.len(), 15);
 }
+
+#[test]
+fn a_store_that_went_on_from_an_older_copy_does_not_replace_a_newer_backup() {
+    let ((_folder, db, table), [old, new, backup]) =
+        (open::<u64>(manual()), [(); 3].map(|()| scratch()));
+    db.backup(&old).unwrap();
+    table.insert(1, "").unwrap();
+    db.backup_incremental(&backup).and(db.backup(&new)).unwrap();
+    for (restored, may) in [(old, false), (new, true)] {
+        for key in 2..5 {
+            manual()
+                .open(&restored)
+                .unwrap()
+                .table::<u64>("t")
+                .unwrap()
+                .insert(key, "")
+                .unwrap();
+        }
+        let result = manual()
+            .open(&restored)
+            .unwrap()
+            .backup_incremental(&backup);
+        assert_eq!(
+            (result.is_ok(), keys_in(&backup).len()),
+            (may, if may { 4 } else { 1 })
+        );
+    }
+}

@@ -99,7 +99,9 @@ fn a_read_only_process_watches_and_falls_behind_only_over_what_is_not_kept() {
     let reader = manual().read_only(true).open(&folder).unwrap();
     let seen = reader.table::<u64>("t").unwrap();
     let mut watcher = seen.watch(10..20, 8).unwrap();
-    [10, 20, 11].map(|key| table.insert(key, "").unwrap());
+    for key in [10, 20, 11] {
+        table.insert(key, "").unwrap();
+    }
     assert_eq!(
         drain(&mut watcher).0,
         [Some(vec![put(10)]), Some(vec![put(11)])]

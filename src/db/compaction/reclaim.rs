@@ -87,6 +87,9 @@ impl Engine {
         let (mut has_freed, mut effort) = (false, Effort::Usual);
         while !state.has_released && self.folder.ensure_not_halted().is_ok() {
             let commits = state.space.commits;
+            // What is kept for the feed gives way to the data.
+            state.files.keeping.forgets = state.files.history_bytes > 0
+                && (most == Effort::Pressed || self.is_pressed(state));
             let mut progressed = self.delete_unneeded(state);
             for id in state.catalog.ids() {
                 progressed |= self.rewrite_dead(state, id, effort);
@@ -134,9 +137,7 @@ impl Engine {
             self.log.rotate();
             state.unrotated = 0;
         }
-        // What is kept for the feed must not keep a removal from freeing space.
-        let forgets = state.files.history_bytes > 0 && self.is_pressed(state);
-        state.files.keeping.forgets = forgets;
+        let forgets = state.files.keeping.forgets;
         if !forgets
             && state.files.obsolete.is_empty()
             && !self.log.can_trim(needed_from.unwrap_or(u64::MAX))

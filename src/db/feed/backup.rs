@@ -27,14 +27,18 @@ pub fn copy(
     kind: CopyKind,
     options: &Options,
 ) -> Result<u64> {
-    let is_new = kind != CopyKind::Incremental
-        || matches!(read_manifest(folder), Err(Error::NoDatabase { .. }));
-    let mut draft = match is_new {
-        true => Draft::begin(source, folder, options)?,
-        false => Draft::replacing(source, folder, options, |earlier| {
-            ensure_earlier(earlier, catalog, folder)
-        })?,
-    };
+    let mut draft = match (kind == CopyKind::Incremental).then(|| read_manifest(folder)) {
+        None => Draft::begin(source, folder, options),
+        Some(Ok(_)) => Draft::replacing(source, folder, options, |it| {
+            ensure_earlier(it, catalog, folder)
+        }),
+        Some(Err(error))
+            if matches!(error, Error::NoDatabase { .. }) || Draft::is_abandoned(folder) =>
+        {
+            Draft::begin_again(source, folder, options)
+        }
+        Some(Err(error)) => Err(error),
+    }?;
     let commit = draft.descend_from(catalog)?;
     for table in catalog.tables() {
         let (info, packing) = (&table.info, table.packing());
@@ -58,6 +62,9 @@ fn ensure_earlier(copy: &Catalog, source: &Catalog, folder: &Folder) -> Result<(
             "has commit {}, and this store only those up to {}",
             copy.commit, source.commit
         )
+    } else if source.epoch.id != 0 && copy.commit > 0 && !source.epoch.has(copy.commit, copy.epoch)
+    {
+        "has commits that this store never had, since one of them went on from a copy".into()
     } else {
         return Ok(());
     };

@@ -109,7 +109,7 @@ impl Reader {
         let end = Point {
             commit: at.commit + 1,
             position: self.log.position(),
-            epoch: preamble.epoch.map_or(at.epoch, |epoch| epoch.id),
+            epoch: preamble.epoch.map_or(at.epoch, |epoch| epoch.0),
         };
         Ok(Read {
             between: [at, end],
@@ -126,8 +126,8 @@ impl Reader {
 
     #[inline(never)]
     fn read_large(&self, large: &LargeCommit) -> Result<Read> {
-        if large.end.position != self.at.position {
-            return Err(unintelligible(self.folder.path(), self.at.position));
+        if (large.previous_epoch, large.end.position) != (self.at.epoch, self.at.position) {
+            return Err(replaced());
         }
         let open = |(info, parts): &(TableInfo, Vec<_>)| {
             let (runs, folders) = (std::slice::from_ref(parts), [&self.folder; 2]);
@@ -149,4 +149,9 @@ impl Reader {
             oldest: self.last_lost,
         }
     }
+}
+
+pub fn replaced() -> Error {
+    let reason = "the store has been replaced or restored since its feed was opened".into();
+    Error::FeedMismatch { reason }
 }

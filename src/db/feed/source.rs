@@ -7,7 +7,7 @@ use rankstore_storage::{Folder, Name};
 
 use super::fed::{Fed, Tables};
 use super::piece::Stamp;
-use super::reader::Reader;
+use super::reader::{Reader, replaced};
 use crate::db::Options;
 use crate::db::op::SchemaChange;
 use crate::db::recovery::folder::read_manifest;
@@ -97,6 +97,10 @@ impl Source {
             if manifest.identity != folder.identity() {
                 return Err(replaced());
             }
+            // It may be that of a writer which has come since the mark was read.
+            if Mark::read(folder).is_ok_and(|mark| mark.opening != opening) {
+                return self.reopen();
+            }
             // A large commit is durable only once the name of its manifest is.
             let last_large = manifest.history.large_commits().last();
             if last_large.is_some_and(|large| large.end.commit > self.last()) {
@@ -113,7 +117,11 @@ impl Source {
 
     /// Another writer has come. It may have gone on from a restored copy, which has other commits in the same places.
     fn reopen(&mut self) -> Result<()> {
-        let again = Self::open(&self.reader.folder, self.last(), &self.options)?;
+        let mut again = Self::open(&self.reader.folder, self.last(), &self.options)?;
+        if again.reader.at != self.reader.at {
+            // A read of the mark may have met a write.
+            again.look()?;
+        }
         let (was, is) = (self.reader.at, again.reader.at);
         if again.lineage != self.lineage || (was.commit >= self.since && was != is) {
             return Err(replaced());
@@ -188,9 +196,4 @@ impl Source {
             error => error,
         }
     }
-}
-
-fn replaced() -> Error {
-    let reason = "the store has been replaced or restored since its feed was opened".into();
-    Error::FeedMismatch { reason }
 }

@@ -94,7 +94,12 @@ impl<'a> Replay<'a> {
                 .into_iter()
                 .try_for_each(|change| self.alter(change, position))?;
             self.catalog.commit += 1;
-            self.catalog.epoch = epoch.unwrap_or(self.catalog.epoch);
+            let Catalog {
+                epoch: own, commit, ..
+            } = &mut self.catalog;
+            *own = epoch
+                .and_then(|epoch| own.next(epoch, *commit))
+                .unwrap_or(*own);
         }
         for writes in writes.chunk_by(|a, b| a.table == b.table) {
             let table = writes[0].table;

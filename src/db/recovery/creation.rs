@@ -81,7 +81,7 @@ pub fn upgrade(folder: &Folder, manifest: &mut Manifest, log_end: &End) -> Resul
         manifest.identity = start_identity(folder, log_end.position + 1)?;
     }
     manifest.lineage = manifest.identity.id;
-    manifest.epoch = Epoch::drawn(folder.unique()? as u64, 0);
+    manifest.epoch = Epoch::drawn(folder.unique()? as u64);
     // No earlier format has a base, so the manifest has all tables.
     manifest.ending = Ending::Open;
     manifest.stage(folder)?.publish(folder)

@@ -58,7 +58,35 @@ impl Draft {
         Ok(Self::new(&folder, lock, Manifest::first(identity), options))
     }
 
-    /// The same in the place of the store in `folder`, if that passes `check`. It stays whole until the draft is published.
+    /// The same as [`begin`](Self::begin), but it marks the folder, and takes the place of a marked draft that was never published.
+    /// The mark is an empty file of the name that the manifest is staged under.
+    pub fn begin_again(source: &Folder, folder: &Folder, options: &Options) -> Result<Self> {
+        if Self::is_abandoned(folder) {
+            let (folder, _lock) = hold(folder).and_then(|it| Ok((it.clone(), it.lock()?)))?;
+            let is_data = |name: &Name| ![Name::Lock, Name::NewManifest].contains(name);
+            // Another may have been at work on it.
+            let names = if Self::is_abandoned(&folder) {
+                folder.names()?
+            } else {
+                Vec::new()
+            };
+            (names.into_iter().filter(is_data)).try_for_each(|name| folder.remove(name))?;
+        }
+        let draft = Self::begin(source, folder, options)?;
+        draft.folder.create(Name::NewManifest)?;
+        Ok(draft)
+    }
+
+    /// A store that has lost its manifest still has a spare or a mark.
+    pub fn is_abandoned(folder: &Folder) -> bool {
+        let is_missing = |name| folder.length(name).is_err_and(|error| error.is_not_found());
+        folder.length(Name::NewManifest).is_ok()
+            && [Name::Manifest, Name::Spare, Name::Mark]
+                .into_iter()
+                .all(is_missing)
+    }
+
+    /// The same as [`begin`](Self::begin), in the place of the store in `folder`, if that passes `check`. It stays whole until the draft is published.
     pub fn replacing(
         source: &Folder,
         folder: &Folder,
@@ -76,7 +104,6 @@ impl Draft {
         sweep(&folder, &found.manifest, &found.value_files)?;
         let mut manifest = Manifest {
             log_position: found.log_end.position,
-            next_part: found.manifest.next_part,
             ..Manifest::first(found.manifest.identity)
         };
         manifest.history.kept_bytes = found.manifest.history.kept_bytes;
@@ -111,13 +138,12 @@ impl Draft {
                 highest = highest.max(part.file.id).max(Label::of(&part.file).map_or(0, |label| label.age));
             });
         }
-        let first =
+        manifest.next_part =
             highest.min(COUNTER_LIMIT / 2) + OWN_IDS.start + (random >> 64) as u64 % OWN_IDS.end;
-        manifest.next_part = manifest.next_part.max(first);
         manifest.next_table = catalog.next_table;
         // In an earlier format, commits have no lasting numbers. In format 1, a store has no id either.
         (manifest.commit, manifest.epoch) = match catalog.epoch.id {
-            0 => (0, Epoch::drawn(random as u64, 0)),
+            0 => (0, Epoch::drawn(random as u64)),
             _ => (catalog.commit, catalog.epoch),
         };
         if catalog.lineage != 0 {

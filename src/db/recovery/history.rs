@@ -4,7 +4,7 @@
 //! history = bytes to keep | the last large commit that is not kept | list of spans, oldest first
 //! span    = point | list of infos | 0, or 1 and a large commit
 //! point   = commit | log position | epoch: u64
-//! large   = point | record: bytes | list of (info | list of parts) | list of the ids of value files | bytes
+//! large   = point | the epoch before: u64 | record: bytes | list of (info | list of parts) | list of the ids of value files | bytes
 //! ```
 //!
 //! The log has all commits but the large ones. Each of those has a manifest of its own, so it ends a span.
@@ -39,6 +39,7 @@ pub struct Point {
 #[derive(Debug, Default)]
 pub struct LargeCommit {
     pub end: Point,
+    pub previous_epoch: u64,
     /// Its changes of schema and its range removals, as the log would have them.
     pub record: Vec<u8>,
     /// The run that it then added to each table.
@@ -171,6 +172,7 @@ impl Span {
 impl LargeCommit {
     fn encode(&self, out: &mut Vec<u8>) {
         self.end.encode(out);
+        out.extend(self.previous_epoch.to_le_bytes());
         put_bytes(out, &self.record);
         put_list(out, &self.runs, |out, (info, parts)| {
             info.encode(out);
@@ -185,6 +187,7 @@ impl LargeCommit {
             |fields: &mut Fields<'_>| PartRecord::parse(fields, rankstore_storage::FORMAT_VERSION);
         Some(Self {
             end: Point::parse(fields)?,
+            previous_epoch: u64::from_le_bytes(fields.array()?),
             record: fields.bytes()?.into(),
             runs: fields.list(|fields| Some((TableInfo::parse(fields)?, fields.list(part)?)))?,
             value_files: fields.list(Fields::number)?,

@@ -99,7 +99,7 @@ impl Manifest {
     /// The first of a new store.
     pub fn first(identity: Identity) -> Self {
         Self {
-            epoch: Epoch::drawn(identity.id as u64, 0),
+            epoch: Epoch::drawn(identity.id as u64),
             ..Self::empty(identity)
         }
     }

@@ -14,6 +14,7 @@ use crate::db::edit::Edit;
 use crate::db::engine::Engine;
 use crate::db::epoch::Epoch;
 use crate::db::op::{Commit, Intent, SchemaChange, Write, by_table, put_epoch};
+use crate::db::recovery::history::LargeCommit;
 use crate::db::recovery::manifest::Ending;
 use crate::db::state::State;
 use crate::run::Older;
@@ -130,7 +131,7 @@ impl Engine {
         relayed: Option<Relayed<'_>>,
     ) -> Option<Epoch> {
         let id = relayed.map_or(self.epoch, |relayed| relayed.epoch);
-        (catalog.epoch).next(id, relayed.is_none(), catalog.commit + 1)
+        (catalog.epoch).next((id, relayed.is_none()), catalog.commit + 1)
     }
 
     /// If it fails, it has changed nothing.
@@ -193,8 +194,13 @@ impl Engine {
             |catalog, changed| {
                 let edit = new_runs::edit(self, catalog, schema, runs, relayed)?;
                 changed.extend(edit.recorded_tables());
+                let previous_epoch = catalog.epoch.id;
                 catalog.apply(&edit, &self.options);
-                Ok(Some(runs.for_history(catalog, schema, self.log.end())))
+                let large = runs.for_history(catalog, schema, self.log.end());
+                Ok(Some(LargeCommit {
+                    previous_epoch,
+                    ..large
+                }))
             },
             |published| {
                 if published.is_err() && self.folder.length(Name::NewManifest).is_ok() {

@@ -231,7 +231,7 @@ class Database:
         return self.last_commit
 
     def apply_from(self, file: IO[bytes]) -> int:
-        """The same for what `Commit.write_to` has written, until the file, pipe or socket ends."""
+        """The same for what `Commit.write_to` has written, until the binary ``file`` ends."""
         return _native.Feed.apply_stream(self._session, getattr(file, "read1", file.read))
 
     def close(self) -> None:

@@ -47,7 +47,11 @@ class Commit:
         for piece in self._commit.pieces():
             left = memoryview(piece)
             while left:
-                left = left[file.write(left) :]
+                written: int | None = file.write(left)
+                if written is None and isinstance(file, io.RawIOBase):
+                    raise BlockingIOError("write_to needs a file that blocks")
+                # Many objects with a `write` take all that they are given, and return nothing.
+                left = left[len(left) if written is None else written :]
 
     def __repr__(self) -> str:
         return f"<rankstore.Commit {self.number}>"

@@ -3,6 +3,7 @@
 import io
 import os
 import threading
+from types import SimpleNamespace
 
 import pytest
 from test_database import interrupted
@@ -52,10 +53,10 @@ def test_the_feed_tells_of_each_change_as_its_table_reads(db, copy):
 
 
 def through_a_file(copy, feed):
-    file = io.BytesIO()
+    written = bytearray()
     for commit in feed:
-        commit.write_to(file)
-    return copy.apply_from(io.BytesIO(file.getvalue()))
+        commit.write_to(SimpleNamespace(write=written.extend))
+    return copy.apply_from(io.BytesIO(written))
 
 
 @pytest.mark.parametrize(

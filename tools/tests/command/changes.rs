@@ -36,7 +36,7 @@ fn changes_are_lines_of_json_that_bring_a_copy_up_to_date() {
         parsed[0]["changes"],
         json!([{"op": "put", "table": "default", "key": "2", "value": "\\x1btwo"}])
     );
-    let removal = json!([{"op": "delete-range", "table": "default", "from": "0", "to": "2", "inclusive": [true, false]}]);
+    let removal = json!([{"op": "delete-range", "table": "default", "from": "1", "to": "1", "inclusive": [true, true]}]);
     assert_eq!(parsed[1]["changes"], removal);
 
     let as_saved = format!("\u{feff}{}\r\n", lines.replace('\n', "\r\n"));
@@ -157,7 +157,7 @@ fn a_pipeline_keeps_a_copy_through_kills_of_either_end() {
         if cfg!(not(target_os = "linux")) {
             changes.kill().unwrap();
         }
-        [changes, apply].map(|mut end| end.wait().unwrap());
+        changes.wait().and(apply.wait()).unwrap();
         reader.refresh().unwrap();
         assert_eq!(lengths(&reader)[0], lengths(&reader)[1]);
     }
