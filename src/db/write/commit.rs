@@ -125,11 +125,7 @@ impl Engine {
 
     /// The epoch of the commit after those of `catalog`, unless that stays the same.
     #[inline]
-    pub(super) fn next_epoch(
-        &self,
-        catalog: &Catalog,
-        relayed: Option<Relayed<'_>>,
-    ) -> Option<Epoch> {
+    fn next_epoch(&self, catalog: &Catalog, relayed: Option<Relayed<'_>>) -> Option<Epoch> {
         let id = relayed.map_or(self.epoch, |relayed| relayed.epoch);
         (catalog.epoch).next((id, relayed.is_none()), catalog.commit + 1)
     }
@@ -189,10 +185,11 @@ impl Engine {
         files.sync()?;
         self.ensure_reserve_left(intent)?;
         self.readmit()?.files.batches += 1;
+        let epoch = self.next_epoch(&self.readmit()?.catalog, relayed);
         self.publish_with(
             Ending::Open,
             |catalog, changed| {
-                let edit = new_runs::edit(self, catalog, schema, runs, relayed)?;
+                let edit = new_runs::edit(self, catalog, schema, runs, epoch)?;
                 changed.extend(edit.recorded_tables());
                 let previous_epoch = catalog.epoch.id;
                 catalog.apply(&edit, &self.options);
@@ -211,7 +208,7 @@ impl Engine {
                 let state = &mut *self.state.lock();
                 // Jobs may have rearranged the runs since the manifest was captured, so the edit is made anew.
                 let edit = published
-                    .and_then(|()| new_runs::edit(self, &state.catalog, schema, runs, relayed));
+                    .and_then(|()| new_runs::edit(self, &state.catalog, schema, runs, epoch));
                 // The weights of later commits depend on whether it happened.
                 let edit = edit.inspect_err(|error| self.folder.halt(error))?;
                 number = self.take_effect(state, &edit, intent, 0);

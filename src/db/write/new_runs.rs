@@ -1,10 +1,10 @@
 //! What a load, or a commit that is too large for a memtable, has made of its writes.
 
-use super::commit::Relayed;
 use crate::Result;
 use crate::db::catalog::Catalog;
 use crate::db::edit::{Cause, Edit, Retired, TableEdit, TableEdits};
 use crate::db::engine::Engine;
+use crate::db::epoch::Epoch;
 use crate::db::op::{Intent, SchemaChange, Write};
 use crate::db::recovery::history::{LargeCommit, Point};
 use crate::db::recovery::records::PartRecord;
@@ -103,7 +103,7 @@ pub fn edit<'a>(
     catalog: &Catalog,
     schema: &'a [SchemaChange],
     runs: &NewRuns,
-    relayed: Option<Relayed<'_>>,
+    epoch: Option<Epoch>,
 ) -> Result<Edit<'a>> {
     let (altered, mut tables) = (catalog.altered(schema, &engine.options), TableEdits::new());
     for addition in &runs.tables {
@@ -115,7 +115,7 @@ pub fn edit<'a>(
     }
     Ok(Edit {
         commit: Some(catalog.next_commit(engine.log.end())),
-        epoch: engine.next_epoch(catalog, relayed),
+        epoch,
         schema,
         tables,
     })
