@@ -30,7 +30,7 @@ pub struct Intervals {
     passed: usize,
 }
 
-fn key<'a>(bound: Bound<&'a [u8]>) -> Option<&'a [u8]> {
+fn key(bound: Bound<&[u8]>) -> Option<&[u8]> {
     match bound {
         Included(key) | Excluded(key) => Some(key),
         Unbounded => None,

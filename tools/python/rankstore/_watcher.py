@@ -37,7 +37,7 @@ class Watcher(Iterator[Notice]):
 
     @property
     def ending(self) -> str | None:
-        """Why it has ended, once it has: its table is dropped or renamed, or the database closed."""
+        """Why it has ended, if it has. Its table may be dropped, or the database closed."""
         return self._watcher.ending
 
     def __next__(self) -> Notice:

@@ -140,7 +140,7 @@ impl WriteLock {
                 return Ok(None);
             };
             let result = write.take().map(|write| write(Some(&mut tx))).transpose()?;
-            tx.commit().map(|()| result)
+            tx.commit().map(|_| result)
         })
     }
 
