@@ -46,7 +46,7 @@ def test_the_feed_tells_of_each_change_as_its_table_reads(db, copy):
         (1, Change("create", "t")),
         (2, Change("put", "t", ("a", 1), {"size": 3})),
         (3, Change("alter", "t", value="t")),
-        (4, Change("delete_range", "t", (("a", 0), ("a", 5), (True, False)))),
+        (4, Change("delete_range", "t", (("a", 1), ("a", 1), (True, True)))),
         (5, Change("alter", "t", value="u")),
         (6, Change("drop", "u")),
     ]

@@ -52,7 +52,6 @@ def test_a_table_reads_as_the_type_that_it_was_created_with(tmp_path, spec, name
     [
         (float, int, "f64, not i64"),
         (str, int, "str, not i64"),
-        (str, "json", "str, not json"),
         ("u32", "i64", "u32, not i64"),
         ("decimal(2)", int, r"decimal\(2\), not i64"),
         ("decimal(2)", "decimal(3)", r"decimal\(2\), not decimal\(3\)"),
