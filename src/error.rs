@@ -45,11 +45,13 @@ pub enum Error {
         version: u32,
     },
     /// The database is already open for writing, in this process or another.
-    #[error("{} is locked: another writer has it open", path.display())]
+    #[error("{} is locked: {}", path.display(), locked(*is_shared))]
     #[non_exhaustive]
     Locked {
         /// The folder.
         path: PathBuf,
+        /// Whether it is open [shared](crate::Options::shared), and this opening is not.
+        is_shared: bool,
     },
     /// There is no database in the folder, and the options forbid creating one.
     #[error("there is no database at {}", path.display())]
@@ -226,6 +228,19 @@ pub enum Error {
         /// For how long it has been idle, at least.
         idle: Duration,
     },
+    /// A write or a sync waited for another process of a [shared](crate::Options::shared) database, which did nothing for
+    /// [too long](crate::Options::idle_transaction_timeout).
+    #[error(
+        "process {process} holds a lock of the shared database, and has done nothing for {idle:?}: \
+         it is stopped, or has left a transaction open"
+    )]
+    #[non_exhaustive]
+    IdleProcess {
+        /// The id that it has for itself.
+        process: u32,
+        /// For how long it has been idle, at least.
+        idle: Duration,
+    },
     /// The [feed](crate::feed) was asked for commits that the store no longer [keeps](crate::Db::keep_changes).
     #[error(
         "the commits after {since} are no longer kept, only those after {oldest}: start from a new copy of the store, \
@@ -261,6 +276,13 @@ pub enum Error {
 // With one largest variant, the tag lies in one of its words. A tag of its own is a byte, and every `Result` of a
 // read is then copied in pieces that straddle words, which costs a `get` a tenth of its time.
 const _: () = assert!(size_of::<Error>() <= 3 * size_of::<String>() || size_of::<usize>() < 8);
+
+fn locked(is_shared: bool) -> &'static str {
+    match is_shared {
+        true => "other writers have it open shared, so open it with the option `shared` too",
+        false => "another writer has it open, and does not share it",
+    }
+}
 
 fn no_such_table(name: &str, is_replaced: bool) -> String {
     match is_replaced {
@@ -325,6 +347,18 @@ impl Error {
                 name: name.clone(),
                 key: key.clone(),
             },
+            Self::Halted { cause } => Self::Halted {
+                cause: cause.clone(),
+            },
+            Self::Io {
+                path,
+                action,
+                cause,
+            } => Self::Io {
+                path: path.clone(),
+                action,
+                cause: io::Error::new(cause.kind(), cause.to_string()),
+            },
             other => Self::invalid(other.to_string()),
         }
     }
@@ -354,7 +388,11 @@ impl From<storage::Error> for Error {
             },
             storage::Error::Damaged { path, reason } => Self::Damaged { path, reason },
             storage::Error::NewerFormat { path, version } => Self::NewerFormat { path, version },
-            storage::Error::Locked { path } => Self::Locked { path },
+            storage::Error::Locked { path } => Self::Locked {
+                path,
+                is_shared: false,
+            },
+            storage::Error::Idle { process, idle } => Self::IdleProcess { process, idle },
             storage::Error::Halted { cause } => Self::Halted { cause },
             storage::Error::Forked => Self::Forked,
         }

@@ -11,6 +11,7 @@ Usage: tests/long.sh MODE...
   threads       50,000 crash points and 2,000 faults beside background threads
   errors        10,000 I/O errors, 2,000 short writes and 2,000 full disks
   kills         1,000 kills of a writing process
+  shared        1,000 kills among several, and 20,000 on the simulated disk
   damage        A flipped bit in every byte of a closed and of a killed store
   keys          Opening and counting 100,000,000 keys
   soak          Twenty minutes of mixed threads against a model
@@ -113,6 +114,15 @@ damage() {
         RANKSTORE_STRIDE=1 fault_test damage::each_file_of_a_killed_database
 }
 
+shared_kills() {
+    RANKSTORE_KILLS=$least fault_test shared_processes::writers_that_are_killed_lose_no_commit_and_make_none_twice &&
+        remark=", among $(counted transactions "$log") transactions"
+}
+
+simulated_kills() {
+    RANKSTORE_SEEDS=0..$((least / 200 + 3)) fault_test sharing::the_others_go_on_when_one_is_killed_at_any_point
+}
+
 kills() {
     RANKSTORE_KILLS=$least fault_test processes::a_killed_writer_loses_no_write_that_returned &&
         remark=", among $(counted steps "$log") steps"
@@ -173,6 +183,10 @@ run_mode() {
         seeded full-disks 2000 'full disks' a_full_disk_at_every_write
         ;;
     kills) require kills "$(scaled 1000)" kills kills ;;
+    shared)
+        require shared-kills "$(scaled 1000)" kills shared_kills
+        require simulated-kills "$(scaled 20000)" 'kills of one writer' simulated_kills
+        ;;
     damage) require damage 50000 'damaged databases' damage ;;
     keys) require keys "$(scaled 100000000)" keys keys ;;
     soak)
@@ -185,7 +199,7 @@ run_mode() {
     esac
 }
 
-all_modes=(crashes threads errors kills damage keys soak fuzz)
+all_modes=(crashes threads errors kills shared damage keys soak fuzz)
 [ "$*" != all ] || set -- "${all_modes[@]}"
 for mode; do
     [[ " ${all_modes[*]} ${all_fuzz_targets[*]/#/fuzz-} " == *" $mode "* ]] || usage

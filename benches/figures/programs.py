@@ -16,8 +16,9 @@ from kit import Kit
 ROOT = Path(__file__).resolve().parents[2]
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve()
 SQLITE_MANIFEST = "--manifest-path benches/sqlite/Cargo.toml"
-SQLITE_RACE = f"cargo run --release {SQLITE_MANIFEST} --"
+SQLITE_RACE = f"cargo run --release {SQLITE_MANIFEST} --bin"
 PEERS_SCRIPT = "tools/python/benches/peers.py"
+PROCESSES_SCRIPT = "tools/python/benches/processes.py"
 PYTHON_PEERS = ["maturin>=1.9.4,<2", "lmdb", "numpy", "rocksdict", "sortedcontainers"]
 SOURCES = [
     "Cargo.*",
@@ -56,7 +57,8 @@ class Programs:
             "rankstore": self._command,
             "collections": lambda: self._bench("collections"),
             "feed": lambda: self._bench("feed"),
-            "sqlite": self._sqlite,
+            "indexes": lambda: self._race("indexes"),
+            "processes": lambda: self._race("processes"),
             "python": self._python,
             "pgm.so": self._plugin,
         }
@@ -64,8 +66,7 @@ class Programs:
 
     def resolve(self, command: str) -> tuple[list[str | Path], dict[str, str]]:
         """The words and the variables to run, for a command as the manual shows it."""
-        command = re.sub(r"cargo bench --bench (\w+) --", r"\1", command)
-        words = command.replace(SQLITE_RACE, "sqlite").split()
+        words = re.sub(rf"(?:cargo bench --bench|{SQLITE_RACE}) (\w+) --", r"\1", command).split()
         variables = {}
         while "=" in words[0]:
             name, _, variables[name] = words.pop(0).partition("=")
@@ -77,7 +78,8 @@ class Programs:
     def _argument(self, word: str) -> str | Path:
         if word == "pgm.so":
             return self._get(word)
-        return ROOT / word if word == PEERS_SCRIPT else self._kit.file(word) or word
+        is_script = word in (PEERS_SCRIPT, PROCESSES_SCRIPT)
+        return ROOT / word if is_script else self._kit.file(word) or word
 
     def _get(self, name: str) -> Path:
         if name not in self._built:
@@ -122,8 +124,8 @@ class Programs:
     def _bench(self, name: str) -> Path:
         return self._cargo(name, f"bench -p rankstore --bench {name} --no-run")
 
-    def _sqlite(self) -> Path:
-        return self._cargo("rankstore-sqlite-race", f"build --release {SQLITE_MANIFEST}")
+    def _race(self, name: str) -> Path:
+        return self._cargo(name, f"build --release {SQLITE_MANIFEST}")
 
     def _plugin(self) -> Path:
         source, plugin = self._folder / "pgm.cpp", self._folder / "pgm.so"

@@ -40,6 +40,7 @@ impl Db {
 
     fn copy_to(&self, path: &Path, kind: CopyKind) -> Result<u64> {
         let (handle, folder) = (&self.0, self.0.options.folder(path)?);
+        handle.current.catch_up()?;
         let catalog = match handle.engine {
             Some(_) => handle.engine()?.lasting_catalog(),
             None => handle.catalog()?,

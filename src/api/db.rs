@@ -5,6 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use rankstore_storage::shared::Right;
+
 use super::handle::Handle;
 use super::opening::Wanted;
 use super::polling::poll;
@@ -18,7 +20,7 @@ use crate::{Error, Key, Result};
 
 /// A database: a folder of named tables.
 ///
-/// Any number of threads read at once, and writers take turns. Clones are cheap. The database
+/// Any number of threads read at once, and writers take turns: those of one process, or of several if it is [shared](Options::shared). Clones are cheap. The database
 /// closes when its last `Db`, [`Table`], [`Batch`] and [`Transaction`] are dropped, or on [`close`](Self::close).
 ///
 /// A handle belongs to the process that opened it. In a forked child, dropping it does nothing to
@@ -81,7 +83,7 @@ impl Db {
         wanted: &Wanted,
     ) -> Result<Table<K, V>> {
         let current = &self.0.current;
-        let binding = wanted.bind(&current.published().catalog, name, current.opening)?;
+        let binding = wanted.bind(&current.latest()?.catalog, name, current.opening)?;
         Ok(Table::bound(&self.0, binding))
     }
 
@@ -101,12 +103,12 @@ impl Db {
     /// All tables, by name. Those that hold [indexes](TableInfo::is_index) are among them.
     #[doc(alias = "tree_names")]
     pub fn tables(&self) -> Vec<TableInfo> {
-        self.0.current.published().catalog.infos()
+        self.0.moment().0.published.catalog.infos()
     }
 
     /// The table that has this name now, if there is one.
     pub fn table_info(&self, name: &str) -> Option<TableInfo> {
-        (self.0.current.published().catalog.named(name)).map(|table| TableInfo::clone(&table.info))
+        (self.0.moment().0.published.catalog.named(name)).map(|table| TableInfo::clone(&table.info))
     }
 
     /// Deletes a table with all its keys and indexes, and says whether there was one. Its handles fail from then
@@ -198,6 +200,11 @@ impl Db {
         Transaction::run(&self.0, body)
     }
 
+    /// The id of another process that is in a write or a transaction just now, if the database is [shared](Options::shared).
+    pub fn other_writer(&self) -> Option<u32> {
+        self.0.home().member()?.other_holder(Right::Write)
+    }
+
     /// All tables as they are now.
     pub fn snapshot(&self) -> Snapshot {
         Snapshot::of(&self.0)
@@ -221,14 +228,14 @@ impl Db {
 
     /// Lets a [read-only](Options::read_only) database and its tables catch up with the writer,
     /// at the price of what is new. If another database has taken the folder's place, it follows that
-    /// one. Says whether anything has changed. A writer is always up to date.
+    /// one. Says whether anything has changed. A writer needs no refresh.
     pub fn refresh(&self) -> Result<bool> {
         self.0.refresh()
     }
 
     /// The number of the last commit that reads see. Each commit has the next, across reopenings too. A new store has 0.
     pub fn last_commit(&self) -> u64 {
-        self.0.current.moment().commit
+        self.0.moment().0.commit
     }
 
     /// Waits until reads see the commit `number`, and says whether they do within `timeout`. A read-only database

@@ -9,10 +9,11 @@ use parking_lot::Mutex;
 use rankstore_storage::Folder;
 use tempfile::TempDir;
 
+use super::polling::poll;
 use crate::db::Options;
 use crate::db::binding::Binding;
 use crate::db::catalog::Catalog;
-use crate::db::current::Current;
+use crate::db::current::{Current, Moment};
 use crate::db::engine::Engine;
 use crate::db::feed::following;
 use crate::db::feed::watchers::{Ending, Inbox, Watchers};
@@ -49,7 +50,12 @@ impl Handle {
             follower.catch_up(&folder, &options, &current)?;
             (None, current)
         } else {
-            let (engine, current) = Engine::open(&folder, options.clone())?;
+            let open = || Engine::open(&folder, options.clone());
+            let unless_locked =
+                || Some(open()).filter(|it| !matches!(it, Err(Error::Locked { .. })));
+            let waited = (!options.lock_timeout.is_zero())
+                .then(|| poll(options.lock_timeout, unless_locked));
+            let (engine, current) = waited.flatten().unwrap_or_else(open)?;
             (Some(engine), current)
         };
         Ok(Self {
@@ -118,9 +124,17 @@ impl Handle {
         work.commit(self.options.durability).map(|_| count)
     }
 
+    /// The latest state, for calls that cannot fail. If it lacks commits of other processes, the error says why.
+    pub fn moment(&self) -> (Moment, Option<Error>) {
+        let failure = self.current.catch_up().err();
+        (self.current.moment(), failure)
+    }
+
     pub fn refresh(&self) -> Result<bool> {
         if self.engine.is_some() {
-            return self.engine().map(|_| false);
+            let before = self.engine().map(|_| self.current.moment().commit)?;
+            self.current.catch_up()?;
+            return Ok(self.options.shared && self.current.moment().commit != before);
         }
         let (folder, options, current) = (&self.folder, &self.options, &*self.current);
         match folder.ensure_not_forked() {
@@ -173,7 +187,10 @@ impl Handle {
     /// The present catalog, for work that a forked child may do only on a read-only handle.
     pub fn catalog(&self) -> Result<Catalog> {
         match self.engine {
-            Some(_) => Ok(self.engine()?.catalog()),
+            Some(_) => self
+                .current
+                .catch_up()
+                .and_then(|()| Ok(self.engine()?.catalog())),
             None => Ok(self.current.published().catalog.clone()),
         }
     }

@@ -195,7 +195,7 @@ impl<K: Key, V: ValueFormat> Table<K, V> {
     fn define<E: Key>(&self, definition: Definition<'_>) -> Result<View<E, V>> {
         let (handle, name) = (&self.handle, definition.name);
         match (
-            definition.found(&handle.current.published().catalog, self.binding())?,
+            definition.found(&handle.current.latest()?.catalog, self.binding())?,
             &handle.engine,
         ) {
             (None, Some(_)) => {
@@ -213,7 +213,7 @@ impl<K: Key, V: ValueFormat> Table<K, V> {
     /// The reads of its secondary index `name`, which must exist.
     pub fn index<E: Key>(&self, name: &str) -> Result<View<E, V>> {
         let current = &self.handle.current;
-        let binding = bind::<E>(&current.published().catalog, self.binding(), name)?;
+        let binding = bind::<E>(&current.latest()?.catalog, self.binding(), name)?;
         Ok(View::new(Reader::latest(binding, current)))
     }
 

@@ -9,7 +9,7 @@ use super::{Untyped, ValueFormat, View};
 use crate::db::binding::{Binding, Opening};
 use crate::db::current::Moment;
 use crate::db::read::{Contents, Reader};
-use crate::{Key, Result, TableInfo};
+use crate::{Error, Key, Result, TableInfo};
 
 /// All tables as they were at one moment. Taking it is O(1), and it blocks no writer.
 ///
@@ -29,13 +29,17 @@ use crate::{Key, Result, TableInfo};
 #[derive(Clone)]
 pub struct Snapshot {
     moment: Arc<Moment>,
+    /// Why it lacks some commits of other processes, if it does.
+    failure: Option<Arc<Error>>,
     opening: Opening,
 }
 
 impl Snapshot {
     pub(super) fn of(handle: &Handle) -> Self {
+        let (moment, failure) = handle.moment();
         Self {
-            moment: Arc::new(handle.current.moment()),
+            moment: Arc::new(moment),
+            failure: failure.map(Arc::new),
             opening: handle.current.opening,
         }
     }
@@ -63,6 +67,7 @@ impl Snapshot {
     }
 
     fn reader(&self, binding: Arc<Binding>) -> Result<Reader> {
+        (self.failure.as_ref()).map_or(Ok(()), |failure| Err(failure.duplicate()))?;
         self.opening.ensure_same(binding.opening)?;
         let binding = self.moment.published.catalog.present(&binding)?;
         let contents = Contents::of(&binding, |table| self.moment.version(table))?;

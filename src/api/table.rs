@@ -184,7 +184,7 @@ impl<K: Key, V: ValueFormat> Table<K, V> {
     }
 
     pub(super) fn present_info(&self) -> Result<Arc<TableInfo>> {
-        let catalog = &self.handle.current.published().catalog;
+        let catalog = &self.handle.current.latest()?.catalog;
         Ok(Arc::clone(&catalog.resolve(self.binding())?.info))
     }
 
@@ -291,7 +291,7 @@ impl<K: Key, V: ValueFormat> Table<K, V> {
 
     /// The last choice of [`set_compression`](Self::set_compression).
     pub fn is_compressed(&self) -> Result<bool> {
-        let catalog = &self.handle.current.published().catalog;
+        let catalog = &self.handle.current.latest()?.catalog;
         Ok(catalog.resolve(self.binding())?.is_compressed)
     }
 

@@ -29,7 +29,7 @@ use crate::{Error, Key, Prefix, Result, Value};
 #[must_use = "dropping it ends the subscription"]
 pub struct Watcher<K: Key> {
     inbox: Inbox,
-    /// The database, if it is read-only.
+    /// The database, if it has to look for the commits of other processes.
     follows: Option<Weak<Handle>>,
     ending: Option<Ending>,
     keys: PhantomData<fn() -> K>,
@@ -94,7 +94,7 @@ impl<K: Key, V: ValueFormat> Table<K, V> {
     /// take at most 64 MiB beside the newest. No writer is held up by a watcher that is slower than that: the watcher is told that
     /// it [fell behind](Notice::FellBehind). A write costs little more for the watchers of other keys.
     ///
-    /// In a read-only process, a watcher that waits [refreshes](crate::Db::refresh) the database, at least every 10 ms. It falls
+    /// In a read-only or a shared database, a watcher that waits looks for the commits of other processes at least every 10 ms. It falls
     /// behind over commits that the writer has not [kept](crate::Db::keep_changes): large ones, and any that it has flushed meanwhile.
     ///
     /// ```
@@ -135,7 +135,8 @@ impl<K: Key, V: ValueFormat> Table<K, V> {
             if self.present_info()?.id == info.id {
                 return Ok(Watcher {
                     inbox,
-                    follows: (self.handle.engine.is_none()).then(|| Arc::downgrade(&self.handle)),
+                    follows: (self.handle.engine.is_none() || self.handle.options.shared)
+                        .then(|| Arc::downgrade(&self.handle)),
                     ending: None,
                     keys: PhantomData,
                 });

@@ -47,8 +47,17 @@ impl Engine {
             .for_each(|part| state.retire(part));
     }
 
+    /// Sets to work on a catalog that recovery has given, and no edit.
+    pub(super) fn take_up(&self, state: &mut State) {
+        for id in state.catalog.ids() {
+            self.listen_to_reads(state, id);
+        }
+        self.freeze_where(state, None, |table, _| self.is_full(table));
+        self.reconsider(state);
+    }
+
     /// Lets reads of a table start the clock, which then looks at what they have wasted.
-    pub(super) fn listen_to_reads(&self, state: &State, id: u64) {
+    fn listen_to_reads(&self, state: &State, id: u64) {
         if let Some(table) = state.catalog.table(id) {
             let listener = || Arc::downgrade(self.workers.listener());
             typed!(&table.version, version => version.hints.listener.get_or_init(listener));

@@ -6,10 +6,11 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use arc_swap::ArcSwap;
 use hashbrown::HashTable;
+use rankstore_storage::shared::Mapped;
 
 use super::binding::{Binding, Opening};
 use super::catalog::Catalog;
@@ -145,6 +146,15 @@ pub struct Current {
     readers: PerThread<Kept>,
     /// Whether a reader may hold a catalog that has been replaced.
     has_stale_readers: AtomicBool,
+    pub others: OnceLock<Others>,
+}
+
+/// The other processes of a shared database, as its readers know of them.
+pub struct Others {
+    pub header: Mapped,
+    /// The last commit that has been shown here.
+    pub shown: AtomicU64,
+    pub catch_up: Box<dyn Fn() -> Result<()> + Send + Sync>,
 }
 
 impl Current {
@@ -154,7 +164,26 @@ impl Current {
             published: ArcSwap::new(Published::new(catalog)),
             readers: PerThread::new(),
             has_stale_readers: AtomicBool::new(false),
+            others: OnceLock::new(),
         }
+    }
+
+    /// Shows the commits that other processes have made. Each read begins with it.
+    #[inline(always)]
+    pub fn catch_up(&self) -> Result<()> {
+        match self.others.get() {
+            Some(others)
+                if others.header.tip.commit.load(Acquire) != others.shown.load(Acquire) =>
+            {
+                (others.catch_up)()
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// What is published once it has caught up.
+    pub fn latest(&self) -> Result<Arc<Published>> {
+        self.catch_up().map(|()| self.published())
     }
 
     pub fn published(&self) -> Arc<Published> {

@@ -8,10 +8,10 @@
 //! 3. `state`, which has the catalog. The log grows only under it, so whoever holds it sees the two agree.
 //!    It is not held across a flush, a merge or a sync.
 //!
-//! Readers take [none of them](super::current).
+//! Readers take [none of them](super::current). A [shared](super::sharing) store has further locks between its processes.
 //!
 //! A thread that has borrowed the reserve of disk space never waits for `write_lock`. The watchers' lock is
-//! taken with none of these but `write_lock`.
+//! taken last.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -19,6 +19,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use parking_lot::{Condvar, Mutex};
 use rankstore_storage::log::Log;
+use rankstore_storage::shared::Ids;
 use rankstore_storage::{Folder, Lock};
 
 use super::Options;
@@ -31,6 +32,7 @@ use super::current::Current;
 use super::feed::watchers::Watchers;
 use super::presence::Presence;
 use super::recovery::label::Label;
+use super::sharing::Holds;
 use super::state::State;
 use super::write::lock::WriteLock;
 use crate::Result;
@@ -50,7 +52,7 @@ pub struct Engine {
     /// The id of the [epoch](super::epoch) of the commits that it makes.
     pub(super) epoch: u64,
     /// Above the id of every part, run and claim that there has been.
-    pub(super) next_part: Arc<AtomicU64>,
+    pub(super) next_part: Ids,
     /// Above the id of every table that a handle has been made for, committed or not.
     pub(super) next_table: AtomicU64,
     pub(super) write_lock: WriteLock,
@@ -64,6 +66,7 @@ pub struct Engine {
     /// Those that the program has supplied, by the id of their index's table.
     pub(super) index_functions: Mutex<BTreeMap<u64, IndexFunction>>,
     pub(super) presence: Presence,
+    pub(super) keeping: Holds,
     pub(super) folder_lock: Mutex<Option<Lock>>,
 }
 
@@ -78,6 +81,7 @@ pub struct WorkDone {
 
 impl Engine {
     pub fn sync(&self) -> Result<()> {
+        self.current.catch_up()?;
         self.log.sync()?;
         // Once the store is closed, the next writer may delete any file.
         let is_closed = self.state.lock().closed;

@@ -1,15 +1,16 @@
 //! Opening a database for writing, and closing it.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
-use rankstore_storage::log::{self, Log};
-use rankstore_storage::{FORMAT_VERSION, Folder, Name, Reserve};
+use rankstore_storage::log::Cursor;
+use rankstore_storage::shared::{Ids, Member};
+use rankstore_storage::{Folder, Reserve};
 
 use super::Options;
 use super::compaction::manifests::Manifests;
-use super::compaction::past::Keeping;
 use super::compaction::policy::Rules;
 use super::compaction::scheduler::Scheduler;
 use super::compaction::space::Space;
@@ -19,11 +20,9 @@ use super::engine::Engine;
 use super::epoch::Epoch;
 use super::feed::watchers;
 use super::presence::Presence;
-use super::recovery::creation::{lock_or_create, upgrade};
-use super::recovery::manifest::{Ending, Manifest};
-use super::recovery::records::TableRecord;
-use super::recovery::replay::{Recovered, recover};
-use super::recovery::sweep::sweep;
+use super::recovery::creation::lock_or_create;
+use super::recovery::manifest::Ending;
+use super::recovery::opened::Opened;
 use super::state::{Files, State};
 use super::write::lock::{Tenure, WriteLock};
 use crate::Result;
@@ -33,97 +32,64 @@ const CLOSING_MEMTABLES: u64 = 8;
 
 impl Engine {
     pub fn open(folder: &Folder, options: Options) -> Result<(Arc<Self>, Arc<Current>)> {
-        let (folder, lock) = lock_or_create(folder, &options)?;
+        let (folder, lock, arrival) = lock_or_create(folder, &options)?;
+        let joins = arrival.as_ref().filter(|arrival| !arrival.leads);
         let mut reserve = Reserve::new(&folder);
-        let goal = reserve.length();
-        let recovered = match Self::recover(&folder, &options, goal) {
-            // Recovery writes a little, which a file system that copies on write needs room for.
-            Err(error) if error.is_disk_full() && goal > 0 && reserve.resize(0).is_ok() => {
-                Self::recover(&folder, &options, goal)
-            }
-            engine => engine,
-        };
-        let (engine, is_declared_anew) = recovered.map(|it| (Arc::new(it.0), it.1))?;
+        let goal = if joins.is_some() { 0 } else { reserve.length() };
+        let opened = match joins {
+            Some(arrival) => Opened::join(&folder, &arrival.member, &options),
+            None => match Opened::recover(&folder, &options) {
+                // Recovery writes a little, which a file system that copies on write needs room for.
+                Err(error) if error.is_disk_full() && goal > 0 && reserve.resize(0).is_ok() => {
+                    Opened::recover(&folder, &options)
+                }
+                opened => opened,
+            },
+        }?;
+        let (is_declared_anew, commit) = (opened.is_declared_anew, opened.catalog.commit);
+        let engine = Arc::new(Self::new(opened, options, goal));
         *engine.folder_lock.lock() = Some(lock);
+        if let Some(arrival) = &arrival {
+            engine.keeping.has_taken_over.store(arrival.leads, SeqCst);
+            engine.show_others(&arrival.member);
+            if arrival.leads {
+                arrival.open_to_all(commit);
+            }
+        }
         let mut state = engine.state.lock();
-        drop(engine.refill_reserve(&mut state));
-        engine.review_reserve(&mut state);
+        engine.take_up_reserve(&mut state);
         if is_declared_anew {
             // A later recovery might judge otherwise, once anything has been written.
             engine.with_room_for_upkeep(&mut state, |state| engine.publish_now(state))?;
         }
         if engine.options.threads {
             engine.start_workers()?;
+            engine.beat();
         }
-        for id in state.catalog.ids() {
-            engine.listen_to_reads(&state, id);
-        }
-        engine.freeze_where(&mut state, None, |table, _| engine.is_full(table));
-        engine.reconsider(&mut state);
+        engine.take_up(&mut state);
         drop(state);
         let current = Arc::clone(&engine.current);
         Ok((engine, current))
     }
 
-    /// Takes over the store in a folder that is locked, whose reserve had `reserved` bytes. Says too whether its tables
-    /// declare more than its files do.
-    fn recover(folder: &Folder, options: &Options, reserved: u64) -> Result<(Self, bool)> {
-        let Recovered {
-            mut catalog,
-            mut manifest,
-            file,
-            log_end,
-            value_files,
-            is_declared_anew,
+    /// Its reserve had `reserved` bytes.
+    fn new(opened: Opened, options: Options, reserved: u64) -> Self {
+        let Opened {
+            folder,
+            catalog,
+            manifest,
+            log,
             ..
-        } = recover(folder, options)?;
-        // Else a manifest that was copied in would have all of another store's files swept away.
-        log::ensure_all_owned(&folder.of_store(manifest.identity))?;
-        folder.anchor(&file);
-        let rules = Rules::of(options);
-        let is_settled = manifest.ending == Ending::Settled(rules.fingerprint())
-            && log_end.position == manifest.log_position;
-        let mut has_spare = folder.read(Name::Spare).is_ok_and(|spare| spare == file)
-            && (manifest.base.is_none() || Manifest::read_spare(folder).is_ok());
-        if manifest.format < FORMAT_VERSION {
-            upgrade(folder, &mut manifest, &log_end)?;
-            (catalog.identity, has_spare) = (manifest.identity, true);
-            (catalog.lineage, catalog.epoch) = (manifest.lineage, manifest.epoch);
-        }
-        if !has_spare {
-            // A crash has left it behind the manifest, or ahead.
-            folder.remove(Name::Spare)?;
-        }
-        let folder = folder.of_store(manifest.identity);
-        let unrotated = log_end
-            .files
-            .last()
-            .map_or(0, |start| log_end.position - start) as usize;
-        let log = Log::resume(
-            &folder,
-            log_end,
-            options.memtable_bytes,
-            manifest.history.log_start(),
-        )?;
-        // Only now is the manifest known to be durable.
-        sweep(&folder, &manifest, &value_files)?;
-
-        let next_part = Arc::new(AtomicU64::new(manifest.next_part));
-        let mut scheduler = Scheduler::new(options, Arc::clone(&next_part), &catalog, is_settled);
-        // The parts of a table that the log drops are named until the next manifest.
-        let dropped =
-            (manifest.tables.iter()).filter(|table| catalog.table(table.info.id).is_none());
-        let files = Files {
-            obsolete: dropped.flat_map(TableRecord::part_ids).collect(),
-            let_go: value_files,
-            keeping: Keeping {
-                bytes: manifest.history.kept_bytes,
-                forgets: false,
-            },
-            history_bytes: manifest.history.listed_bytes(),
-            ..Files::default()
+        } = opened;
+        let next_part = match folder.member() {
+            Some(member) => Ids::Shared(member.header.clone()),
+            None => Ids::Own(Arc::default()),
         };
-        if !files.obsolete.is_empty() || !has_spare {
+        next_part.fetch_max(manifest.next_part, SeqCst);
+        let mut scheduler =
+            Scheduler::new(&options, next_part.clone(), &catalog, opened.is_settled);
+        let files = Files::found(&manifest, &catalog, opened.value_files);
+        if !files.obsolete.is_empty() || !opened.has_spare {
             scheduler.want_manifest(0);
         }
         let (next_table, current) = (catalog.next_table, Current::new(catalog.clone()));
@@ -135,23 +101,23 @@ impl Engine {
             scheduler,
             space: Space::new(Reserve::new(&folder), reserved),
             files,
-            unrotated,
+            unrotated: opened.unrotated,
+            cursor: Cursor::at(log.end()),
             payload: Vec::new(),
             closed: false,
             has_released: false,
         };
-        let engine = Self {
+        Self {
             folder,
-            rules,
+            rules: Rules::of(&options),
             settings: options.part_settings(),
-            options: options.clone(),
             current: Arc::new(current),
             epoch: Epoch::id_from(log.opening()),
             log,
             next_part,
             next_table: next_table.into(),
             write_lock: WriteLock::new(options.idle_transaction_timeout),
-            manifests: Mutex::new(Manifests::new(&manifest, options)),
+            manifests: Mutex::new(Manifests::new(&manifest, &options)),
             state: Mutex::new(state),
             job_ended: Default::default(),
             workers: Workers::new(),
@@ -159,9 +125,10 @@ impl Engine {
             watchers: Default::default(),
             index_functions: Default::default(),
             presence,
+            keeping: Default::default(),
             folder_lock: Mutex::default(),
-        };
-        Ok((engine, is_declared_anew))
+            options,
+        }
     }
 
     /// Stops the workers, makes everything durable, and frees the lock, even if some of that fails.
@@ -169,11 +136,17 @@ impl Engine {
         self.folder.ensure_not_forked()?;
         // They are dropped last, with no lock held, since one may own a handle.
         let _functions;
-        let _writer = self.lock_for_writing(Tenure::Call)?;
+        let _writer = self.lock_in_this_process(Tenure::Call)?;
         let _busy = self.write_lock.busy();
-        let Some(_lock) = self.folder_lock.lock().take() else {
+        let Some(lock) = self.folder_lock.lock().take() else {
             return Ok(());
         };
+        let member = self.folder.member();
+        let is_last = member.is_none_or(Member::is_alone)
+            && self
+                .take_turn(Duration::ZERO)
+                .is_ok_and(|has_turn| has_turn)
+            && self.keep_while_writing().is_ok();
         self.state.lock().closed = true;
         self.watchers.end_all(&watchers::Ending::Closed);
         _functions = std::mem::take(&mut *self.index_functions.lock());
@@ -183,38 +156,61 @@ impl Engine {
             self.job_ended.wait(&mut state);
         }
         drop(state);
-        let closed = self.halting_on_panic(|| {
-            self.log.sync()?;
-            self.log.shrink();
-            let ending = self.wind_down();
-            let reached = ending.as_ref().copied().unwrap_or(Ending::Closed);
-            let sealed = self.with_room_for_upkeep(&mut self.state.lock(), |state| {
-                if state.space.is_tight && state.space.has_garbage && !state.space.is_lent() {
-                    self.reclaim(state);
-                }
-                MutexGuard::unlocked(state, || {
-                    self.log.seal_mark()?;
-                    self.publish_with(reached, |_, _| Ok(None), |published| published)
-                })
-            });
-            // All is in the log, so a disk that has no room for more than that loses nothing.
-            for result in [sealed, ending.map(drop)] {
-                result.or_else(|error| match error.is_disk_full() {
-                    true => Ok(self.folder.ensure_not_halted()?),
-                    false => Err(error),
-                })?;
-            }
-            self.review_reserve(&mut self.state.lock());
-            self.presence.check_anew(&self.folder, &self.current)
+        let closed = self.halting_on_panic(|| match is_last {
+            true => self.close_files(),
+            false => self.leave_files(),
         });
         let mut state = self.state.lock();
         while state.space.is_lent() {
             self.job_ended.wait(&mut state);
         }
         state.has_released = true;
+        drop(state);
         // The manifest is the next writer's to change.
         self.folder.release_anchor();
+        self.end_turn();
+        member.inspect(|member| self.resign(member));
+        drop(lock);
+        member.inspect(|member| member.leave());
         closed
+    }
+
+    /// That of a process which others outlast. It saves what its jobs have done.
+    fn leave_files(&self) -> Result<()> {
+        self.log.sync()?;
+        let is_stale = self.state.lock().scheduler.is_manifest_stale();
+        match is_stale.then(|| self.publish()) {
+            Some(Err(error)) if !error.is_disk_full() => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    fn close_files(&self) -> Result<()> {
+        self.log.sync()?;
+        self.log.shrink();
+        let ending = self.wind_down();
+        let reached = ending.as_ref().copied().unwrap_or(Ending::Closed);
+        let sealed = self.with_room_for_upkeep(&mut self.state.lock(), |state| {
+            if state.space.is_tight && state.space.has_garbage && !state.space.is_lent() {
+                self.reclaim(state);
+            }
+            if state.unrotated >= self.options.memtable_bytes {
+                self.log.rotate();
+            }
+            MutexGuard::unlocked(state, || {
+                self.log.seal_mark()?;
+                self.publish_with(reached, |_, _| Ok(None), |published| published)
+            })
+        });
+        // All is in the log, so a disk that has no room for more than that loses nothing.
+        for result in [sealed, ending.map(drop)] {
+            result.or_else(|error| match error.is_disk_full() {
+                true => Ok(self.folder.ensure_not_halted()?),
+                false => Err(error),
+            })?;
+        }
+        self.review_reserve(&mut self.state.lock());
+        self.presence.check_anew(&self.folder, &self.current)
     }
 
     /// Does some of what idle tables would get. Large memtables would slow the next opening, and a

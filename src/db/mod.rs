@@ -18,6 +18,7 @@ mod presence;
 pub mod read;
 pub mod recovery;
 mod removals;
+mod sharing;
 mod state;
 pub mod tally;
 pub mod write;

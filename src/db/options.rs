@@ -36,6 +36,8 @@ pub enum Durability {
 pub struct Options {
     pub(crate) create: bool,
     pub(crate) read_only: bool,
+    pub(crate) shared: bool,
+    pub(crate) lock_timeout: Duration,
     pub(crate) durability: Durability,
     pub(crate) memtable_bytes: usize,
     pub(crate) beta: u32,
@@ -56,6 +58,8 @@ impl Default for Options {
         Self {
             create: true,
             read_only: false,
+            shared: false,
+            lock_timeout: Duration::ZERO,
             durability: Durability::default(),
             memtable_bytes: 16 << 20,
             beta: 8,
@@ -88,6 +92,35 @@ impl Options {
     /// while one writes. They see the commits made before opening, and catch up by [`Db::refresh`](crate::Db::refresh).
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
+    }
+
+    /// Lets several processes write, if all of them open the database so. Their writes and transactions take turns, and a read sees
+    /// every commit that has returned in any of them. One that dies holds up no other.
+    ///
+    /// Each keeps its own memtables, and reads the others' commits from the log. The folder must be on a local file system,
+    /// on Linux, Android or macOS. With [`read_only`](Self::read_only) it has no effect.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # #[cfg(unix)] {
+    /// let open = || rankstore::Options::new().shared(true).open(&folder); // in any process
+    /// let (here, there) = (open()?.table::<u64>("jobs")?, open()?.table::<u64>("jobs")?);
+    /// here.insert(1, "print")?;
+    /// assert_eq!(there.pop_first()?.unwrap().1, "print");
+    /// assert!(here.is_empty()?);
+    /// # }
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn shared(self, shared: bool) -> Self {
+        Self { shared, ..self }
+    }
+
+    /// How long opening waits for a writer that keeps it out, before it fails with [`Error::Locked`]. The default is not at all.
+    pub fn lock_timeout(self, lock_timeout: Duration) -> Self {
+        Self {
+            lock_timeout,
+            ..self
+        }
     }
 
     /// When commits are synced.
@@ -158,6 +191,8 @@ impl Options {
     /// How long a writer waits for a transaction or a loader that is not being used, before it fails with
     /// [`Error::IdleTransaction`]. The default is 10 seconds. A closure, as that of
     /// [`Db::transaction`](crate::Db::transaction), may be idle six times as long.
+    ///
+    /// It is also how long a [shared](Self::shared) database waits for another process that is stopped or idle, but at least 2 seconds.
     pub fn idle_transaction_timeout(self, idle_transaction_timeout: Duration) -> Self {
         Self {
             idle_transaction_timeout,

@@ -6,6 +6,7 @@
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use rankstore_storage::shared::Member;
 use rankstore_storage::{Folder, Name, Stamp};
 
 use super::current::Current;
@@ -65,8 +66,11 @@ impl Presence {
                 return Ok(());
             };
             missing.retain(|name| names.binary_search(name).is_err());
+            // Another member's manifest lets files go. This process shows its catalog before it says that it has that.
             if !missing.is_empty()
+                && !folder.member().is_some_and(Member::may_lack_manifest)
                 && let Some(&name) = missing.intersection(&needed()).next()
+                && !folder.member().is_some_and(Member::may_lack_manifest)
             {
                 let reason = "it has been deleted, and only this process can still read it: make a backup now";
                 return Err(Error::damaged(folder.path_of(name), reason));

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use parking_lot::MutexGuard;
+use rankstore_storage::log::Cursor;
 
 use super::catalog::Catalog;
 use super::compaction::past::Keeping;
@@ -11,6 +12,8 @@ use super::compaction::scheduler::{Aim, Job, Purpose, Role, Scheduler};
 use super::compaction::space::Space;
 use super::current::Published;
 use super::edit::Retired;
+use super::recovery::manifest::Manifest;
+use super::recovery::records::TableRecord;
 use crate::{Error, Result};
 
 pub type Guard<'a> = MutexGuard<'a, State>;
@@ -25,6 +28,8 @@ pub struct State {
     pub files: Files,
     /// The charge of the commits in the last log file.
     pub unrotated: usize,
+    /// Where the commits of other processes are read from.
+    pub cursor: Cursor,
     /// Room to encode a commit in.
     pub payload: Vec<u8>,
     /// Whether closing has begun.
@@ -48,6 +53,25 @@ pub struct Files {
     pub keeping: Keeping,
     /// What the durable one needs to list that. It is 0 if it keeps nothing.
     pub history_bytes: usize,
+}
+
+impl Files {
+    /// Those of a store whose `manifest` and log have led to `catalog`. The manifest's parts refer to `value_files`.
+    pub fn found(manifest: &Manifest, catalog: &Catalog, value_files: BTreeSet<u64>) -> Self {
+        // The parts of a table that the log drops are named until the next manifest.
+        let dropped =
+            (manifest.tables.iter()).filter(|table| catalog.table(table.info.id).is_none());
+        Self {
+            obsolete: dropped.flat_map(TableRecord::part_ids).collect(),
+            let_go: value_files,
+            keeping: Keeping {
+                bytes: manifest.history.kept_bytes,
+                forgets: false,
+            },
+            history_bytes: manifest.history.listed_bytes(),
+            ..Self::default()
+        }
+    }
 }
 
 impl State {

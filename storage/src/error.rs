@@ -41,6 +41,14 @@ pub enum Error {
         /// The folder.
         path: PathBuf,
     },
+    /// Another process holds a lock of a shared store, and shows no sign of life.
+    #[error("process {process} has been idle for {idle:?}")]
+    Idle {
+        /// Its id.
+        process: u32,
+        /// For how long, at least.
+        idle: std::time::Duration,
+    },
     /// An earlier failure left the state of the disk unknown.
     #[error("writes are refused since: {cause}")]
     Halted {

@@ -22,6 +22,7 @@ mod process;
 mod reserve;
 pub mod sealed;
 pub mod sections;
+pub mod shared;
 mod source;
 mod trust;
 
@@ -31,7 +32,7 @@ pub use error::{Error, Result, is_disk_full, is_process_limit};
 pub use fences::Fences;
 pub use file_id::FileId;
 pub use folder::{Folder, OpenFile, Pins};
-pub use fs::{File, FileSystem, Lock, Stamp, Window};
+pub use fs::{File, FileSystem, Lock, SharedFile, Stamp, Window};
 pub use header::FORMAT_VERSION;
 pub use huge_pages::prefer_huge_pages;
 pub use identity::Identity;

@@ -7,6 +7,8 @@ use std::fmt;
 pub enum Name {
     /// Locked by the writer. It is empty.
     Lock,
+    /// What the processes that share a store map.
+    Shared,
     /// The tables and their runs.
     Manifest,
     /// The next manifest, before it is renamed.
@@ -44,6 +46,7 @@ impl Name {
     pub fn parse(text: &str) -> Option<Self> {
         let name = match text {
             "LOCK" => Self::Lock,
+            "SHARED" => Self::Shared,
             "MANIFEST" => Self::Manifest,
             "MANIFEST.tmp" => Self::NewManifest,
             "SPARE" => Self::Spare,
@@ -74,6 +77,7 @@ impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Lock => f.write_str("LOCK"),
+            Self::Shared => f.write_str("SHARED"),
             Self::Manifest => f.write_str("MANIFEST"),
             Self::NewManifest => f.write_str("MANIFEST.tmp"),
             Self::Spare => f.write_str("SPARE"),
@@ -101,6 +105,7 @@ mod tests {
     fn only_our_own_spelling_is_ours() {
         let ours = [
             Lock,
+            Shared,
             Manifest,
             NewManifest,
             Spare,

@@ -33,6 +33,9 @@ mod quirks;
 #[cfg(unix)]
 mod rot;
 #[cfg(unix)]
+mod shared_processes;
+mod sharing;
+#[cfg(unix)]
 mod small_disk;
 mod soak;
 mod step;

@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::Arc;
 
-use rankstore_storage::{Access, File, FileId, FileSystem, Lock, Mapping, Os, Stamp};
+use rankstore_storage::{Access, File, FileId, FileSystem, Lock, Mapping, Os, SharedFile, Stamp};
 
 type Veto = dyn Fn(&str, &Path) -> Option<ErrorKind> + Send + Sync;
 
@@ -42,6 +42,7 @@ impl FileSystem for Vetoed {
     pass_on!(available -> u64, access -> Access, create -> Box<dyn File>, open -> Box<dyn File>);
     pass_on!(open_read_only -> Box<dyn File>, length -> u64, stamp -> Stamp, read -> Vec<u8>);
     pass_on!(file_id -> Option<FileId>, map -> Mapping, remove -> (), lock -> Lock);
+    pass_on!(lock_shared -> Lock, share -> Box<dyn SharedFile>);
 
     fn hold(&self, path: &Path) -> io::Result<Arc<dyn FileSystem>> {
         Ok(Arc::new(Self(

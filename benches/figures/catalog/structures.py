@@ -50,7 +50,7 @@ def render_sums(results: list[Result]) -> Body:
 def plan_indexes(kit: Kit) -> Iterator[Job]:
     rows = "packages.jsonl" if kit.has("packages.jsonl") else "generated"
     for copies in ("1", kit.size("10", "2")):
-        yield Job(copies, f"{SQLITE_RACE} {rows} {copies}")
+        yield Job(copies, f"{SQLITE_RACE} indexes -- {rows} {copies}")
 
 
 def render_indexes(results: list[Result]) -> Body:

@@ -20,6 +20,7 @@ impl Engine {
                 match duty {
                     Duty::Work(role) => engine.work(role),
                     Duty::Tick => engine.tick(),
+                    Duty::Beat => engine.beat(),
                 }
                 Ok(())
             }))
@@ -41,10 +42,14 @@ impl Engine {
         {
             self.workers.hire(role);
         }
+        self.tell_of_keeping(state);
     }
 
     fn may_work(&self, state: &State) -> bool {
-        !state.closed && !state.space.is_lent() && self.folder.ensure_not_halted().is_ok()
+        !state.closed
+            && !state.space.is_lent()
+            && self.is_keeper()
+            && self.folder.ensure_not_halted().is_ok()
     }
 
     /// A worker does one job and gives its thread back, so that busy stores take turns.
@@ -55,6 +60,7 @@ impl Engine {
         if has_worked {
             self.reconsider(state);
         }
+        self.tell_of_keeping(state);
     }
 
     /// Says whether there was one. A failure is kept for the next write to report, unless the disk is full.
@@ -76,6 +82,7 @@ impl Engine {
         };
         if let Err(error) = MutexGuard::unlocked(state, execute)
             && !error.is_disk_full()
+            && self.is_keeper()
         {
             state.scheduler.failure = Some(error);
         }
@@ -94,10 +101,10 @@ impl Engine {
 
     /// The clock goes on for as long as there is anything to see to. Commits and reads wind it again.
     fn tick(&self) {
-        let synced = self.log.sync().map_err(Error::from);
+        let synced = self.look_at_others().and_then(|()| Ok(self.log.sync()?));
         let has_discards = self.folder.retry_discards();
         let mut state = self.state.lock();
-        if synced.is_ok() && !state.closed {
+        if synced.is_ok() && !state.closed && self.is_keeper() {
             let State {
                 scheduler, catalog, ..
             } = &mut *state;
@@ -119,7 +126,9 @@ impl Engine {
 
         let state = self.state.lock();
         self.workers.unwind_clock();
-        let is_at_rest = state.scheduler.is_at_rest()
+        // Other processes do not wind the clock.
+        let is_at_rest = self.folder.member().is_none()
+            && state.scheduler.is_at_rest()
             && self.log.is_synced()
             && !(has_discards || state.space.is_short() || self.current.has_stale_readers());
         if !is_at_rest && self.folder.ensure_not_halted().is_ok() {

@@ -45,11 +45,11 @@ impl Engine {
                 false,
             )
         });
-        let (runs, table) = (&inputs.runs[reach.clone()], task.info.id);
+        let runs = &inputs.runs[reach.clone()];
         match shape.and_then(|shape| next_compaction(&shape, &self.rules, demand)) {
             None => return self.review(task, runs),
-            Some(Compaction::Drop) => self.drop_hidden_parts(table, runs),
-            Some(Compaction::Move(moves)) => self.move_parts(table, runs, &moves),
+            Some(Compaction::Drop) => self.drop_hidden_parts(task, runs),
+            Some(Compaction::Move(moves)) => self.move_parts(task, runs, &moves),
             Some(Compaction::Merge(merge)) => {
                 let runs = reach.start + merge.runs.start..reach.start + merge.runs.end;
                 self.merge(task, inputs, &Merge { runs, ..merge }, None, false)?;
@@ -70,7 +70,7 @@ impl Engine {
         let runs = &inputs.runs[reach.clone()];
         let shape = shape_of(&inputs.runs, reach.clone(), &self.rules, false, true);
         if (shape.runs.iter().flat_map(|run| &run.parts)).any(|part| part.pieces.is_empty()) {
-            self.drop_hidden_parts(task.info.id, runs);
+            self.drop_hidden_parts(task, runs);
             return Ok(());
         }
         let shares = HashMap::<u64, f64>::from_iter(runs.iter().flat_map(Run::parts).map(|part| {
@@ -124,22 +124,25 @@ impl Engine {
     /// Lets `edit` change which parts these runs of a table have.
     fn edit_parts<K: TableKey + ?Sized>(
         &self,
-        table: u64,
+        task: &Task,
         claimed: &[Run<K>],
         cause: Cause,
         edit: impl FnOnce(&mut [Vec<MaskedPart<K>>]),
     ) {
-        self.change_runs::<K>(&mut self.state.lock(), table, (cause, &[]), |runs| {
-            rearrange(runs, claimed, |_, _| (), edit);
-        });
+        let state = &mut self.state.lock();
+        if self.removed_during(state, task).is_some() {
+            self.change_runs::<K>(state, task.info.id, (cause, &[]), |runs| {
+                rearrange(runs, claimed, |_, _| (), edit);
+            });
+        }
     }
 
-    fn drop_hidden_parts<K: TableKey + ?Sized>(&self, table: u64, runs: &[Run<K>]) {
-        self.edit_parts(table, runs, Cause::Tidy, |_| ());
+    fn drop_hidden_parts<K: TableKey + ?Sized>(&self, task: &Task, runs: &[Run<K>]) {
+        self.edit_parts(task, runs, Cause::Tidy, |_| ());
     }
 
-    fn move_parts<K: TableKey + ?Sized>(&self, table: u64, runs: &[Run<K>], moves: &[Move]) {
-        self.edit_parts(table, runs, Cause::Move(moves.len() as u64), |runs| {
+    fn move_parts<K: TableKey + ?Sized>(&self, task: &Task, runs: &[Run<K>], moves: &[Move]) {
+        self.edit_parts(task, runs, Cause::Move(moves.len() as u64), |runs| {
             // They all leave one run, and are in its order.
             let mut moves = moves.iter().peekable();
             let Some(from) = moves.peek().map(|first| first.from) else {
@@ -168,7 +171,7 @@ impl Engine {
             Review::Rebuilt(new) => (new, Cause::Tidy),
             Review::Retuned(new) => (new, Cause::Retune),
         };
-        self.edit_parts(task.info.id, std::slice::from_ref(run), cause, |runs| {
+        self.edit_parts(task, std::slice::from_ref(run), cause, |runs| {
             if let Some(old) = (runs[0].iter_mut()).find(|old| old.part.file.id == new.file.id) {
                 old.part = new;
             }

@@ -68,7 +68,7 @@ impl Engine {
         parts: &[Part<K>],
         charge: u64,
     ) -> Result<bool> {
-        let Some(removed) = state.scheduler.removed_during(task) else {
+        let Some(removed) = self.removed_during(state, task) else {
             return Ok(false);
         };
         let run = output(task, parts, removed)?;

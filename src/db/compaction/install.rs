@@ -27,6 +27,16 @@ pub fn output<K: RawKey + ?Sized>(
 }
 
 impl Engine {
+    /// The ranges that have left a task's table since it began. It is `None` if the task has come to nothing.
+    pub(super) fn removed_during<'s>(
+        &self,
+        state: &'s State,
+        task: &Task,
+    ) -> Option<&'s [OwnedBounds]> {
+        // A new keeper deletes the files that it finds. This look comes after the task has made its last.
+        (state.scheduler.removed_during(task)).filter(|_| self.is_keeper())
+    }
+
     /// Lets `change` edit the list of a table's runs, if the table is still there. The `new` parts among them
     /// have durable bytes, and perhaps no durable names.
     pub(super) fn change_runs<K: TableKey + ?Sized>(

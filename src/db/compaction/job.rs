@@ -7,7 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use parking_lot::MutexGuard;
 
-use super::scheduler::{Aim, Job};
+use super::scheduler::{Aim, Job, Task};
 use crate::db::engine::Engine;
 use crate::version::any::typed;
 use crate::{Error, Result};
@@ -26,6 +26,12 @@ impl Engine {
                 found_work = typed!(&task.inputs, inputs => self.compact_once(task, inputs, reach.clone(), *demand)?);
                 Ok(())
             }
+        });
+        // A new keeper deletes the files of another's job, which may then fail.
+        let is_void = !job.tasks().is_empty() && job.tasks().iter().all(Task::is_cancelled);
+        let result = result.or_else(|error| match is_void {
+            true => Ok(self.folder.ensure_not_halted()?),
+            false => Err(error),
         });
         let mut guard = self.state.lock();
         let state = &mut *guard;

@@ -113,7 +113,7 @@ impl Engine {
         written.sync()?;
 
         let mut state = self.state.lock();
-        let Some(removed) = state.scheduler.removed_during(task) else {
+        let Some(removed) = self.removed_during(&state, task) else {
             return Ok(None);
         };
         // `parts` keep the files mapped until the lock is given up, whatever is dropped under it.

@@ -16,8 +16,11 @@ use crate::db::recovery::manifest::{Ending, Manifest};
 use crate::{Result, part};
 
 impl Engine {
-    pub(super) fn publish(&self) -> Result<()> {
-        self.publish_with(Ending::Open, |_, _| Ok(None), |published| published)
+    pub(in crate::db) fn publish(&self) -> Result<()> {
+        match self.stay_keeper()? {
+            Some(_hold) => self.publish_with(Ending::Open, |_, _| Ok(None), |published| published),
+            None => Ok(()),
+        }
     }
 
     /// `amend` may change the captured catalog, and adds the ids of the tables that it changes. If it makes a commit, it
@@ -64,7 +67,11 @@ impl Engine {
             self.folder.sync()?;
             manifests.named_batches = batches;
         }
-        published(manifest.stage(&self.folder)?.publish(&self.folder))?;
+        let (staged, member) = (manifest.stage(&self.folder)?, self.folder.member());
+        member.inspect(|member| member.raise_generation(true));
+        let outcome = staged.publish(&self.folder);
+        member.inspect(|member| member.raise_generation(false));
+        published(outcome)?;
         manifests.past = past;
         self.presence.expect_base(manifest.base.map(|base| base.id));
         for id in manifests.note_published(&manifest) {

@@ -35,6 +35,7 @@ impl Engine {
             self.job_ended.wait(state);
         }
         (state.space.borrower, state.space.is_tight) = (Some(thread::current().id()), true);
+        self.tell_of_keeping(state);
         while state.scheduler.is_running() {
             self.job_ended.wait(state);
         }
@@ -78,7 +79,10 @@ impl Engine {
 
     /// The same for a worker. It holds up the removals that it follows, so it frees only what is cheap to.
     pub(super) fn reclaim_in_background(&self, state: &mut Guard<'_>) {
-        self.borrowing(state, |state| self.reclaim_up_to(state, Effort::Usual));
+        if let Ok(Some(hold)) = MutexGuard::unlocked(state, || self.stay_keeper()) {
+            self.borrowing(state, |state| self.reclaim_up_to(state, Effort::Usual));
+            MutexGuard::unlocked(state, || drop(hold));
+        }
     }
 
     /// Each round lets the next have more room. A job that fails is passed over. Says whether any succeeded.
@@ -134,8 +138,7 @@ impl Engine {
     fn delete_unneeded(&self, state: &mut Guard<'_>) -> bool {
         let needed_from = state.catalog.unflushed().map(|(_, since)| since).min();
         if needed_from.is_none() {
-            self.log.rotate();
-            state.unrotated = 0;
+            self.finish_log_file(state);
         }
         let forgets = state.files.keeping.forgets;
         if !forgets

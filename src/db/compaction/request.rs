@@ -118,6 +118,7 @@ impl Engine {
     }
 
     pub fn flush(&self, only: Option<u64>) -> Result<()> {
+        let _hold = self.keep()?;
         self.with_room_for_upkeep(&mut self.state.lock(), |state| {
             self.flush_memtables(state, only)?;
             self.publish_now(state)
@@ -128,6 +129,7 @@ impl Engine {
 
     /// Sets how much of its past the store keeps for the feed.
     pub fn keep_changes(&self, bytes: u64) -> Result<()> {
+        let _hold = self.keep()?;
         let state = &mut self.readmit()?;
         let before = std::mem::replace(&mut state.files.keeping.bytes, bytes);
         self.with_room_for_upkeep(state, |state| self.publish_now(state))
@@ -139,7 +141,7 @@ impl Engine {
     pub fn lasting_catalog(&self) -> Catalog {
         let (catalog, named) = (self.catalog(), Name::Part(self.manifests.lock().next_part));
         let is_new = |name: &Name| matches!(name, Name::Part(_)) && *name >= named;
-        match catalog.data_files().iter().any(is_new) {
+        match self.is_keeper() && catalog.data_files().iter().any(is_new) {
             true => drop(self.publish_now(&mut self.state.lock())),
             false => drop(self.log.sync()),
         }
@@ -148,6 +150,7 @@ impl Engine {
 
     /// Makes one run of all that was written to a table.
     pub fn compact(&self, id: u64) -> Result<()> {
+        let _hold = self.keep()?;
         self.with_room_for_upkeep(&mut self.state.lock(), |state| {
             self.flush_memtables(state, Some(id))?;
             // The usual compactions take several parts, which the reserve has no room for.
@@ -159,6 +162,7 @@ impl Engine {
 
     /// Does all that the workers would do if every table stayed idle.
     pub fn settle(&self) -> Result<()> {
+        let _hold = self.keep()?;
         self.with_room_for_upkeep(&mut self.state.lock(), |state| {
             state.ensure_open()?;
             if state.space.is_tight && !state.space.is_lent() {

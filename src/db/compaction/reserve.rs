@@ -89,8 +89,18 @@ impl Engine {
         Needs::of(state, self.log.bytes(), &self.settings)
     }
 
+    /// Takes the space that the last writer had in reserve, and then what is needed now.
+    pub(in crate::db) fn take_up_reserve(&self, state: &mut State) {
+        drop(self.refill_reserve(state));
+        self.review_reserve(state);
+    }
+
     /// Works out the reserve's goal anew, and meets it if the disk allows.
     pub(in crate::db) fn review_reserve(&self, state: &mut State) {
+        if !self.is_keeper() {
+            state.space.review_after = u64::MAX;
+            return;
+        }
         if state.space.is_lent() || state.has_released {
             return;
         }
@@ -119,6 +129,7 @@ impl Engine {
         space.is_tight = room < reserves * most;
         // The next write that adds data tries again, and reports the failure.
         drop(self.refill_reserve(state));
+        self.tell_of_keeping(state);
     }
 
     /// How much of a reserve with this `goal` a commit must leave.
@@ -150,7 +161,7 @@ impl Engine {
     /// Brings the reserve to its goal, or as near as it gets. It fails only if the disk is full.
     pub(in crate::db) fn refill_reserve(&self, state: &mut State) -> Result<()> {
         let space = &mut state.space;
-        if space.reserve.bytes() == space.goal {
+        if space.reserve.bytes() == space.goal || !self.is_keeper() {
             return Ok(());
         }
         let before = space.reserve.bytes();

@@ -39,6 +39,7 @@ impl Engine {
 
     #[cold]
     fn retry_with_room<T>(&self, intent: Intent, attempt: &dyn Fn() -> Result<T>) -> Result<T> {
+        self.keep_while_writing()?;
         let state = &mut self.state.lock();
         state.space.is_tight = true;
         if intent == Intent::Adds {

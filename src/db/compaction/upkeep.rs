@@ -64,7 +64,23 @@ impl Engine {
     /// the memtables of all tables together.
     #[inline(never)]
     pub(in crate::db) fn rotate_log(&self, state: &mut State) {
-        self.log.rotate();
+        if self.finish_log_file(state) {
+            self.note_rotation(state);
+        }
+    }
+
+    /// Says whether it has. In a shared store that takes the right to write, so it is left to the next commit of this process.
+    pub(in crate::db) fn finish_log_file(&self, state: &mut State) -> bool {
+        let may = self.folder.member().is_none();
+        if may {
+            self.log.rotate();
+        }
+        state.unrotated = if may { 0 } else { self.options.memtable_bytes };
+        may
+    }
+
+    /// Follows the end of a log file, whichever process has ended it.
+    pub(in crate::db) fn note_rotation(&self, state: &mut State) {
         state.unrotated = 0;
         state.scheduler.want_manifest(0);
         if let Some(&kept) = self.log.file_starts().iter().nth_back(PINNED_LOG_FILES - 1) {

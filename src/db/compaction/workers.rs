@@ -21,6 +21,8 @@ pub enum Duty {
     /// The next job, if there is one.
     Work(Role),
     Tick,
+    /// Shows other processes that this one runs. It waits for nothing, and comes again.
+    Beat,
 }
 
 type Body = Box<dyn Fn(Duty) + Send + Sync>;
@@ -46,7 +48,7 @@ impl Crew {
         if let Some([clocks, flushes, merges]) = self.pools.get() {
             let crew = Arc::downgrade(self);
             let pool = match duty {
-                Duty::Tick => clocks,
+                Duty::Tick | Duty::Beat => clocks,
                 Duty::Work(Role::Merger) => merges,
                 Duty::Work(_) => flushes,
             };
@@ -101,6 +103,10 @@ impl Workers {
 
     pub fn hire(&self, role: Role) {
         self.crew.submit(Duty::Work(role), Duration::ZERO);
+    }
+
+    pub fn beat_again(&self) {
+        self.crew.submit(Duty::Beat, TICK);
     }
 
     /// Sees to it that the clock ticks again.

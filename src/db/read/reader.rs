@@ -64,6 +64,7 @@ impl Reader {
         let mut reading;
         read(match &self.source {
             Source::Latest(current) => {
+                current.catch_up()?;
                 reading = current.reading();
                 reading.version(&self.binding)?
             }
@@ -75,6 +76,7 @@ impl Reader {
     pub fn contents(&self) -> Result<Contents> {
         match &self.source {
             Source::Latest(current) => {
+                current.catch_up()?;
                 let mut reading = current.reading();
                 let mut now = reading.now();
                 Contents::of(&self.binding, |table| now.version(table).cloned())

@@ -13,6 +13,7 @@
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
 use std::io;
+use std::sync::atomic::Ordering::SeqCst;
 
 use rankstore_storage::log::{self, Mark};
 use rankstore_storage::{Folder, Name, Pins};
@@ -54,12 +55,19 @@ pub fn read_beside_writer<T: Outcome>(
     // The mark's opening and the extent, once an attempt has found whole records up to there.
     let (mut whole, mut earlier_faults) = (None, Vec::new());
     for _ in 0..MOST_ATTEMPTS {
-        let held = hold(folder)?;
+        // A member of a shared store stays with its folder, and is told where the log's records end.
+        let announced = folder.member().map(|it| it.header.tip.end.load(SeqCst));
+        let held = if announced.is_some() {
+            folder.for_reading()
+        } else {
+            hold(folder)?
+        };
         let mark = Mark::read(&held);
         let opening = mark.as_ref().ok().and_then(|mark| mark.opening);
         // Another writer may be that of another store.
         whole = whole.filter(|&(earlier, _)| earlier == opening);
-        let extent = whole.map_or_else(|| log::extent(&held), |(_, extent)| Ok(extent))?;
+        let extent = (whole.map(|(_, extent)| extent).or(announced))
+            .map_or_else(|| log::extent(&held), Ok)?;
         let (manifest, held) = (read_manifest(&held), held.pinning(pins));
         let before = (manifest.as_ref().ok().cloned(), mark.is_ok());
         let is_unchanged = || before == (read_manifest(folder).ok(), Mark::read(folder).is_ok());

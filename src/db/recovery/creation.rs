@@ -2,6 +2,7 @@
 //! is not touched.
 
 use rankstore_storage::log::{self, End};
+use rankstore_storage::shared::{self, Arrival, Member};
 use rankstore_storage::{Folder, Identity, Lock, Name};
 
 use super::folder::{hold, read_manifest};
@@ -26,7 +27,14 @@ pub fn make_room(folder: &Folder) -> Result<()> {
         is_clutter(entry)
             || matches!(
                 Name::parse(entry),
-                Some(Name::Lock | Name::Reserve | Name::NewManifest | Name::Spare | Name::NewSpare)
+                Some(
+                    Name::Lock
+                        | Name::Shared
+                        | Name::Reserve
+                        | Name::NewManifest
+                        | Name::Spare
+                        | Name::NewSpare
+                )
             )
     };
     match entries.into_iter().filter(|entry| !harmless(entry)).min() {
@@ -50,9 +58,16 @@ pub fn start_identity(folder: &Folder, format_1_until: u64) -> Result<Identity> 
 }
 
 /// Holds and locks the database, creating it if need be. A folder that is refused is not touched.
-pub fn lock_or_create(folder: &Folder, options: &Options) -> Result<(Folder, Lock)> {
+pub fn lock_or_create(
+    folder: &Folder,
+    options: &Options,
+) -> Result<(Folder, Lock, Option<Arrival>)> {
     let exists = |folder: &Folder| match read_manifest(folder) {
-        Err(Error::NoDatabase { .. }) if options.create => make_room(folder).map(|()| false),
+        Err(Error::NoDatabase { .. }) if options.create => {
+            // Another writer may have made the store just now.
+            (make_room(folder).map(|()| false))
+                .or_else(|error| read_manifest(folder).map_or(Err(error), |_| Ok(true)))
+        }
         // Until the lock is ours, a writer may delete the base.
         file => Manifest::parse_alone(&file?, &folder.path_of(Name::Manifest)).map(|_| true),
     };
@@ -61,12 +76,28 @@ pub fn lock_or_create(folder: &Folder, options: &Options) -> Result<(Folder, Loc
     if let Some(readers) = options.readers.as_ref().filter(|_| !existed) {
         folder.restrict(readers.clone())?;
     }
-    let lock = folder.lock()?;
+    let (arrival, lock) = match options.shared {
+        true => {
+            Member::join(&folder, options.idle_transaction_timeout).map(|it| (Some(it.0), it.1))?
+        }
+        false => (None, lock_alone(&folder)?),
+    };
     if !existed && !exists(&folder)? {
         let manifest = Manifest::first(start_identity(&folder, 0)?);
         manifest.stage(&folder)?.publish(&folder)?;
     }
-    Ok((folder, lock))
+    Ok((folder, lock, arrival))
+}
+
+/// Takes the lock of a writer that does not share.
+pub fn lock_alone(folder: &Folder) -> Result<Lock> {
+    folder.lock().map_err(|error| match error.into() {
+        Error::Locked { path, .. } => {
+            let is_shared = shared::is_shared(folder);
+            Error::Locked { path, is_shared }
+        }
+        error => error,
+    })
 }
 
 /// Gives a store in an earlier format, whose log ends at `log_end`, a manifest in this one.

@@ -45,11 +45,10 @@ impl Follower {
 
     /// Where it stands, having read `catalog`.
     pub fn point(&self, catalog: &Catalog) -> Point {
-        Point {
-            commit: catalog.commit,
-            position: self.seen.as_ref().map_or(0, |seen| seen.tip.position),
-            epoch: catalog.epoch.id,
-        }
+        Point::of(
+            catalog,
+            self.seen.as_ref().map_or(0, |seen| seen.tip.position),
+        )
     }
 
     /// That of the manifest that it has read, unless that is of an earlier format.

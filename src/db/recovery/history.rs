@@ -16,6 +16,7 @@ use rankstore_storage::Name;
 use rankstore_storage::codec::{Fields, put_bytes, put_list, put_number};
 
 use super::records::PartRecord;
+use crate::db::catalog::Catalog;
 use crate::schema::TableInfo;
 
 /// A span takes in the next until its log has this share of what is kept, or this many bytes. Whole spans are
@@ -197,6 +198,15 @@ impl LargeCommit {
 }
 
 impl Point {
+    /// That of `catalog`, whose log ends at `position`.
+    pub fn of(catalog: &Catalog, position: u64) -> Self {
+        Self {
+            commit: catalog.commit,
+            position,
+            epoch: catalog.epoch.id,
+        }
+    }
+
     fn encode(self, out: &mut Vec<u8>) {
         put_number(out, self.commit);
         put_number(out, self.position);

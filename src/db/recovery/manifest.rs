@@ -200,6 +200,12 @@ impl Manifest {
         Self::parse_named(file, folder, Name::Manifest, Name::Base)
     }
 
+    /// Whether the folder's spare is a copy of it. It was read from `file`.
+    pub fn has_spare(&self, folder: &Folder, file: &[u8]) -> bool {
+        folder.read(Name::Spare).is_ok_and(|spare| spare == file)
+            && (self.base.is_none() || Self::read_spare(folder).is_ok())
+    }
+
     /// Reads the folder's spare, and the spare of its base.
     pub fn read_spare(folder: &Folder) -> Result<Self> {
         let mut file = folder.read(Name::Spare)?;

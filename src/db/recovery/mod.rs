@@ -10,6 +10,7 @@ pub mod follow;
 pub mod history;
 pub mod label;
 pub mod manifest;
+pub mod opened;
 pub mod records;
 pub mod replay;
 pub mod sweep;

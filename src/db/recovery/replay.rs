@@ -15,7 +15,7 @@ use super::manifest::{LogProgress, Manifest};
 use super::records::{PartRecord, TableRecord};
 use super::undeclared::declare_collections;
 use crate::db::Options;
-use crate::db::catalog::{Catalog, empty_version};
+use crate::db::catalog::{Catalog, TableState, empty_version};
 use crate::part::{Part, PartSettings, ValueFiles};
 use crate::run::{MaskedPart, Run};
 use crate::schema::TableInfo;
@@ -45,7 +45,8 @@ pub struct LastCommit {
     /// That of the mark.
     opening: Option<u64>,
     position: u64,
-    hash: u64,
+    /// `None` if the log is sure to have it.
+    hash: Option<u64>,
 }
 
 impl LastCommit {
@@ -53,8 +54,17 @@ impl LastCommit {
         Self {
             opening,
             position,
-            hash: xxh3_64(payload),
+            hash: Some(xxh3_64(payload)),
         }
+    }
+
+    /// Whichever ends at `end` in the log of a shared store, from which nothing that was announced is ever cut.
+    pub fn ending_at(end: u64) -> Option<Self> {
+        Some(Self {
+            opening: None,
+            position: end.checked_sub(1)?,
+            hash: None,
+        })
     }
 }
 
@@ -113,8 +123,10 @@ pub fn recover_from(
             last: known_last,
         };
         let (start, reflected) = starting_point(&manifest, known, [folder, home], options)?;
-        let from = (reflected.start()).min(known_last.map_or(u64::MAX, |last| last.position));
-        let (value_files, mut last, mut is_confirmed) = (start.value_files(), None, false);
+        let unsure = known_last.filter(|last| last.hash.is_some());
+        let from = (reflected.start()).min(unsure.map_or(u64::MAX, |last| last.position));
+        let (value_files, mut last, mut is_confirmed) =
+            (start.value_files(), None, unsure.is_none());
         let mut replay = Replay::new(start, reflected, catalog, options);
         let mut log_end = log::replay(folder, Stretch { from, ..stretch }, |at, payload, file| {
             last = Some(LastCommit::new(opening, at, payload));
@@ -131,7 +143,7 @@ pub fn recover_from(
             let is_upgraded = catalog.epoch.id == 0 && manifest.epoch.id != 0;
             known.is_of(&manifest)
                 && !is_upgraded
-                && last.opening == opening
+                && (last.opening == opening || last.hash.is_none())
                 && last.position >= stretch.from
         })
         .and_then(|last| attempt(Some(last)).ok())
@@ -253,10 +265,12 @@ fn starting_point(
         }
         let earlier = (known.catalog.table(id))
             .filter(|earlier| known.is_of(manifest) && earlier.info.is_like(&record.info));
+        // Neither parts that the writer has replaced are held on to, nor memtables that it has flushed.
+        let since = earlier.and_then(TableState::oldest_unflushed);
+        let is_unflushed =
+            record.flush_point < known_until && since.is_none_or(|it| record.flush_point <= it);
         let earlier = earlier.map(|earlier| &earlier.version);
-        // Parts that the writer has replaced are not held on to.
-        if let Some(earlier) =
-            earlier.filter(|earlier| record.flush_point < known_until && has_parts(earlier, record))
+        if let Some(earlier) = earlier.filter(|earlier| is_unflushed && has_parts(earlier, record))
         {
             table.version = earlier.clone();
             tables.insert(id, known_until);

@@ -44,6 +44,7 @@ impl<'a, K: TableKey + ?Sized> RunLoad<'a, K> {
     /// `writer` has the write lock of `engine`.
     pub fn begin(engine: &'a Engine, writer: Writer, info: &TableInfo) -> Result<Self> {
         let _busy = engine.write_lock.busy();
+        engine.keep_while_writing()?;
         engine.reclaim_if_low(&mut engine.readmit()?);
         engine.with_room(Intent::Adds, &[], || engine.admit(Intent::Adds).map(drop))?;
         let mut state = engine.readmit()?;

@@ -4,6 +4,8 @@
 //! [`WriteSet`]. Its commit is made durable as a record of the log or, if it is too large for that, as new
 //! runs in a manifest. Either way it is then [applied](Engine::apply) as one edit.
 
+use std::sync::atomic::Ordering::Release;
+
 use rankstore_storage::Name;
 
 use super::new_runs::{self, Addition, NewRuns};
@@ -227,9 +229,19 @@ impl Engine {
         intent: Intent,
         logged: usize,
     ) -> u64 {
-        self.apply(state, edit);
+        match self.current.others.get() {
+            None => self.apply(state, edit),
+            Some(others) => {
+                // No read here sees the commit before a read elsewhere can.
+                let number = edit.commit.unwrap_or_default().number;
+                others.header.tip.commit.store(number, Release);
+                self.apply(state, edit);
+                others.shown.store(number, Release);
+            }
+        }
         if state.unrotated >= self.options.memtable_bytes {
-            self.rotate_log(state);
+            self.log.rotate();
+            self.note_rotation(state);
         }
         if state.space.note_commit(intent, logged) {
             self.review_reserve(state);

@@ -130,6 +130,12 @@ impl WriteLock {
         }
     }
 
+    /// Whether its holder is at work, or has been since the count of `steps` that this brings up to date.
+    pub fn is_in_use(&self, steps: &AtomicU64) -> bool {
+        let now = self.steps.load(Relaxed);
+        steps.swap(now, Relaxed) != now || self.busy.load(Relaxed) > 0
+    }
+
     #[inline]
     pub fn busy(&self) -> Busy<'_> {
         self.busy.store(self.busy.load(Relaxed) + 1, Relaxed);

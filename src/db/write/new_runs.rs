@@ -39,13 +39,8 @@ impl NewRuns {
         schema: &[SchemaChange],
         position: u64,
     ) -> LargeCommit {
-        let (commit, epoch) = (catalog.commit, catalog.epoch.id);
         let mut large = LargeCommit {
-            end: Point {
-                commit,
-                position,
-                epoch,
-            },
+            end: Point::of(catalog, position),
             ..LargeCommit::default()
         };
         schema

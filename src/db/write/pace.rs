@@ -31,6 +31,9 @@ impl Engine {
     /// A removal neither hears of a job's failure nor waits for jobs that fail: it may be what mends them.
     #[inline]
     pub(in crate::db) fn admit(&self, intent: Intent) -> Result<MutexGuard<'_, State>> {
+        if self.is_keeper_short() {
+            self.keep_while_writing()?;
+        }
         let mut state = self.readmit()?;
         let must_stall = |state: &State| state.scheduler.pressure.delays_writers();
         if intent != Intent::Adds {
@@ -73,9 +76,10 @@ impl Engine {
         if self.options.threads {
             MutexGuard::unlocked(state, || std::thread::sleep(delay));
         }
+        self.await_keeper(state)?;
         // A stopped writer takes jobs itself, so it hears of their failure and never waits in vain.
         let relieved = self.work_until(state, |state| {
-            if !state.scheduler.pressure.stops_writers() {
+            if !state.scheduler.pressure.stops_writers() || !self.is_keeper() {
                 return Next::Done;
             }
             match state.claim(Role::Relief) {

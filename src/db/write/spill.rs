@@ -53,6 +53,7 @@ impl Staging {
         );
         let _busy = engine.write_lock.busy();
         if !std::mem::replace(&mut self.has_spilled, true) {
+            engine.keep_while_writing()?;
             engine.with_room(intent, &[], || engine.admit(intent).map(drop))?;
         }
         engine.with_room_from_the_start(intent, || self.spill_writes())?;

@@ -1,7 +1,7 @@
 //! The holder of the write lock. Every commit is made through it.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::lock::Tenure;
 use crate::Result;
@@ -16,6 +16,13 @@ pub struct Writer {
 impl Engine {
     #[inline]
     pub fn lock_for_writing(self: &Arc<Self>, tenure: Tenure) -> Result<Writer> {
+        let writer = self.lock_in_this_process(tenure)?;
+        self.take_turn(Duration::MAX).map(|_| writer)
+    }
+
+    /// Other processes of a shared store are not kept out.
+    #[inline]
+    pub(in crate::db) fn lock_in_this_process(self: &Arc<Self>, tenure: Tenure) -> Result<Writer> {
         self.write_lock.lock(tenure)?;
         let engine = Arc::clone(self);
         Ok(Writer { engine })
@@ -23,10 +30,15 @@ impl Engine {
 
     /// `None` if another writer keeps the write lock for `timeout`.
     pub fn try_lock_for_writing(self: &Arc<Self>, timeout: Duration) -> Result<Option<Writer>> {
-        let is_locked = self.write_lock.try_lock(Tenure::Kept, timeout)?;
-        Ok(is_locked.then(|| Writer {
+        let start = self.options.shared.then(Instant::now);
+        if !self.write_lock.try_lock(Tenure::Kept, timeout)? {
+            return Ok(None);
+        }
+        let writer = Writer {
             engine: Arc::clone(self),
-        }))
+        };
+        let left = timeout.saturating_sub(start.map_or(Duration::ZERO, |start| start.elapsed()));
+        Ok(self.take_turn(left)?.then_some(writer))
     }
 }
 
@@ -55,6 +67,7 @@ impl Drop for Writer {
     fn drop(&mut self) {
         // In a forked child, waking a waiter takes locks that threads of the parent may have had.
         if self.engine.folder.ensure_not_forked().is_ok() {
+            self.engine.end_turn();
             self.engine.write_lock.unlock();
         }
     }

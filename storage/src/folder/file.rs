@@ -3,7 +3,7 @@
 use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::PathBuf;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::{Folder, named};
 use crate::{File, FileSystem, Name, Result, Window};
@@ -12,6 +12,7 @@ use crate::{File, FileSystem, Name, Result, Window};
 #[derive(Debug)]
 pub struct OpenFile {
     file: Box<dyn File>,
+    name: Name,
     path: PathBuf,
     folder: Folder,
     /// Whether its id is compared with that of the file at `path`.
@@ -43,6 +44,7 @@ impl OpenFile {
         let is_watched = matches!(name, Name::Log(_) | Name::Mark) && file.id().is_some_and(agrees);
         Self {
             file,
+            name,
             path,
             folder: folder.clone(),
             is_watched,
@@ -121,9 +123,22 @@ impl OpenFile {
         }
     }
 
+    /// Whether it is a log file that the keeper of a shared store has trimmed.
+    fn is_given_up(&self) -> bool {
+        let log_start = self
+            .folder
+            .member()
+            .map(|it| it.header.keeping.log_start.load(SeqCst));
+        matches!(self.name, Name::Log(start) if Some(start) < log_start)
+    }
+
     /// Halts the folder if the file [is deleted](Self::is_deleted), since no sync can save it then.
     pub fn ensure_not_deleted(&self) -> Result<()> {
-        if self.is_deleted() && !self.folder.inner.released.load(Relaxed) {
+        if self.is_deleted() && !self.folder.inner.released.load(Relaxed) && !self.is_given_up() {
+            // A new keeper deletes what the one before is still writing. No manifest names that.
+            if self.folder.member().is_some() && !matches!(self.name, Name::Log(_) | Name::Mark) {
+                return named(Err(ErrorKind::NotFound.into()), "keep", &self.path);
+            }
             let path = self.path.display();
             let cause = format!("{path} has been deleted, renamed or replaced");
             self.folder.lose(&cause);

@@ -26,7 +26,8 @@ pub(crate) use self::failure::{is_unsupported, patiently};
 use self::failure::{is_untried, patiently_on_windows};
 pub use self::file::OpenFile;
 pub use self::pins::Pins;
-use crate::{Access, Error, FileSystem, Identity, Lock, Name, Process, Result, Stamp};
+use crate::shared::Member;
+use crate::{Access, Error, FileSystem, Identity, Lock, Name, Process, Result, SharedFile, Stamp};
 
 /// A folder on some file system. Clones share whether it is halted.
 #[derive(Clone, Debug)]
@@ -44,6 +45,8 @@ struct Inner {
     halted: OnceLock<String>,
     lost: OnceLock<String>,
     anchor: Mutex<Option<Anchor>>,
+    /// If the store is shared, a halt is that of all its members.
+    member: OnceLock<Arc<Member>>,
     /// Whether the writer has left the folder to others.
     released: AtomicBool,
     /// Files that nothing needs, and that could not be deleted yet.
@@ -77,6 +80,7 @@ impl Folder {
             halted: OnceLock::new(),
             lost: OnceLock::new(),
             anchor: Mutex::default(),
+            member: OnceLock::new(),
             released: AtomicBool::new(false),
             undeleted: Mutex::default(),
         };
@@ -206,8 +210,33 @@ impl Folder {
 
     /// Takes the writer's lock.
     pub fn lock(&self) -> Result<Lock> {
+        self.lock_by(FileSystem::lock)
+    }
+
+    pub(crate) fn lock_shared(&self) -> Result<Lock> {
+        self.lock_by(FileSystem::lock_shared)
+    }
+
+    pub(crate) fn share(&self) -> Result<Box<dyn SharedFile>> {
+        self.reach(Name::Shared, "share", FileSystem::share)
+    }
+
+    pub(crate) fn admit(&self, member: &Arc<Member>) {
+        self.inner.member.get_or_init(|| Arc::clone(member));
+    }
+
+    /// Its writer, if that shares the store.
+    #[inline]
+    pub fn member(&self) -> Option<&Member> {
+        self.inner.member.get().map(|member| &**member)
+    }
+
+    fn lock_by(
+        &self,
+        lock: fn(&(dyn FileSystem + 'static), &Path) -> io::Result<Lock>,
+    ) -> Result<Lock> {
         let path = self.path_of(Name::Lock);
-        match patiently_on_windows(|| self.fs().lock(&path)) {
+        match patiently_on_windows(|| lock(&*self.inner.fs, &path)) {
             Err(e) if e.kind() == ErrorKind::WouldBlock => Err(Error::Locked {
                 path: self.path().into(),
             }),
@@ -347,6 +376,7 @@ impl Folder {
     /// Refuses every later change, and so every later promise, for this cause.
     pub fn halt(&self, cause: &dyn std::fmt::Display) {
         self.inner.halted.get_or_init(|| cause.to_string());
+        self.member().inspect(|member| member.halt());
     }
 
     /// Halts the folder because someone else has changed the store's files.
@@ -368,6 +398,11 @@ impl Folder {
     #[inline]
     pub fn ensure_not_halted(&self) -> Result<()> {
         self.ensure_not_forked()?;
+        if let Some(process) = self.member().and_then(Member::halted_by) {
+            self.halt(&format_args!(
+                "process {process}, which shares the store, has had a failure"
+            ));
+        }
         refuse_for(&self.inner.halted)
     }
 
@@ -390,7 +425,9 @@ impl Folder {
 
     fn look(&self, anchor: &mut Anchor, thorough: bool) -> Result<()> {
         let path = self.path_of(Name::Manifest);
-        if let Some(loss) = named(anchor.loss(self.fs(), &path, thorough), "read", &path)? {
+        if let Some(loss) = named(anchor.loss(self.fs(), &path, thorough), "read", &path)?
+            && !self.member().is_some_and(Member::may_lack_manifest)
+        {
             self.lose(&format_args!("{} {loss}", path.display()));
         }
         refuse_for(&self.inner.lost)

@@ -34,9 +34,11 @@ static ZEROS: [u8; (STREAM_BLOCKS.end * BLOCK_BYTES) as usize] = [0; _];
 pub struct Appender {
     pub file: Arc<OpenFile>,
     /// The end of its records.
-    offset: u64,
+    pub offset: u64,
     /// The end of the zeros after them, if it lies beyond that.
-    filled: u64,
+    pub filled: u64,
+    /// Whether it has cut the file, and no one has taken note of that.
+    pub has_cut: bool,
     may_fill: bool,
     /// A mapping, and the offset at which that ends.
     window: Option<(Box<dyn Window>, u64)>,
@@ -56,6 +58,7 @@ impl Appender {
             file,
             offset,
             filled: offset,
+            has_cut: false,
             window: None,
             unsynced: (0, 0),
             block: (file_bytes / 4).next_power_of_two().min(BLOCK_BYTES),
@@ -150,9 +153,14 @@ impl Appender {
         (self.window, self.unsynced) = (None, (0, 0));
     }
 
+    /// Tells that another process has cut the file.
+    pub fn unmap(&mut self) {
+        self.window = None;
+    }
+
     /// Takes away all that follows the records.
     pub fn cut(&mut self) -> Result<()> {
-        (self.window, self.filled) = (None, self.offset);
+        (self.window, self.filled, self.has_cut) = (None, self.offset, true);
         self.file.truncate(self.offset)
     }
 

@@ -68,6 +68,22 @@ impl Cursor {
         }
     }
 
+    /// Goes on to a later `position`, and keeps its file open.
+    pub fn skip_to(&mut self, position: u64) {
+        if position != self.position {
+            let file = self.file.take().filter(|file| file.start <= position);
+            *self = Self {
+                file,
+                ..Self::at(position)
+            };
+        }
+    }
+
+    /// The first position of the file that its last record was in.
+    pub fn file_start(&self) -> Option<u64> {
+        self.file.as_ref().map(|file| file.start)
+    }
+
     /// That of the next record.
     pub fn position(&self) -> u64 {
         self.position

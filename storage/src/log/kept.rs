@@ -4,13 +4,24 @@
 
 use std::collections::VecDeque;
 
-use crate::{Folder, Name};
+use crate::{Folder, Name, Result};
 
 /// Oldest first, each with the position at which it ends.
 #[derive(Debug, Default)]
 pub(super) struct Kept(VecDeque<(Name, u64)>);
 
 impl Kept {
+    /// All in the folder that start before `end`, where the log that recovery needs begins.
+    pub fn found(folder: &Folder, end: u64) -> Result<Self> {
+        let mut files = Vec::from_iter(folder.names()?.into_iter().filter_map(|name| match name {
+            Name::Log(start) | Name::KeptLog(start) => (start < end).then_some((start, name)),
+            _ => None,
+        }));
+        files.sort_unstable();
+        let ends = files.iter().map(|file| file.0).chain([end]).skip(1);
+        Ok(Self(files.iter().map(|file| file.1).zip(ends).collect()))
+    }
+
     /// Takes over a file that follows all that it has.
     pub fn push(&mut self, name: Name, end: u64) {
         self.0.push_back((name, end));

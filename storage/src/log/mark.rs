@@ -65,6 +65,12 @@ impl Marker {
         })
     }
 
+    /// That of a process which joins others, whose `opening` it takes.
+    pub fn joining(folder: &Folder, opening: u64) -> Self {
+        let found = Mark::read(folder).ok();
+        Self { found, opening }
+    }
+
     pub fn found_none(&self) -> bool {
         self.found.is_none()
     }

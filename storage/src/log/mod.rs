@@ -18,6 +18,7 @@ mod kept;
 mod mark;
 mod reader;
 mod record;
+mod sharing;
 mod survey;
 mod tip;
 mod writer;

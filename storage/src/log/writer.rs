@@ -5,7 +5,10 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{
+    AtomicBool,
+    Ordering::{Relaxed, SeqCst},
+};
 
 use parking_lot::Mutex;
 use zerocopy::IntoBytes;
@@ -27,36 +30,38 @@ const COPY_LIMIT: usize = 64 << 10;
 /// The log of a database that is open for writing.
 #[derive(Debug)]
 pub struct Log {
-    folder: Folder,
-    mark: OpenFile,
-    marker: Marker,
+    pub(super) folder: Folder,
+    pub(super) mark: OpenFile,
+    pub(super) marker: Marker,
     /// Whether the mark says how far the log is synced. Only the group commit's leader changes it.
-    marked: AtomicBool,
-    group: GroupCommit,
-    delay: CommitDelay,
-    tail: Mutex<Tail>,
-    kept: Mutex<Kept>,
-    file_bytes: u64,
+    pub(super) marked: AtomicBool,
+    pub(super) group: GroupCommit,
+    pub(super) delay: CommitDelay,
+    pub(super) tail: Mutex<Tail>,
+    pub(super) kept: Mutex<Kept>,
+    pub(super) file_bytes: u64,
 }
 
 #[derive(Debug, Default)]
-struct Tail {
-    end: u64,
+pub(super) struct Tail {
+    pub(super) end: u64,
     /// The first position of each file, in order.
-    starts: Vec<u64>,
+    pub(super) starts: Vec<u64>,
     /// The last file, unless the next record starts a new one.
-    appender: Option<Appender>,
+    pub(super) appender: Option<Appender>,
     /// Earlier files that may hold unsynced records, and where each ends.
-    unsynced: Vec<(Arc<OpenFile>, u64)>,
+    pub(super) unsynced: Vec<(Arc<OpenFile>, u64)>,
     /// Whether a file was created since the folder was synced.
-    unsynced_name: bool,
+    pub(super) unsynced_name: bool,
     /// Whether a failed append may have left bytes after `end`.
-    ragged: bool,
+    pub(super) ragged: bool,
+    /// How many cuts of a shared log it knows of.
+    pub(super) cuts: u64,
 }
 
 impl Tail {
     /// How many files hold nothing from `position` on.
-    fn files_before(&self, position: u64) -> usize {
+    pub(super) fn files_before(&self, position: u64) -> usize {
         let finished_end = self.appender.is_none().then_some(self.end);
         let ends = self.starts.iter().copied().chain(finished_end).skip(1);
         ends.take_while(|&end| end <= position).count()
@@ -69,7 +74,7 @@ impl Tail {
 
 /// After a failed sync, Linux serves pages that it never wrote and no longer means to. Writing them
 /// again puts them before the next sync.
-fn write_again(file: &OpenFile, bytes: Range<u64>) -> Result<()> {
+pub(super) fn write_again(file: &OpenFile, bytes: Range<u64>) -> Result<()> {
     let mut buffer = Vec::new();
     for offset in bytes.clone().step_by(COPY_LIMIT) {
         buffer.resize((bytes.end - offset).min(COPY_LIMIT as u64) as usize, 0);
@@ -79,22 +84,14 @@ fn write_again(file: &OpenFile, bytes: Range<u64>) -> Result<()> {
     Ok(())
 }
 
-/// Deletes the files that lie beyond `end`, as a power cut may leave them. Returns those that lie before all that
-/// was replayed, oldest first, each with its first position.
-pub fn remove_stranded(folder: &Folder, end: &End) -> Result<Vec<(u64, Name)>> {
-    let mut earlier = Vec::new();
-    for name in folder.names()? {
-        match name {
-            Name::Log(start) if end.files.contains(&start) => {}
-            Name::Log(start) | Name::KeptLog(start) if start < end.start() => {
-                earlier.push((start, name))
-            }
-            Name::Log(_) | Name::KeptLog(_) => folder.remove(name)?,
-            _ => {}
-        }
-    }
-    earlier.sort_unstable();
-    Ok(earlier)
+/// Deletes the files that lie beyond `end`, as a power cut may leave them.
+pub fn remove_stranded(folder: &Folder, end: &End) -> Result<()> {
+    let is_stranded = |name: &Name| match *name {
+        Name::Log(start) if end.files.contains(&start) => false,
+        Name::Log(start) | Name::KeptLog(start) => start >= end.start(),
+        _ => false,
+    };
+    (folder.names()?.into_iter().filter(is_stranded)).try_for_each(|name| folder.remove(name))
 }
 
 impl Log {
@@ -109,7 +106,7 @@ impl Log {
     ) -> Result<Self> {
         end.foreign.take().map_or(Ok(()), Err)?;
         folder.ensure_writable()?;
-        let earlier = remove_stranded(folder, &end)?;
+        remove_stranded(folder, &end)?;
         let mut last = None;
         for (index, &start) in end.files.iter().enumerate() {
             let file = folder.open(Name::Log(start))?;
@@ -131,9 +128,7 @@ impl Log {
         // A killed writer may have renamed its manifest without syncing the folder. Until now, a
         // power cut could bring back the one before, which needs the earlier files.
         folder.sync()?;
-        let mut kept = Kept::default();
-        let ends = (earlier.iter().map(|file| file.0)).chain([end.start()]);
-        (earlier.iter().zip(ends.skip(1))).for_each(|(file, end)| kept.push(file.1, end));
+        let mut kept = Kept::found(folder, end.start())?;
         kept.trim(folder, kept_from);
         let marker = Marker::new(folder)?;
         let mark = match marker.found_none() {
@@ -141,22 +136,32 @@ impl Log {
             false => folder.open(Name::Mark)?,
         };
         let marked = marker.write(folder, &mark, end.position).is_ok();
-        Ok(Self {
+        let mut log = Self::new(folder, (mark, marker), end.position, file_bytes);
+        let tail = log.tail.get_mut();
+        (tail.end, tail.starts, tail.appender) = (end.position, end.files, last);
+        (log.marked, log.kept) = (marked.into(), Mutex::new(kept));
+        log.lead();
+        Ok(log)
+    }
+
+    /// It knows of no file yet.
+    pub(super) fn new(
+        folder: &Folder,
+        (mark, marker): (OpenFile, Marker),
+        synced: u64,
+        file_bytes: usize,
+    ) -> Self {
+        Self {
             folder: folder.clone(),
             mark,
             marker,
-            marked: marked.into(),
-            group: GroupCommit::new(end.position),
+            marked: false.into(),
+            group: GroupCommit::new(synced),
             delay: CommitDelay::default(),
             file_bytes: file_bytes as u64,
-            kept: Mutex::new(kept),
-            tail: Mutex::new(Tail {
-                end: end.position,
-                starts: end.files,
-                appender: last,
-                ..Tail::default()
-            }),
-        })
+            kept: Mutex::default(),
+            tail: Mutex::default(),
+        }
     }
 
     /// Hands a record, which is not empty, to the operating system, and returns its position. With `may_take_more`
@@ -200,10 +205,16 @@ impl Log {
         if let Err(error) = appender.append(frame, rest, records, may_take_more) {
             tail.ragged = true;
             // If this fails too, the next append tries again.
-            let _ = Self::cut_ragged(tail);
+            if let (Err(uncut), Some(_)) = (Self::cut_ragged(tail), self.folder.member()) {
+                // Another process would not know to.
+                tail.ragged = false;
+                self.folder.halt(&uncut);
+            }
+            self.announce(tail);
             return Err(error);
         }
         tail.end += (Frame::LEN + rest.len()) as u64;
+        self.announce(tail);
         Ok(position)
     }
 
@@ -236,16 +247,15 @@ impl Log {
         {
             appender.cut_zeros();
             tail.unsynced.push((appender.file, tail.end));
+            self.announce(tail);
         }
     }
 
     /// Gives back the disk space that it has taken for later records.
     pub fn shrink(&self) {
-        self.tail
-            .lock()
-            .appender
-            .iter_mut()
-            .for_each(Appender::cut_zeros);
+        let tail = &mut *self.tail.lock();
+        tail.appender.iter_mut().for_each(Appender::cut_zeros);
+        self.announce(tail);
     }
 
     /// Makes every record appended so far durable, and every failed one gone for good.
@@ -283,19 +293,21 @@ impl Log {
     fn sync_as(&self, lead: &mut Lead<'_>) -> Result<()> {
         self.folder.ensure_not_halted()?;
         let synced = &mut lead.synced;
+        let _right = self.await_right_to_sync(synced)?;
         let (end, files, unsynced_name) = {
             let tail = &mut *self.tail.lock();
+            let end = self.reach_of_sync(tail, *synced)?;
             // A file that is all synced may have been trimmed.
-            let unsynced = tail.unsynced.drain(..).filter(|&(_, end)| end > *synced);
-            let mut files = Vec::from_iter(unsynced.map(|(file, _)| file));
-            if tail.end == *synced {
+            tail.unsynced.retain(|&(_, end)| end > *synced);
+            if end <= *synced {
                 self.ensure_undisturbed(*synced, tail)?;
                 (tail.file().iter()).try_for_each(|file| file.ensure_not_deleted())?;
                 return Self::cut_ragged(tail);
             }
+            let mut files = Vec::from_iter(tail.unsynced.drain(..).map(|(file, _)| file));
             files.extend(tail.file().cloned());
             tail.appender.iter_mut().for_each(Appender::note_sync);
-            (tail.end, files, std::mem::take(&mut tail.unsynced_name))
+            (end, files, std::mem::take(&mut tail.unsynced_name))
         };
         for file in files {
             file.sync()?;
@@ -311,6 +323,7 @@ impl Log {
         // The records are durable whether or not the mark can say so.
         let marked = self.marker.write(&self.folder, &self.mark, end).is_ok();
         self.marked.store(marked, Relaxed);
+        (self.folder.member()).inspect(|it| it.header.syncs.synced.store(end, SeqCst));
         Self::cut_ragged(&mut self.tail.lock())
     }
 
@@ -321,6 +334,10 @@ impl Log {
     /// too, so the mark and the log decide.
     fn ensure_undisturbed(&self, synced: u64, tail: &Tail) -> Result<()> {
         self.folder.ensure_writable()?;
+        if self.folder.member().is_some() {
+            // Other members write the manifest, the mark and the log.
+            return Ok(());
+        }
         self.folder.if_touched(|| {
             match self.check_mark(synced).and_then(|()| self.read_back(tail)) {
                 Err(error @ (Error::Damaged { .. } | Error::NewerFormat { .. })) => {
@@ -385,6 +402,10 @@ impl Log {
             kept.push(Name::Log(tail.starts[index]), end);
         }
         tail.starts.drain(..count);
+        if let Some(member) = self.folder.member() {
+            let start = tail.starts.first().copied().unwrap_or(tail.end);
+            member.header.keeping.log_start.fetch_max(start, SeqCst);
+        }
         drop(tail);
         kept.trim(&self.folder, kept_from);
     }
@@ -413,7 +434,7 @@ impl Log {
     /// Whether a sync would have nothing to do.
     pub fn is_synced(&self) -> bool {
         let (synced, tail) = (self.group.synced(), self.tail.lock());
-        tail.end == synced && !tail.ragged
+        tail.end <= synced && !tail.ragged
     }
 
     /// How many files it has.

@@ -16,7 +16,7 @@ use std::{fs, path};
 
 pub(crate) use self::system::{Copier, create_draft};
 use self::system::{Held, OsFile};
-use crate::{Access, File, FileId, FileSystem, Lock, Mapping, Stamp};
+use crate::{Access, File, FileId, FileSystem, Lock, Mapping, SharedFile, Stamp};
 
 /// The real file system.
 #[derive(Debug)]
@@ -52,6 +52,7 @@ impl FileSystem for Os {
     through!(folder_of => create -> Box<dyn File>, open -> Box<dyn File>);
     through!(folder_of => open_read_only -> Box<dyn File>, read -> Vec<u8>, map -> Mapping);
     through!(folder_of => length -> u64, stamp -> Stamp, file_id -> Option<FileId>, lock -> Lock);
+    through!(folder_of => lock_shared -> Lock, share -> Box<dyn SharedFile>);
 
     fn create_folder(&self, path: &Path) -> io::Result<()> {
         fs::create_dir(path)
@@ -152,7 +153,15 @@ impl FileSystem for Held {
     }
 
     fn lock(&self, path: &Path) -> io::Result<Lock> {
-        self.lock_with(name_of(path)?)
+        self.lock_with(name_of(path)?, false)
+    }
+
+    fn lock_shared(&self, path: &Path) -> io::Result<Lock> {
+        self.lock_with(name_of(path)?, true)
+    }
+
+    fn share(&self, path: &Path) -> io::Result<Box<dyn SharedFile>> {
+        self.share_file(name_of(path)?)
     }
 
     fn stamp(&self, path: &Path) -> io::Result<Stamp> {

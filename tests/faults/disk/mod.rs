@@ -1,5 +1,6 @@
 //! A file system in memory that knows what is synced, and fails on request.
 
+mod locks;
 mod media;
 mod seam;
 
@@ -13,8 +14,10 @@ use rand::SeedableRng;
 use rand::rngs::SmallRng;
 use rankstore::Options;
 
+use self::locks::Locks;
 pub use self::media::Media;
-use self::media::{Inode, Name, Node, Relink, parent};
+use self::media::{Inode, Node, Relink, parent};
+pub use self::seam::CHANGES;
 
 /// A sync in the source, and whether it is that of a folder.
 pub type Site = (Line, bool);
@@ -75,13 +78,13 @@ pub struct Machine {
     pub mapped_writes: u64,
     /// As on FAT under macOS, where an empty file has another id than it has once it is written.
     pub has_changing_ids: bool,
-    locks: BTreeSet<Name>,
+    locks: Locks,
     rng: SmallRng,
 }
 
-/// Clones are the same disk.
+/// Clones are the same disk, as the process with this number sees it.
 #[derive(Clone)]
-pub struct Disk(Arc<Mutex<Machine>>);
+pub struct Disk(Arc<Mutex<Machine>>, u64);
 
 impl Disk {
     pub fn empty() -> Self {
@@ -90,23 +93,36 @@ impl Disk {
 
     /// A machine that holds `media`, on which no process is running.
     pub fn new(media: Media, seed: u64) -> Self {
-        Self(Arc::new(Mutex::new(Machine {
-            media,
-            operations: 0,
-            fault: None,
-            failures: 0,
-            moments: None,
-            syncs: BTreeSet::new(),
-            taken_out: None,
-            watcher: None,
-            can_link: true,
-            bytes_read: 0,
-            overwrites_in_place: true,
-            mapped_writes: 0,
-            has_changing_ids: false,
-            locks: BTreeSet::new(),
-            rng: SmallRng::seed_from_u64(seed),
-        })))
+        Self(
+            Arc::new(Mutex::new(Machine {
+                media,
+                operations: 0,
+                fault: None,
+                failures: 0,
+                moments: None,
+                syncs: BTreeSet::new(),
+                taken_out: None,
+                watcher: None,
+                can_link: true,
+                bytes_read: 0,
+                overwrites_in_place: true,
+                mapped_writes: 0,
+                has_changing_ids: false,
+                locks: Locks::default(),
+                rng: SmallRng::seed_from_u64(seed),
+            })),
+            0,
+        )
+    }
+
+    /// The same disk for another process.
+    pub fn for_process(&self, process: u64) -> Self {
+        Self(Arc::clone(&self.0), process)
+    }
+
+    /// Frees the locks of its process, whose operations all fail from now on.
+    pub fn kill_process(&self) {
+        self.machine().locks.kill(self.1);
     }
 
     pub fn machine(&self) -> MutexGuard<'_, Machine> {

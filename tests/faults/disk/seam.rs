@@ -7,13 +7,16 @@ use std::sync::Arc;
 
 use parking_lot::MutexGuard;
 use rand::Rng;
-use rankstore_storage::{Access, File, FileId, FileSystem, Lock, Mapping, Stamp, Window};
+use rankstore_storage::{
+    Access, File, FileId, FileSystem, Lock, Mapping, SharedFile, Stamp, Window,
+};
 
+use super::locks::Opening;
 use super::media::{BLOCK, Inode, Name, Node, Relink, parent};
 use super::{Disk, Fault, Line, Machine, Media, Site};
 
 /// The operations before which the disk's state is worth a crash of its own.
-const CHANGES: [&str; 9] = [
+pub const CHANGES: [&str; 9] = [
     "allocate", "create", "link", "lock", "write", "cut", "rename", "remove", "sync",
 ];
 
@@ -33,6 +36,9 @@ impl Disk {
         watcher.inspect(|watcher| watcher(verb, path));
         let mut guard = self.machine();
         let machine = &mut *guard;
+        if machine.locks.is_dead(self.1) {
+            return (guard, Some(Fault::Error(1)));
+        }
         if let (Some(moments), true) = (&mut machine.moments, CHANGES.contains(&verb)) {
             moments.push(machine.media.clone());
         }
@@ -67,6 +73,12 @@ impl Disk {
         let path = name(path);
         let machine = self.attempt(verb, &path)?;
         machine.ensure_folder(&path).map(|()| read(&machine.media))
+    }
+
+    fn open_to_lock(&self, path: &Path) -> io::Result<Opening> {
+        let path = name(path);
+        self.attempt("lock", &path)?.open_or_create(&path)?;
+        Ok(Opening::new(self, path))
     }
 
     fn handle(&self, path: Name, file: usize) -> Box<dyn File> {
@@ -259,13 +271,17 @@ impl FileSystem for Disk {
     }
 
     fn lock(&self, path: &Path) -> io::Result<Lock> {
-        let path = name(path);
-        let mut machine = self.attempt("lock", &path)?;
-        machine.open_or_create(&path)?;
-        if !machine.locks.insert(path.clone()) {
-            return Err(ErrorKind::WouldBlock.into());
-        }
-        Ok(Box::new(Held(self.clone(), path)))
+        let opening = self.open_to_lock(path)?;
+        opening.lock(0, false).map(|()| Box::new(opening) as _)
+    }
+
+    fn lock_shared(&self, path: &Path) -> io::Result<Lock> {
+        let opening = self.open_to_lock(path)?;
+        opening.lock(0, true).map(|()| Box::new(opening) as _)
+    }
+
+    fn share(&self, path: &Path) -> io::Result<Box<dyn SharedFile>> {
+        Ok(Box::new(self.open_to_lock(path)?))
     }
 
     fn link(&self, from: &Path, to: &Path) -> io::Result<()> {
@@ -285,15 +301,6 @@ impl FileSystem for Disk {
     }
 }
 
-#[derive(Debug)]
-struct Held(Disk, Name);
-
-impl Drop for Held {
-    fn drop(&mut self) {
-        self.0.machine().locks.remove(&self.1);
-    }
-}
-
 #[derive(Clone, Debug)]
 struct Handle {
     disk: Disk,
@@ -310,6 +317,9 @@ impl Window for Mapped {
         let Self(Handle { disk, path, file }, range) = self;
         for piece in pieces {
             let (mut machine, _) = disk.begin("write", path);
+            if machine.locks.is_dead(disk.1) {
+                return;
+            }
             let end = offset + piece.len() as u64;
             assert!(range.start <= offset && end <= range.end);
             assert!(

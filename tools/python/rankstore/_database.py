@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Iterable
-from typing import IO, Any, Literal, NoReturn, Self, TypeVar, cast, overload
+from typing import IO, Any, Literal, Self, TypeVar, cast, overload
 
 from . import _feed, _native
 from ._feed import Commit, Feed
 from ._native import Transaction as Transaction
+from ._pickling import Uncopyable, recipe
 from ._secondary_index import SecondaryIndex
 from ._sorted_set import SortedSet
 from ._table import Table
@@ -25,20 +26,35 @@ def open(
     *,
     create: bool = True,
     read_only: bool = False,
+    shared: bool = False,
     sync: bool = False,
     memtable_bytes: int | None = None,
     idle_timeout: float = 10.0,
+    lock_timeout: float = 0.0,
 ) -> "Database":
     """Opens the database in the folder at ``path``.
 
-    One process writes, and any number may be ``read_only``. A write that has returned survives
-    the process. It survives a power cut within half a second, or at once with ``sync``.
+    One process writes, and any number may be ``read_only``. Another writer waits ``lock_timeout``
+    seconds for it to close, and then raises `LockedError`. Any number may write if all are
+    ``shared``. Such a database and its tables also work in a forked child, and can be pickled.
 
-    A write waits for another thread's transaction or load. It raises `TimeoutError` once that has
+    A write that has returned survives the process. It survives a power cut within half a second, or
+    at once with ``sync``.
+
+    A write waits for any other transaction or load. It raises `TimeoutError` once that has
     made no call on the database for ``idle_timeout`` seconds, which may be `math.inf`.
     """
-    options = create, read_only, sync, memtable_bytes, idle_timeout
-    return Database(_native.Session(os.fspath(path), *options))
+    settings = {
+        "path": os.fspath(path),
+        "create": create,
+        "read_only": read_only,
+        "shared": shared,
+        "sync": sync,
+        "memtable_bytes": memtable_bytes,
+        "idle_timeout": idle_timeout,
+        "lock_timeout": lock_timeout,
+    }
+    return Database(_native.Session(settings))
 
 
 def _value_types(
@@ -68,7 +84,7 @@ class Snapshot:
         return cast(_Collection, collection._at(self._moment))
 
 
-class Database:
+class Database(Uncopyable):
     """A folder of named tables, from `open`. As a context manager, it closes at the end."""
 
     def __init__(self, session: _native.Session) -> None:
@@ -241,9 +257,8 @@ class Database:
         """
         self._session.close()
 
-    def __reduce__(self) -> NoReturn:
-        """Refuses `copy` and `pickle`, whose result would write to this database and close it."""
-        raise TypeError("a Database cannot be copied or pickled: use backup(path) for a copy")
+    def __reduce__(self) -> tuple[Any, ...]:
+        return recipe(self, self._session, Database)
 
     def __enter__(self) -> Self:
         return self

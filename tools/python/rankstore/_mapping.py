@@ -11,7 +11,9 @@ from collections.abc import (
     ValuesView,
 )
 from contextlib import AbstractContextManager
-from typing import Any, Generic, NoReturn, TypeVar, overload
+from typing import Any, Generic, TypeVar, overload
+
+from ._pickling import Uncopyable
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -26,7 +28,7 @@ def _pairs_of(source: Any) -> Iterator[tuple[Any, Any]]:
         yield key, source[key]
 
 
-class Ordered(Mapping[K, V]):
+class Ordered(Mapping[K, V], Uncopyable):
     """Each method reads one state."""
 
     @abstractmethod
@@ -44,13 +46,6 @@ class Ordered(Mapping[K, V]):
 
     def __reversed__(self) -> Iterator[K]:
         return self.islice(reverse=True)
-
-    def __reduce__(self) -> NoReturn:
-        """Refuses `copy` and `pickle`, whose result would share the same stored entries."""
-        raise TypeError(
-            f"a {type(self).__name__} cannot be copied or pickled, since its entries are on disk: "
-            "use dict(it.items()) for a copy in memory, or a snapshot"
-        )
 
     @abstractmethod
     def peekitem(self, index: int = -1) -> tuple[K, V]: ...

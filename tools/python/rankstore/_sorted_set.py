@@ -7,12 +7,18 @@ from typing import Any, TypeVar, cast
 
 from . import _native
 from ._mapping import MutableOrdered
+from ._pickling import described, recipe
 
 M = TypeVar("M")
 S = TypeVar("S")
 
 _BOTH = (True, True)
 _ALL = (None, None, _BOTH)
+
+
+def _open_again(session: _native.Session, name: str) -> object:
+    stored = described(session, name)
+    return SortedSet(_native.SortedSet(session, name, stored.key_type, stored.value_type))
 
 
 class SortedSet(MutableOrdered[M, S]):
@@ -57,6 +63,9 @@ class SortedSet(MutableOrdered[M, S]):
     ) -> Iterator[M]:
         """The members from index ``start`` up to ``stop``, or the same ones in ``reverse``."""
         return (member for member, _ in self._items(start, stop, reverse))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return recipe(self, self._set.session, _open_again, self._set.name)
 
     def _at(self, moment: _native.Moment) -> "SortedSet[M, S]":
         return SortedSet(self._set.at(moment))

@@ -7,12 +7,21 @@ from typing import Any, Self, TypeVar
 from . import _native
 from ._arrays import objects
 from ._mapping import Ordered
+from ._pickling import described, recipe
 from ._range import Range
 
 K = TypeVar("K")
 V = TypeVar("V")
 
 BOTH = (True, True)
+
+
+def _open_again(
+    session: _native.Session, kind: type[Any], name: str, index: str | None, read_as: str
+) -> object:
+    stored = described(session, name)
+    table = _native.Table._open(session, name, stored.key_type, stored.value_type, read_as, False)
+    return kind(table if index is None else table._open_index(index))
 
 
 class View(_native.View[K, V], Ordered[K, V]):
@@ -34,6 +43,9 @@ class View(_native.View[K, V], Ordered[K, V]):
 
     def __repr__(self) -> str:
         return f"<rankstore.{type(self).__name__} {self.name!r} with keys of type {self.key_type}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return recipe(self, self._session, _open_again, type(self), *self._origin)
 
     def _items(self, start: int | None, stop: int | None, reverse: bool) -> Iterator[tuple[K, V]]:
         return self.between().items(start, stop, reverse=reverse)

@@ -69,7 +69,9 @@ impl From<Error> for Failure {
             Error::NestedWrite => PyRuntimeError::new_err(
                 "this thread is already in a transaction or a load, and those do not nest",
             ),
-            Error::IdleTransaction { .. } => PyTimeoutError::new_err(message),
+            Error::IdleTransaction { .. } | Error::IdleProcess { .. } => {
+                PyTimeoutError::new_err(message)
+            }
             Error::ChangesGone { .. } => ChangesGoneError::new_err(message),
             Error::FeedMismatch { .. } => FeedMismatchError::new_err(message),
             Error::Forked => ForkedError::new_err(message),

@@ -11,6 +11,7 @@ mod holder;
 mod index;
 mod keys;
 mod owner;
+mod per_process;
 mod pulse;
 mod session;
 mod shutdown;

@@ -16,16 +16,76 @@ use rankstore::{Db, Durability, Error, Options, Snapshot, TableInfo};
 use crate::error::{self, ReadOnlyError, Result};
 use crate::gil::{self, Detached};
 use crate::holder::Holder;
+use crate::per_process::PerProcess;
 use crate::pulse::Pulse;
 use crate::shutdown::{is_exiting, is_finalizing};
 use crate::values;
 use crate::write_lock::{Limit, WriteLock};
 
-struct Shared {
+struct Opening {
     lock: WriteLock,
     db: Detached<Db>,
-    is_read_only: bool,
+    settings: Settings,
     is_closed: AtomicBool,
+}
+
+/// The arguments of `rankstore.open`.
+#[derive(Clone, FromPyObject, IntoPyObject)]
+#[pyo3(from_item_all)]
+struct Settings {
+    path: PathBuf,
+    create: bool,
+    read_only: bool,
+    shared: bool,
+    sync: bool,
+    memtable_bytes: Option<usize>,
+    idle_timeout: f64,
+    lock_timeout: f64,
+}
+
+impl Opening {
+    fn new(mut settings: Settings) -> Result<Self> {
+        let Settings {
+            idle_timeout,
+            lock_timeout,
+            ..
+        } = settings;
+        let refusal = match (idle_timeout > 0.0, lock_timeout >= 0.0) {
+            (false, _) => Some(format!(
+                "idle_timeout must be above 0 seconds, not {idle_timeout}"
+            )),
+            (_, false) => Some(format!(
+                "lock_timeout must be 0 seconds or more, not {lock_timeout}"
+            )),
+            _ => None,
+        };
+        refusal.map_or(Ok(()), |message| Err(PyValueError::new_err(message)))?;
+        let [idle_timeout, lock_timeout] = [idle_timeout, lock_timeout]
+            .map(|it| Duration::try_from_secs_f64(it).unwrap_or(Duration::MAX));
+        let mut options = Options::new()
+            .create(settings.create)
+            .read_only(settings.read_only)
+            .lock_timeout(lock_timeout);
+        if settings.shared {
+            options = options.shared(true).idle_transaction_timeout(idle_timeout);
+        }
+        if settings.sync {
+            options = options.durability(Durability::EveryCommit);
+        }
+        if let Some(bytes) = settings.memtable_bytes {
+            options = options.memtable_bytes(bytes);
+        }
+        let db = Detached::new(options.open(&settings.path)?);
+        // Another process opens it again, perhaps from another working directory.
+        settings.path = settings.path.canonicalize().unwrap_or(settings.path);
+        (settings.create, settings.shared) = (false, settings.shared && !settings.read_only);
+        Ok(Self {
+            lock: WriteLock::new(idle_timeout),
+            db,
+            settings,
+            is_closed: false.into(),
+        })
+    }
 }
 
 /// Where a call goes.
@@ -65,17 +125,41 @@ pub struct Description {
 #[derive(Clone)]
 #[pyclass(frozen, module = "rankstore._native")]
 pub struct Session {
-    shared: Arc<Shared>,
+    opening: Arc<PerProcess<Opening>>,
     snapshot: Option<Arc<Detached<Snapshot>>>,
 }
 
 impl Session {
     #[inline]
     pub fn db(&self) -> Result<&Db> {
-        match self.shared.is_closed.load(SeqCst) {
+        let opening = self.opening.get(|inherited| {
+            let is_open = self.is_renewed() && !inherited.is_closed.load(SeqCst);
+            is_open
+                .then(|| Opening::new(inherited.settings.clone()))
+                .transpose()
+        })?;
+        match opening.is_closed.load(SeqCst) {
             true => Err(Error::Closed.into()),
-            false => Ok(&self.shared.db),
+            false => Ok(&opening.db),
         }
+    }
+
+    /// Whether a forked child opens it anew. A snapshot stays what it was.
+    fn is_renewed(&self) -> bool {
+        self.opening.latest().settings.shared && self.snapshot.is_none()
+    }
+
+    /// The `handle` of a table or a collection, which a forked child opens `again` if the database is shared.
+    #[inline]
+    pub fn own<'a, T>(
+        &self,
+        handle: &'a PerProcess<T>,
+        again: impl FnOnce(&Db, &T) -> rankstore::Result<T>,
+    ) -> Result<&'a T> {
+        handle.get(|inherited| match self.is_renewed() {
+            true => Ok(Some(again(self.db()?, inherited)?)),
+            false => Ok(None),
+        })
     }
 
     /// The database, unless it cannot be written to.
@@ -90,7 +174,7 @@ impl Session {
 
     #[inline]
     pub fn lock(&self) -> &WriteLock {
-        &self.shared.lock
+        &self.opening.latest().lock
     }
 
     /// The pulse of the caller's transaction, if it is in one.
@@ -147,7 +231,7 @@ impl Session {
     ) -> Result<T> {
         self.write_directly(py, |tx| match tx {
             Some(tx) => call(tx),
-            None => self.shared.db.transaction(call),
+            None => self.opening.latest().db.transaction(call),
         })
     }
 
@@ -165,10 +249,10 @@ impl Session {
         open: impl FnOnce(&Db) -> rankstore::Result<T> + Send,
         open_in: impl FnOnce(&mut rankstore::Transaction<'_>) -> rankstore::Result<T> + Send,
     ) -> Result<Detached<T>> {
-        let opened = match exists || self.shared.is_read_only {
+        let opened = match exists || self.opening.latest().settings.read_only {
             true => self.read(py, |target| match target {
                 Target::Transaction(tx) => open_in(tx),
-                _ => open(&self.shared.db),
+                _ => open(&self.opening.latest().db),
             }),
             false => self.write(py, open_in),
         };
@@ -178,7 +262,7 @@ impl Session {
     /// The same database at a moment of its own.
     pub fn at(&self, moment: &Moment) -> Self {
         Self {
-            shared: Arc::clone(&self.shared),
+            opening: Arc::clone(&self.opening),
             snapshot: Some(Arc::clone(&moment.0)),
         }
     }
@@ -186,7 +270,7 @@ impl Session {
     /// The table that has this name where the caller reads.
     pub fn info(&self, py: Python<'_>, name: &str) -> Result<Option<TableInfo>> {
         self.read(py, |target| match target {
-            Target::Latest => Ok(self.shared.db.table_info(name)),
+            Target::Latest => Ok(self.opening.latest().db.table_info(name)),
             Target::Transaction(tx) => tx.table_info(name),
             Target::Snapshot(snapshot) => {
                 Ok(snapshot.tables().into_iter().find(|it| it.name == name))
@@ -206,12 +290,12 @@ impl Session {
 
     /// Closes a database that this process writes to.
     fn close_writer(&self, py: Python<'_>) -> Result<()> {
-        let Shared {
+        let Opening {
             lock,
             db,
             is_closed,
             ..
-        } = &*self.shared;
+        } = self.opening.latest();
         if let Some(holder) = lock.holder(py).filter(|holder| holder.is_transaction())
             && (holder.owner.needs_this_thread() || holder.owner.is_calling(py)?)
         {
@@ -246,37 +330,27 @@ impl Session {
 #[pymethods]
 impl Session {
     #[new]
-    fn new(
-        py: Python<'_>,
-        path: PathBuf,
-        create: bool,
-        read_only: bool,
-        sync: bool,
-        memtable_bytes: Option<usize>,
-        idle_timeout: f64,
-    ) -> Result<Self> {
-        if idle_timeout.is_nan() || idle_timeout <= 0.0 {
-            let message = format!("idle_timeout must be above 0 seconds, not {idle_timeout}");
-            return Err(PyValueError::new_err(message).into());
-        }
-        let idle_timeout = Duration::try_from_secs_f64(idle_timeout).unwrap_or(Duration::MAX);
+    fn new(py: Python<'_>, settings: Settings) -> Result<Self> {
         error::import_exceptions(py);
         values::conversions(py)?;
-        let mut options = Options::new().create(create).read_only(read_only);
-        if sync {
-            options = options.durability(Durability::EveryCommit);
-        }
-        if let Some(bytes) = memtable_bytes {
-            options = options.memtable_bytes(bytes);
-        }
-        let shared = Arc::new(Shared {
-            lock: WriteLock::new(idle_timeout),
-            db: Detached::new(gil::release(py, || options.open(path))?),
-            is_read_only: read_only,
-            is_closed: false.into(),
-        });
-        let snapshot = None;
-        Ok(Self { shared, snapshot })
+        Ok(Self {
+            opening: Arc::new(PerProcess::new(gil::release(py, || {
+                Opening::new(settings)
+            })?)),
+            snapshot: None,
+        })
+    }
+
+    /// Those with which another process can open it, unless it is not shared or is a snapshot's.
+    #[getter]
+    fn shared_settings(&self) -> Option<Settings> {
+        self.is_renewed()
+            .then(|| self.opening.latest().settings.clone())
+    }
+
+    #[getter]
+    fn is_closed(&self) -> bool {
+        self.opening.latest().is_closed.load(SeqCst)
     }
 
     fn describe(&self, py: Python<'_>, name: &str) -> Result<Option<Description>> {
@@ -294,7 +368,7 @@ impl Session {
     fn names(&self, py: Python<'_>) -> Result<Vec<String>> {
         let tables = self.read(py, |target| match target {
             Target::Transaction(tx) => tx.tables(),
-            _ => Ok(self.shared.db.tables()),
+            _ => Ok(self.opening.latest().db.tables()),
         })?;
         let own = tables.into_iter().filter(|table| !table.is_index);
         Ok(own.map(|table| table.name).collect())
@@ -318,7 +392,7 @@ impl Session {
 
     #[getter]
     fn in_transaction(&self, py: Python<'_>) -> Result<bool> {
-        Ok(self.lock().own_transaction(py)?.is_some())
+        Ok(self.db().is_ok() && self.lock().own_transaction(py)?.is_some())
     }
 
     fn snapshot(&self) -> Result<Moment> {
@@ -359,11 +433,11 @@ impl Session {
 
     /// A reader and a forked child have no write lock to wait for.
     fn close(&self, py: Python<'_>) -> Result<()> {
-        if !self.shared.is_read_only && self.lock().ensure_not_forked().is_ok() {
+        if !self.opening.latest().settings.read_only && self.lock().ensure_not_forked().is_ok() {
             return self.close_writer(py);
         }
-        self.shared.is_closed.store(true, SeqCst);
-        match gil::release(py, || Db::clone(&self.shared.db).close()) {
+        self.opening.latest().is_closed.store(true, SeqCst);
+        match gil::release(py, || Db::clone(&self.opening.latest().db).close()) {
             Err(Error::Forked) => Ok(()),
             closed => Ok(closed?),
         }

@@ -7,18 +7,20 @@ use std::sync::Arc;
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use rankstore::Transaction;
 use rankstore::collections::{self, Score, SortedSetView};
 use rankstore::dynamic::{KeyType, ValueType};
 use rankstore::raw::{KeyBytes, Schema};
+use rankstore::{Db, Transaction};
 
 use crate::cuts::nearest;
 use crate::entries::{Entries, between};
 use crate::error::Result;
 use crate::gil::Detached;
 use crate::keys;
+use crate::per_process::PerProcess;
 use crate::session::{Moment, Session, Target};
 use crate::shutdown::protect_thread;
+use crate::view::table_again;
 
 type Object<'py> = Bound<'py, PyAny>;
 
@@ -81,6 +83,9 @@ enum Change<'py> {
 
 /// The calls that depend on the type of the scores. They take a member as the bytes that it sorts as.
 trait AnySet: Send + Sync {
+    fn name(&self) -> &str;
+    /// The same set in another opening of its database.
+    fn again(&self, db: &Db) -> rankstore::Result<Box<dyn AnySet>>;
     fn score(&self, py: Python<'_>, session: &Session, member: &[u8]) -> Result<Option<Py<PyAny>>>;
     fn index(
         &self,
@@ -129,6 +134,15 @@ fn read<S: Score, T>(
 }
 
 impl<S: Number> AnySet for Stored<S> {
+    fn name(&self) -> &str {
+        self.table().name()
+    }
+
+    fn again(&self, db: &Db) -> rankstore::Result<Box<dyn AnySet>> {
+        let table = table_again(db, self.table().info())?;
+        Ok(Box::new(Self::open(db, table.name())?))
+    }
+
     fn score(&self, py: Python<'_>, session: &Session, member: &[u8]) -> Result<Option<Py<PyAny>>> {
         let score = session.read(py, |target| match target {
             Target::Transaction(tx) => self.within(tx).score(member),
@@ -251,13 +265,20 @@ fn open<S: Number>(
 pub struct SortedSet {
     #[pyo3(get)]
     session: Session,
-    stored: Arc<Detached<Box<dyn AnySet>>>,
+    stored: PerProcess<Arc<Detached<Box<dyn AnySet>>>>,
     member_type: Arc<KeyType>,
 }
 
 impl SortedSet {
+    #[inline]
+    fn stored(&self) -> Result<&Arc<Detached<Box<dyn AnySet>>>> {
+        (self.session).own(&self.stored, |db, old| {
+            Ok(Arc::new(Detached::new(old.again(db)?)))
+        })
+    }
+
     fn has(&self, py: Python<'_>) -> impl Fn(&[u8]) -> Result<bool> {
-        move |member| Ok(self.stored.score(py, &self.session, member)?.is_some())
+        move |member| Ok(self.stored()?.score(py, &self.session, member)?.is_some())
     }
 
     fn member_if_any(&self, member: &Object<'_>) -> Result<Option<Vec<u8>>> {
@@ -267,7 +288,7 @@ impl SortedSet {
     fn change(&self, member: &Object<'_>, change: Change<'_>) -> Result<Option<Py<PyAny>>> {
         let py = member.py();
         let member = keys::encode(&self.member_type, member, &self.has(py))?;
-        self.stored.change(py, &self.session, &member, change)
+        self.stored()?.change(py, &self.session, &member, change)
     }
 }
 
@@ -293,36 +314,42 @@ impl SortedSet {
         };
         let schema = Schema::new(member.parse()?, score_type);
         Ok(Self {
-            stored: Arc::new(open(py, session, name, &schema)?),
+            stored: PerProcess::new(Arc::new(open(py, session, name, &schema)?)),
             member_type: Arc::new(schema.key_type),
             session: session.clone(),
         })
     }
 
-    fn at(&self, moment: &Moment) -> Self {
-        Self {
+    fn at(&self, moment: &Moment) -> Result<Self> {
+        Ok(Self {
             session: self.session.at(moment),
-            stored: Arc::clone(&self.stored),
+            stored: PerProcess::new(Arc::clone(self.stored()?)),
             member_type: Arc::clone(&self.member_type),
-        }
+        })
+    }
+
+    #[getter]
+    fn name(&self) -> &str {
+        self.stored.latest().name()
     }
 
     fn score(&self, member: &Object<'_>) -> Result<Option<Py<PyAny>>> {
         let (py, member) = (member.py(), self.member_if_any(member)?);
         member.map_or(Ok(None), |member| {
-            self.stored.score(py, &self.session, &member)
+            self.stored()?.score(py, &self.session, &member)
         })
     }
 
     fn index(&self, member: &Object<'_>, descending: bool) -> Result<Option<u64>> {
         let (py, member) = (member.py(), self.member_if_any(member)?);
         member.map_or(Ok(None), |member| {
-            (self.session).read(py, |target| self.stored.index(target, &member, descending))
+            let stored = self.stored()?;
+            (self.session).read(py, |target| stored.index(target, &member, descending))
         })
     }
 
     fn count(&self, py: Python<'_>, scores: Scores<'_>) -> Result<u64> {
-        self.stored.count(py, &self.session, scores)
+        self.stored()?.count(py, &self.session, scores)
     }
 
     fn items(
@@ -333,7 +360,7 @@ impl SortedSet {
         stop: usize,
         descending: bool,
     ) -> Result<Entries> {
-        self.stored
+        self.stored()?
             .items(py, self, scores, [start, stop], descending)
     }
 
@@ -350,15 +377,17 @@ impl SortedSet {
     }
 
     fn remove_by_score(&self, py: Python<'_>, scores: Scores<'_>) -> Result<u64> {
-        self.stored.remove_by_score(py, &self.session, scores)
+        self.stored()?.remove_by_score(py, &self.session, scores)
     }
 
     fn remove_by_index(&self, py: Python<'_>, start: u64, stop: u64) -> Result<u64> {
+        let stored = self.stored()?;
         self.session
-            .write(py, |tx| self.stored.remove_by_index(tx, start, stop))
+            .write(py, |tx| stored.remove_by_index(tx, start, stop))
     }
 
     fn clear(&self, py: Python<'_>) -> Result<()> {
-        self.session.write(py, |tx| self.stored.clear(tx))
+        let stored = self.stored()?;
+        self.session.write(py, |tx| stored.clear(tx))
     }
 }

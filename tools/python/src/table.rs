@@ -12,8 +12,9 @@ use rankstore::{IndexInfo, IndexOn};
 use crate::codec::Codec;
 use crate::error::Result;
 use crate::gil::Detached;
+use crate::per_process::PerProcess;
 use crate::session::{Moment, Session, Target};
-use crate::view::{View, missing};
+use crate::view::{View, missing, table_again};
 use crate::watcher::Watcher;
 use crate::write_lock::{Limit, closed_in_transaction};
 use crate::{cuts, values};
@@ -26,7 +27,7 @@ type Pair = (Vec<u8>, Vec<u8>);
 
 #[pyclass(frozen, subclass, mapping, extends = View, module = "rankstore._native")]
 pub struct Table {
-    stored: Detached<Arc<raw::Table>>,
+    stored: PerProcess<Detached<Arc<raw::Table>>>,
 }
 
 /// What a secondary index is on, unless that is the whole value.
@@ -38,13 +39,17 @@ enum Source {
 
 /// The two halves of a table's object.
 #[inline]
-fn halves<'a>(table: &'a Bound<'_, Table>) -> (&'a View, &'a Arc<raw::Table>) {
-    (table.as_super().get(), &table.get().stored)
+fn halves<'a>(table: &'a Bound<'_, Table>) -> Result<(&'a View, &'a Arc<raw::Table>)> {
+    let view = table.as_super().get();
+    let again = |db: &_, old: &Detached<Arc<raw::Table>>| {
+        Ok(Detached::new(table_again(db, old.info())?.into()))
+    };
+    Ok((view, view.session.own(&table.get().stored, again)?))
 }
 
 /// Gives a key a value or deletes it, and says whether it had one.
 fn put(this: &Bound<'_, Table>, key: &[u8], value: Option<&[u8]>) -> Result<bool> {
-    let (view, table) = halves(this);
+    let (view, table) = halves(this)?;
     let old = (view.session).write_directly(this.py(), |tx| match (tx, value) {
         (Some(tx), Some(value)) => tx.insert(table, key, value),
         (Some(tx), None) => tx.remove(table, key),
@@ -90,7 +95,7 @@ fn index_view(rows: &View, stored: Detached<raw::View>) -> View {
     });
     View {
         session: rows.session.clone(),
-        stored,
+        stored: PerProcess::new(stored),
         codec,
     }
 }
@@ -108,10 +113,10 @@ impl Table {
     /// The table `source` as an object of a subclass, at `moment` if one is given.
     #[new]
     #[pyo3(signature = (source, moment = None))]
-    fn new(source: &Bound<'_, Self>, moment: Option<&Moment>) -> PyClassInitializer<Self> {
-        let (view, table) = halves(source);
-        let stored = Detached::new(Arc::clone(table));
-        PyClassInitializer::from(View::new(view, moment)).add_subclass(Self { stored })
+    fn new(source: &Bound<'_, Self>, moment: Option<&Moment>) -> Result<PyClassInitializer<Self>> {
+        let (view, table) = halves(source)?;
+        let stored = PerProcess::new(Detached::new(Arc::clone(table)));
+        Ok(PyClassInitializer::from(View::new(view, moment)?).add_subclass(Self { stored }))
     }
 
     /// Opens or creates a table that agrees with `value_type`, and reads its values as `read_as`.
@@ -139,9 +144,10 @@ impl Table {
         )?;
         let view = View {
             session: session.clone(),
-            stored: Detached::new(raw::View::clone(&stored)),
+            stored: PerProcess::new(Detached::new(raw::View::clone(&stored))),
             codec,
         };
+        let stored = PerProcess::new(stored);
         let table = PyClassInitializer::from(view).add_subclass(Self { stored });
         Ok(Py::new(py, table)?)
     }
@@ -149,7 +155,7 @@ impl Table {
     /// The value type that the table stated when it was opened, as Rust and the command name it.
     #[getter]
     fn value_type(&self) -> String {
-        self.stored.info().value_type.to_string()
+        self.stored.latest().info().value_type.to_string()
     }
 
     fn __setitem__(
@@ -157,12 +163,12 @@ impl Table {
         key: &Bound<'_, PyAny>,
         value: &Bound<'_, PyAny>,
     ) -> Result<()> {
-        let (key, value) = encode_pair(halves(this).0, key, value)?;
+        let (key, value) = encode_pair(this.as_super().get(), key, value)?;
         put(this, &key, Some(&value)).map(drop)
     }
 
     fn __delitem__(this: &Bound<'_, Self>, key: &Bound<'_, PyAny>) -> PyResult<()> {
-        match halves(this).0.key_if_any(key)? {
+        match this.as_super().get().key_if_any(key)? {
             Some(bytes) if put(this, &bytes, None)? => Ok(()),
             _ => Err(missing(key)),
         }
@@ -174,7 +180,7 @@ impl Table {
         maximum: Option<&Bound<'_, PyAny>>,
         inclusive: (bool, bool),
     ) -> Result<u64> {
-        let (view, table) = halves(this);
+        let (view, table) = halves(this)?;
         let (start, end) = view.cuts(minimum, maximum, inclusive)?;
         view.session.write(this.py(), |tx| {
             tx.remove_range(table, cuts::range(&start, &end))
@@ -188,7 +194,7 @@ impl Table {
         inclusive: (bool, bool),
         capacity: usize,
     ) -> Result<Watcher> {
-        let (view, table) = halves(this);
+        let (view, table) = halves(this)?;
         let (start, end) = view.cuts(minimum, maximum, inclusive)?;
         let watcher = (view.session).unlocked(this.py(), |_| {
             table.watch(cuts::range(&start, &end), capacity)
@@ -201,7 +207,7 @@ impl Table {
 
     /// Writes pairs in the caller's transaction. The code that makes a pair reads all those before it.
     fn _insert_all(this: &Bound<'_, Self>, pairs: &Bound<'_, PyIterator>) -> Result<()> {
-        let (py, (view, table)) = (this.py(), halves(this));
+        let (py, (view, table)) = (this.py(), halves(this)?);
         let holder = view.session.lock().own_transaction(py)?;
         let holder = holder.ok_or_else(closed_in_transaction)?;
         let defer = |(key, value): Pair| {
@@ -219,7 +225,7 @@ impl Table {
 
     /// Writes pairs whose keys ascend straight into a run, outside a transaction.
     fn _load(this: &Bound<'_, Self>, pairs: &Bound<'_, PyIterator>) -> Result<()> {
-        let (py, (view, table)) = (this.py(), halves(this));
+        let (py, (view, table)) = (this.py(), halves(this)?);
         let (db, lock) = (view.session.writable()?, view.session.lock());
         lock.exclusively(py, db, Limit::IdleTime, |pulse| {
             let mut loader = Detached::new(pulse.release(py, || table.loader())?);
@@ -239,14 +245,14 @@ impl Table {
 
     /// Makes the table one run with no dead entries, which is quickest to read, and each of its indexes too.
     fn compact(this: &Bound<'_, Self>) -> Result<()> {
-        let (view, table) = halves(this);
+        let (view, table) = halves(this)?;
         view.session.writable()?;
         view.session.unlocked(this.py(), |_| table.compact())
     }
 
     /// Chooses whether values are packed from now on. The choice is stored.
     fn set_compression(this: &Bound<'_, Self>, compressed: bool) -> Result<()> {
-        let (py, (view, table)) = (this.py(), halves(this));
+        let (py, (view, table)) = (this.py(), halves(this)?);
         let (db, lock) = (view.session.writable()?, view.session.lock());
         lock.exclusively(py, db, Limit::IdleTime, |pulse| {
             Ok(pulse.release(py, || table.set_compression(compressed))?)
@@ -255,7 +261,7 @@ impl Table {
 
     /// The names of its secondary indexes, each with the type of what that takes from a row.
     fn _indexes(this: &Bound<'_, Self>) -> Result<BTreeMap<String, String>> {
-        let (py, view) = (this.py(), halves(this).0);
+        let (py, view) = (this.py(), this.as_super().get());
         // This fails if the table is gone, whose name another may have.
         view.read(py, raw::View::len)?;
         let info = view.session.info(py, view.name())?;
@@ -272,7 +278,7 @@ impl Table {
         source: Option<Source>,
         unique: bool,
     ) -> Result<View> {
-        let ((view, table), derived) = (halves(this), derived.parse()?);
+        let ((view, table), derived) = (halves(this)?, derived.parse()?);
         let on = match source {
             None => IndexOn::value(),
             Some(Source::Members(members)) => IndexOn::members(members),
@@ -289,7 +295,7 @@ impl Table {
     }
 
     fn _open_index(this: &Bound<'_, Self>, name: &str) -> Result<View> {
-        let (view, table) = halves(this);
+        let (view, table) = halves(this)?;
         let stored = view.session.read(this.py(), |target| match target {
             Target::Transaction(tx) => tx.index::<KeyBytes, _>(table, name),
             _ => {
@@ -303,7 +309,7 @@ impl Table {
 
     /// Deletes the secondary index `name`, and says whether there was one.
     fn drop_index(this: &Bound<'_, Self>, name: &str) -> Result<bool> {
-        let (view, table) = halves(this);
+        let (view, table) = halves(this)?;
         (view.session).write(this.py(), |tx| tx.drop_index(table, name))
     }
 }

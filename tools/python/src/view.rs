@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use pyo3::exceptions::{PyIndexError, PyKeyError};
 use pyo3::prelude::*;
-use rankstore::{Value, raw};
+use rankstore::{Db, TableInfo, Value, raw};
 
 use crate::codec::Codec;
 use crate::cuts::{self, Cut};
 use crate::error::Result;
 use crate::gil::Detached;
 use crate::keys;
+use crate::per_process::PerProcess;
 use crate::session::{Moment, Session, Target};
 use crate::shutdown::protect_thread;
 use crate::slice::Slice;
@@ -20,25 +21,46 @@ use crate::slice::Slice;
 pub struct View {
     #[pyo3(get, name = "_session")]
     pub session: Session,
-    pub stored: Detached<raw::View>,
+    pub stored: PerProcess<Detached<raw::View>>,
     pub codec: Arc<Codec>,
 }
 
+/// The table that is called as `old` is in another opening, if it still has the same types.
+pub fn table_again(db: &Db, old: &TableInfo) -> rankstore::Result<raw::Table> {
+    db.existing_table::<raw::KeyBytes>(&old.name)?;
+    db.raw_table(&old.name, &old.schema())
+}
+
 impl View {
+    #[inline]
+    fn stored(&self) -> Result<&raw::View> {
+        let own = self.session.own(&self.stored, |db, old| {
+            Ok(Detached::new(match old.info().owner_and_index() {
+                (owner, index) if old.info().is_index => {
+                    db.existing_table::<raw::KeyBytes>(owner)?.index(index)?
+                }
+                _ => raw::View::clone(&*table_again(db, old.info())?),
+            }))
+        });
+        Ok(own?)
+    }
+
     #[inline]
     pub fn read<T: Send>(
         &self,
         py: Python<'_>,
         read: impl FnOnce(&raw::View) -> rankstore::Result<T> + Send,
     ) -> Result<T> {
-        (self.session).read(py, |target| target.read(&self.stored, read))
+        let stored = self.stored()?;
+        (self.session).read(py, |target| target.read(stored, read))
     }
 
     #[inline]
     fn value_of(&self, py: Python<'_>, key: &[u8]) -> Result<Option<Value>> {
+        let stored = self.stored()?;
         self.session.read(py, |target| match target {
-            Target::Transaction(tx) => tx.get(&self.stored, key),
-            _ => target.read(&self.stored, |view| view.get(key)),
+            Target::Transaction(tx) => tx.get(stored, key),
+            _ => target.read(stored, |view| view.get(key)),
         })
     }
 
@@ -99,25 +121,38 @@ impl View {
     /// The reads of `source` as an object of a subclass, at `moment` if one is given.
     #[new]
     #[pyo3(signature = (source, moment = None))]
-    pub fn new(source: &Self, moment: Option<&Moment>) -> Self {
+    pub fn new(source: &Self, moment: Option<&Moment>) -> Result<Self> {
         let session = &source.session;
-        Self {
+        Ok(Self {
             session: moment.map_or_else(|| session.clone(), |moment| session.at(moment)),
-            stored: Detached::new(source.stored.clone()),
+            stored: PerProcess::new(Detached::new(source.stored()?.clone())),
             codec: Arc::clone(&source.codec),
+        })
+    }
+
+    /// The name of its table, that of its index if it is one, and the type that it reads values as.
+    #[getter]
+    fn _origin(&self) -> (&str, Option<&str>, String) {
+        let (info, read_as) = (
+            self.stored.latest().info(),
+            self.codec.value_type.to_string(),
+        );
+        match info.owner_and_index() {
+            (owner, index) if info.is_index => (owner, Some(index), read_as),
+            _ => (&info.name, None, read_as),
         }
     }
 
     /// The table's name. That of a secondary index is `TABLE/INDEX`.
     #[getter]
     pub fn name(&self) -> &str {
-        self.stored.name()
+        self.stored.latest().name()
     }
 
     /// The type of its keys, as Rust and the command name it.
     #[getter]
     fn key_type(&self) -> &str {
-        &self.stored.info().key_type
+        &self.stored.latest().info().key_type
     }
 
     fn __len__(&self, py: Python<'_>) -> Result<usize> {

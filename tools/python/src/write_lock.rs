@@ -127,7 +127,7 @@ impl WriteLock {
         write: impl FnOnce(Option<&mut Transaction<'static>>) -> rankstore::Result<T> + Send,
     ) -> Result<T> {
         let direct = Counted::new(&self.direct_writes);
-        if self.claims.load(SeqCst) == 0 {
+        if self.claims.load(SeqCst) == 0 && db.other_writer().is_none() {
             return Ok(gil::release(py, move || {
                 let _direct = direct;
                 write(None)

@@ -77,7 +77,17 @@ fn open_existing(store: &Path, options: Options) -> Result<Db> {
         "{} is a file, and the first argument is the store's folder",
         store.display()
     );
-    Ok(options.create(false).open(store)?)
+    open_or_join(store, options.create(false))
+}
+
+/// Joins the writers of a store that is open shared.
+fn open_or_join(store: &Path, options: Options) -> Result<Db> {
+    Ok(match options.open(store) {
+        Err(rankstore::Error::Locked {
+            is_shared: true, ..
+        }) => options.shared(true).open(store),
+        opened => opened,
+    }?)
 }
 
 /// The store and the table, as far as they have been opened.
@@ -159,7 +169,6 @@ impl Session {
     /// Gets ready to read what the store holds by now.
     pub fn catch_up(&mut self) -> Result<()> {
         match &self.db {
-            Some(_) if self.is_writer => return Ok(()),
             Some(db) => _ = db.refresh()?,
             None => self.db = if_present(open_read_only(&self.target.store))?,
         }
@@ -185,7 +194,10 @@ impl Session {
     /// The same, with `options` if it is not yet open for writing.
     pub fn created_with(&mut self, options: &Options) -> Result<&Db> {
         if !self.is_writer {
-            (self.db, self.is_writer) = (Some(options.open(&self.target.store)?), true);
+            (self.db, self.is_writer) = (
+                Some(open_or_join(&self.target.store, options.clone())?),
+                true,
+            );
             self.table = None;
         }
         self.existing_db()

@@ -402,3 +402,17 @@ fn help_on_a_word_that_is_no_verb_lists_the_verbs() {
     assert_eq!(ended.status, Some(0));
     assert!(ended.text().starts_with("put K V, delete K, "));
 }
+
+#[test]
+#[cfg(unix)]
+fn a_command_joins_a_store_that_is_open_shared() {
+    let sandbox = Sandbox::new();
+    let db = rankstore::Options::new()
+        .shared(true)
+        .open(sandbox.path("db"))
+        .unwrap();
+    sandbox.ok("put db 1 one");
+    sandbox.import("db", "2,two\n3,three\n");
+    sandbox.ok("compact db");
+    assert_eq!(db.table::<u64>("default").unwrap().len().unwrap(), 3);
+}

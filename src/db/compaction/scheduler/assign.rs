@@ -181,16 +181,11 @@ impl Scheduler {
 
     /// Gives up a job's claims. A compaction that has `found_work`, done or not, is followed by another.
     pub fn release(&mut self, catalog: &Catalog, job: &Job, found_work: bool, has_failed: bool) {
-        let tasks = match job {
-            Job::Manifest => {
-                self.manifest.running -= 1;
-                self.manifest.is_stale |= has_failed;
-                &[][..]
-            }
-            Job::Flush(tasks) => tasks,
-            Job::Compaction { task, .. } => std::slice::from_ref(task),
-        };
-        for task in tasks {
+        if let Job::Manifest = job {
+            self.manifest.running -= 1;
+            self.manifest.is_stale |= has_failed;
+        }
+        for task in job.tasks() {
             let claim = self
                 .claims
                 .extract_if(.., |claim| claim.id == task.id)

@@ -21,7 +21,7 @@ pub struct Claim {
     pub id: u64,
     pub table: u64,
     pub purpose: Purpose,
-    /// Set when the table is dropped.
+    /// Set when the table is dropped, or another process has taken over.
     pub cancelled: Arc<AtomicBool>,
     /// Those since the job began, for its output.
     pub removals: Removals,

@@ -21,6 +21,16 @@ pub enum Job {
     },
 }
 
+impl Job {
+    pub fn tasks(&self) -> &[Task] {
+        match self {
+            Self::Manifest => &[],
+            Self::Flush(tasks) => tasks,
+            Self::Compaction { task, .. } => std::slice::from_ref(task),
+        }
+    }
+}
+
 /// What a compaction is for.
 #[derive(Clone, Copy)]
 pub enum Aim {
@@ -39,7 +49,7 @@ pub struct Task {
 }
 
 impl Task {
-    /// Whether its table has been dropped.
+    /// Whether it can come to nothing.
     #[inline]
     pub fn is_cancelled(&self) -> bool {
         self.cancelled.load(Relaxed)

@@ -11,8 +11,9 @@ mod queue;
 mod table;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+
+use rankstore_storage::shared::Ids;
 
 pub use self::assign::Role;
 use self::claim::Claim;
@@ -39,7 +40,7 @@ pub struct Scheduler {
     rules: Rules,
     is_merging: bool,
     /// Above the id of every part, run and claim that there has been.
-    next_id: Arc<AtomicU64>,
+    next_id: Ids,
     tables: BTreeMap<u64, TableWork>,
     /// Tables that may have a memtable to flush.
     flushes: Queue,
@@ -76,12 +77,7 @@ struct ManifestNeed {
 
 impl Scheduler {
     /// That of a store which has just been opened. Its last writer may have left it `settled`, with nothing to do.
-    pub fn new(
-        options: &Options,
-        next_id: Arc<AtomicU64>,
-        catalog: &Catalog,
-        settled: bool,
-    ) -> Self {
+    pub fn new(options: &Options, next_id: Ids, catalog: &Catalog, settled: bool) -> Self {
         let mut scheduler = Self {
             rules: Rules::of(options),
             is_merging: options.merging,
@@ -99,14 +95,30 @@ impl Scheduler {
             rest_ticks: 0,
             written: 0,
         };
-        for id in catalog.tables().map(|table| table.info.id) {
-            scheduler.tables.entry(id).or_default().is_settled = settled;
-            if !settled {
-                scheduler.compactions.push(id);
-            }
-            scheduler.take_stock(catalog, id);
-        }
+        scheduler.start_over(catalog, settled);
         scheduler
+    }
+
+    /// Goes on with a `catalog` that no edit has led to. The jobs under way come to nothing.
+    pub fn start_over(&mut self, catalog: &Catalog, settled: bool) {
+        (self.claims.iter()).for_each(|claim| claim.cancelled.store(true, Relaxed));
+        (self.failure, self.failures, self.rest_ticks) = (None, 0, 0);
+        for id in Vec::from_iter(
+            self.tables
+                .keys()
+                .copied()
+                .filter(|&id| catalog.table(id).is_none()),
+        ) {
+            self.tables.remove(&id);
+            self.take_stock(catalog, id);
+        }
+        for id in catalog.tables().map(|table| table.info.id) {
+            self.tables.entry(id).or_default().is_settled = settled;
+            if !settled {
+                self.compactions.push(id);
+            }
+            self.take_stock(catalog, id);
+        }
     }
 
     /// Hears of an edit that `catalog` has just had. Says whether there may be new work, or less.
@@ -301,6 +313,15 @@ impl Scheduler {
     /// `None` if the table has been dropped.
     pub fn counters(&self, id: u64) -> Option<Counters> {
         self.tables.get(&id).map(|work| work.counters)
+    }
+
+    /// Whether a job is under way, or a worker has been sent for.
+    pub fn is_busy(&self) -> bool {
+        self.running > 0 || self.workers != [0; 2]
+    }
+
+    pub fn is_manifest_stale(&self) -> bool {
+        self.manifest.is_stale
     }
 
     pub fn is_running(&self) -> bool {

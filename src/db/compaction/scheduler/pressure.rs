@@ -50,6 +50,10 @@ impl Pressure {
         self.level >= 1.0
     }
 
+    pub fn slows_writers(&self) -> bool {
+        self.level > 0.0
+    }
+
     #[inline]
     pub fn delays_writers(&self) -> bool {
         self.stops_writers() || self.owed >= SHORTEST_SLEEP

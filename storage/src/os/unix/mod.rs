@@ -6,7 +6,9 @@ mod copier;
 mod entries;
 mod lock;
 mod permissions;
+mod range;
 mod readers;
+mod shared;
 mod uninherited;
 #[cfg(target_os = "linux")]
 mod window;
@@ -29,8 +31,9 @@ use self::permissions::Permissions;
 pub use self::permissions::create_draft;
 use self::readers::access_in;
 pub use self::readers::access_of;
+use self::shared::{OsSharedFile, ensure_local};
 use self::uninherited::Uninherited;
-use crate::{Access, File, FileId, Lock, Name, Stamp, Window};
+use crate::{Access, File, FileId, Lock, Name, SharedFile, Stamp, Window};
 
 #[derive(Debug)]
 pub struct Held {
@@ -196,17 +199,29 @@ impl Held {
 
     /// Locks the folder, which nobody can delete from under its files, and then the file `name`,
     /// which is all that the first release and some network file systems know of.
-    pub fn lock_with(&self, name: &OsStr) -> io::Result<Lock> {
+    pub fn lock_with(&self, name: &OsStr, is_shared: bool) -> io::Result<Lock> {
         let folder = Uninherited::open(|| self.open_to_read(".".as_ref()))?;
-        let folder = match Locked::take(folder) {
+        let folder = match Locked::take(folder, is_shared) {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Err(error),
             locked => locked.ok(),
         };
-        let file = Uninherited::open(|| match self.create_new(name) {
+        let file = Uninherited::open(|| self.open_or_create(name))?;
+        Ok(Box::new((Locked::take_somehow(file, is_shared)?, folder)))
+    }
+
+    pub fn share_file(&self, name: &OsStr) -> io::Result<Box<dyn SharedFile>> {
+        ensure_local(&self.folder)?;
+        Ok(Box::new(OsSharedFile {
+            locked: Uninherited::open(|| self.open_or_create(name))?,
+            mapped: self.open_to_write(name)?,
+        }))
+    }
+
+    fn open_or_create(&self, name: &OsStr) -> io::Result<fs::File> {
+        match self.create_new(name) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => self.open_to_write(name),
             created => created,
-        })?;
-        Ok(Box::new((Locked::take_somehow(file)?, folder)))
+        }
     }
 }
 

@@ -186,8 +186,16 @@ impl Held {
         aside::delete(&self.path.join(name))
     }
 
+    pub fn share_file(&self, _name: &OsStr) -> io::Result<Box<dyn crate::SharedFile>> {
+        let reason = "processes cannot share a store on Windows";
+        Err(io::Error::new(io::ErrorKind::Unsupported, reason))
+    }
+
     /// Neither the file nor the folder can be deleted while it is locked.
-    pub fn lock_with(&self, name: &OsStr) -> io::Result<Lock> {
+    pub fn lock_with(&self, name: &OsStr, is_shared: bool) -> io::Result<Lock> {
+        if is_shared {
+            return Err(io::ErrorKind::Unsupported.into());
+        }
         let folder = fs::OpenOptions::new()
             .read(true)
             .share_mode(FILE_SHARE_READ_AND_WRITE)

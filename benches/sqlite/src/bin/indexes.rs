@@ -1,7 +1,7 @@
 //! Secondary indexes beside SQLite's. Every answer is checked, and the results are printed as CSV.
 //!
 //! ```text
-//! cargo run --release --manifest-path benches/sqlite/Cargo.toml -- packages.jsonl [COPIES]
+//! cargo run --release --manifest-path benches/sqlite/Cargo.toml --bin indexes -- packages.jsonl [COPIES]
 //! ```
 //!
 //! Each line of the file is a JSON object with `name`, `section`, `size` and `version`. The word `generated` stands for such a file.
