@@ -11,6 +11,9 @@ use crate::version::action::{ByteBounds, OwnedBounds, borrow_bounds};
 /// The ranges are sorted anew once searches have passed this many times as many unsorted ones.
 const SORTING_COST: usize = 16;
 
+/// There are about so many slices for each range.
+const SLICES: usize = 64;
+
 struct Interval {
     bounds: Arc<OwnedBounds>,
     id: u64,
@@ -27,6 +30,10 @@ pub struct Intervals {
     /// The head of each one's start, and the greatest head of an end up to it. They turn most keys away.
     starts: Vec<u64>,
     reach: Vec<u64>,
+    /// A bit for each of some equal slices of the heads from the first start on, which is set if a range meets that. A slice has 2 to the
+    /// power of `shift`.
+    covered: Vec<u64>,
+    shift: u32,
     passed: usize,
 }
 
@@ -122,6 +129,33 @@ impl Intervals {
             .unzip();
         (self.furthest, self.passed) = (vec![0; self.all.len()], 0);
         self.note_furthest(0..self.all.len());
+        self.note_covered();
+    }
+
+    fn note_covered(&mut self) {
+        let (Some(&first), Some(&last)) = (
+            self.starts.first(),
+            self.reach.iter().chain(self.starts.last()).max(),
+        ) else {
+            return;
+        };
+        let bits = (SLICES * self.starts.len()).ilog2();
+        self.shift = (u64::BITS - (last - first).leading_zeros()).saturating_sub(bits);
+        self.covered = vec![0; 1 << bits >> 6];
+        let mut next = 0;
+        for (&start, &reach) in self.starts.iter().zip(&self.reach) {
+            let [from, to] = [start, reach.max(start)].map(|head| (head - first) >> self.shift);
+            (from.max(next)..=to)
+                .for_each(|slice| self.covered[slice as usize / 64] |= 1 << (slice % 64));
+            next = next.max(to + 1);
+        }
+    }
+
+    /// The `head` lies from the first start to the last end.
+    #[inline]
+    fn is_covered(&self, head: u64) -> bool {
+        let slice = (head - self.starts[0]) >> self.shift;
+        self.covered[slice as usize / 64] >> (slice % 64) & 1 == 1
     }
 
     fn has_long_bound(&self) -> bool {
@@ -161,7 +195,10 @@ impl Intervals {
     #[inline]
     fn search_sorted(&self, range: ByteBounds<'_>, visit: &mut dyn FnMut(u64)) {
         let [least, most] = self.heads(range);
-        if self.starts.first() > Some(&most) || self.reach.last() < Some(&least) {
+        if self.starts.first() > Some(&most)
+            || self.reach.last() < Some(&least)
+            || (least == most && !self.is_covered(least))
+        {
             return;
         }
         let begun = self.starts.partition_point(|&start| start <= most);
