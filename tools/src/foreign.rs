@@ -1,52 +1,56 @@
-//! Formats that no command reads, known by their first bytes so that they can be refused by name.
+//! Telling a file's type by its first bytes, and refusing by name those that no command reads.
 
 use anyhow::{Result, bail};
+use file_format::{FileFormat, Kind};
 
-/// How much of a file's start [`refuse`] looks at.
+/// How much of a file's start tells its type.
 pub const TELLING_BYTES: usize = 512;
 
-const UNPACK: &str = "unpack it first";
-const EXPORT: &str = "write its table out as CSV or JSON Lines, and import that";
+const EXPORT: &str = "write its table out as CSV, JSON Lines or Parquet, and import that";
 
-/// Where a magic number stands, its bytes, what it means, and what to do about it.
-const FORMATS: [(usize, &[u8], &str, &str); 18] = [
-    (0, b"\xfd7zXZ", "an xz file", UNPACK),
-    (4, b"1AY&SY", "a bzip2 file", UNPACK),
-    (0, b"7z\xbc\xaf\x27\x1c", "a 7z archive", UNPACK),
-    (0, b"\x04\x22\x4d\x18", "an LZ4 file", UNPACK),
-    (257, b"ustar\0", "a tar archive", UNPACK),
-    (257, b"ustar  \0", "a tar archive", UNPACK),
-    (0, b"PK\x03\x04", ZIP, UNZIP),
-    (0, b"PK\x05\x06", ZIP, UNZIP),
-    (0, b"\xd0\xcf\x11\xe0", "an xls workbook", EXPORT),
-    (0, b"SQLite format 3\0", "a SQLite database", EXPORT),
-    (8, b"DUCK\x40\0", "a DuckDB database", EXPORT),
-    (0, b"PAR1\x15", "a Parquet file", EXPORT),
-    (0, b"ARROW1\0", "an Arrow file", EXPORT),
-    (0, b"Obj\x01", "an Avro file", EXPORT),
-    (0, b"\x93NUMPY", "a NumPy file", EXPORT),
-    (0, b"\x89HDF", "an HDF5 file", EXPORT),
-    (0, b"%PDF-1.", "a PDF document", EXPORT),
-    (
-        0,
-        b"RKSTMANI",
-        "a store's manifest",
-        "`rankstore export` writes a store's table out",
-    ),
+/// The types that the crate does not know: where a magic number stands, its bytes, and what it means.
+const OTHERS: [(usize, &[u8], &str); 5] = [
+    (8, b"DUCK\x40\0", "a DuckDB database"),
+    (0, b"\x93NUMPY", "a NumPy file"),
+    (0, b"\x89HDF", "an HDF5 file"),
+    (0, b"%PDF-1.", "a PDF document"),
+    (0, b"RKSTMANI", "a store's manifest"),
 ];
-const ZIP: &str = "a zip archive or an xlsx workbook";
-const UNZIP: &str = "unpack it, or save it as CSV";
 
-/// Fails if a file that begins with `start` has one of these formats.
+/// The type of a binary file that begins with `start`. Many magic numbers could also begin a text, such as `BZh`.
+pub fn binary_type(start: &[u8]) -> Option<FileFormat> {
+    let is_binary = start
+        .iter()
+        .any(|byte| matches!(byte, 0..=8 | 14..=26 | 28..=31));
+    is_binary.then(|| FileFormat::from_bytes(start))
+}
+
+/// Fails if a file that begins with `start` is an archive, a database or a document.
 pub fn refuse(start: &[u8]) -> Result<()> {
-    for (offset, magic, name, remedy) in FORMATS {
+    use FileFormat::{ApacheArrowColumnar, ApacheAvro, CompoundFileBinary, Zip};
+    for (offset, magic, name) in OTHERS {
         if start.get(offset..).is_some_and(|it| it.starts_with(magic)) {
-            bail!("this is {name}; {remedy}");
+            bail!("this is {name}; {EXPORT}");
         }
     }
-    // These four letters could begin a text, but no text has a zero soon after them.
-    if start.starts_with(b"PAR1") && start.contains(&0) {
-        bail!("this is a Parquet file; {EXPORT}");
+    match binary_type(start).map(|found| (found, found.kind())) {
+        Some((Zip, _)) => {
+            bail!("this is a zip archive or an xlsx workbook; unpack it, or save it as CSV")
+        }
+        Some((CompoundFileBinary, _)) => bail!("this is an xls workbook; {EXPORT}"),
+        Some((found, Kind::Archive | Kind::Compressed)) => {
+            let short = found.extension();
+            bail!(
+                "this file is packed as {} (.{short}); unpack it first",
+                found.name()
+            )
+        }
+        Some(
+            (found @ (ApacheArrowColumnar | ApacheAvro), _)
+            | (found, Kind::Database | Kind::Spreadsheet),
+        ) => {
+            bail!("this file's format is {}; {EXPORT}", found.name())
+        }
+        _ => Ok(()),
     }
-    Ok(())
 }

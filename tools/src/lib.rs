@@ -24,6 +24,7 @@ pub mod keyfile;
 #[doc(hidden)]
 pub mod limits;
 mod output;
+mod packing;
 mod progress;
 mod report;
 mod source;

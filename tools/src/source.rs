@@ -1,24 +1,37 @@
-//! Bytes to read, with gzip or zstd taken off. Compression is known by its magic, never by a name.
+//! Bytes to read, with gzip, zstd, xz or bzip2 taken off. Compression is known by its magic, never by a name.
 //!
 //! A source knows its length and can be read any number of times. What does not come that way
 //! (a pipe, a compressed file) is first copied to a nameless temporary file.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use crate::packing::Packing;
 use crate::{foreign, key_width, progress};
 
 /// A copy this small stays in memory.
 const SMALL_COPY_BYTES: usize = 1 << 20;
-/// Large key files are often packed with `zstd --long=31`.
-const ZSTD_WINDOW_LOG: u32 = if usize::BITS >= 64 { 31 } else { 30 };
 
 /// A file, or a copy of a stream.
-pub trait Rewindable: Read + Seek {}
-impl<T: Read + Seek> Rewindable for T {}
+pub trait Rewindable: Read + Seek {
+    /// The same bytes as a file.
+    fn into_file(self: Box<Self>) -> io::Result<File>;
+}
+
+impl Rewindable for File {
+    fn into_file(self: Box<Self>) -> io::Result<File> {
+        Ok(*self)
+    }
+}
+
+impl Rewindable for tempfile::SpooledTempFile {
+    fn into_file(self: Box<Self>) -> io::Result<File> {
+        (*self).into_file()
+    }
+}
 
 /// Plain bytes that can be read again.
 pub struct Source {
@@ -106,40 +119,24 @@ impl Source {
     }
 
     fn unpacked(mut self) -> Result<Self> {
-        let start = self.start(8)?;
-        // A key file's count can look like a magic number; its length then bears the count out.
-        if key_width::fits(&start, self.length) {
-            return Ok(self);
+        if let Some(packing) = Packing::of_start(&self.telling_start()?) {
+            let scratch = self.scratch.clone();
+            let mut packed = BufReader::with_capacity(1 << 16, self.pass("unpacking", 0)?);
+            let plain = Self::written(&scratch, |copy| packing.unpack(&mut packed, copy));
+            drop(packed);
+            self = plain.with_context(|| format!("cannot unpack this {} file", packing.name()))?;
         }
-        let scratch = self.scratch.clone();
-        let (packing, mut plain): (_, Box<dyn Read>) = match start[..] {
-            [0x1f, 0x8b, 8, ..] => {
-                let packed = self.pass("unpacking", 0)?;
-                ("gzip", Box::new(flate2::read::MultiGzDecoder::new(packed)))
-            }
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
-                let mut decoder = zstd::Decoder::new(self.pass("unpacking", 0)?)?;
-                decoder.window_log_max(ZSTD_WINDOW_LOG)?;
-                ("zstd", Box::new(decoder))
-            }
-            _ => return self.unless_foreign(),
-        };
-        let failed = || {
-            format!(
-                "cannot unpack this {packing} file into {}",
-                scratch.display()
-            )
-        };
-        Self::written(&scratch, |copy| Ok(io::copy(&mut plain, copy).map(drop)?))
-            .with_context(failed)?
-            .unless_foreign()
+        foreign::refuse(&self.telling_start()?)?;
+        Ok(self)
     }
 
-    fn unless_foreign(mut self) -> Result<Self> {
+    /// A key file's count can look like a magic number. Its length then bears the count out, and it tells nothing.
+    fn telling_start(&mut self) -> io::Result<Vec<u8>> {
         let start = self.start(foreign::TELLING_BYTES)?;
-        if !key_width::fits(&start, self.length) {
-            foreign::refuse(&start)?;
-        }
-        Ok(self)
+        Ok(if key_width::fits(&start, self.length) {
+            Vec::new()
+        } else {
+            start
+        })
     }
 }

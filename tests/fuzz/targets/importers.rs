@@ -1,14 +1,19 @@
-//! Any bytes as a file to import. The first four choose the settings.
+//! Any bytes as a file to import. The first five choose the settings.
 //!
 //! The file is refused, or yields keys of one type in strictly ascending order, each of which
 //! is read back from the text that it prints as. Every value is of the type that the table would get.
 
 #![no_main]
 
-use rankstore_tools::import::{self, Declared, Format, OnRepeat, Quotes, Settings};
+use std::sync::LazyLock;
+
+use rankstore_tools::import::{self, Declared, Format, OnError, OnRepeat, Quotes, Scratch, Settings};
 use rankstore_tools::key::number::DecimalMark;
 use rankstore_tools::key::time::DateOrder;
 use rankstore_tools::key::{self, Locale};
+
+static SCRATCH: LazyLock<Scratch> =
+    LazyLock::new(|| Scratch::new(&std::env::temp_dir(), 1 << 26).expect("no room to sort in"));
 
 /// One of `items`, or none of them.
 fn pick<T: Copy>(choice: u8, items: &[T]) -> Option<T> {
@@ -16,7 +21,7 @@ fn pick<T: Copy>(choice: u8, items: &[T]) -> Option<T> {
     items.get(at.checked_sub(1)?).copied()
 }
 
-fn settings([layout, types, columns, reading]: [u8; 4]) -> Settings {
+fn settings([layout, types, columns, reading, rules]: [u8; 5]) -> Settings {
     use Format::*;
     let column = |choice, names: &[&str]| pick(choice, names).map(String::from);
     let key_types = "u8 u32 u64 u128 i16 i128 f32 f64 str bytes ip time uuid u64,str reverse(str)";
@@ -41,7 +46,8 @@ fn settings([layout, types, columns, reading]: [u8; 4]) -> Settings {
             ),
             decimal_mark: pick(reading >> 2 & 3, &[DecimalMark::Point, DecimalMark::Comma]),
         },
-        on_repeat: pick(reading >> 4 & 1, &[OnRepeat::First]).unwrap_or_default(),
+        on_repeat: pick(rules & 3, &[OnRepeat::First, OnRepeat::Sum]).unwrap_or_default(),
+        on_error: pick(reading >> 4 & 1, &[OnError::Skip]).unwrap_or_default(),
         amount_decimals: pick(reading >> 5 & 1, &[2]),
         rows_in: column(reading >> 6 & 1, &["a"]),
         max_row: pick(reading >> 7, &[40]),
@@ -53,8 +59,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((&choices, file)) = input.split_first_chunk() else {
         return;
     };
-    let name = if file.len() % 2 == 0 { "-" } else { "a.txt" };
-    let Ok(staged) = import::read_bytes(file, name, &settings(choices)) else {
+    let (paths, settings) = (["-".into()], settings(choices));
+    let Ok(staged) = import::read(&paths, &mut &*file, &settings, &SCRATCH) else {
         return;
     };
     let (notation, rows) = (

@@ -7,6 +7,7 @@ use anyhow::Result;
 use crate::dataset::generate::{self, Kind};
 use crate::huge_pages;
 use crate::keyfile::{self, Keys};
+use crate::packing::Packing;
 
 /// How many keys are generated when a command is given no file.
 pub const DEFAULT_KEY_COUNT: usize = 5_000_000;
@@ -72,8 +73,10 @@ fn on_huge_pages<K: Copy>(keys: &[K]) -> Result<Vec<K>> {
 
 /// What a report calls the file at `path`.
 pub fn name_of(path: &Path) -> String {
-    let packed = path.extension().is_some_and(|e| e == "zst" || e == "gz");
-    let name = if packed {
+    let packed = path
+        .extension()
+        .and_then(|ending| Packing::of_ending(ending.to_str()?));
+    let name = if packed.is_some() {
         path.file_stem()
     } else {
         path.file_name()

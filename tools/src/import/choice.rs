@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 
 use super::column::{self, Column};
-use super::row::Content;
+use super::row::{Content, Outline};
 use super::settings::Settings;
 use crate::limits::KEY_PARTS;
 use crate::text::shell_word;
@@ -48,7 +48,19 @@ pub struct Names<'a> {
     pub are_members: bool,
 }
 
-impl Names<'_> {
+impl<'a> Names<'a> {
+    /// Those of a header.
+    pub fn columns(names: &'a [&'a str]) -> Self {
+        let are_members = false;
+        Self { names, are_members }
+    }
+
+    /// Those of an object's members.
+    pub fn members(names: &'a [&'a str]) -> Self {
+        let are_members = true;
+        Self { names, are_members }
+    }
+
     fn at(&self, position: usize) -> Pick {
         let name = self.names[position];
         let is_own = |column: &Column| column.find(self.names).ok() == Some(Some(position));
@@ -172,13 +184,22 @@ impl Choice {
         })
     }
 
-    /// What the values are, as far as the columns tell.
-    pub fn content(&self) -> Content {
-        match self.value {
+    /// Tells `outline` of the columns. `merit` says how well the one at a position would keep rows that
+    /// share a key apart; 0 rules it out.
+    pub fn outline(&self, names: &Names, outline: &mut Outline, merit: impl Fn(usize) -> usize) {
+        outline.content = match self.value {
             Value::Empty => Content::Nothing,
             Value::Whole => Content::Rows,
             Value::Of(_) => Content::Text,
-        }
+        };
+        outline.names = Vec::from_iter(names.names.iter().map(|name| name.to_lowercase()));
+        outline.picked = Vec::from_iter(self.picks().map(|it| outline.names[it.position].clone()));
+        outline.wider_key = self.wider_key(names, merit);
+    }
+
+    /// Whether the key is the column `key`. What an export states holds for that, and for no other.
+    pub fn is_keyed_as_exported(&self, names: &[&str]) -> bool {
+        matches!(&self.key[..], [key] if names[key.position] == "key")
     }
 
     /// Every column that is read by itself.
@@ -222,8 +243,7 @@ impl Choice {
     }
 
     /// The argument of a `--key` with one more column, which keeps rows that share this key apart.
-    /// `merit` says how well the column at a position does that; 0 rules it out.
-    pub fn wider_key(&self, names: &Names, merit: impl Fn(usize) -> usize) -> Option<String> {
+    fn wider_key(&self, names: &Names, merit: impl Fn(usize) -> usize) -> Option<String> {
         let taken = Vec::from_iter(&self.key);
         let others = names.others(&taken).take(column::LISTED);
         let rated = others.map(|pick| (merit(pick.position), pick));

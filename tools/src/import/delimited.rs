@@ -12,10 +12,11 @@ use super::format::Format;
 use super::header::{self, Top};
 use super::lines::Lines;
 use super::record::{Dialect, Record};
-use super::row::{Layout, Outline, Row, Rows, Visit};
+use super::row::{Outline, Pass, Row, Visit};
 use super::sample::{Sample, commonest};
 use super::settings::Settings;
 use crate::limits::KEY_PARTS;
+use crate::source::Source;
 use crate::text::{counted, quoted};
 
 const TOTALS: [&str; 4] = ["total", "totals", "grand total", "sum"];
@@ -32,42 +33,47 @@ struct Delimited {
     width: RangeInclusive<usize>,
     names: Vec<String>,
     choice: Choice,
-    /// Whether each column has held something.
-    is_filled: Vec<bool>,
+    /// The columns that have held nothing, in ascending order.
+    unfilled: Vec<usize>,
     /// The line of the last row so far, if that starts as a row of totals does.
     totals: Option<u64>,
 }
 
 /// Works out where the table starts and which columns are read.
 pub fn layout(
+    mut text: Source,
     sample: &Sample,
     dialect: Dialect,
     is_guess: bool,
     settings: &Settings,
-    notes: &mut Vec<String>,
-) -> Result<Layout> {
-    let format = if dialect.delimiter == b'\t' {
-        Format::Tsv
-    } else {
-        Format::Csv
+    outline: &mut Outline,
+) -> Result<Pass> {
+    outline.format = match dialect.delimiter {
+        b'\t' => Format::Tsv,
+        _ => Format::Csv,
     };
-    let mut outline = Outline::new(format, settings)?;
     outline.has_decimal_commas = dialect.delimiter == b';';
     let rows = sample.rows(dialect);
     if rows.is_empty() {
-        let (skipped_lines, max_row) = (sample.skipped_lines, settings.max_row());
-        return Ok((
-            outline,
-            Box::new(Rowless {
-                dialect,
-                skipped_lines,
-                max_row,
-            }),
-        ));
+        let mut lines = Lines::new(text.pass("checking", 0)?, settings.max_row());
+        let mut record = Record::default();
+        lines.skip_to(sample.skipped_lines)?;
+        while record.read(&mut lines, dialect)? {
+            let line = record.line;
+            record.check().with_context(|| format!("line {line}"))?;
+            ensure!(
+                record.is_blank(),
+                "line {line}: the first row starts or ends too far down to be sampled; \
+                 pass --skip-lines {} if only blank lines stand above it",
+                line - 1
+            );
+        }
+        return Ok(Box::new(|_, _| Ok(Vec::new())));
     }
     let top = header::find(&rows, settings)?;
     let (Top::Header(at) | Top::Data(at)) = top;
     let (first, has_header) = (&rows[at], matches!(top, Top::Header(_)));
+    let notes = &mut outline.notes;
     if at > 0 {
         let (line, title) = (first.line, quoted(rows[0].field(0)));
         notes.push(format!(
@@ -82,42 +88,35 @@ pub fn layout(
         let width = commonest(widths.chain([first.width()])).unwrap_or(1);
         (vec![""; width], width..=width)
     };
-    let columns = Names {
-        names: &names,
-        are_members: false,
-    };
+    let columns = Names::columns(&names);
     let choice = Choice::new(&columns, settings, &outline.values)
         .with_context(|| format!("line {}", first.line))?;
     if has_header {
-        notes.push(format!(
-            "line {} is the header: {}",
-            first.line,
-            choice.describe()
-        ));
+        let (line, choice) = (first.line, choice.describe());
+        notes.push(format!("line {line} is the header: {choice}"));
     } else if settings.has_header().is_none() {
-        let remedy = if is_guess {
-            "; --format keys takes whole lines"
-        } else {
-            ""
-        };
-        notes.push(format!("there is no header: {}{remedy}", choice.describe()));
+        let remedy = is_guess.then_some("; --format keys takes whole lines");
+        let (choice, remedy) = (choice.describe(), remedy.unwrap_or_default());
+        notes.push(format!("there is no header: {choice}{remedy}"));
     }
-    outline.content = choice.content();
     let body = &rows[at + usize::from(has_header)..];
-    outline.wider_key = choice.wider_key(&columns, |column| distinct(body, &choice, column));
-    let table = Delimited {
+    choice.outline(&columns, outline, |column| distinct(body, &choice, column));
+    let mut table = Delimited {
         dialect,
         max_row: settings.max_row(),
         skipped_lines: first.line - 1,
         has_header,
         is_guess,
         width,
-        is_filled: vec![false; names.len()],
+        unfilled: Vec::from_iter(0..names.len()),
         names: names.into_iter().map(String::from).collect(),
         choice,
         totals: None,
     };
-    Ok((outline, Box::new(table)))
+    Ok(Box::new(move |action: &str, visit: &mut Visit| {
+        table.for_each(&mut text.pass(action, 0)?, visit)?;
+        Ok(table.notes())
+    }))
 }
 
 /// How many of `rows` differ in their key or in one more `column`, and have something there.
@@ -128,32 +127,9 @@ fn distinct(rows: &[Record], choice: &Choice, column: usize) -> usize {
     HashSet::<_>::from_iter(cells).len()
 }
 
-/// A text that is blank, or whose first row is bad.
-struct Rowless {
-    dialect: Dialect,
-    skipped_lines: u64,
-    max_row: usize,
-}
-
-impl Rows for Rowless {
-    fn for_each(&mut self, text: &mut dyn Read, _: &mut Visit) -> Result<()> {
-        let (mut lines, mut record) = (Lines::new(text, self.max_row), Record::default());
-        lines.skip_to(self.skipped_lines)?;
-        while record.read(&mut lines, self.dialect)? {
-            ensure!(
-                record.is_blank(),
-                "line {0}: the first row starts or ends too far down to be sampled; \
-                 pass --skip-lines {1} if only blank lines stand above it",
-                record.line,
-                record.line - 1
-            );
-        }
-        Ok(())
-    }
-}
-
 impl Delimited {
     fn check(&self, record: &Record, header: &Record) -> Result<()> {
+        record.check()?;
         let (fields, least, most) = (record.width(), *self.width.start(), *self.width.end());
         let as_list = match self.is_guess && !self.has_header {
             true => ", or pass --format keys to take whole lines",
@@ -169,7 +145,9 @@ impl Delimited {
             "the row has {fields} fields, and the table has {most}; \
              put quotes around a field that holds the delimiter{as_list}"
         );
-        let is_header = self.has_header && record.fields().eq(header.fields());
+        let is_header = self.has_header
+            && record.field(0) == header.field(0)
+            && record.fields().eq(header.fields());
         ensure!(
             !is_header || record.has_quotes() && !header.has_quotes(),
             "the header stands here again; remove the line"
@@ -205,9 +183,7 @@ impl Delimited {
         json.push(close);
         Ok(())
     }
-}
 
-impl Rows for Delimited {
     fn for_each(&mut self, text: &mut dyn Read, visit: &mut Visit) -> Result<()> {
         let mut lines = Lines::new(text, self.max_row);
         let (mut header, mut record, mut json) = (Record::default(), Record::default(), Vec::new());
@@ -219,34 +195,35 @@ impl Rows for Delimited {
             if record.is_blank() {
                 continue;
             }
-            let on_line = || format!("line {}", record.line);
-            self.check(&record, &header).with_context(on_line)?;
-            for (is_filled, field) in self.is_filled.iter_mut().zip(record.fields()) {
-                *is_filled |= !field.is_empty();
+            if let Err(error) = self.check(&record, &header) {
+                visit(record.line, Err(error))?;
+                continue;
             }
-            let is_called = |name: &str| record.field(0).eq_ignore_ascii_case(name.as_bytes());
-            self.totals = TOTALS.into_iter().any(is_called).then_some(record.line);
+            self.unfilled.retain(|&at| record.field(at).is_empty());
+            let first = record.field(0);
+            let is_called = |name: &str| first.eq_ignore_ascii_case(name.as_bytes());
+            let is_totals = matches!(first, [b'A'..=b'z', ..]) && TOTALS.into_iter().any(is_called);
+            self.totals = is_totals.then_some(record.line);
             let Choice {
                 key, value, head, ..
             } = &self.choice;
-            let mut cells = [&[][..]; KEY_PARTS];
-            for (cell, pick) in cells.iter_mut().zip(key) {
-                *cell = record.field(pick.position);
+            let [mut cells, mut padded] = [[&[][..]; KEY_PARTS]; 2];
+            for (at, pick) in key.iter().enumerate() {
+                cells[at] = record.field(pick.position);
+                padded[at] = record.padded(pick.position).unwrap_or(cells[at]);
             }
             let value = match value {
-                Value::Empty => &[],
-                Value::Of(pick) => record.field(pick.position),
-                Value::Whole => {
-                    self.write_whole(&record, &mut json).with_context(on_line)?;
-                    &json
-                }
+                Value::Empty => Ok(&[][..]),
+                Value::Of(pick) => Ok(record.field(pick.position)),
+                Value::Whole => self.write_whole(&record, &mut json).map(|()| &json[..]),
             };
-            visit(Row {
-                line: record.line,
+            let row = value.map(|value| Row {
                 key: &cells[..key.len()],
+                padded: &padded[..key.len()],
                 head: head.as_ref().map(|pick| record.field(pick.position)),
                 value,
-            })?;
+            });
+            visit(record.line, row)?;
         }
         Ok(())
     }
@@ -254,7 +231,8 @@ impl Rows for Delimited {
     fn notes(&self) -> Vec<String> {
         let names = Vec::from_iter(self.names.iter().map(String::as_str));
         let is_unread = |at| self.choice.picks().all(|pick| pick.position != at);
-        let unread = (0..names.len()).filter(|&at| self.is_filled[at] && is_unread(at));
+        let unread = (0..names.len())
+            .filter(|&at| self.unfilled.binary_search(&at).is_err() && is_unread(at));
         let left_out = self
             .choice
             .left_out(unread.map(|at| column::label(&names, at)));

@@ -5,11 +5,12 @@ use std::path::Path;
 use crate::{dataset, key_width};
 
 /// A format to import from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Format {
     /// A SOSD or GRE key file; values are empty
     Sosd,
     /// Fields between commas, semicolons, tabs or bars
+    #[default]
     Csv,
     /// Fields between tabs
     Tsv,
@@ -21,6 +22,8 @@ pub enum Format {
     /// A key on each line; values are empty
     #[value(alias = "list", alias = "lines")]
     Keys,
+    /// A Parquet file
+    Parquet,
     /// A sled 0.34 folder
     Sled,
 }
@@ -37,6 +40,9 @@ impl Format {
             return Some(Self::Sosd);
         }
         match name.rsplit_once('.').map(|(_, extension)| extension) {
+            // The byte after the magic starts a structure of Thrift, and no text has it there.
+            _ if start.starts_with(b"PAR1\x15") => Some(Self::Parquet),
+            Some("parquet" | "pq") => Some(Self::Parquet),
             Some("csv") => Some(Self::Csv),
             Some("tsv" | "tab") => Some(Self::Tsv),
             Some("jsonl" | "ndjson") => Some(Self::Jsonl),
@@ -45,6 +51,19 @@ impl Format {
             // What is left of a key file that was cut within its count.
             _ if length < 8 && start.ends_with(b"\0\0") => Some(Self::Sosd),
             _ => None,
+        }
+    }
+
+    /// Whether its rows come as a packed key and a stored value, and not as text.
+    pub(super) fn is_packed(self) -> bool {
+        matches!(self, Self::Sosd | Self::Sled)
+    }
+
+    /// What a message counts its rows in.
+    pub(super) fn unit(self) -> &'static str {
+        match self {
+            Self::Sosd | Self::Sled | Self::Parquet => "row",
+            _ => "line",
         }
     }
 
@@ -57,6 +76,7 @@ impl Format {
             Self::Jsonl => "JSON Lines",
             Self::Json => "JSON",
             Self::Keys => "a list of keys",
+            Self::Parquet => "Parquet",
             Self::Sled => "a sled folder",
         }
     }

@@ -36,10 +36,7 @@ pub fn find(rows: &[Record], settings: &Settings) -> Result<Top> {
     let first_key = settings.key.as_deref().and_then(|it| it.split(',').next());
     let key = first_key.and_then(position).unwrap_or(0);
     let top = below_title(rows, key);
-    let suits = |row: &Record| {
-        let (names, are_members) = (&names(row), false);
-        Names { names, are_members }.suit(settings)
-    };
+    let suits = |row: &Record| Names::columns(&names(row)).suit(settings);
     let chosen = settings.columns().flat_map(|typed| typed.split(','));
     let named = Vec::from_iter(chosen.filter(|&typed| typed != "*" && position(typed).is_none()));
     if named.iter().any(|typed| !number::all_digits(typed.trim())) {

@@ -6,8 +6,8 @@ use anyhow::{Context, Result, ensure};
 use rankstore::dynamic::{AnyKey, KeyType};
 
 use super::format::Format;
+use super::row::{Outline, Pass, Row, Visit};
 use super::settings::Settings;
-use super::staged::Staged;
 use crate::key::Notation;
 use crate::keyfile::{KeyFile, Width};
 use crate::source::Source;
@@ -44,27 +44,24 @@ impl Survey {
     }
 }
 
-/// Reads the keys, with empty values.
-pub fn read(source: Source, settings: &Settings) -> Result<Staged> {
+/// Works out how the keys are read. Their values are empty.
+pub fn open(source: Source, settings: &Settings, outline: &mut Outline) -> Result<Pass> {
     settings.refuse_columns(Format::Sosd)?;
-    let values = settings.values(None)?;
+    (outline.format, outline.has_value_type) = (Format::Sosd, true);
+    let value_type = outline.values.value_type();
     ensure!(
-        values.value_type().check(&[]).is_ok(),
-        "a key file has no values, and one of type {} cannot be empty",
-        values.value_type()
+        value_type.check(&[]).is_ok(),
+        "a key file has no values, and one of type {value_type} cannot be empty"
     );
-    let scratch = source.scratch().to_owned();
     let mut file = KeyFile::new(source)?;
     let own_type = match file.width() {
         Width::U32 => KeyType::U32,
         Width::U64 => KeyType::U64,
     };
-    let key_type = settings.key_type.as_ref().unwrap_or(&own_type);
-    let notation = Notation::new(key_type.clone());
-    let mut staged = Staged::new(Format::Sosd, notation.clone(), values, settings, &scratch);
+    let key_type = settings.key_type.clone().unwrap_or(own_type.clone());
     let survey = Survey::of(&mut file)?;
-    let are_doubles = *key_type == KeyType::F64 && !survey.has_small;
-    let notes = [
+    let are_doubles = key_type == KeyType::F64 && !survey.has_small;
+    let found = [
         are_doubles.then(|| "the keys were read as doubles".to_owned()),
         (settings.key_type.is_none() && survey.has_everyday && !survey.has_outlandish).then(|| {
             "the keys were read as integers, though their bits look like doubles; \
@@ -74,27 +71,29 @@ pub fn read(source: Source, settings: &Settings) -> Result<Staged> {
         (survey.first_unsorted.filter(|_| !are_doubles))
             .map(|at| format!("the keys were unsorted, first at position {}", grouped(at))),
     ];
-    staged.notes.extend(notes.into_iter().flatten());
-    if survey.first_unsorted.is_none() && [&own_type, &KeyType::U64].contains(&key_type) {
-        let unused = if *key_type == KeyType::U32 { 4 } else { 0 };
-        let (on_repeat, mut previous) = (settings.on_repeat, None);
-        staged.rows = file.count();
-        staged.in_order = Some(Box::new(move |sink| {
-            file.for_each("loading", |key| match &key.to_be_bytes()[unused..] {
-                packed if previous.replace(key) == Some(key) => on_repeat.allow(packed),
-                packed => sink(packed, &[]),
-            })
-        }));
-        return Ok(staged);
-    }
-    file.for_each("sorting", |key| {
-        let packed = match key_type {
-            _ if are_doubles => notation.pack(&AnyKey::F64(f64::from_bits(key))),
-            KeyType::U32 | KeyType::U64 => notation.pack(&AnyKey::Unsigned(key.into())),
-            _ => notation.parse(key.to_string().as_bytes()),
-        };
-        let misfit = || format!("the key {key} does not fit a table of {key_type}");
-        staged.push(&packed.with_context(misfit)?, &[])
-    })?;
-    Ok(staged)
+    outline.notes.extend(found.into_iter().flatten());
+    let is_as_stored = key_type == own_type || key_type == KeyType::U64;
+    outline.sorted_rows = (is_as_stored && survey.first_unsorted.is_none()).then(|| file.count());
+    outline.key_type = Some(key_type.clone());
+    let unused = if key_type == KeyType::U32 { 4 } else { 0 };
+    let notation = Notation::new(key_type.clone());
+    Ok(Box::new(move |action: &str, visit: &mut Visit| {
+        let mut number = 0;
+        file.for_each(action, |key| {
+            number += 1;
+            if is_as_stored {
+                return visit(number, Ok(Row::new(&[&key.to_be_bytes()[unused..]], &[])));
+            }
+            let packed = match are_doubles {
+                true => notation.pack(&AnyKey::F64(f64::from_bits(key))),
+                false => notation.parse(key.to_string().as_bytes()),
+            };
+            let misfit = || format!("the key {key} does not fit a table of {key_type}");
+            match packed.with_context(misfit) {
+                Ok(packed) => visit(number, Ok(Row::new(&[&packed], &[]))),
+                Err(error) => visit(number, Err(error)),
+            }
+        })?;
+        Ok(Vec::new())
+    }))
 }

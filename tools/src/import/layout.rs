@@ -7,7 +7,7 @@ use anyhow::{Result, bail, ensure};
 use super::format::Format;
 use super::lines::{BYTE_ORDER_MARK, Lines};
 use super::record::{Dialect, Quotes, Record};
-use super::row::Layout;
+use super::row::{Outline, Pass};
 use super::sample::{Sample, commonest};
 use super::settings::Settings;
 use super::{delimited, json, list};
@@ -16,15 +16,15 @@ use crate::key::time::Readings;
 use crate::source::Source;
 use crate::text::quoted;
 
-/// Finds the layout, and says in `notes` what it took for granted. `format` is what the user or the
+/// Finds the layout, and tells `outline` of it. `format` is what the user or the
 /// file's name said.
 pub fn find(
-    text: &mut Source,
+    mut text: Source,
     format: Option<Format>,
     has_name: bool,
     settings: &Settings,
-    notes: &mut Vec<String>,
-) -> Result<Layout> {
+    outline: &mut Outline,
+) -> Result<Pass> {
     let start = settings
         .lines(text.pass("sampling", 0)?)?
         .rest
@@ -39,28 +39,30 @@ pub fn find(
     }
     let is_open = format.is_none() && settings.delimiter.is_none();
     if matches!(format, Some(Format::Json | Format::Jsonl)) || is_open && json::begins(start) {
-        return json::layout(text, format, settings, notes);
+        return json::layout(text, format, settings, outline);
     }
     ensure!(
         settings.rows_in.is_none(),
         "--rows-in is for JSON, and this is not"
     );
-    let sample = Sample::new(text, settings)?;
+    let sample = Sample::new(&mut text, settings)?;
     let is_guess = format.is_none() && !settings.wants_columns();
     let delimiter = match (format, settings.delimiter) {
-        (Some(Format::Keys), _) => return list::layout(&sample, settings, notes),
+        (Some(Format::Keys), _) => return list::layout(text, &sample, settings, outline),
         (_, Some(given)) => given,
         // Spreadsheets save commas and semicolons under the name `.tsv` too.
         (Some(Format::Tsv), _) if settings.format.is_some() || sample.is_split_by(b'\t') => b'\t',
         _ => match sample.delimiter()? {
             Some(found) => found,
-            None if is_guess => return list::layout(&sample, settings, notes),
+            None if is_guess => return list::layout(text, &sample, settings, outline),
             None if format == Some(Format::Tsv) => b'\t',
             None => b',',
         },
     };
     let quotes = match settings.quotes {
-        None if delimiter == b'\t' => quotes_between_tabs(text, &sample, settings, notes)?,
+        None if delimiter == b'\t' => {
+            quotes_between_tabs(&mut text, &sample, settings, &mut outline.notes)?
+        }
         given => given.unwrap_or(Quotes::On),
     };
     let dialect = Dialect { delimiter, quotes };
@@ -72,7 +74,7 @@ pub fn find(
             refuse_split_values(&rows)?;
         }
     }
-    delimited::layout(&sample, dialect, is_guess, settings, notes)
+    delimited::layout(text, &sample, dialect, is_guess, settings, outline)
 }
 
 fn refuse_markup(start: &[u8]) -> Result<()> {

@@ -1,27 +1,27 @@
 //! A list of keys, one a line. Spaces around a key are padding, and quotes are part of it.
 
-use std::io::Read;
-
 use anyhow::Result;
 
 use super::format::Format;
 use super::header;
 use super::inference::Sort;
-use super::lines::Lines;
+use super::lines::{self, Lines};
 use super::record::{Dialect, Quotes};
-use super::row::{Layout, Outline, Row, Rows, Visit};
+use super::row::{Outline, Pass, Row, Visit};
 use super::sample::Sample;
 use super::settings::Settings;
 use crate::key::{number, part};
-
-struct List {
-    skipped_lines: u64,
-    max_row: usize,
-}
+use crate::source::Source;
 
 /// A list has a header only if the user says so, or a word such as `id` stands above typed keys.
-pub fn layout(sample: &Sample, settings: &Settings, notes: &mut Vec<String>) -> Result<Layout> {
+pub fn layout(
+    mut text: Source,
+    sample: &Sample,
+    settings: &Settings,
+    outline: &mut Outline,
+) -> Result<Pass> {
     settings.refuse_columns(Format::Keys)?;
+    outline.format = Format::Keys;
     let rows = sample.rows(Dialect {
         delimiter: b'\n',
         quotes: Quotes::Off,
@@ -39,32 +39,22 @@ pub fn layout(sample: &Sample, settings: &Settings, notes: &mut Vec<String>) -> 
         .first()
         .filter(|_| settings.has_header().unwrap_or(is_named))
     {
-        notes.push(format!("line {} is the header", first.line));
+        outline
+            .notes
+            .push(format!("line {} is the header", first.line));
         skipped_lines = first.line;
     }
     let max_row = settings.max_row();
-    let list = Box::new(List {
-        skipped_lines,
-        max_row,
-    });
-    Ok((Outline::new(Format::Keys, settings)?, list))
-}
-
-impl Rows for List {
-    fn for_each(&mut self, text: &mut dyn Read, visit: &mut Visit) -> Result<()> {
-        let (mut lines, mut line) = (Lines::new(text, self.max_row), Vec::new());
-        lines.skip_to(self.skipped_lines)?;
+    Ok(Box::new(move |action: &str, visit: &mut Visit| {
+        let (mut lines, mut line) = (Lines::new(text.pass(action, 0)?, max_row), Vec::new());
+        lines.skip_to(skipped_lines)?;
         while lines.read(&mut line)? {
-            let key = line.trim_ascii();
-            if !key.is_empty() {
-                visit(Row {
-                    line: lines.number(),
-                    key: &[key],
-                    head: None,
-                    value: &[],
-                })?;
+            let (key, padded) = (&[line.trim_ascii()], &[lines::content(&line)]);
+            let row = Row::new(key, &[]);
+            if !key[0].is_empty() {
+                visit(lines.number(), Ok(Row { padded, ..row }))?;
             }
         }
-        Ok(())
-    }
+        Ok(Vec::new())
+    }))
 }

@@ -6,11 +6,14 @@
 use std::io::Read;
 use std::ops::Range;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 
 use super::lines::{self, Lines};
 use crate::limits::FIELDS;
 use crate::text::grouped;
+
+const STRAY_QUOTE: &str = "a quoted field has text after its closing quote; \
+    write a quote inside a field twice, or pass --quotes off if quotes are text";
 
 /// What a double quote at the start of a field is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -36,7 +39,10 @@ pub struct Record {
     raw: Vec<u8>,
     text: Vec<u8>,
     fields: Vec<Range<usize>>,
+    /// Where each bare field that has padding lies in `raw`, with its column.
+    padded: Vec<(usize, Range<usize>)>,
     quoted_fields: usize,
+    has_stray_quote: bool,
 }
 
 impl Record {
@@ -45,19 +51,23 @@ impl Record {
         let Dialect { delimiter, quotes } = dialect;
         self.text.clear();
         self.fields.clear();
-        self.quoted_fields = 0;
+        self.padded.clear();
+        (self.quoted_fields, self.has_stray_quote) = (0, false);
         if !lines.read(&mut self.raw)? {
             return Ok(false);
         }
         self.line = lines.number();
         let mut at = 0;
         loop {
-            let start = self.text.len();
+            let (start, from, quoted_before) = (self.text.len(), at, self.quoted_fields);
             at = self.after_padding(at, delimiter);
             at = match self.raw.get(at) {
                 Some(b'"') if quotes == Quotes::On => self.take_quoted(at, lines, delimiter)?,
                 _ => self.take_bare(at, delimiter),
             };
+            if self.quoted_fields == quoted_before && at - from > self.text.len() - start {
+                self.padded.push((self.fields.len(), from..at));
+            }
             self.fields.push(start..self.text.len());
             if self.raw.get(at) != Some(&delimiter) {
                 return Ok(true);
@@ -70,6 +80,18 @@ impl Record {
             );
             at += 1;
         }
+    }
+
+    /// Fails if it has text after a closing quote.
+    pub fn check(&self) -> Result<()> {
+        ensure!(!self.has_stray_quote, STRAY_QUOTE);
+        Ok(())
+    }
+
+    /// The field in `column` with the spaces around it, if it has any.
+    pub fn padded(&self, column: usize) -> Option<&[u8]> {
+        let (_, range) = self.padded.iter().find(|(at, _)| *at == column)?;
+        Some(&self.raw[range.clone()])
     }
 
     /// How many fields there are, empty ones included.
@@ -158,15 +180,17 @@ impl Record {
         match self.raw.get(at) {
             None | Some(b'\n' | b'\r') => Ok(at),
             Some(&next) if next == delimiter => Ok(at),
-            // Most writers of tab-separated text never quote, so these quotes are data.
-            _ if delimiter == b'\t' && lines.number() == opened_on => {
+            _ => {
+                // Where the quotes span lines, nothing tells where the next row starts.
+                ensure!(
+                    lines.number() == opened_on,
+                    "line {opened_on}: {STRAY_QUOTE}"
+                );
+                // Most writers of tab-separated text never quote, so there these quotes are data.
+                self.has_stray_quote |= delimiter != b'\t';
                 self.text.truncate(start);
                 Ok(self.take_bare(open, delimiter))
             }
-            _ => bail!(
-                "line {opened_on}: a quoted field has text after its closing quote; \
-                 write a quote inside a field twice, or pass --quotes off if quotes are text"
-            ),
         }
     }
 }

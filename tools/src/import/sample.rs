@@ -54,7 +54,10 @@ impl Sample {
     pub fn rows(&self, dialect: Dialect) -> Vec<Record> {
         let mut lines = Lines::new(&self.text[..], self.text.len());
         let (mut rows, mut row) = (Vec::new(), Record::default());
-        while rows.len() < SAMPLE_ROWS && matches!(row.read(&mut lines, dialect), Ok(true)) {
+        while rows.len() < SAMPLE_ROWS
+            && matches!(row.read(&mut lines, dialect), Ok(true))
+            && row.check().is_ok()
+        {
             row.line += self.skipped_lines;
             if !row.is_blank() {
                 rows.push(std::mem::take(&mut row));

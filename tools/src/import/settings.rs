@@ -1,18 +1,41 @@
 //! What the user can say about a file. Whatever is left unsaid is found from the file itself.
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use rankstore::dynamic::{KeyType, ValueType};
 
+use super::bad_rows::{Doubt, OnError};
 use super::encoding::Declared;
 use super::format::Format;
 use super::lines::Lines;
 use super::record::Quotes;
-use super::sorter::OnRepeat;
 use crate::key::{Locale, number};
 use crate::value::{Kind, Values};
 use crate::{limits, text};
 
 const DEFAULT_MEMORY: usize = 128_000_000;
+
+/// What becomes of entries with equal keys.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum OnRepeat {
+    /// The last is kept
+    #[default]
+    Last,
+    /// The first is kept
+    First,
+    /// Their amounts are added up, beside the last value
+    Sum,
+    /// The import fails
+    Error,
+}
+
+/// What becomes of the spaces around a key that has no quotes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum KeySpaces {
+    /// They are padding
+    Drop,
+    /// They are part of the key
+    Keep,
+}
 
 /// How to read the input.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -30,9 +53,12 @@ pub struct Settings {
     /// The decimals of a new table's amounts, such as 2 for 1.50
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..=18))]
     pub amount_decimals: Option<u8>,
-    /// What a key that the file has more than once does
+    /// What a key that comes more than once does
     #[arg(long, value_name = "RULE", default_value = "last")]
     pub on_repeat: OnRepeat,
+    /// What a row that cannot be read does
+    #[arg(long, value_name = "RULE", default_value = "stop")]
+    pub on_error: OnError,
     /// The file's format [default: found from its name and contents]
     #[arg(long)]
     pub format: Option<Format>,
@@ -51,7 +77,11 @@ pub struct Settings {
     /// Whether double quotes enclose fields [default: on, unless TSV has a stray one]
     #[arg(long, value_name = "STATE")]
     pub quotes: Option<Quotes>,
-    /// The text's encoding, such as windows-1251 or gbk; `binary` keeps bytes as they are
+    /// What the spaces around a key are [default: drop, unless that makes one key of two]
+    #[arg(long, value_name = "RULE")]
+    pub key_spaces: Option<KeySpaces>,
+    /// The text's encoding, such as windows-1252 or gbk; `binary` keeps bytes as they are
+    /// [default: what a byte-order mark says, else utf-8]
     #[arg(long, value_name = "NAME", value_parser = Declared::parse)]
     pub encoding: Option<Declared>,
     /// How dates and numbers are written.
@@ -132,7 +162,7 @@ impl Settings {
         let typed = number::trimmed(cell);
         let is_open = self.locale.decimal_mark.is_none() && !number::is_plain(typed);
         match number::mark_advice(typed).filter(|_| is_open) {
-            Some(flag) => anyhow!("{error}, or pass {flag}"),
+            Some(flag) => Doubt(format!("{error}, or pass {flag}")).into(),
             None => error,
         }
     }

@@ -1,98 +1,116 @@
-//! An input that has been read to its end and found good, before any store is touched.
+//! Entries that have been read and found good, before the store that gets them is touched.
+//!
+//! They are the writes of a transaction on the scratch store, which is never committed. The library sorts
+//! them in bounded memory, and tells of each key whether it has come before.
 
-use std::path::Path;
+use std::collections::BTreeSet;
 
-use anyhow::{Result, anyhow, ensure};
-use rankstore::MAX_VALUE_LEN;
+use anyhow::{Context, Result, bail};
+use rankstore::Transaction;
+use rankstore::dynamic::{KeyType, ValueType};
+use rankstore::raw::{self, Schema};
 
 use super::format::Format;
-use super::settings::Settings;
-use super::sorter::{Repeated, Sink, Sorter};
+use super::row::Pass;
+use super::settings::OnRepeat;
 use crate::key::Notation;
-use crate::text::{grouped, quoted};
+use crate::progress;
+use crate::text::quoted;
 use crate::value::Values;
 
-/// Passes on the entries of a file that is already in order, straight from where they lie.
-pub type InOrder = Box<dyn FnOnce(&mut Sink) -> Result<()>>;
+/// Takes each key and value, in ascending order of keys.
+pub type Sink<'a> = dyn FnMut(&[u8], &[u8]) -> Result<()> + 'a;
 
 /// Checked entries, ready to be loaded in order.
 pub struct Staged {
-    /// The format that was read.
-    pub format: Format,
+    /// The formats that were read.
+    pub formats: BTreeSet<Format>,
     /// The type that the keys are packed as.
     pub notation: Notation,
+    /// Whether a row, a flag or a table has told that type.
+    pub has_key_type: bool,
     /// The kind of table and the type that the values are made for.
     pub values: Values,
     /// How many entries were read, repeats included.
     pub rows: u64,
-    /// What was taken for granted about the input, for the user to see.
+    /// How many bad rows were left out.
+    pub skipped: u64,
+    /// What was taken for granted about the input, and the first rows that were left out.
     pub notes: Vec<String>,
     /// The argument of a `--key` that would keep repeated keys apart.
     pub wider_key: Option<String>,
-    sorter: Sorter,
-    /// Takes the sorter's place.
-    pub(super) in_order: Option<InOrder>,
+    pub(super) on_repeat: OnRepeat,
+    pub(super) has_repeats: bool,
+    pub(super) tx: Transaction<'static>,
+    pub(super) table: raw::Table,
+    /// A file that is in order already, and is loaded from where it lies.
+    pub(super) in_order: Option<Pass>,
+}
+
+/// A table in `tx` for keys that are packed as `key_type`, and any values.
+pub fn table(tx: &mut Transaction, name: &str, key_type: &KeyType) -> Result<raw::Table> {
+    Ok(tx.raw_table(name, &Schema::new(key_type.clone(), ValueType::Bytes))?)
 }
 
 impl Staged {
-    /// Has no entries yet. Temporary files go into `scratch`.
-    pub(super) fn new(
-        format: Format,
-        notation: Notation,
-        values: Values,
-        settings: &Settings,
-        scratch: &Path,
-    ) -> Self {
-        Self {
-            format,
-            notation,
-            values,
-            rows: 0,
-            notes: Vec::new(),
-            wider_key: None,
-            sorter: Sorter::new(settings.memory(), settings.on_repeat, scratch),
-            in_order: None,
-        }
-    }
-
     /// Adds an entry, whose key is packed.
     pub(super) fn push(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
-        ensure!(
-            value.len() <= MAX_VALUE_LEN,
-            "the value has {} bytes, and the limit is 1 GiB",
-            grouped(value.len() as u64)
-        );
         self.rows += 1;
-        (self.sorter.push(key, value)).map_err(|it| explained(it, &self.notation, &self.wider_key))
+        let Some(earlier) = self.tx.insert(&self.table, key, value)? else {
+            return Ok(());
+        };
+        self.has_repeats = true;
+        let kept = match self.on_repeat {
+            OnRepeat::Last => return Ok(()),
+            OnRepeat::Error => return self.refuse_repeat(key),
+            OnRepeat::First => earlier.to_vec(),
+            OnRepeat::Sum => {
+                let amount = |value| -> Result<_> {
+                    Ok(i64::from_le_bytes(self.values.split(value)?.0.try_into()?))
+                };
+                let sum = amount(&earlier)?.checked_add(amount(value)?);
+                let sum =
+                    sum.context("the amounts of this key add up to more than 64 bits hold")?;
+                [&sum.to_le_bytes(), self.values.split(value)?.1].concat()
+            }
+        };
+        Ok(self.tx.insert(&self.table, key, &kept[..]).map(drop)?)
+    }
+
+    fn refuse_repeat(&self, key: &[u8]) -> Result<()> {
+        let wider = (self.wider_key.as_ref())
+            .map(|key| format!(", or --key {key} to tell the rows apart in a new table"));
+        bail!(
+            "the key {} is repeated; pass --on-repeat first or --on-repeat last to keep one{}",
+            quoted(&self.notation.spell(key)?),
+            wider.unwrap_or_default()
+        )
     }
 
     /// Passes each distinct packed key to `sink` in ascending order, with the value that it keeps.
-    pub fn drain(self, sink: &mut Sink) -> Result<()> {
-        let outcome = match self.in_order {
-            Some(pass) => pass(sink),
-            None => self.sorter.drain(sink),
-        };
-        outcome.map_err(|error| explained(error, &self.notation, &self.wider_key))
+    pub fn drain(mut self, sink: &mut Sink) -> Result<()> {
+        if let Some(mut pass) = self.in_order.take() {
+            let mut previous = Vec::new();
+            let visited = pass("loading", &mut |_, row| match row?.key[0] {
+                key if key != previous => {
+                    key.clone_into(&mut previous);
+                    sink(key, &[])
+                }
+                key if self.on_repeat == OnRepeat::Error => self.refuse_repeat(key),
+                _ => Ok(()),
+            });
+            return visited.map(drop);
+        }
+        let view = self.tx.view(&self.table)?;
+        let (bar, pinned) = (progress::items("loading", view.len()?), view.pin()?);
+        let (mut cursor, mut loaded) = (pinned.cursor(), 0);
+        while let Some((key, value)) = cursor.next()? {
+            sink(key, value)?;
+            loaded += 1;
+            if loaded % (1 << 14) == 0 {
+                bar.set_position(loaded);
+            }
+        }
+        Ok(())
     }
-}
-
-/// Names a repeated key, which the sorter knows only packed.
-fn explained(
-    error: anyhow::Error,
-    notation: &Notation,
-    wider_key: &Option<String>,
-) -> anyhow::Error {
-    let Some(Ok(key)) = error
-        .downcast_ref()
-        .map(|Repeated(key)| notation.spell(key))
-    else {
-        return error;
-    };
-    let wider = wider_key.as_ref();
-    let wider = wider.map(|key| format!(", or --key {key} to tell the rows apart in a new table"));
-    anyhow!(
-        "the key {} is repeated; pass --on-repeat first or --on-repeat last to keep one{}",
-        quoted(&key),
-        wider.unwrap_or_default()
-    )
 }

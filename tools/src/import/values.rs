@@ -1,20 +1,24 @@
-//! From the cells of a text's rows to stored values, and the value type that a new table gets.
+//! From the cells of rows to stored values, and the value type that a new table gets.
 
 use std::borrow::Cow;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
+use rankstore::MAX_VALUE_LEN;
 use rankstore::dynamic::ValueType;
 
+use super::bad_rows::Doubt;
 use super::row::{Content, Outline, Row};
-use super::settings::Settings;
+use super::settings::{OnRepeat, Settings};
 use crate::key::number;
-use crate::text::quoted;
+use crate::text::{grouped, quoted};
 use crate::value::{Kind, Values};
 
 /// Makes the stored value of each row, and notes what they hold.
 pub struct Packer<'a> {
-    outline: &'a Outline,
     settings: &'a Settings,
+    /// The kind of table, and its value type if that is settled.
+    pub values: Values,
+    has_type: bool,
     /// How the cells are read. That is as the table's type says, if it has one.
     reading: Values,
     content: Content,
@@ -23,14 +27,29 @@ pub struct Packer<'a> {
 }
 
 impl<'a> Packer<'a> {
-    /// Fails if the flags do not suit the table.
-    pub fn new(outline: &'a Outline, settings: &'a Settings) -> Result<Self> {
-        let (kind, value_type) = (outline.values.kind(), outline.values.value_type());
+    /// Fails if the flags do not suit the table, or the files state different ones.
+    pub fn new(outlines: &[Outline], settings: &'a Settings) -> Result<Self> {
+        let settled = outlines.iter().find(|it| it.has_value_type);
+        let model = settled.or(outlines.first()).context("there is no file")?;
+        let values = model.values.clone();
+        let (kind, value_type) = (values.kind(), values.value_type());
+        for file in outlines {
+            ensure!(
+                file.values.kind() == kind && (!file.has_value_type || file.values == values),
+                "{}its values are not {value_type} ({kind}), as those of another file are; \
+                 choose with --value-type, or import the files one by one",
+                file.prefix
+            );
+        }
+        ensure!(
+            settings.on_repeat != OnRepeat::Sum || *kind == Kind::Summed,
+            "--on-repeat sum is for a summed table; name the column of amounts with --amount"
+        );
         ensure!(
             settings.amount.is_none() || *kind != Kind::Plain,
             "that table has no sums; --amount needs a new --table, or a summed one"
         );
-        let mut reading = outline.values.clone();
+        let mut reading = values.clone();
         if let Some(decimals) = settings.amount_decimals {
             ensure!(
                 *kind == Kind::Summed,
@@ -47,29 +66,37 @@ impl<'a> Packer<'a> {
             }
         }
         Ok(Self {
-            outline,
             settings,
+            values,
+            has_type: settled.is_some(),
             reading,
-            content: outline.content,
+            content: (outlines.iter()).fold(Content::Nothing, |all, it| all.max(it.content)),
             units: [None; 2],
         })
     }
 
     /// The stored value of a row.
-    pub fn pack<'r>(&mut self, row: &Row<'r>) -> Result<Cow<'r, [u8]>> {
-        if !self.outline.has_value_type && !row.value.is_empty() {
-            self.content = match self.content {
-                Content::Nothing | Content::Text if str::from_utf8(row.value).is_ok() => {
-                    Content::Text
-                }
-                Content::Rows => Content::Rows,
-                _ => Content::Binary,
-            };
+    pub fn pack<'r>(&mut self, outline: &Outline, row: &Row<'r>) -> Result<Cow<'r, [u8]>> {
+        let stored = match outline.format.is_packed() {
+            true => row.value.into(),
+            false => self.parse(outline, row)?,
+        };
+        ensure!(
+            stored.len() <= MAX_VALUE_LEN,
+            "the value has {} bytes, and the limit is 1 GiB",
+            grouped(stored.len() as u64)
+        );
+        if !self.has_type && !row.value.is_empty() && self.content < Content::Rows {
+            self.content = str::from_utf8(row.value).map_or(Content::Binary, |_| Content::Text);
         }
+        Ok(stored)
+    }
+
+    fn parse<'r>(&mut self, outline: &Outline, row: &Row<'r>) -> Result<Cow<'r, [u8]>> {
         let locale = self.settings.locale;
         let is_number = self.reading.rest().is_some_and(crate::value::is_number);
         if is_number {
-            self.check_number(1, row.value)?;
+            self.check_number(outline, 1, row.value)?;
         }
         let rest = self.reading.parse_rest(row.value, locale);
         let rest = rest.map_err(|error| match is_number {
@@ -81,13 +108,13 @@ impl<'a> Packer<'a> {
         };
         let mut stored = (self.reading.parse_head(head, locale))
             .map_err(|error| self.with_advice(error, head))?;
-        self.check_number(0, head)?;
+        self.check_number(outline, 0, head)?;
         stored.extend_from_slice(&rest);
         Ok(stored.into())
     }
 
     /// Fails if a number of the head (`column` 0) or of the rest would be read as another than is meant.
-    fn check_number(&mut self, column: usize, cell: &[u8]) -> Result<()> {
+    fn check_number(&mut self, outline: &Outline, column: usize, cell: &[u8]) -> Result<()> {
         let typed = number::trimmed(cell);
         if let Some(own) = number::unit_of(typed) {
             ensure!(
@@ -96,14 +123,15 @@ impl<'a> Packer<'a> {
                 quoted(cell)
             );
         }
-        let is_open = self.outline.has_decimal_commas
+        let is_open = outline.has_decimal_commas
             && self.settings.locale.decimal_mark.is_none()
             && self.settings.amount_decimals != Some(3);
-        ensure!(
-            !(is_open && number::could_be_thousands(typed)),
-            "the point in {} could mark decimals or thousands; pass --decimal-mark point or --decimal-mark comma",
-            quoted(cell)
-        );
+        if is_open && number::could_be_thousands(typed) {
+            bail!(Doubt(format!(
+                "the point in {} could mark decimals or thousands; pass --decimal-mark point or --decimal-mark comma",
+                quoted(cell)
+            )));
+        }
         Ok(())
     }
 
@@ -113,7 +141,7 @@ impl<'a> Packer<'a> {
         let plain = mark.map_or(Some(typed.into()), |mark| mark.plain(typed));
         let plain = plain.filter(|it| number::is_plain(it) && !it.contains(['e', 'E']));
         // A table that states no scale takes the one that the flag gives.
-        let has_open_scale = *self.outline.values.value_type() == ValueType::Bytes;
+        let has_open_scale = *self.values.value_type() == ValueType::Bytes;
         let Some(plain) = plain.filter(|_| has_open_scale) else {
             return self.settings.with_mark_advice(error, cell);
         };
@@ -122,23 +150,23 @@ impl<'a> Packer<'a> {
             .split_once('.')
             .map_or(0, |(_, it)| it.trim_end_matches('0').len());
         let amount = quoted(cell);
-        if scale == 0 && number::could_be_thousands(&plain) {
-            anyhow::anyhow!(
+        let advice = if scale == 0 && number::could_be_thousands(&plain) {
+            format!(
                 "the point in the amount {amount} could mark decimals or thousands; \
                  pass --amount-decimals 3 or --decimal-mark comma"
             )
         } else if decimals > scale {
-            let fault = if scale == 0 {
-                "is not whole"
-            } else {
-                "has too many decimals"
-            };
-            anyhow::anyhow!(
-                "the amount {amount} {fault}; pass --amount-decimals {} to count in smaller units",
-                decimals.max(2)
+            let fault = ["is not whole", "has too many decimals"][scale.min(1)];
+            let decimals = decimals.max(2);
+            format!(
+                "the amount {amount} {fault}; pass --amount-decimals {decimals} to count in smaller units"
             )
         } else {
-            error
+            return error;
+        };
+        match self.settings.amount_decimals {
+            None => Doubt(advice).into(),
+            Some(_) => anyhow::Error::msg(advice),
         }
     }
 
@@ -146,7 +174,7 @@ impl<'a> Packer<'a> {
     pub fn finish(self) -> Result<Values> {
         let kind = self.reading.kind().clone();
         let rest = match (self.content, &kind) {
-            _ if self.outline.has_value_type => return Ok(self.outline.values.clone()),
+            _ if self.has_type => return Ok(self.values),
             (_, Kind::Set(_)) | (Content::Nothing, Kind::Summed) => None,
             (Content::Nothing | Content::Text, _) => Some(ValueType::Str),
             (Content::Rows, _) => Some(ValueType::Json),

@@ -125,7 +125,8 @@ fn fit_integer(integer: Integer, bits: u32, is_signed: bool) -> Result<AnyKey> {
     })
 }
 
-fn parse_f32(typed: &str) -> Result<f32> {
+/// Reads an `f32`, refusing an integer that it would round.
+pub fn parse_f32(typed: &str) -> Result<f32> {
     if let Some(bits) = typed.strip_prefix("NaN:") {
         let float = u32::from_str_radix(bits, 16).map(f32::from_bits).ok();
         return (float.filter(|it| it.is_nan())).context("these are not the bits of a NaN");

@@ -70,7 +70,7 @@ impl Readings {
         }
     }
 
-    fn under(&self, order: Option<DateOrder>) -> Result<Timestamp> {
+    pub fn under(&self, order: Option<DateOrder>) -> Result<Timestamp> {
         const FLAGS: &str = "--date-order dmy or --date-order mdy";
         match (order, self.by_order) {
             (Some(order), _) => self.by_order[order as usize].context(

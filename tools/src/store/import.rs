@@ -1,4 +1,4 @@
-//! `rankstore import`: all of a file goes into a table, or nothing changes.
+//! `rankstore import`: all of its files go into a table, or nothing changes.
 //!
 //! The input is checked to its end before the store is created. If the load itself then fails, the
 //! table and the store are removed again where this command made them.
@@ -7,15 +7,15 @@ use std::fs;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use rankstore::Options;
 use rankstore_storage::Access;
 
 use super::reader::Reader;
 use super::session::{Session, Target};
 use super::table::Table;
-use crate::exit;
-use crate::import::{self, OnRepeat, Settings, Staged};
+use crate::exit::{self, Usage};
+use crate::import::{self, OnRepeat, Scratch, Settings, Staged};
 use crate::output::readers_of;
 use crate::text::{counted, grouped, printable, quoted};
 use crate::value::Kind;
@@ -28,8 +28,10 @@ const PREVIEWED: u64 = 10;
 pub struct Args {
     #[command(flatten)]
     target: Target,
-    /// The file, plain or packed by gzip or zstd; a sled folder; or `-` for standard input
-    file: PathBuf,
+    /// The files, plain or packed by gzip, zstd, xz or bzip2; sled folders; or `-` for standard input.
+    /// They are loaded in one commit
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
     /// Compress the table's values, from this import on
     #[arg(long)]
     compress: bool,
@@ -40,7 +42,7 @@ pub struct Args {
     settings: Settings,
 }
 
-/// Imports the file, and prints a summary on standard error.
+/// Imports the files, and prints a summary on standard error.
 pub fn run(mut args: Args) -> Result<()> {
     let mut session = Session::new(args.target);
     match args.dry_run {
@@ -53,17 +55,24 @@ pub fn run(mut args: Args) -> Result<()> {
     args.settings.key_type = own_type.or(session.target.key_type.as_ref()).cloned();
     args.settings.existing = existing.map(|table| table.values.clone());
     args.settings.value_type = session.target.value_type.clone();
-    let is_piped = args.file == Path::new("-");
-    let name = if is_piped {
-        "standard input".into()
-    } else {
-        args.file.to_string_lossy()
+    let pipes = args
+        .files
+        .iter()
+        .filter(|file| *file == Path::new("-"))
+        .count();
+    ensure!(
+        pipes <= 1,
+        Usage("standard input can be read only once".into())
+    );
+    let name = match &args.files[..] {
+        [_] if pipes == 1 => "standard input".into(),
+        [only] => only.to_string_lossy(),
+        several => counted(several.len() as u64, "file").into(),
     };
-    if is_piped && io::stdin().is_terminal() {
+    if pipes == 1 && io::stdin().is_terminal() {
         exit::note("reading standard input; end it with Ctrl-D");
     }
-    // The store's disk has to hold the data anyway, and the system's temporary folder may be memory.
-    let scratch = nearest_folder(&session.target.store).to_owned();
+    let nearest = nearest_folder(&session.target.store).to_owned();
     let table = quoted(session.target.table.as_bytes());
     let into = own_type.map(|own| format!(" into the {own} table {table}"));
     let failed = || {
@@ -72,13 +81,33 @@ pub fn run(mut args: Args) -> Result<()> {
             into.as_deref().unwrap_or_default()
         )
     };
-    let staged = import::read_path(&args.file, &args.settings, &scratch).with_context(failed)?;
+    // The store's disk has to hold the data anyway, and the system's temporary folder may be memory.
+    // A dry run needs no right to write there.
+    let parent = if args.dry_run {
+        &std::env::temp_dir()
+    } else {
+        &nearest
+    };
+    let scratch = Scratch::new(parent, args.settings.memory()).with_context(failed)?;
+    let staged = import::read(&args.files, &mut io::stdin(), &args.settings, &scratch)
+        .with_context(failed)?;
     for note in &staged.notes {
         exit::note(printable(&format!("note: {note}")));
     }
-    let (rows, wider_key) = (staged.rows, staged.wider_key.clone());
+    let (rows, skipped, wider_key) = (staged.rows, staged.skipped, staged.wider_key.clone());
     let route = route(&staged, &table);
-    let keys = if args.dry_run {
+    let readers = (args.files.iter()).fold(Access::EVERYONE, |all, file| all.and(readers_of(file)));
+    let keys = if !staged.has_key_type {
+        if !args.dry_run {
+            session.created_with(&Options::new().readers(readers))?;
+            session.close()?;
+        }
+        exit::note(format_args!(
+            "imported 0 keys; no row tells their type, so the table {table} is not made yet; \
+             --key-type makes it now"
+        ));
+        0
+    } else if args.dry_run {
         let keys = preview(staged).with_context(failed)?;
         exit::note(format_args!(
             "would import {} {route}; nothing was changed",
@@ -86,14 +115,8 @@ pub fn run(mut args: Args) -> Result<()> {
         ));
         keys
     } else {
-        let keys = load(
-            &mut session,
-            staged,
-            &scratch,
-            args.compress,
-            readers_of(&args.file),
-        )
-        .with_context(failed)?;
+        let keys =
+            load(&mut session, staged, &nearest, args.compress, readers).with_context(failed)?;
         let total = grouped(Reader::new(session.existing_table()?, None)?.view.len()?);
         session.close()?;
         exit::note(format_args!(
@@ -102,17 +125,18 @@ pub fn run(mut args: Args) -> Result<()> {
         ));
         keys
     };
+    if skipped > 0 {
+        exit::note(format_args!("skipped {}", counted(skipped, "bad row")));
+    }
     if rows > keys {
-        let winner = if args.settings.on_repeat == OnRepeat::First {
-            "first"
-        } else {
-            "last"
+        let outcome = match args.settings.on_repeat {
+            OnRepeat::First => "the first of each won",
+            OnRepeat::Sum => "their amounts were added up",
+            OnRepeat::Last | OnRepeat::Error => "the last of each won",
         };
         let (repeats, rows) = (counted(rows - keys, "repeated key"), grouped(rows));
-        exit::note(format_args!(
-            "{repeats} among {rows} read; the {winner} of each won"
-        ));
-        if let Some(key) = wider_key {
+        exit::note(format_args!("{repeats} among {rows} read; {outcome}"));
+        if let Some(key) = wider_key.filter(|_| args.settings.on_repeat != OnRepeat::Sum) {
             exit::note(printable(&format!(
                 "note: to keep rows that share a key, import into a new table with --key {key}"
             )));
@@ -127,7 +151,8 @@ fn route(staged: &Staged, table: &str) -> String {
         Kind::Plain => String::new(),
         kind => format!(" ({kind})"),
     };
-    let (format, key_type) = (staged.format.title(), staged.notation.key_type());
+    let formats = Vec::from_iter(staged.formats.iter().map(|it| it.title()));
+    let (format, key_type) = (formats.join(" and "), staged.notation.key_type());
     format!("from {format} into the {key_type} table {table}{kind}")
 }
 

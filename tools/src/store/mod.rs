@@ -33,7 +33,7 @@ use self::words::Word;
 /// The commands, in the order in which the help lists them.
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
-    /// Load a key file, CSV, TSV, JSON, a list of keys or a sled folder; all or nothing
+    /// Load CSV, TSV, JSON, Parquet, lists of keys, key files or sled folders; all or nothing
     #[command(after_help = "Examples:\n  rankstore import db keys_uint64\n  \
         rankstore import db ranges.csv.gz --key first --value country --key-type u32\n  \
         rankstore import db scores.json --key score,player.name --value '*' --dry-run")]

@@ -52,6 +52,12 @@ pub struct Values {
     rest: Option<ValueType>,
 }
 
+impl Default for Values {
+    fn default() -> Self {
+        Self::untyped(Kind::Plain)
+    }
+}
+
 impl Values {
     /// Those of a new table. It fails if a table of this kind cannot have this type.
     pub fn new(kind: Kind, value_type: ValueType) -> Result<Self> {

@@ -26,7 +26,10 @@ const IMPORTS: &[[&str; 5]] = &[
         "--header",
         "NO=5",
     ],
-    ["a.csv", "a,b,c\n", "--key a,b", "--key-type str,str", ""],
+    ["a.txt", "a\n a\n", "", "--key-spaces drop", "a="],
+    ["a.txt", "a\n a\n", "", "--key-spaces keep", " a=|a="],
+    ["a.txt", "1\n2\nx\n", "", "--on-error skip", "1=|2="],
+    ["a.jsonl", "[1,2]\n[3]\n", "", "--on-error skip", "1=2"],
     ["a.txt", "serial\n1\n2\n", "", "--skip-lines 1", "1=|2="],
     ["a.txt", "1\n2\nx\n", "", "--key-type str", "1=|2=|x="],
     [

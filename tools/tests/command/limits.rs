@@ -66,6 +66,17 @@ fn an_array_may_be_far_longer_than_a_row() {
 }
 
 #[test]
+fn a_json_value_may_lie_across_any_two_reads() {
+    let items = r#"-1.5e+3,"é\"",true,12]"#;
+    for blanks in (1 << 16) - items.len() - 8..1 << 16 {
+        let file = format!("[[7,{}{items}\r\n,x]", " ".repeat(blanks));
+        assert_refused(&file, "--format json", "line 2: this is not valid JSON");
+        let file = format!("[{}-1.5e+3,12345]", " ".repeat(blanks));
+        assert_eq!(read(file, "--format json"), "f64: -1500=|12345=");
+    }
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn an_endless_line_is_refused_in_bounded_memory() {
     let sandbox = Sandbox::new();

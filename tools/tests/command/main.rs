@@ -3,6 +3,7 @@
 
 mod advice;
 mod agreement;
+mod bad_rows;
 mod bench_static;
 mod changes;
 mod data;
@@ -14,10 +15,12 @@ mod limits;
 mod manual;
 mod meanings;
 mod outputs;
+mod parquet_files;
 #[cfg(unix)]
 mod permissions;
 mod readers;
 mod sandbox;
+mod several_files;
 mod tables;
 mod terminal;
 mod transfer;

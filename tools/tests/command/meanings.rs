@@ -123,10 +123,10 @@ fn what_is_taken_and_what_is_left_out_is_named() {
 fn other_formats_are_refused_by_name() {
     let files: [(&[u8], &str); 7] = [
         (b"SQLite format 3\0\x10\0\x01\x01", "SQLite"),
-        (b"PAR1\x15\x04\x15\x10PAR1", "Parquet"),
+        (b"ARROW1\0\0\xff\xff\xff\xff", "Arrow"),
         (b"PK\x03\x04\x14\0\x06\0[Content_Types].xml", "xlsx"),
         (b"PK\x03\x04\x0a\0\0\0a.csv", "zip"),
-        (b"BZh91AY&SYabc", "bzip2"),
+        (b"7z\xbc\xaf\x27\x1c\0\x04", "7-Zip"),
         (b"<?xml version=\"1.0\"?>\n<rows/>\n", "XML"),
         (
             b"ABCDEFGH\0\0\0\x01\0\0\0\x02\0\0\0\x03\0\0\0\x04",
@@ -137,7 +137,9 @@ fn other_formats_are_refused_by_name() {
         assert_refused(file, "", name);
         assert_refused(gzip(file), "", name);
     }
-    assert_eq!(read("PAR1\nPK\n", ""), "str: PAR1=|PK=");
+    for word in ["PAR1", "PK", "BZh9", "MZ", "ZOO"] {
+        assert_eq!(read(format!("{word}\nz\n"), ""), format!("str: {word}=|z="));
+    }
 }
 
 #[test]
@@ -187,6 +189,49 @@ fn no_two_spellings_of_numbers_become_one_key() {
         }
     }
     assert!(accepted > 1_000, "{accepted}");
+}
+
+#[test]
+fn two_spellings_of_a_key_are_found_wherever_they_are() {
+    let between = String::from_iter((8..70_008).map(|key| format!("{key}\n")));
+    let cause = "line 70002: the key \"7.0\" is the same number as an earlier key, \"7\"";
+    assert_refused(format!("7\n{between}7.0\n"), "", cause);
+    assert_refused(
+        "id,n\n1,2.0\n1,2\n",
+        "--key id,n",
+        "--key-type u64,str to store",
+    );
+    for file in [
+        "a\nb\n a\n",
+        "a \nb\na\n",
+        "key,value\na,1\n a,2\n",
+        "key,value\n\"a\",1\na\t,2\n",
+    ] {
+        assert_refused(file, "", "line 3: the key");
+        assert_refused(file, "--key-type str", "only by the spaces around it");
+    }
+    assert_read(&[
+        ("7.0\n8.5\n9\n7.0\n", "", "f64: 7=|8.5=|9="),
+        (" 7\n7\n", "", "u64: 7="),
+        (" a\nb\n a\n", "", "str: a=|b="),
+        ("key,value\na,1\n\" a\",2\na,3\n", "", "str:  a=2|a=3"),
+        (
+            "key,value\na, 1\n a, 2\n",
+            "--key-spaces keep",
+            "str:  a=2|a=1",
+        ),
+    ]);
+}
+
+#[test]
+fn words_and_prices_need_no_flag() {
+    assert_read(&[
+        ("the\nof\n1984\nand\n", "", "str: 1984=|and=|of=|the="),
+        ("1984\nEmma\nUlysses\n", "", "str: 1984=|Emma=|Ulysses="),
+        ("1.5\n10.25\n9.10\n", "", "f64: 1.5=|9.1=|10.25="),
+        ("9.5\n9.10\n9.05\n", "", "f64: 9.05=|9.1=|9.5="),
+    ]);
+    assert_refused("1.9\n1.10\n1.11\n", "", "could be a number or a name");
 }
 
 #[test]

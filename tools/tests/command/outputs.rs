@@ -68,6 +68,9 @@ fn an_export_is_what_its_name_says() {
         ("n.txt", lines),
         ("n.jsonl.gz", lines),
         ("n.csv.zst", csv),
+        ("n.csv.xz", csv),
+        ("n.json.bz2", array),
+        ("n.2026-01-31", lines),
     ];
     for (name, expected) in files {
         sandbox.ok(&format!("export db -o {name}"));
@@ -75,6 +78,8 @@ fn an_export_is_what_its_name_says() {
         let mut plain: Box<dyn Read> = match name.rsplit('.').next() {
             Some("gz") => Box::new(flate2::read::GzDecoder::new(&bytes[..])),
             Some("zst") => Box::new(zstd::Decoder::new(&bytes[..]).unwrap()),
+            Some("xz") => Box::new(liblzma::read::XzDecoder::new(&bytes[..])),
+            Some("bz2") => Box::new(bzip2::read::BzDecoder::new(&bytes[..])),
             _ => Box::new(&bytes[..]),
         };
         plain.read_to_string(&mut text).unwrap();
@@ -90,7 +95,11 @@ fn an_export_is_what_its_name_says() {
     sandbox.ok("export db -o told.csv --format jsonl");
     assert_eq!(sandbox.read("told.csv"), lines.as_bytes());
     sandbox.fails("export db -o n.xlsx", 2, "end the name in .jsonl");
-    sandbox.fails("export db -o n.csv.xz --format csv", 2, "no .xz files");
+    sandbox.fails("export db -o n.csv.zip --format csv", 2, "no .zip files");
+    for name in ["x.npy", "x.NPZ", "x.pkl.gz", "x.h5", "x.orc", "x.gz.gz"] {
+        sandbox.fails(&format!("export db -o {name}"), 2, "export writes no");
+        assert!(!sandbox.path(name).exists());
+    }
     let said = |name| sandbox.feed(&format!("export db -o {name}"), "").stderr;
     assert!(said("n_uint32").contains("end the name in _uint64"));
     assert!(!said("n_uint64").contains("end the name"));

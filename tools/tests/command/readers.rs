@@ -6,7 +6,7 @@ use clap::Parser;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use rankstore::dynamic::KeyType;
-use rankstore_tools::import::{self, Settings};
+use rankstore_tools::import::{self, Scratch, Settings};
 use rankstore_tools::key::parse_type;
 
 use crate::sandbox::key_file;
@@ -22,6 +22,10 @@ struct Flags {
     key_type: Option<KeyType>,
 }
 
+thread_local! {
+    static SCRATCH: Scratch = Scratch::new(&std::env::temp_dir(), 1 << 26).unwrap();
+}
+
 /// The key type and the entries that `file` gives, or the error.
 pub fn read(file: impl AsRef<[u8]>, flags: &str) -> String {
     let Flags {
@@ -29,7 +33,9 @@ pub fn read(file: impl AsRef<[u8]>, flags: &str) -> String {
         key_type,
     } = Flags::parse_from(["import"].into_iter().chain(flags.split_whitespace()));
     settings.key_type = key_type;
-    let entries = import::read_bytes(file.as_ref(), "-", &settings).and_then(|staged| {
+    let staged =
+        SCRATCH.with(|scratch| import::read(&["-".into()], &mut file.as_ref(), &settings, scratch));
+    let entries = staged.and_then(|staged| {
         let (notation, values, mut entries) =
             (staged.notation.clone(), staged.values.clone(), Vec::new());
         staged.drain(&mut |key, value| {
@@ -60,6 +66,32 @@ pub fn gzip(bytes: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
+fn xz(text: &str) -> Vec<u8> {
+    liblzma::encode_all(text.as_bytes(), 1).unwrap()
+}
+
+fn bzip2(text: &str) -> Vec<u8> {
+    let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    encoder.write_all(text.as_bytes()).unwrap();
+    encoder.finish().unwrap()
+}
+
+#[test]
+fn a_packed_file_that_is_cut_short_or_goes_on_is_refused() {
+    let zstd = zstd::encode_all(CLEAN.as_bytes(), 1).unwrap();
+    let files = [
+        ("gzip", gzip(CLEAN.as_bytes())),
+        ("zstd", zstd),
+        ("xz", xz(CLEAN)),
+        ("bzip2", bzip2(CLEAN)),
+    ];
+    for (name, file) in files {
+        let cause = format!("cannot unpack this {name} file");
+        assert_refused(&file[..file.len() - 3], "", &cause);
+        assert_refused([&file[..], b"\0\0\0\09,more rows\n"].concat(), "", &cause);
+    }
+}
+
 #[test]
 fn every_encoding_packing_and_line_end_gives_the_same_entries() {
     let json = "{\"key\":25000,\"value\":\"José\"}\n{\"value\":\"Carol Ann\",\"key\":3}\n\n{\"Key\":\"1001\",\"value\":\"Eve\"}";
@@ -74,9 +106,9 @@ fn every_encoding_packing_and_line_end_gives_the_same_entries() {
             marked.clone().into(),
             utf16(&marked, u16::to_le_bytes),
             utf16(&marked, u16::to_be_bytes),
-            utf16(clean, u16::to_le_bytes),
-            utf16(clean, u16::to_be_bytes),
-            encoding_rs::WINDOWS_1252.encode(clean).0.into(),
+            [gzip(clean.as_bytes()), vec![0; 70_000]].concat(),
+            [xz(&clean[..5]), xz(&clean[5..]), vec![0; 512]].concat(),
+            [bzip2(&clean[..5]), bzip2(&clean[5..]), vec![0; 3]].concat(),
             clean.replace('\n', "\r\n").into(),
             clean.replace('\n', "\r").into(),
             clean.trim_end().into(),
@@ -85,6 +117,18 @@ fn every_encoding_packing_and_line_end_gives_the_same_entries() {
         ];
         for file in files {
             assert_eq!(read(&file, ""), entries, "{}", file.escape_ascii());
+        }
+        let unmarked = [
+            ("utf-16le", utf16(clean, u16::to_le_bytes)),
+            ("utf-16be", utf16(clean, u16::to_be_bytes)),
+            (
+                "windows-1252",
+                encoding_rs::WINDOWS_1252.encode(clean).0.into(),
+            ),
+        ];
+        for (name, file) in unmarked {
+            assert_refused(&file, "", "--encoding");
+            assert_eq!(read(&file, &format!("--encoding {name}")), entries);
         }
     }
 }
@@ -278,6 +322,16 @@ fn a_bad_row_is_named_with_its_cause() {
 
 #[test]
 fn a_doubtful_encoding_is_never_guessed() {
+    let polish = encoding_rs::WINDOWS_1250.encode("1,a\n2,Łódź\n").0;
+    for flags in ["", "--on-error skip"] {
+        assert_refused(
+            &polish,
+            flags,
+            "line 2: the text is not UTF-8; name its encoding with --encoding",
+        );
+    }
+    assert_eq!(read(&polish, "--encoding windows-1250"), "u64: 1=a|2=Łódź");
+    assert_refused(utf16("1\n2\n", u16::to_le_bytes), "", "--encoding");
     let russian = encoding_rs::WINDOWS_1251.encode("1,a\n2,Москва\n").0;
     assert_refused(&russian, "", "line 2: the text is not UTF-8");
     assert_eq!(
@@ -287,12 +341,12 @@ fn a_doubtful_encoding_is_never_guessed() {
     assert_refused(
         b"1,caf\xc3\xa9\n2,caf\xe9\n",
         "",
-        "line 2: a byte is not UTF-8, though other text is (first on line 1)",
+        "line 2: the text is not UTF-8",
     );
     assert_refused(
         b"\xff\xfe1\0\n\0\x00\xd8\n\0",
         "",
-        "line 2: the text is not valid UTF-16LE",
+        "line 2: the text is not UTF-16LE",
     );
     assert_eq!(read(b"a\xff\n", "--encoding binary"), r"bytes: a\xff=");
 }
@@ -346,6 +400,8 @@ fn no_mix_of_awkward_pieces_panics() {
         "--key 1,2 --value *",
         "--format json --key a.b",
         "--amount 2 --decimal-mark comma",
+        "--on-error skip --format jsonl",
+        "--on-error skip --key-spaces keep",
     ];
     let mut rng = SmallRng::seed_from_u64(1);
     let mut accepted = 0;

@@ -95,7 +95,7 @@ fn an_import_that_cannot_be_written_leaves_no_trace() {
 }
 
 #[test]
-fn a_file_larger_than_the_sorter_s_memory_is_sorted_on_disk() {
+fn a_file_larger_than_the_memory_to_sort_in_is_sorted_on_disk() {
     let sandbox = Sandbox::new();
     let row = |i: u64| format!("{}\t{i}\n", i * 7_919 % 100_000);
     sandbox.write("rows.tsv", (0..150_000).map(row).collect::<String>());
@@ -104,6 +104,76 @@ fn a_file_larger_than_the_sorter_s_memory_is_sorted_on_disk() {
     last_rows.sort_by_key(|i| i * 7_919 % 100_000);
     assert!(sandbox.ok("scan db") == last_rows.into_iter().map(row).collect::<String>());
     assert_eq!(sandbox.list("."), ["db", "rows.tsv"]);
+}
+
+#[test]
+fn a_file_with_no_rows_leaves_the_key_type_open() {
+    for empty in ["", "key,value\n", "[]"] {
+        let sandbox = Sandbox::new();
+        sandbox.import("db", empty);
+        sandbox.import("db", "key,value\npear,green\n");
+        sandbox.import("db", empty);
+        assert_eq!(sandbox.ok("scan db"), "pear\tgreen\n");
+        sandbox.import("told --key-type u8", empty);
+        assert_eq!(sandbox.ok("count told"), "0\n");
+    }
+}
+
+#[test]
+fn the_amounts_of_a_repeated_key_are_added_up() {
+    let sandbox = Sandbox::new();
+    let sum = "--amount n --on-repeat sum";
+    sandbox.import(
+        &format!("db {sum} --amount-decimals 2"),
+        "id,n,v\n1,1.50,a\n2,4,b\n1,-0.25,c\n1,2,d\n",
+    );
+    assert_eq!(sandbox.ok("scan db"), "1\t3.25,d\n2\t4.00,b\n");
+    // What the table had is replaced, so that an import can be run again.
+    sandbox.import(&format!("db {sum}"), "id,n,v\n2,1,e\n2,1,f\n");
+    assert_eq!(sandbox.ok("sum db"), "5.25\n");
+
+    let rows = (0..60_000).map(|i| format!("{},{i}\n", i % 20_000));
+    sandbox.import(
+        &format!("large {sum} --memory 1M"),
+        format!("id,n\n{}", String::from_iter(rows)),
+    );
+    assert_eq!(sandbox.ok("get large 7"), "60021\n");
+    assert_eq!(sandbox.ok("sum large"), "1799970000\n");
+
+    sandbox.write("a.csv", format!("id,n\n1,{}\n1,1\n", i64::MAX));
+    sandbox.fails(
+        &format!("import new a.csv {sum} --on-error skip"),
+        1,
+        "line 3: the amounts of this key add up",
+    );
+    sandbox.fails("import new a.csv --on-repeat sum", 1, "with --amount");
+    assert!(!sandbox.path("new").exists());
+}
+
+#[test]
+fn the_folder_of_a_killed_import_is_removed_by_the_next() {
+    let sandbox = Sandbox::new();
+    let waiting = |store: &str| {
+        let before = sandbox.list(".");
+        let child = sandbox
+            .command(&format!("import {store} -"))
+            .spawn()
+            .unwrap();
+        let is_ready =
+            |name: &String| !before.contains(name) && sandbox.path(name).join("lock").exists();
+        while !sandbox.list(".").iter().any(is_ready) {
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        }
+        child
+    };
+    let (mut killed, mut running) = (waiting("killed"), waiting("running"));
+    killed.kill().unwrap();
+    killed.wait().unwrap();
+    sandbox.import("db", "1\n");
+    assert_eq!(sandbox.list(".").len(), 2);
+    std::io::Write::write_all(&mut running.stdin.take().unwrap(), b"2\n").unwrap();
+    assert!(running.wait().unwrap().success());
+    assert_eq!(sandbox.list("."), ["db", "running"]);
 }
 
 #[test]
@@ -153,6 +223,15 @@ fn sled_trees_are_imported_one_at_a_time() {
         );
     }
 
+    let source = || {
+        (
+            sandbox.list("old"),
+            sandbox.read("old/db"),
+            sandbox.read("old/conf"),
+        )
+    };
+    let before = source();
+    assert_eq!(sandbox.ok("import db old --dry-run"), "\\xff\tbytes\n");
     assert!(
         sandbox
             .feed("import db old", "")
@@ -168,6 +247,8 @@ fn sled_trees_are_imported_one_at_a_time() {
         1,
         "and i64 keys have 8 bytes",
     );
+    assert!(source() == before);
+    sandbox.fails("import db sled", 1, "a program has it open");
 }
 
 /// Stores `keys` with awkward values, and expects the same table after an export and an import.
@@ -210,7 +291,6 @@ fn assert_round_trip<K: Key>(keys: &[K], bits: fn(&K) -> Vec<u8>) {
 
 #[test]
 fn json_lines_lose_nothing() {
-    assert_round_trip::<u64>(&[], |key| key.to_be_bytes().into());
     assert_round_trip(&[0, (1 << 53) + 1, u64::MAX, 3, 4], |key| {
         key.to_be_bytes().into()
     });

@@ -16,6 +16,8 @@ use uuid::Uuid;
 use self::numbers::Numbers;
 use self::times::Times;
 use self::verdict::{AS_TEXT, Answer, MEND, Question, Verdict, Witness, first};
+use super::bad_rows::OnError;
+use super::row::Place;
 use super::settings::Settings;
 use crate::key::time::{DateOrder, Readings};
 use crate::key::{self, Locale, number};
@@ -36,7 +38,7 @@ const TYPED: [(Sort, &str, &str, u64); 4] = [
     (Sort::Time, "a date or a time", "times", 6),
     (Sort::Address, "an IP address", "addresses", 6),
     (Sort::Uuid, "a UUID", "UUIDs", 6),
-    (Sort::Number, "a plain number", "numbers", 1),
+    (Sort::Number, "a plain number", "numbers", 5),
 ];
 
 impl Sort {
@@ -70,7 +72,12 @@ impl Sort {
 #[derive(Default)]
 pub struct Tally {
     locale: Locale,
-    first_line: Option<u64>,
+    /// The type that the file gives the column.
+    stated: Option<KeyType>,
+    /// Whether a key of another sort than most is left out, and so decides nothing.
+    skips_odd: bool,
+    /// The line of the first key, with its sort.
+    top: Option<(u64, Sort)>,
     /// Whether the user named columns, so that the header must not be skipped.
     has_columns: bool,
     /// By sort, how many keys are of it, and the first that is not.
@@ -86,32 +93,42 @@ pub struct Tally {
 
 impl Tally {
     /// Has seen nothing.
-    pub fn new(settings: &Settings) -> Self {
+    pub fn new(settings: &Settings, stated: Option<KeyType>) -> Self {
         Self {
             locale: settings.locale,
+            stated,
+            skips_odd: settings.on_error == OnError::Skip,
             has_columns: settings.columns().next().is_some(),
             ..Self::default()
         }
     }
 
     /// Counts one more key.
-    pub fn add(&mut self, line: u64, key: &[u8]) {
+    pub fn add(&mut self, place: Place, key: &[u8]) {
+        // Most keys are bare digits, which raise no doubt. The first number has set the witnesses.
+        if self.counts[Sort::Number as usize] > 0
+            && let ([b'1'..=b'9', ..], Ok(digits)) = (key, str::from_utf8(key))
+            && let Ok(integer) = digits.parse()
+        {
+            self.counts[Sort::Number as usize] += 1;
+            return self.numbers.add_integer(integer);
+        }
         let (typed, mark) = (number::trimmed(key), self.locale.decimal_mark);
         let (sort, readings) = match mark.and_then(|mark| mark.plain(typed)) {
             Some(_) => (Sort::Number, None),
             None => Sort::with_readings(typed),
         };
         self.has_binary |= typed.is_empty() && str::from_utf8(key).is_err();
-        self.first_line.get_or_insert(line);
+        self.top.get_or_insert((place.1, sort));
         self.counts[sort as usize] += 1;
         let ends = [key.first(), key.last()];
         self.numbered += u64::from(ends.into_iter().flatten().any(u8::is_ascii_digit));
         for (other, ..) in TYPED.into_iter().filter(|(other, ..)| *other != sort) {
-            first(&mut self.odd[other as usize], line, key);
+            first(&mut self.odd[other as usize], place, key);
         }
         match readings {
-            Some(readings) => self.times.add(line, typed, &readings),
-            None if sort == Sort::Number => self.numbers.add(line, key, typed, mark),
+            Some(readings) => self.times.add(place, typed, &readings),
+            None if sort == Sort::Number => self.numbers.add(place, key, typed, mark),
             None => {}
         }
     }
@@ -119,6 +136,11 @@ impl Tally {
     /// The order that the column's dates prove.
     pub fn date_order(&self) -> Option<DateOrder> {
         self.times.order
+    }
+
+    /// Whether two keys of a column of numbers could be one number.
+    pub fn may_have_twins(&self) -> bool {
+        self.stated.is_none() && self.numbers.may_have_twins()
     }
 
     /// The type of a key that has these columns. `decimal_commas` says that the file comes from where
@@ -167,6 +189,9 @@ impl Tally {
     }
 
     fn verdict(&self, decimal_commas: bool) -> Verdict {
+        if let Some(stated) = &self.stated {
+            return Ok((stated.clone(), None));
+        }
         let keys: u64 = self.counts.iter().sum();
         let is_common = |(sort, .., tenths): &(Sort, _, _, u64)| {
             self.counts[*sort as usize] * 10 >= keys * tenths
@@ -176,13 +201,15 @@ impl Tally {
             let note = "keys are text, so the numbers in them sort as text too: 10 before 9";
             return Ok((KeyType::Str, has_numbers.then(|| (note.into(), None))));
         };
-        if let Some(Witness { line, key }) = &self.odd[sort as usize] {
-            let remedy = match self.first_line == Some(*line) && !self.has_columns {
-                true => format!("pass --skip-lines {line} if it is a heading"),
-                false => MEND.to_owned(),
+        if let Some(Witness { place, key }) =
+            self.odd[sort as usize].as_ref().filter(|_| !self.skips_odd)
+        {
+            let remedy = match self.top.filter(|top| top.1 != sort && !self.has_columns) {
+                Some((line, _)) => format!("pass --skip-lines {line} if it is a heading"),
+                None => format!("{MEND}, or pass --on-error skip to leave such rows out"),
             };
             return Err(Question {
-                cause: format!("line {line}: the key {key} is not {one}, in a column of {several}"),
+                cause: format!("{place}: the key {key} is not {one}, in a column of {several}"),
                 remedy: Some(remedy),
                 answers: vec![AS_TEXT],
             });
@@ -197,7 +224,8 @@ impl Tally {
     }
 }
 
-fn joined(mut types: Vec<KeyType>) -> KeyType {
+/// The type of a key that has these parts.
+pub fn joined(mut types: Vec<KeyType>) -> KeyType {
     match types.len() {
         0 => KeyType::U64,
         1 => types.remove(0),

@@ -4,18 +4,14 @@
 //! number and says nothing more. Otherwise its spelling may be part of the key, as in a postcode or a
 //! version.
 
-use std::collections::HashMap;
-
 use rankstore::dynamic::KeyType;
 
 use super::verdict::{AS_TEXT, MEND, Question, Verdict, Witness, first};
+use crate::import::row::Place;
 use crate::key::number::{self, DecimalMark, Integer};
-use crate::text::quoted;
 
-/// Two spellings of one number are looked for among this many, of at most this length. Beyond them,
-/// the second counts as a repeated key.
-const COMPARED: usize = 1 << 16;
-const COMPARED_BYTES: usize = 40;
+/// The first part of a version is less than this.
+const MAJORS: usize = 10_000;
 
 /// What has been seen of the numbers so far.
 #[derive(Default)]
@@ -27,11 +23,16 @@ pub struct Numbers {
     has_fraction: bool,
     /// A bit for each number of decimals that a key has.
     decimals: u64,
-    /// The first spelling of each number.
-    spellings: HashMap<u64, Box<[u8]>>,
+    /// Whether a key is written in a way that its number of decimals does not tell, like `.5` or `5e-1`.
+    is_irregular: bool,
+    /// By whole part, a bit for each digit D that comes as `.D`, and one for each that comes as `.D0`.
+    minors: Vec<[u16; 2]>,
+    /// Whether one is like `9.05`, which no version is.
+    has_cents: bool,
     unit: Option<char>,
     /// Like `$5` or `1,234`, with the flag that would read it.
-    dressed: Option<(Witness, Option<String>)>,
+    dressed: Option<Witness>,
+    mark_advice: Option<String>,
     /// Like `€5` after `$5`.
     other_unit: Option<Witness>,
     /// Like `1.23457E+11`, which is what a spreadsheet makes of a long integer.
@@ -46,36 +47,31 @@ pub struct Numbers {
     padded: Option<Witness>,
     /// Like `7.0`.
     zeroed: Option<Witness>,
-    /// Like `1.10` after `1.1`, or `.5` after `0.5`.
-    twin: Option<Witness>,
 }
 
 impl Numbers {
     /// Counts one more key. With a `mark`, the user has said that these are numbers, however spelled.
-    pub fn add(&mut self, line: u64, key: &[u8], typed: &str, mark: Option<DecimalMark>) {
+    pub fn add(&mut self, place: Place, key: &[u8], typed: &str, mark: Option<DecimalMark>) {
         let plain = mark.map(|mark| mark.plain(typed));
         match &plain {
             Some(Some(plain)) => {
                 let unit = number::unit_of(typed);
                 self.unit = self.unit.or(unit);
                 if unit.is_some() && unit != self.unit {
-                    first(&mut self.other_unit, line, key);
+                    first(&mut self.other_unit, place, key);
                 }
                 self.add_value(plain, plain.contains('.'));
             }
             None if number::is_infinite(typed) => {
-                (self.has_float, self.has_fraction) = (true, true)
+                (self.has_float, self.has_fraction, self.is_irregular) = (true, true, true)
             }
             None if number::is_plain(typed) => {
-                self.add_spelling(line, typed);
-                self.look_for_twin(line, key, typed);
+                self.add_spelling(place, typed);
+                self.is_irregular |= key.len() != typed.len();
             }
             _ if self.dressed.is_none() => {
-                let witness = Witness {
-                    line,
-                    key: quoted(key),
-                };
-                self.dressed = Some((witness, number::mark_advice(typed)));
+                first(&mut self.dressed, place, key);
+                self.mark_advice = number::mark_advice(typed);
             }
             _ => {}
         }
@@ -94,13 +90,13 @@ impl Numbers {
         }
     }
 
-    fn add_spelling(&mut self, line: u64, typed: &str) {
-        // Most keys are bare digits, which raise no doubt.
-        if let (Some(b'1'..=b'9'), Ok(integer)) = (typed.bytes().next(), typed.parse::<u64>()) {
-            self.greatest = self.greatest.max(integer.into());
-            self.decimals |= 1;
-            return;
-        }
+    /// Counts a key that is bare digits.
+    pub fn add_integer(&mut self, integer: u64) {
+        self.greatest = self.greatest.max(integer.into());
+        self.decimals |= 1;
+    }
+
+    fn add_spelling(&mut self, place: Place, typed: &str) {
         let (key, unsigned) = (typed.as_bytes(), typed.trim_start_matches('-'));
         let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, ""));
         let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
@@ -127,26 +123,29 @@ impl Numbers {
             (fraction == "0", &mut self.zeroed),
         ];
         for (_, witness) in findings.into_iter().filter(|(is_found, _)| *is_found) {
-            first(witness, line, key);
+            first(witness, place, key);
         }
         let is_doubtful = is_lettered || is_rounded || is_pointed || whole == unsigned;
         self.add_value(typed, !is_integer && !is_doubtful);
         self.decimals |= 1 << fraction.len().min(63);
+        self.is_irregular |= has_prefix
+            || mantissa != unsigned
+            || whole.is_empty()
+            || mantissa.ends_with('.')
+            || !is_integer && mantissa.len() > 15;
+        self.has_cents |= fraction.len() > 1 && fraction.starts_with('0');
+        if let [digit @ b'1'..=b'9'] | [digit @ b'1'..=b'9', b'0'] = fraction.as_bytes()
+            && let Ok(major @ ..MAJORS) = whole.parse()
+        {
+            self.minors.resize(self.minors.len().max(major + 1), [0; 2]);
+            self.minors[major][fraction.len() - 1] |= 1 << (digit - b'0');
+        }
     }
 
-    fn look_for_twin(&mut self, line: u64, key: &[u8], typed: &str) {
-        if self.spellings.len() >= COMPARED || key.len() > COMPARED_BYTES {
-            return;
-        }
-        let float = typed.parse().unwrap_or(f64::NAN);
-        // Larger integers share a float, and no type merges them.
-        if float.abs() >= (1_u64 << 53) as f64 && Integer::parse(typed).is_some() {
-            return;
-        }
-        let earlier = self.spellings.entry(float.to_bits());
-        if **earlier.or_insert_with(|| key.into()) != *key {
-            first(&mut self.twin, line, key);
-        }
+    /// Whether two keys could be one number.
+    pub fn may_have_twins(&self) -> bool {
+        self.is_irregular
+            || self.decimals.count_ones() > 1 && (self.padded.is_some() || self.zeroed.is_some())
     }
 
     /// The type of the column. `decimal_commas` says that the file comes from where those are used.
@@ -155,14 +154,15 @@ impl Numbers {
         let as_numbers = (own.clone(), "to read them as numbers");
         let ask = |witness: &Witness, cause: &str, remedy: Option<&str>, answers: &[_]| {
             Err(Question {
-                cause: format!("line {}: the key {} {cause}", witness.line, witness.key),
+                cause: format!("{}: the key {} {cause}", witness.place, witness.key),
                 remedy: remedy.map(String::from),
                 answers: answers.into(),
             })
         };
         let are_whole = !self.has_fraction;
-        if let Some((witness, advice)) = &self.dressed {
-            let remedy = advice
+        if let Some(witness) = &self.dressed {
+            let remedy = self
+                .mark_advice
                 .as_ref()
                 .map_or(MEND.into(), |it| format!("pass {it}"));
             return ask(witness, "is not a plain number", Some(&remedy), &[AS_TEXT]);
@@ -189,13 +189,18 @@ impl Numbers {
         let could_be_names = !self.has_negative;
         let lettered = self.lettered.as_ref().filter(|_| are_whole);
         let code = self.code.as_ref().or(lettered);
+        // Versions have `1.10` beside `1.9`, and may have it beside `1.1`.
+        let are_versions = self
+            .minors
+            .iter()
+            .any(|&[short, long]| short != 0 && long != 0);
         let version =
-            (self.padded.as_ref()).filter(|_| could_be_names && self.decimals.count_ones() > 1);
-        let name = (code.filter(|_| could_be_names && are_whole))
-            .or(version.filter(|_| self.twin.is_some()));
-        if let Some(Witness { line, key }) = name {
+            (self.padded.as_ref()).filter(|_| could_be_names && are_versions && !self.has_cents);
+        let has_twins = self.minors.iter().any(|[short, long]| short & long != 0);
+        let name = (code.filter(|_| could_be_names && are_whole)).or(version.filter(|_| has_twins));
+        if let Some(Witness { place, key }) = name {
             let note = format!(
-                "keys are text, and sort as text, since {key} on line {line} would not print as it came"
+                "keys are text, and sort as text, since {key} on {place} would not print as it came"
             );
             return Ok((KeyType::Str, Some((note, Some(as_numbers)))));
         }
@@ -203,15 +208,6 @@ impl Numbers {
             let cause =
                 "could be a number or a name, and as a number it would not print as it came";
             return ask(witness, cause, None, &[as_numbers, AS_TEXT]);
-        }
-        if let Some(witness) = &self.twin {
-            let cause = "is the same number as an earlier key that is written otherwise";
-            return ask(
-                witness,
-                cause,
-                None,
-                &[(own, "to make them one key"), AS_TEXT],
-            );
         }
         let shortened = self.padded.as_ref().or(self.zeroed.as_ref());
         let note = shortened.map(|it| {

@@ -3,6 +3,7 @@
 use rankstore::dynamic::KeyType;
 
 use super::verdict::{AS_TEXT, Question, Verdict, Witness, first};
+use crate::import::row::Place;
 use crate::key::time::{DateOrder, Readings};
 
 /// What has been seen of the times so far.
@@ -16,24 +17,24 @@ pub struct Times {
 
 impl Times {
     /// Counts one more key.
-    pub fn add(&mut self, line: u64, typed: &str, readings: &Readings) {
+    pub fn add(&mut self, place: Place, typed: &str, readings: &Readings) {
         self.order = self.order.or(readings.proven_order());
         let witness = if readings.has_zone {
             &mut self.zoned
         } else {
             &mut self.unzoned
         };
-        first(witness, line, typed.as_bytes());
+        first(witness, place, typed.as_bytes());
     }
 
     /// The type of the column.
     pub fn verdict(&self) -> Verdict {
         let note = match (&self.zoned, &self.unzoned) {
-            (Some(zoned), Some(Witness { line, key })) => {
-                let other = zoned.line;
+            (Some(zoned), Some(Witness { place, key })) => {
+                let other = &zoned.place;
                 return Err(Question {
                     cause: format!(
-                        "line {line}: the time {key} has no zone, and that on line {other} has one"
+                        "{place}: the time {key} has no zone, and that on {other} has one"
                     ),
                     remedy: None,
                     answers: vec![(KeyType::Time, "to take it as UTC"), AS_TEXT],

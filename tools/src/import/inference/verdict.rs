@@ -2,19 +2,20 @@
 
 use rankstore::dynamic::KeyType;
 
+use crate::import::row::Place;
 use crate::text::quoted;
 
 /// The first key of some sort, kept to name it in a message.
 pub struct Witness {
-    pub line: u64,
+    pub place: String,
     /// Its start, in quotes.
     pub key: String,
 }
 
 /// Keeps `key` if it is the first.
-pub fn first(witness: &mut Option<Witness>, line: u64, key: &[u8]) {
+pub fn first(witness: &mut Option<Witness>, place: Place, key: &[u8]) {
     witness.get_or_insert_with(|| Witness {
-        line,
+        place: place.to_string(),
         key: quoted(key),
     });
 }

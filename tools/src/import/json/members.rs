@@ -12,7 +12,7 @@ use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::import::column::Column;
-use crate::limits::FIELDS;
+use crate::limits::{FIELDS, NESTING};
 use crate::text::{grouped, quoted};
 
 /// Ends the name of a member that holds base64.
@@ -42,13 +42,23 @@ impl<'a> Member<'a> {
         self.json.get().starts_with('"')
     }
 
+    /// Its name, without what marks base64.
+    pub(super) fn bare_name(&self) -> &str {
+        self.name.strip_suffix(BASE64_SUFFIX).unwrap_or(&self.name)
+    }
+
+    /// Its JSON, without the quotes of a string.
+    pub(super) fn word(&self) -> &'a str {
+        self.json.get().trim_matches('"')
+    }
+
     /// Whether it is a number that fits a u64.
     pub(super) fn is_u64(&self) -> bool {
         self.json.get().parse::<u64>().is_ok()
     }
 
     /// Whether it is `null`.
-    pub(super) fn is_null(&self) -> bool {
+    pub fn is_null(&self) -> bool {
         self.json.get() == "null"
     }
 
@@ -117,15 +127,20 @@ impl<'a> Members<'a> {
     }
 
     pub(super) fn names(&self) -> Vec<&str> {
-        let names = self.0.iter().map(|member| &*member.name);
-        Vec::from_iter(names.map(|name| name.strip_suffix(BASE64_SUFFIX).unwrap_or(name)))
+        Vec::from_iter(self.0.iter().map(Member::bare_name))
     }
 
     /// The member that `column` leads to, and the position of the one that it lies in.
     pub(super) fn find(&self, names: &[&str], column: &Column) -> Result<(usize, Member<'a>)> {
-        let (position, path) = column
-            .find_nested(names)?
-            .ok_or_else(|| column.missing(names))?;
+        let found = column.find_nested(names);
+        let found = found.map_err(|error| twins(names).unwrap_or(error))?;
+        let (position, path) = found.ok_or_else(|| column.missing(names))?;
+        let own = &names[position];
+        if !own.is_empty()
+            && (names[..position].contains(own) || names[position + 1..].contains(own))
+        {
+            twins(&[own, own]).map_or(Ok(()), Err)?;
+        }
         let member = &self.0[position];
         let Some(path) = path else {
             return Ok((position, member.clone()));
@@ -166,16 +181,6 @@ impl<'a> Members<'a> {
         Ok(paths)
     }
 
-    /// Takes out the member `name` if `read` knows its text, and gives what that makes of it.
-    pub(super) fn take<T>(&mut self, name: &str, read: impl Fn(&str) -> Option<T>) -> Option<T> {
-        let position = self.0.iter().position(|member| member.name == name)?;
-        // Only a row that has a key as `export` writes it states anything.
-        self.names().contains(&"key").then_some(())?;
-        let stated = read(self.0[position].json.get().trim_matches('"'))?;
-        self.0.remove(position);
-        Some(stated)
-    }
-
     fn push<E: de::Error>(&mut self, name: Cow<'a, str>, json: &'a RawValue) -> Result<(), E> {
         self.0.push(Member { name, json });
         match self.0.len() > FIELDS {
@@ -188,22 +193,50 @@ impl<'a> Members<'a> {
     }
 }
 
+/// The error for two members of one name, if there are such. Nothing tells which of them is meant.
+pub(super) fn twins(names: &[&str]) -> Option<anyhow::Error> {
+    let mut seen = std::collections::HashSet::<&str>::new();
+    let twin = names.iter().find(|it| !seen.insert(it) && !it.is_empty())?;
+    let twin = quoted(twin.as_bytes());
+    Some(anyhow!("the row has two members {twin}; remove one"))
+}
+
+/// Each byte of valid JSON, and whether it lies in a string.
+fn bytes_of(json: &[u8]) -> impl Iterator<Item = (u8, bool)> {
+    let (mut is_in_string, mut is_escaped) = (false, false);
+    json.iter().map(move |&byte| {
+        is_in_string ^= byte == b'"' && !is_escaped;
+        is_escaped = byte == b'\\' && !is_escaped;
+        (byte, is_in_string)
+    })
+}
+
 /// Valid JSON on one line: as it stands if it is, and else without the blanks outside its strings.
 pub fn one_line(json: &[u8]) -> Cow<'_, [u8]> {
     if memchr::memchr2(b'\n', b'\r', json).is_none() {
         return json.into();
     }
-    let (mut is_in_string, mut is_escaped) = (false, false);
-    let kept = json.iter().copied().filter(|&byte| {
-        is_in_string ^= byte == b'"' && !is_escaped;
-        is_escaped = byte == b'\\' && !is_escaped;
-        is_in_string || !byte.is_ascii_whitespace()
-    });
-    Vec::from_iter(kept).into()
+    let kept = bytes_of(json).filter(|(byte, is_text)| *is_text || !byte.is_ascii_whitespace());
+    Cow::from_iter(kept.map(|(byte, _)| byte))
+}
+
+/// Fails if a row is nested deeper than its readers could follow.
+pub(super) fn ensure_shallow(row: &[u8]) -> Result<()> {
+    if row.len() > NESTING && memchr::memchr2_iter(b'[', b'{', row).count() > NESTING {
+        let mut depth = 0;
+        for (byte, _) in bytes_of(row).filter(|(_, is_text)| !is_text) {
+            depth = depth + usize::from(b"[{".contains(&byte)) - usize::from(b"]}".contains(&byte));
+            if depth > NESTING {
+                let limit = grouped(NESTING as u64);
+                anyhow::bail!("arrays and objects lie deeper than the limit of {limit}");
+            }
+        }
+    }
+    Ok(())
 }
 
 /// The parser sees one row at a time, so its own line number would mislead.
-fn invalid(error: serde_json::Error, row: &[u8]) -> anyhow::Error {
+pub(super) fn invalid(error: serde_json::Error, row: &[u8]) -> anyhow::Error {
     let message = error.to_string();
     let cause = message.split(" at line ").next().unwrap_or_default();
     let line = row

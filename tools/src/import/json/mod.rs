@@ -1,6 +1,6 @@
 //! JSON Lines, a JSON array of rows, or one object of pairs.
 //!
-//! The first row settles which members are read. Later rows may have them in any order.
+//! The first good row settles which members are read. Later rows may have them in any order.
 
 mod members;
 mod scanner;
@@ -8,9 +8,8 @@ mod shape;
 mod stated;
 
 use std::borrow::Cow;
-use std::io::Read;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use rankstore::dynamic::{KeyType, ValueType};
 use serde::de::IgnoredAny;
 
@@ -18,11 +17,11 @@ use self::members::Member;
 pub use self::members::{BASE64_SUFFIX, KEY_TYPE, Members, TABLE_KIND, VALUE_TYPE, one_line};
 use self::scanner::Scanner;
 use self::shape::Shape;
-use self::stated::Stated;
+pub use self::stated::Stated;
 use super::choice::{Choice, Names, Value};
 use super::column::{self, Column};
 use super::format::Format;
-use super::row::{Content, Layout, Outline, Row, Rows, Visit};
+use super::row::{Content, Outline, Pass, Row, Visit};
 use super::settings::Settings;
 use crate::key::{NULL, Notation, part};
 use crate::limits::KEY_PARTS;
@@ -42,10 +41,7 @@ pub fn begins(start: &[u8]) -> bool {
 }
 
 struct Json {
-    settings: Settings,
-    shape: Shape,
-    /// `None` if there are no rows.
-    choice: Option<Choice>,
+    choice: Choice,
     /// Whether the first row had no value, so that each later one gives whatever it has.
     is_value_open: bool,
     /// Whether a value is its member's JSON, so that a string keeps its quotes.
@@ -58,117 +54,102 @@ struct Json {
 
 /// Works out where the rows are and which members are read.
 pub fn layout(
-    text: &mut Source,
+    mut text: Source,
     format: Option<Format>,
     settings: &Settings,
-    notes: &mut Vec<String>,
-) -> Result<Layout> {
+    outline: &mut Outline,
+) -> Result<Pass> {
     let scanner = Scanner::new(settings.lines(text.pass("checking", 0)?)?);
-    let shape = Shape::find(scanner, format, settings, notes)?;
-    let format = if shape == Shape::Sequence {
-        Format::Jsonl
-    } else {
-        Format::Json
+    let shape = Shape::find(scanner, format, settings, &mut outline.notes)?;
+    outline.format = match shape {
+        Shape::Sequence => Format::Jsonl,
+        _ => Format::Json,
     };
-    let mut outline = Outline::new(format, settings)?;
-    let (mut choice, mut unread) = (None, Vec::new());
+    let (mut chosen, mut first_bad) = (None, None);
     let scanner = Scanner::new(settings.lines(text.pass("sampling", 0)?)?);
     shape.rows(scanner, &mut |line, row| {
-        let on_line = || format!("line {line}");
-        let (members, stated) = parse(row).with_context(on_line)?;
-        // The rows of an object of pairs only look like those of an export.
-        let may_be_export = shape != Shape::Pairs;
-        settle_values(&members, &stated, may_be_export, &mut outline, settings)
-            .with_context(on_line)?;
-        let made = choose(&members, stated.key_type, &mut outline, settings, notes);
-        let made = choice.insert(made.with_context(on_line)?);
-        let columns = Vec::from_iter(made.picks().map(|pick| pick.column.clone()));
-        let inner = Members::parse(row)?.passed_over("", &columns);
-        // A path that leads nowhere is reported when the row is read.
-        unread.extend(inner.iter().flatten().map(|path| quoted(path.as_bytes())));
-        Ok(false)
+        match row.and_then(|row| choose(row, &shape, outline, settings)) {
+            Ok(made) => chosen = Some(made),
+            Err(error) => {
+                let error = error.context(format!("line {line}"));
+                first_bad
+                    .get_or_insert(settings.on_error.allow(error)?.context("every row is bad"));
+            }
+        }
+        Ok(chosen.is_none())
     })?;
+    let Some((choice, unread)) = chosen else {
+        return first_bad.map_or(Ok(Box::new(|_, _| Ok(Vec::new()))), Err);
+    };
     // An object of pairs has no columns to add to the key.
     outline.wider_key.take_if(|_| shape == Shape::Pairs);
-    let has_no_value = choice
-        .as_ref()
-        .is_some_and(|it| matches!(it.value, Value::Empty));
+    let has_no_value = matches!(choice.value, Value::Empty);
     let key_type = settings.key_type.as_ref().or(outline.key_type.as_ref());
     let notation = key_type.cloned().map(Notation::new);
     let parts = notation.iter().flat_map(Notation::parts);
-    let json = Json {
+    let mut json = Json {
         keeps_json: outline.values.rest() == Some(&ValueType::Json),
         are_options: (parts.map(|it| matches!(part::ascending(it), KeyType::Option(_)))).collect(),
-        settings: settings.clone(),
         is_value_open: has_no_value && outline.values.rest().is_some(),
-        shape,
         choice,
         unread,
     };
-    Ok((outline, Box::new(json)))
+    let settings = settings.clone();
+    Ok(Box::new(move |action: &str, visit: &mut Visit| {
+        let scanner = Scanner::new(settings.lines(text.pass(action, 0)?)?);
+        shape.rows(scanner, &mut |line, row| {
+            let visited = row.and_then(|row| json.read(row, |row| visit(line, Ok(row))));
+            visited.unwrap_or_else(|error| visit(line, Err(error)))?;
+            Ok(true)
+        })?;
+        let unread = json.unread.iter().cloned();
+        Ok(Vec::from_iter(json.choice.left_out(unread)))
+    }))
 }
 
 /// A row's members, apart from what it states of its table.
 fn parse(row: &[u8]) -> Result<(Members<'_>, Stated)> {
     let mut members = Members::parse(row)?;
+    members::ensure_shallow(row)?;
     let stated = Stated::take(&mut members);
     Ok((members, stated))
 }
 
-/// Takes up what the first row states of the values, unless the flags overrule it.
-fn settle_values(
-    first: &Members,
-    stated: &Stated,
-    may_be_export: bool,
-    outline: &mut Outline,
-    settings: &Settings,
-) -> Result<()> {
-    outline.values = settings.values(stated.kind.clone())?;
-    let is_read_whole = settings.value.as_deref().is_none_or(|it| it == "value");
-    let Some(exported) = stated
-        .exported(first)?
-        .filter(|_| may_be_export && is_read_whole)
-    else {
-        return Ok(());
-    };
-    if !outline.has_value_type
-        && settings.amount_decimals.is_none()
-        && exported.kind() == outline.values.kind()
-    {
-        (outline.values, outline.has_value_type) = (exported, true);
-    }
-    Ok(())
-}
-
+/// The choice that the first `row` leads to, and the labels of the inner members that it leads past.
 fn choose(
-    members: &Members,
-    key_type: Option<KeyType>,
+    row: &[u8],
+    shape: &Shape,
     outline: &mut Outline,
     settings: &Settings,
-    notes: &mut Vec<String>,
-) -> Result<Choice> {
-    let names = Names {
-        names: &members.names(),
-        are_members: true,
-    };
-    let choice = Choice::new(&names, settings, &outline.values)?;
-    outline.content = match &choice.value {
-        Value::Of(pick) if members.0[pick.position].is_base64() => Content::Binary,
-        _ => choice.content(),
-    };
-    let is_called = |position: usize, name: &str| names.names[position] == name;
-    let is_as_exported = matches!(&choice.key[..], [key] if is_called(key.position, "key"));
-    // What is stated holds for the member `key`, and for no other.
-    outline.key_type = key_type.filter(|_| is_as_exported);
+) -> Result<(Choice, Vec<String>)> {
+    let (members, stated) = parse(row)?;
+    let is_read_whole = settings.value.as_deref().is_none_or(|it| it == "value");
+    // The rows of an object of pairs only look like those of an export.
+    let may_be_export = is_read_whole && *shape != Shape::Pairs;
+    let exported = stated.exported(&members)?.filter(|_| may_be_export);
+    stated.settle(exported, outline, settings)?;
+    let names = &members.names();
+    let columns = Names::members(names);
+    let choice = Choice::new(&columns, settings, &outline.values)
+        .map_err(|error| members::twins(names).unwrap_or(error))?;
+    let picked = Vec::from_iter(choice.picks().map(|pick| pick.column.clone()));
+    (picked.iter()).try_for_each(|column| members.find(names, column).map(drop))?;
+    let inner = members.passed_over("", &picked)?;
+    choice.outline(&columns, outline, |at| members.0[at].is_scalar().into());
+    if matches!(&choice.value, Value::Of(pick) if members.0[pick.position].is_base64()) {
+        outline.content = Content::Binary;
+    }
+    let is_as_exported = choice.is_keyed_as_exported(names);
+    outline.key_type = stated.key_type.filter(|_| is_as_exported);
     let is_plain = match &choice.value {
-        Value::Of(value) => is_called(value.position, "value"),
+        Value::Of(value) => names[value.position] == "value",
         other => matches!(other, Value::Empty),
     };
     if !(is_as_exported && is_plain) {
-        notes.push(choice.describe());
+        outline.notes.push(choice.describe());
     }
-    outline.wider_key = choice.wider_key(&names, |at| members.0[at].is_scalar().into());
-    Ok(choice)
+    let inner = inner.iter().map(|path| quoted(path.as_bytes()));
+    Ok((choice, inner.collect()))
 }
 
 impl Json {
@@ -186,12 +167,9 @@ impl Json {
         Ok(if is_spelled { bytes } else { member.json() })
     }
 
-    fn read(&mut self, line: u64, row: &[u8], visit: &mut Visit) -> Result<()> {
-        let Some(choice) = &self.choice else {
-            return Ok(());
-        };
-        let on_line = || format!("line {line}");
-        let (members, stated) = parse(row).with_context(on_line)?;
+    /// Gives what `take` makes of a row, unless that is bad.
+    fn read<T>(&mut self, row: &[u8], take: impl FnOnce(Row) -> T) -> Result<T> {
+        let (choice, (members, stated)) = (&self.choice, parse(row)?);
         let names = members.names();
         let mut is_read = vec![false; names.len()];
         let mut find = |column: &Column| {
@@ -201,15 +179,15 @@ impl Json {
         };
         let mut cells: [Cow<_>; KEY_PARTS] = Default::default();
         for (at, (cell, pick)) in cells.iter_mut().zip(&choice.key).enumerate() {
-            *cell = find(&pick.column)
-                .and_then(|it| match self.are_options.get(at) {
-                    Some(true) if it.is_null() => Ok(NULL.into()),
-                    _ => it.key(),
-                })
-                .with_context(on_line)?;
+            *cell = match find(&pick.column)? {
+                member if self.are_options.get(at) == Some(&true) && member.is_null() => {
+                    NULL.into()
+                }
+                member => member.key()?,
+            };
         }
         let head = choice.head.as_ref().map(|pick| find(&pick.column)?.bytes());
-        let head = head.transpose().with_context(on_line)?;
+        let head = head.transpose()?;
         let value = match &choice.value {
             Value::Whole => Ok(one_line(row)),
             Value::Of(pick) => find(&pick.column)
@@ -221,10 +199,10 @@ impl Json {
                 let spare = spare.filter(|_| self.is_value_open);
                 spare.inspect(|&at| is_read[at] = true);
                 spare.map_or(Ok(Default::default()), |at| {
-                    self.value_of(&members.0[at], &stated)
+                    self.value_of(&members.find(&names, &Column::at(at))?.1, &stated)
                 })
             }
-        };
+        }?;
         for at in (0..names.len()).filter(|&at| !is_read[at]) {
             // Only a label that is new is worth making.
             let is_known = |label: &String| label.get(1..label.len() - 1) == Some(names[at]);
@@ -234,25 +212,8 @@ impl Json {
                     .extend((!self.unread.contains(&label)).then_some(label));
             }
         }
-        visit(Row {
-            line,
-            key: &cells.each_ref().map(|cell| &**cell)[..choice.key.len()],
-            head: head.as_deref(),
-            value: &value.with_context(on_line)?,
-        })
-    }
-}
-
-impl Rows for Json {
-    fn for_each(&mut self, text: &mut dyn Read, visit: &mut Visit) -> Result<()> {
-        let (scanner, shape) = (Scanner::new(self.settings.lines(text)?), self.shape.clone());
-        shape.rows(scanner, &mut |line, row| {
-            self.read(line, row, visit).map(|()| true)
-        })
-    }
-
-    fn notes(&self) -> Vec<String> {
-        let unread = self.unread.iter().cloned();
-        Vec::from_iter(self.choice.as_ref().and_then(|it| it.left_out(unread)))
+        let (cells, head) = (cells.each_ref().map(|cell| &**cell), head.as_deref());
+        let row = Row::new(&cells[..choice.key.len()], &value);
+        Ok(take(Row { head, ..row }))
     }
 }

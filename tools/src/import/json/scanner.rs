@@ -1,170 +1,151 @@
-//! Cutting a stream of JSON into rows, in bounded memory. It follows only brackets and quotes; serde
-//! then parses each row.
+//! Cutting a stream of JSON into rows, in bounded memory. serde_json finds where each value ends, in a
+//! window that grows to hold it.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::Read;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail};
+use serde::de::IgnoredAny;
 
+use super::members::invalid;
 use crate::import::lines::{self, BYTE_ORDER_MARK, Lines};
-use crate::limits::NESTING;
-use crate::text::{grouped, quoted};
+use crate::text::quoted;
+
+const LEAST_READ: usize = 1 << 16;
+/// A value that goes wrong further down than this is no row to pass over. Each try would read it anew.
+const BAD_ROW_LINES: usize = 100;
 
 /// A place in a JSON text.
 pub struct Scanner<R> {
-    input: BufReader<R>,
-    max_row: usize,
-    place: Place,
-}
-
-/// A line's number, counted as bytes go by.
-struct Place {
-    line: u64,
-    previous: u8,
-}
-
-impl Place {
-    fn pass(&mut self, bytes: &[u8]) {
-        for end in memchr::memchr2_iter(b'\n', b'\r', bytes) {
-            let previous = bytes[..end].last().unwrap_or(&self.previous);
-            self.line += u64::from(bytes[end] == b'\r' || *previous != b'\r');
-        }
-        self.previous = *bytes.last().unwrap_or(&self.previous);
-    }
-}
-
-/// Where the scanner stands within a value.
-#[derive(Default)]
-struct Depth {
-    open: usize,
-    is_in_string: bool,
-    is_escaped: bool,
-}
-
-impl Depth {
-    /// Follows `bytes`, and says how many of them are the value's if it ends there or lies too deep.
-    fn end_in(&mut self, bytes: &[u8]) -> Option<usize> {
-        let mut passed = 0;
-        while let Some(&byte) = bytes.get(passed) {
-            passed += 1;
-            let is_escaped = std::mem::take(&mut self.is_escaped);
-            match (self.is_in_string, byte) {
-                // No string holds a line end, so an open quote costs no more than its line.
-                (true, b'\n' | b'\r') => return Some(passed),
-                (true, b'\\') => self.is_escaped = !is_escaped,
-                (true, b'"') if !is_escaped => self.is_in_string = false,
-                (true, _) => {
-                    let rest = &bytes[passed..];
-                    passed += memchr::memchr3(b'"', b'\\', b'\n', rest).unwrap_or(rest.len());
-                }
-                (false, b'"') => self.is_in_string = true,
-                (false, b'[' | b'{') => self.open += 1,
-                (false, b']' | b'}') if self.open > 0 => self.open -= 1,
-                (false, b']' | b'}' | b',' | b':' | ..=b' ') if self.open == 0 => {
-                    return Some(passed - 1);
-                }
-                (false, _) => continue,
-            }
-            if self.open > NESTING || self.open == 0 && !self.is_in_string {
-                return Some(passed);
-            }
-        }
-        None
-    }
+    input: Lines<R>,
+    window: Vec<u8>,
+    /// Where it stands in the window, and in the text.
+    at: usize,
+    pub line: u64,
 }
 
 impl<R: Read> Scanner<R> {
-    /// Goes on from where `lines` stands.
-    pub fn new(lines: Lines<R>) -> Self {
-        let place = Place {
-            line: lines.number() + 1,
-            previous: 0,
-        };
+    /// Goes on from where `input` stands.
+    pub fn new(input: Lines<R>) -> Self {
+        let (window, at, line) = (Vec::new(), 0, input.number() + 1);
         Self {
-            max_row: lines.limit,
-            input: lines.rest,
-            place,
+            input,
+            window,
+            at,
+            line,
         }
     }
 
-    /// The line that it stands on.
-    pub fn line(&self) -> u64 {
-        self.place.line
+    /// Reads more into the window, and keeps the byte before its place. False at the end of the text.
+    fn fill(&mut self) -> Result<bool> {
+        let held = self.window.len() - self.at;
+        lines::ensure_short(held, self.line, self.input.limit)?;
+        self.at -= self.window.drain(..self.at.saturating_sub(1)).count();
+        let more = held.min(self.input.limit - held).max(LEAST_READ);
+        self.window.try_reserve_exact(more)?;
+        Ok((&mut self.input.rest)
+            .take(more as u64)
+            .read_to_end(&mut self.window)?
+            > 0)
+    }
+
+    fn advance(&mut self, length: usize) {
+        let (window, start) = (&self.window, self.at);
+        self.at += length;
+        for end in memchr::memchr2_iter(b'\n', b'\r', &window[start..self.at]) {
+            self.line += u64::from(!window[..=start + end].ends_with(b"\r\n"));
+        }
+    }
+
+    fn next_byte(&mut self) -> Result<Option<u8>> {
+        Ok((self.at < self.window.len() || self.fill()?).then(|| self.window[self.at]))
     }
 
     /// Passes over blanks, and gives the next byte.
     pub fn peek(&mut self) -> Result<Option<u8>> {
-        while let Some(&byte) = self.input.fill_buf()?.first() {
-            if !byte.is_ascii_whitespace() && !BYTE_ORDER_MARK.contains(&byte) {
-                return Ok(Some(byte));
+        loop {
+            match self.next_byte()? {
+                Some(b' ' | b'\t' | b'\n' | b'\r' | b'\x0c') => self.advance(1),
+                Some(byte @ 0x80..) if BYTE_ORDER_MARK.contains(&byte) => self.at += 1,
+                next => return Ok(next),
             }
-            self.place.pass(&[byte]);
-            self.input.consume(1);
         }
-        Ok(None)
     }
 
     /// Passes over `mark`, if that comes next.
     pub fn skip(&mut self, mark: u8) -> Result<bool> {
         let is_next = self.peek()? == Some(mark);
-        if is_next {
-            self.place.pass(&[mark]);
-            self.input.consume(1);
-        }
+        self.at += usize::from(is_next);
         Ok(is_next)
     }
 
     /// Passes over `mark`, which must come next.
     pub fn expect(&mut self, mark: u8) -> Result<()> {
-        match self.skip(mark)? {
-            true => Ok(()),
-            false => self.unexpected(&format!("`{}`", char::from(mark))),
+        if self.skip(mark)? {
+            return Ok(());
         }
-    }
-
-    fn unexpected(&mut self, wanted: &str) -> Result<()> {
-        let line = self.line();
-        let found = match self
-            .input
-            .fill_buf()?
+        let found = match self.window[self.at..]
             .split(|it| b"\r\n".contains(it))
             .next()
         {
             None | Some([]) => "the end of the file".to_owned(),
             Some(rest) => quoted(rest),
         };
-        bail!("line {line}: this is not valid JSON: expected {wanted}, and found {found}")
+        let (line, mark) = (self.line, char::from(mark));
+        bail!("line {line}: this is not valid JSON: expected `{mark}`, and found {found}")
     }
 
-    /// Passes over the next value, and adds it to `row` if there is one. Gives its first line.
-    pub fn value(&mut self, mut row: Option<&mut Vec<u8>>) -> Result<u64> {
-        if matches!(
-            self.peek()?,
-            None | Some(b']' | b'}' | b',' | b':' | ..b' ')
-        ) {
-            self.unexpected("a value")?;
-        }
-        let (line, mut depth) = (self.line(), Depth::default());
-        let (mut length, mut has_ended) = (0, false);
-        while !has_ended {
-            let buffered = self.input.fill_buf()?;
-            let end = depth.end_in(buffered);
-            ensure!(
-                depth.open <= NESTING,
-                "line {line}: arrays and objects lie deeper than the limit of {}; \
-                 look for a bracket that is left open",
-                grouped(NESTING as u64)
-            );
-            let taken = end.unwrap_or(buffered.len());
-            has_ended = end.is_some() || buffered.is_empty();
-            self.place.pass(&buffered[..taken]);
-            length += taken;
-            match &mut row {
-                Some(row) => lines::grow(row, &buffered[..taken], line, self.max_row)?,
-                None => lines::ensure_short(length, line, self.max_row)?,
+    /// The length of the next value, or what is wrong with it.
+    fn measure(&mut self) -> Result<serde_json::Result<usize>> {
+        self.peek()?;
+        loop {
+            let rest = &self.window[self.at..];
+            let mut values = serde_json::Deserializer::from_slice(rest).into_iter::<IgnoredAny>();
+            let value = values
+                .next()
+                .unwrap_or_else(|| serde_json::from_slice(rest));
+            let length = value.map(|_| values.byte_offset());
+            // The window may end within a number.
+            let may_go_on = match &length {
+                Ok(length) => *length == rest.len(),
+                Err(error) => {
+                    error.is_eof() || matches!(rest, [.., b'-' | b'+' | b'.' | b'e' | b'E'])
+                }
+            };
+            if !may_go_on || !self.fill()? {
+                lines::ensure_short(*length.as_ref().unwrap_or(&0), self.line, self.input.limit)?;
+                return Ok(length);
             }
-            self.input.consume(taken);
         }
-        Ok(line)
+    }
+
+    /// Passes over the next value, and gives its first line and its text.
+    pub fn value(&mut self) -> Result<(u64, &[u8])> {
+        let (line, text) = self.row(false)?;
+        Ok((line, text?))
+    }
+
+    /// The same for a row. If rows `are_lines`, a bad one is passed over, with the lines that are indented below it.
+    pub fn row(&mut self, are_lines: bool) -> Result<(u64, Result<&[u8]>)> {
+        let (length, line) = (self.measure()?, self.line);
+        let error = match length {
+            Ok(length) => {
+                self.advance(length);
+                return Ok((line, Ok(&self.window[self.at - length..self.at])));
+            }
+            Err(error) => error,
+        };
+        let (lines, error) = (error.line(), invalid(error, &self.window[self.at..]));
+        if !are_lines || lines > BAD_ROW_LINES {
+            return Err(anyhow!("line {line}: {error}"));
+        }
+        let mut is_line_start = false;
+        while let Some(byte) = self.next_byte()?
+            && (!is_line_start || b" \t\r\n]}".contains(&byte))
+        {
+            is_line_start = b"\r\n".contains(&byte);
+            self.advance(1);
+        }
+        Ok((line, Err(error)))
     }
 
     /// Calls `item` at each item of an array or member of an object, whose opening mark has been

@@ -11,8 +11,8 @@ use crate::import::settings::Settings;
 use crate::text::{quoted, shell_word};
 use crate::value::Kind;
 
-/// Takes a row's first line and its text, and says whether to go on.
-pub type Take<'a> = dyn FnMut(u64, &[u8]) -> Result<bool> + 'a;
+/// Takes a row's first line and its text or why it is no JSON, and says whether to go on.
+pub type Take<'a> = dyn FnMut(u64, Result<&[u8]>) -> Result<bool> + 'a;
 
 /// How a text holds its rows.
 #[derive(Clone, PartialEq, Eq)]
@@ -43,7 +43,7 @@ impl Shape {
             let has_objects = scanner.peek()? == Some(b'{');
             let is_items = has_objects
                 || !is_lines
-                    && scanner.items(b']', |it| it.value(None).map(|_| true))?
+                    && scanner.items(b']', |it| it.value().map(|_| true))?
                     && scanner.peek()?.is_none();
             return Ok(if is_items {
                 Self::Items
@@ -54,7 +54,14 @@ impl Shape {
         if settings.format == Some(Format::Jsonl) || !scanner.skip(b'{')? {
             return Ok(Self::Sequence);
         }
-        let object = Object::survey(&mut scanner)?;
+        let first_line = scanner.line;
+        let object = match Object::survey(&mut scanner) {
+            // A first row that is bad is dealt with as any other.
+            Err(_) if is_lines || format.is_none() && scanner.line == first_line => {
+                return Ok(Self::Sequence);
+            }
+            surveyed => surveyed?,
+        };
         let is_told = settings.format.is_some();
         let is_row = scanner.peek()?.is_some()
             || object.key.is_some() && !object.has_other_names
@@ -88,12 +95,11 @@ impl Shape {
 
     /// Passes each row to `take`.
     pub fn rows(&self, mut scanner: Scanner<impl Read>, take: &mut Take) -> Result<()> {
-        let mut row = Vec::new();
         while scanner.peek()?.is_some() {
             let goes_on = match self {
-                Self::Sequence => whole(&mut scanner, &mut row, take)?,
-                Self::Items | Self::Pairs => contents(&mut scanner, &mut row, take)?,
-                Self::Within(name) => within(&mut scanner, name, &mut row, take)?,
+                Self::Sequence => scanner.row(true).and_then(|(line, row)| take(line, row))?,
+                Self::Items | Self::Pairs => contents(&mut scanner, take)?,
+                Self::Within(name) => within(&mut scanner, name, take)?,
             };
             if !goes_on {
                 break;
@@ -103,44 +109,31 @@ impl Shape {
     }
 }
 
-fn whole(scanner: &mut Scanner<impl Read>, row: &mut Vec<u8>, take: &mut Take) -> Result<bool> {
-    row.clear();
-    let line = scanner.value(Some(row))?;
-    take(line, row)
-}
-
 /// Takes the items of the array, or the members of the object, that comes next.
-fn contents(scanner: &mut Scanner<impl Read>, row: &mut Vec<u8>, take: &mut Take) -> Result<bool> {
+fn contents(scanner: &mut Scanner<impl Read>, take: &mut Take) -> Result<bool> {
     if !scanner.skip(b'{')? {
         scanner.expect(b'[')?;
-        return scanner.items(b']', |scanner| whole(scanner, row, take));
+        return scanner.items(b']', |it| {
+            it.row(false).and_then(|(line, row)| take(line, row))
+        });
     }
     scanner.items(b'}', |scanner| {
-        row.clear();
-        row.extend(b"{\"key\":");
-        let line = scanner.value(Some(row))?;
+        let (line, name) = scanner.value()?;
+        let key = [b"{\"key\":", name, b",\"value\":"].concat();
         scanner.expect(b':')?;
-        row.extend(b",\"value\":");
-        scanner.value(Some(row))?;
-        row.push(b'}');
-        take(line, row)
+        take(line, Ok(&[&key, scanner.value()?.1, b"}"].concat()))
     })
 }
 
-fn within(
-    scanner: &mut Scanner<impl Read>,
-    wanted: &str,
-    row: &mut Vec<u8>,
-    take: &mut Take,
-) -> Result<bool> {
+fn within(scanner: &mut Scanner<impl Read>, wanted: &str, take: &mut Take) -> Result<bool> {
     scanner.expect(b'{')?;
-    let (line, mut is_found) = (scanner.line(), false);
+    let (line, mut is_found) = (scanner.line, false);
     let goes_on = scanner.items(b'}', |scanner| {
         if member_name(scanner)? != wanted {
-            return scanner.value(None).map(|_| true);
+            return scanner.value().map(|_| true);
         }
         is_found = true;
-        contents(scanner, row, take)
+        contents(scanner, take)
     })?;
     let wanted = quoted(wanted.as_bytes());
     ensure!(is_found, "line {line}: the object has no member {wanted}");
@@ -149,10 +142,9 @@ fn within(
 
 /// Reads a member's name and its colon.
 fn member_name(scanner: &mut Scanner<impl Read>) -> Result<String> {
-    let mut name = Vec::new();
-    let line = scanner.value(Some(&mut name))?;
-    let Ok(name) = serde_json::from_slice(&name) else {
-        let found = quoted(&name);
+    let (line, name) = scanner.value()?;
+    let Ok(name) = serde_json::from_slice(name) else {
+        let found = quoted(name);
         bail!(
             "line {line}: this is not valid JSON: expected a name in double quotes, and found {found}"
         );
@@ -187,13 +179,13 @@ impl Object {
                 object.key = Some(name.clone());
             }
             if !scanner.skip(b'[')? {
-                return scanner.value(None).map(|_| true);
+                return scanner.value().map(|_| true);
             }
             if scanner.peek()? == Some(b'{') {
                 arrays += 1;
                 object.rows = (arrays == 1).then_some(name);
             }
-            scanner.items(b']', |scanner| scanner.value(None).map(|_| true))
+            scanner.items(b']', |scanner| scanner.value().map(|_| true))
         })?;
         Ok(object)
     }

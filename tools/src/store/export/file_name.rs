@@ -6,11 +6,12 @@ use std::path::Path;
 use anyhow::{Result, bail};
 
 use crate::exit::Usage;
+use crate::packing::Packing;
 
-/// The endings of formats that `export` does not write, and of packings.
-const FOREIGN: &str = "xlsx xls ods parquet arrow feather avro sqlite sqlite3 duckdb xml html \
-    yaml yml toml";
-const FOREIGN_PACKINGS: &str = "zip xz bz2 7z lz4 tar tgz";
+/// The endings that stand for JSON Lines, or promise no format.
+const NEUTRAL: &str = "jsonl ndjson txt log out dat dump export backup bak old new tmp";
+/// The endings of packings that `export` does not write.
+const FOREIGN_PACKINGS: &str = "zip 7z rar tar tgz txz tbz2 lz4 lz lzma br sz z gzip zstd bzip2";
 
 /// A format to export to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -23,6 +24,8 @@ pub enum Format {
     Csv,
     /// The same between tabs
     Tsv,
+    /// Typed columns, for data frames and SQL engines; lossless, and imports again
+    Parquet,
     /// A SOSD key file, of u32 or u64 keys without their values
     Sosd,
 }
@@ -34,38 +37,55 @@ fn name(path: &Path) -> String {
         .to_lowercase()
 }
 
-fn unpacked_name(path: &Path) -> String {
+/// The name without the ending of a packing, and that packing.
+fn unpacked(path: &Path) -> (String, Option<Packing>) {
     let name = name(path);
-    name.trim_end_matches(".gz").trim_end_matches(".zst").into()
+    match name
+        .rsplit_once('.')
+        .map(|(stem, ending)| (stem, Packing::of_ending(ending)))
+    {
+        Some((stem, packing @ Some(_))) => (stem.into(), packing),
+        _ => (name, None),
+    }
 }
 
 /// The ending by which `path` states the width of a key file's keys.
 pub fn width_ending(path: &Path) -> Option<&'static str> {
-    let name = unpacked_name(path);
+    let (name, _) = unpacked(path);
     ["_uint32", "_uint64"]
         .into_iter()
         .find(|ending| name.ends_with(ending))
 }
 
 impl Format {
-    /// The format that was `asked` for, or else that `path` says, or else JSON Lines.
+    /// The format that was `asked` for, or else that `path` says. A name that says none gets JSON Lines.
     pub fn of(path: &Path, asked: Option<Self>) -> Result<Self> {
-        let name = unpacked_name(path);
-        let ending = name.rsplit_once('.').map_or("", |(_, ending)| ending);
+        let (name, _) = unpacked(path);
+        let ending = name
+            .trim_start_matches('.')
+            .rsplit_once('.')
+            .map_or("", |(_, ending)| ending);
         let is_in = |endings: &str| endings.split(' ').any(|it| it == ending);
-        if is_in(FOREIGN_PACKINGS) || asked.is_none() && is_in(FOREIGN) {
-            bail!(Usage(format!(
-                "export writes no .{ending} files; end the name in .jsonl, .json, .csv or .tsv, \
-                 and in .gz or .zst after that to pack it"
-            )));
+        // An ending such as that of `dump.2026-01-31` is no extension.
+        let is_extension = ending.starts_with(|c: char| c.is_ascii_alphabetic())
+            && ending.chars().all(|c| c.is_ascii_alphanumeric());
+        let named = match ending {
+            "json" => Some(Self::Json),
+            "csv" => Some(Self::Csv),
+            "tsv" | "tab" => Some(Self::Tsv),
+            "parquet" | "pq" => Some(Self::Parquet),
+            _ if ending == "sosd" || width_ending(path).is_some() => Some(Self::Sosd),
+            _ => (is_in(NEUTRAL) || !is_extension).then_some(Self::Jsonl),
+        };
+        let is_packing = is_in(FOREIGN_PACKINGS) || Packing::of_ending(ending).is_some();
+        match asked.or(named) {
+            Some(format) if !is_packing => Ok(format),
+            _ => bail!(Usage(format!(
+                "export writes no .{ending} files; end the name in .jsonl, .json, .csv, .tsv or .parquet, \
+                 and in .gz, .zst, .xz or .bz2 after that to pack it{}",
+                if is_packing { "" } else { "; or pass --format" }
+            ))),
         }
-        Ok(asked.unwrap_or(match ending {
-            "json" => Self::Json,
-            "csv" => Self::Csv,
-            "tsv" | "tab" => Self::Tsv,
-            _ if ending == "sosd" || width_ending(path).is_some() => Self::Sosd,
-            _ => Self::Jsonl,
-        }))
     }
 }
 
@@ -75,18 +95,8 @@ pub fn pack(
     file: &mut dyn Write,
     fill: impl FnOnce(&mut dyn Write) -> Result<()>,
 ) -> Result<()> {
-    match name(path).rsplit_once('.') {
-        Some((_, "gz")) => {
-            let mut packer = flate2::write::GzEncoder::new(file, flate2::Compression::default());
-            fill(&mut packer)?;
-            Ok(packer.try_finish()?)
-        }
-        Some((_, "zst")) => {
-            let mut packer = zstd::Encoder::new(file, zstd::DEFAULT_COMPRESSION_LEVEL)?;
-            packer.include_checksum(true)?;
-            fill(&mut packer)?;
-            Ok(packer.finish().map(drop)?)
-        }
-        _ => fill(file),
+    match unpacked(path).1 {
+        Some(packing) => packing.pack(file, fill),
+        None => fill(file),
     }
 }

@@ -5,6 +5,7 @@
 mod delimited;
 mod file_name;
 mod json;
+mod parquet;
 mod rows;
 
 use std::borrow::Cow;
@@ -38,21 +39,29 @@ pub struct Args {
     /// Write the rows that `import --value '*'` kept, in place of keys and values
     #[arg(long)]
     rows: bool,
-    /// The file to write, which appears whole or not at all, and is packed if its name ends in .gz
-    /// or .zst; `-` is standard output
+    /// The file to write, which appears whole or not at all, and is packed if its name ends in .gz,
+    /// .zst, .xz or .bz2; `-` is standard output
     #[arg(long, short, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 }
 
 /// Writes the table out.
 pub fn run(args: Args) -> Result<()> {
+    output::ensure_harmless(&args.output, &[])?;
     let format = Format::of(&args.output, args.format)?;
     let to_terminal = args.output == Path::new("-") && io::stdout().is_terminal();
-    if format == Format::Sosd && (to_terminal || args.rows) {
-        bail!(Usage(match args.rows {
-            true => "a key file holds no rows; leave out --rows".into(),
-            false => "a key file is binary; redirect it, or pass --output".into(),
-        }));
+    if format == Format::Sosd && args.rows {
+        bail!(Usage("a key file holds no rows; leave out --rows".into()));
+    }
+    if to_terminal && matches!(format, Format::Sosd | Format::Parquet) {
+        let name = if format == Format::Sosd {
+            "a key file"
+        } else {
+            "Parquet"
+        };
+        bail!(Usage(format!(
+            "{name} is binary; redirect it, or pass --output"
+        )));
     }
     let mut session = Session::new(args.target.into());
     session.catch_up()?;
@@ -94,14 +103,21 @@ pub fn run(args: Args) -> Result<()> {
                     (Format::Csv | Format::Tsv, true) => {
                         rows::write_table(&mut file, table, &pass, cells)
                     }
+                    (Format::Parquet, false) => parquet::write_entries(&mut file, table, &pass),
+                    (Format::Parquet, true) => parquet::write_rows(&mut file, table, &pass),
                     (Format::Sosd, _) => {
                         write_key_file(&mut file, &args.output, table, pass()?, len)
                     }
                 }?;
-                Ok(file.flush()?)
+                // A flush would end a block of the packer.
+                Ok(file
+                    .into_inner()
+                    .map(drop)
+                    .map_err(io::IntoInnerError::into_error)?)
             })
         },
     )?;
+    io::stdout().flush()?;
     let own = table.values.kind().companion();
     if own.is_some() && table.view.info().is_summed {
         notes.push("the file does not state that this sorted set is summed too".into());

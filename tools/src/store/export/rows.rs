@@ -13,7 +13,7 @@ use crate::store::reader::{Entries, Entry, Reader};
 use crate::text::{grouped, quoted};
 
 /// An entry's value, and its members.
-fn row<'e>(table: &Reader, (key, value): &'e Entry) -> Result<(&'e [u8], Members<'e>)> {
+pub fn row<'e>(table: &Reader, (key, value): &'e Entry) -> Result<(&'e [u8], Members<'e>)> {
     let (_, row) = table.values.split(value)?;
     let members = Members::parse(row).ok().with_context(|| {
         let key = quoted(&table.notation.spell(key).unwrap_or_default());
@@ -41,15 +41,15 @@ pub fn write_json(
 
 /// The columns of all rows, in the order in which they first come.
 #[derive(Default)]
-struct Columns {
-    names: Vec<String>,
+pub struct Columns {
+    pub names: Vec<String>,
     /// The positions of each name. A row that has a name twice takes two.
     positions: HashMap<String, Vec<usize>>,
 }
 
 impl Columns {
     /// The column of each member.
-    fn place(&mut self, members: &Members) -> Result<Vec<usize>> {
+    pub fn place(&mut self, members: &Members) -> Result<Vec<usize>> {
         let mut uses = HashMap::<&str, usize>::new();
         let mut columns = Vec::new();
         for member in &members.0 {
