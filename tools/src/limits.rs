@@ -6,7 +6,5 @@ pub const ROW_BYTES: usize = 128 << 20;
 pub const MOST_ROW_BYTES: usize = 3 << 29;
 /// The fields in a row, the members in a JSON row, and the words in a line of the shell.
 pub const FIELDS: usize = 100_000;
-/// The JSON arrays and objects that lie within one another in a row.
-pub const NESTING: usize = 1_000;
 /// The columns in a key, which is the most that a tuple has.
 pub const KEY_PARTS: usize = 8;

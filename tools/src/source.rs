@@ -12,31 +12,10 @@ use anyhow::{Context, Result, ensure};
 use crate::packing::Packing;
 use crate::{foreign, key_width, progress};
 
-/// A copy this small stays in memory.
-const SMALL_COPY_BYTES: usize = 1 << 20;
-
-/// A file, or a copy of a stream.
-pub trait Rewindable: Read + Seek {
-    /// The same bytes as a file.
-    fn into_file(self: Box<Self>) -> io::Result<File>;
-}
-
-impl Rewindable for File {
-    fn into_file(self: Box<Self>) -> io::Result<File> {
-        Ok(*self)
-    }
-}
-
-impl Rewindable for tempfile::SpooledTempFile {
-    fn into_file(self: Box<Self>) -> io::Result<File> {
-        (*self).into_file()
-    }
-}
-
 /// Plain bytes that can be read again.
 pub struct Source {
     /// The bytes. A new source stands at their start.
-    pub reader: Box<dyn Rewindable>,
+    pub reader: File,
     length: u64,
     scratch: PathBuf,
 }
@@ -59,7 +38,7 @@ impl Source {
             return Self::from_reader(file, scratch);
         }
         let source = Self {
-            reader: Box::new(file),
+            reader: file,
             length: metadata.len(),
             scratch: scratch.to_owned(),
         };
@@ -105,7 +84,8 @@ impl Source {
         scratch: &Path,
         fill: impl FnOnce(&mut dyn Write) -> Result<()>,
     ) -> Result<Self> {
-        let file = tempfile::spooled_tempfile_in(SMALL_COPY_BYTES, scratch);
+        let file = tempfile::tempfile_in(scratch)
+            .with_context(|| format!("cannot write a temporary file in {}", scratch.display()))?;
         let mut copy = BufWriter::with_capacity(1 << 16, file);
         fill(&mut copy)?;
         let mut file = copy.into_inner().map_err(io::IntoInnerError::into_error)?;
@@ -113,7 +93,7 @@ impl Source {
         file.rewind()?;
         Ok(Self {
             length,
-            reader: Box::new(file),
+            reader: file,
             scratch: scratch.to_owned(),
         })
     }

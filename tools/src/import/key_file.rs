@@ -34,9 +34,10 @@ impl Survey {
                 survey.first_unsorted.get_or_insert(position);
             }
             let size = f64::from_bits(key).abs();
-            survey.has_small |= (1..1 << 52).contains(&key);
-            survey.has_everyday |= EVERYDAY.contains(&size);
-            survey.has_outlandish |= size != 0.0 && !EVERYDAY.contains(&size);
+            let is_everyday = size >= EVERYDAY.start && size < EVERYDAY.end;
+            survey.has_small |= key > 0 && key < 1 << 52;
+            survey.has_everyday |= is_everyday;
+            survey.has_outlandish |= size != 0.0 && !is_everyday;
             (position, previous) = (position + 1, key);
             Ok(())
         })?;

@@ -19,17 +19,6 @@ pub fn ensure_short(length: usize, line: u64, limit: usize) -> Result<()> {
     Ok(())
 }
 
-/// Adds `more` to the row that starts on `line`, which never takes more memory than `limit`.
-pub fn grow(row: &mut Vec<u8>, more: &[u8], line: u64, limit: usize) -> Result<()> {
-    let length = row.len() + more.len();
-    ensure_short(length, line, limit)?;
-    if length > row.capacity() {
-        row.try_reserve_exact(length.saturating_mul(2).min(limit) - row.len())?;
-    }
-    row.extend_from_slice(more);
-    Ok(())
-}
-
 /// A reader that counts its lines.
 pub struct Lines<R> {
     /// What follows the lines that were read.
@@ -82,7 +71,12 @@ impl<R: Read> Lines<R> {
             let buffered = self.rest.fill_buf()?;
             let end = memchr::memchr2(b'\n', b'\r', buffered);
             let taken = end.map_or(buffered.len(), |end| end + 1);
-            grow(row, &buffered[..taken], self.row_start, self.limit)?;
+            let length = row.len() + taken;
+            ensure_short(length, self.row_start, self.limit)?;
+            if length > row.capacity() {
+                row.try_reserve_exact(length.saturating_mul(2).min(self.limit) - row.len())?;
+            }
+            row.extend_from_slice(&buffered[..taken]);
             self.rest.consume(taken);
             if end.is_some() || taken == 0 {
                 break;

@@ -28,8 +28,8 @@ const NANOS: i128 = 1_000_000_000;
 
 /// Works out which columns are read.
 pub fn open(source: Source, settings: &Settings, outline: &mut Outline) -> Result<Pass> {
-    let file = source.reader.into_file()?;
-    let file = caught(|| SerializedFileReader::new(file).context("it is no whole Parquet file"))?;
+    let file = caught(|| Ok(SerializedFileReader::new(source.reader)?));
+    let file = file.context("it is no whole Parquet file")?;
     let about = file.metadata().file_metadata();
     let fields = about.schema().get_fields().to_vec();
     let names = Vec::from_iter(fields.iter().map(|field| field.name()));
@@ -154,7 +154,7 @@ fn instant(nanos: i128) -> Field {
     Field::Str(time::spell(seconds as i64, nanos as u32))
 }
 
-/// A time or a UUID as its text, since the crate takes some for plain numbers and bytes.
+/// A cell as its text, where the crate's JSON would misstate it.
 fn spelled_out(cell: Field, field: &Type) -> Field {
     match (cell, field.get_basic_info().logical_type_ref()) {
         (Field::TimestampMillis(count), _) => instant(i128::from(count) * 1_000_000),
@@ -166,6 +166,9 @@ fn spelled_out(cell: Field, field: &Type) -> Field {
         },
         (Field::Bytes(bytes), Some(LogicalType::Uuid)) => uuid::Uuid::from_slice(bytes.data())
             .map_or(Field::Bytes(bytes), |uuid| Field::Str(uuid.to_string())),
+        (Field::Float(float), _) if !float.is_finite() => Field::Str(part::spell_f32(float)),
+        (Field::Double(float), _) if !float.is_finite() => Field::Str(number::show_float(float)),
+        (cell @ Field::Decimal(_), _) => Field::Str(cell.to_string().trim_end_matches('.').into()),
         (cell, _) => cell,
     }
 }

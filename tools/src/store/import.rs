@@ -103,8 +103,13 @@ pub fn run(mut args: Args) -> Result<()> {
             session.close()?;
         }
         exit::note(format_args!(
-            "imported 0 keys; no row tells their type, so the table {table} is not made yet; \
-             --key-type makes it now"
+            "{} 0 keys; no row tells their type, so the table {table} is not made yet; \
+             --key-type makes it now",
+            if args.dry_run {
+                "would import"
+            } else {
+                "imported"
+            }
         ));
         0
     } else if args.dry_run {

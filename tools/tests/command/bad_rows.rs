@@ -16,7 +16,6 @@ fn a_bad_row_names_the_flag_that_leaves_it_out() {
         "{\"id\":null,\"v\":\"b\"}\n",
         "{\"id\":2,\"v\":\n",
         "{\"id\":2,\"v\":\"b\n",
-        "{\n  \"n\": NaN,\n  \"in\":\n  {\"id\":2,\"v\":\"b\"}\n}\n",
         "words\n",
     ];
     let bad_lines = ["two,b\n", "2\n", "2,b,c\n", ",b\n", "2,\"b\"c\n", "id,v\n"];
@@ -32,6 +31,10 @@ fn a_bad_row_names_the_flag_that_leaves_it_out() {
         assert_refused(&file, "--key id", SKIP);
         assert_eq!(read(&file, SKIP), "u64: 3=a", "{file}");
     }
+    assert_eq!(
+        read(" [1]\n [NaN]\n [3]\n", &format!("{SKIP} --format jsonl")),
+        "u64: 1=|3="
+    );
     assert_eq!(read("0.5\nNaN\n2\n", SKIP), "f64: 0.5=|2=");
     assert_eq!(read("[[1,2],[3],[4,5]]", SKIP), "u64: 1=2|4=5");
     assert_eq!(
@@ -63,6 +66,11 @@ fn a_doubt_or_a_broken_file_is_never_skipped() {
         ("1/1/2026\n1/2/2026\n", "", "--date-order"),
         ("id,n\n1,4\n2,1.50\n", "--amount n", "--amount-decimals 2"),
         ("1\n$5\n", "--key-type u8", "--decimal-mark point"),
+        (
+            "{\"id\":1}\n{\n\"n\":NaN,\"in\":\n{\"id\":2}\n}",
+            "",
+            "line 2: this is not valid JSON",
+        ),
         ("7\n7.0\n", "", "the same number"),
         ("1,a\n2,\"b\n3,c\n", "", "never closed"),
         ("[[1,2],[3,NaN],[4,5]]", "--format json", "not valid JSON"),

@@ -1,6 +1,6 @@
-//! The limits on rows, fields and nesting.
+//! The limits on rows and fields.
 
-use rankstore_tools::limits::{FIELDS, NESTING};
+use rankstore_tools::limits::FIELDS;
 
 use crate::readers::{assert_refused, read};
 use crate::sandbox::Sandbox;
@@ -30,12 +30,9 @@ fn a_row_at_each_limit_is_read_and_one_past_it_is_refused() {
             "]".repeat(depth - 1)
         )
     };
-    assert!(read(deep(NESTING), "--format jsonl").starts_with("u64: 1=[["));
-    assert_refused(
-        deep(NESTING + 1),
-        "--format jsonl",
-        "deeper than the limit of 1,000",
-    );
+    for flags in ["--format jsonl", "--format jsonl --value *"] {
+        assert!(read(deep(200_000), flags).contains("[[]]"));
+    }
 
     let files = [
         ("1\n234567890123\n", "u64: 1=|234567890123="),

@@ -59,6 +59,7 @@ fn columns_keep_their_meaning() {
     let compressions = [
         Compression::SNAPPY,
         Compression::LZ4_RAW,
+        Compression::BROTLI(Default::default()),
         Compression::GZIP(Default::default()),
         Compression::ZSTD(Default::default()),
     ];

@@ -12,7 +12,7 @@ use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::import::column::Column;
-use crate::limits::{FIELDS, NESTING};
+use crate::limits::FIELDS;
 use crate::text::{grouped, quoted};
 
 /// Ends the name of a member that holds base64.
@@ -201,38 +201,18 @@ pub(super) fn twins(names: &[&str]) -> Option<anyhow::Error> {
     Some(anyhow!("the row has two members {twin}; remove one"))
 }
 
-/// Each byte of valid JSON, and whether it lies in a string.
-fn bytes_of(json: &[u8]) -> impl Iterator<Item = (u8, bool)> {
-    let (mut is_in_string, mut is_escaped) = (false, false);
-    json.iter().map(move |&byte| {
-        is_in_string ^= byte == b'"' && !is_escaped;
-        is_escaped = byte == b'\\' && !is_escaped;
-        (byte, is_in_string)
-    })
-}
-
 /// Valid JSON on one line: as it stands if it is, and else without the blanks outside its strings.
 pub fn one_line(json: &[u8]) -> Cow<'_, [u8]> {
     if memchr::memchr2(b'\n', b'\r', json).is_none() {
         return json.into();
     }
-    let kept = bytes_of(json).filter(|(byte, is_text)| *is_text || !byte.is_ascii_whitespace());
-    Cow::from_iter(kept.map(|(byte, _)| byte))
-}
-
-/// Fails if a row is nested deeper than its readers could follow.
-pub(super) fn ensure_shallow(row: &[u8]) -> Result<()> {
-    if row.len() > NESTING && memchr::memchr2_iter(b'[', b'{', row).count() > NESTING {
-        let mut depth = 0;
-        for (byte, _) in bytes_of(row).filter(|(_, is_text)| !is_text) {
-            depth = depth + usize::from(b"[{".contains(&byte)) - usize::from(b"]}".contains(&byte));
-            if depth > NESTING {
-                let limit = grouped(NESTING as u64);
-                anyhow::bail!("arrays and objects lie deeper than the limit of {limit}");
-            }
-        }
-    }
-    Ok(())
+    let (mut is_in_string, mut is_escaped) = (false, false);
+    let kept = json.iter().copied().filter(|&byte| {
+        is_in_string ^= byte == b'"' && !is_escaped;
+        is_escaped = byte == b'\\' && !is_escaped;
+        is_in_string || !byte.is_ascii_whitespace()
+    });
+    Vec::from_iter(kept).into()
 }
 
 /// The parser sees one row at a time, so its own line number would mislead.

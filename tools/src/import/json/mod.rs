@@ -110,7 +110,6 @@ pub fn layout(
 /// A row's members, apart from what it states of its table.
 fn parse(row: &[u8]) -> Result<(Members<'_>, Stated)> {
     let mut members = Members::parse(row)?;
-    members::ensure_shallow(row)?;
     let stated = Stated::take(&mut members);
     Ok((members, stated))
 }

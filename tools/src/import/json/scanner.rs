@@ -3,7 +3,7 @@
 
 use std::io::Read;
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, bail};
 use serde::de::IgnoredAny;
 
 use super::members::invalid;
@@ -124,7 +124,7 @@ impl<R: Read> Scanner<R> {
         Ok((line, text?))
     }
 
-    /// The same for a row. If rows `are_lines`, a bad one is passed over, with the lines that are indented below it.
+    /// The same for a row. If rows `are_lines`, a bad one is passed over to the end of its line.
     pub fn row(&mut self, are_lines: bool) -> Result<(u64, Result<&[u8]>)> {
         let (length, line) = (self.measure()?, self.line);
         let error = match length {
@@ -134,16 +134,15 @@ impl<R: Read> Scanner<R> {
             }
             Err(error) => error,
         };
-        let (lines, error) = (error.line(), invalid(error, &self.window[self.at..]));
-        if !are_lines || lines > BAD_ROW_LINES {
-            return Err(anyhow!("line {line}: {error}"));
+        let rest = &self.window[self.at..];
+        // Nothing tells where a row ends that has a line for each member.
+        let is_spread = matches!(rest, [b'{' | b'[', b'\r' | b'\n', ..]);
+        let (lines, error) = (error.line(), invalid(error, rest));
+        if !are_lines || is_spread || lines > BAD_ROW_LINES {
+            bail!("line {line}: {error}");
         }
-        let mut is_line_start = false;
-        while let Some(byte) = self.next_byte()?
-            && (!is_line_start || b" \t\r\n]}".contains(&byte))
-        {
-            is_line_start = b"\r\n".contains(&byte);
-            self.advance(1);
+        while !matches!(self.next_byte()?, None | Some(b'\r' | b'\n')) {
+            self.at += 1;
         }
         Ok((line, Err(error)))
     }
