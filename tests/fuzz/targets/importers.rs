@@ -7,7 +7,9 @@
 
 use std::sync::LazyLock;
 
-use rankstore_tools::import::{self, Declared, Format, OnError, OnRepeat, Quotes, Scratch, Settings};
+use rankstore_tools::import::{
+    self, Declared, Format, OnError, OnRepeat, Quotes, Scratch, Settings,
+};
 use rankstore_tools::key::number::DecimalMark;
 use rankstore_tools::key::time::DateOrder;
 use rankstore_tools::key::{self, Locale};

@@ -1,7 +1,5 @@
 //! A SOSD or GRE key file. It does not say whether its eight bytes are integers or doubles.
 
-use std::ops::Range;
-
 use anyhow::{Context, Result, ensure};
 use rankstore::dynamic::{AnyKey, KeyType};
 
@@ -12,9 +10,6 @@ use crate::key::Notation;
 use crate::keyfile::{KeyFile, Width};
 use crate::source::Source;
 use crate::text::grouped;
-
-/// The sizes of the doubles that people measure. Few sets of integers have such bits throughout.
-const EVERYDAY: Range<f64> = 1e-12..1e19;
 
 /// What one pass over the keys finds.
 #[derive(Default)]
@@ -34,7 +29,8 @@ impl Survey {
                 survey.first_unsorted.get_or_insert(position);
             }
             let size = f64::from_bits(key).abs();
-            let is_everyday = size >= EVERYDAY.start && size < EVERYDAY.end;
+            // The sizes of the doubles that people measure. Few sets of integers have such bits throughout.
+            let is_everyday = matches!(size, 1e-12..1e19);
             survey.has_small |= key > 0 && key < 1 << 52;
             survey.has_everyday |= is_everyday;
             survey.has_outlandish |= size != 0.0 && !is_everyday;

@@ -43,7 +43,7 @@ pub struct Staged {
     pub(super) has_repeats: bool,
     pub(super) tx: Transaction<'static>,
     pub(super) table: raw::Table,
-    /// A file that is in order already, and is loaded from where it lies.
+    /// A key file that is in order already, and is loaded from where it lies.
     pub(super) in_order: Option<Pass>,
 }
 
@@ -90,10 +90,10 @@ impl Staged {
     /// Passes each distinct packed key to `sink` in ascending order, with the value that it keeps.
     pub fn drain(mut self, sink: &mut Sink) -> Result<()> {
         if let Some(mut pass) = self.in_order.take() {
-            let mut previous = Vec::new();
-            let visited = pass("loading", &mut |_, row| match row?.key[0] {
-                key if key != previous => {
-                    key.clone_into(&mut previous);
+            let mut previous = [0; 8];
+            let visited = pass("loading", &mut |number, row| match row?.key[0] {
+                key if number == 1 || !previous.starts_with(key) => {
+                    previous[..key.len()].copy_from_slice(key);
                     sink(key, &[])
                 }
                 key if self.on_repeat == OnRepeat::Error => self.refuse_repeat(key),

@@ -372,6 +372,7 @@ fn json_members_are_chosen_by_name_or_by_place() {
 #[test]
 fn key_files_are_sorted_and_keep_their_width() {
     assert_eq!(read(key_file(4, &[1, 1, 5]), ""), "u32: 1=|5=");
+    assert_eq!(read(key_file(8, &[0, 0, 256]), ""), "u64: 0=|256=");
     assert_eq!(read(key_file(8, &[5, 1, 5]), ""), "u64: 1=|5=");
     assert_eq!(
         read(key_file(4, &[9, 10]), "--key-type bytes"),
