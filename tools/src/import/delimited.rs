@@ -199,7 +199,11 @@ impl Delimited {
                 visit(record.line, Err(error))?;
                 continue;
             }
-            self.unfilled.retain(|&at| record.field(at).is_empty());
+            // A header may be far wider than its rows.
+            let mut reached = self.unfilled.iter().take_while(|&&at| at < record.width());
+            if reached.any(|&at| !record.field(at).is_empty()) {
+                self.unfilled.retain(|&at| record.field(at).is_empty());
+            }
             let first = record.field(0);
             let is_called = |name: &str| first.eq_ignore_ascii_case(name.as_bytes());
             let is_totals = matches!(first, [b'A'..=b'z', ..]) && TOTALS.into_iter().any(is_called);
