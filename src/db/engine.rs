@@ -15,7 +15,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::{Condvar, Mutex};
 use rankstore_storage::log::Log;
@@ -54,7 +54,7 @@ pub struct Engine {
     /// Above the id of every part, run and claim that there has been.
     pub(super) next_part: Ids,
     /// Above the id of every table that a handle has been made for, committed or not.
-    pub(super) next_table: AtomicU64,
+    pub(super) next_table: Ids,
     pub(super) write_lock: WriteLock,
     pub(super) manifests: Mutex<Manifests>,
     pub(super) state: Mutex<State>,

@@ -33,11 +33,13 @@ const CLOSING_MEMTABLES: u64 = 8;
 impl Engine {
     pub fn open(folder: &Folder, options: Options) -> Result<(Arc<Self>, Arc<Current>)> {
         let (folder, lock, arrival) = lock_or_create(folder, &options)?;
-        let joins = arrival.as_ref().filter(|arrival| !arrival.leads);
+        // Only a leader keeps others from joining meanwhile.
+        let leader = arrival.filter(|arrival| arrival.leads);
+        let joins = folder.member().filter(|_| leader.is_none());
         let mut reserve = Reserve::new(&folder);
         let goal = if joins.is_some() { 0 } else { reserve.length() };
         let opened = match joins {
-            Some(arrival) => Opened::join(&folder, &arrival.member, &options),
+            Some(member) => Opened::join(&folder, member, &options),
             None => match Opened::recover(&folder, &options) {
                 // Recovery writes a little, which a file system that copies on write needs room for.
                 Err(error) if error.is_disk_full() && goal > 0 && reserve.resize(0).is_ok() => {
@@ -49,12 +51,10 @@ impl Engine {
         let (is_declared_anew, commit) = (opened.is_declared_anew, opened.catalog.commit);
         let engine = Arc::new(Self::new(opened, options, goal));
         *engine.folder_lock.lock() = Some(lock);
-        if let Some(arrival) = &arrival {
-            engine.keeping.has_taken_over.store(arrival.leads, SeqCst);
-            engine.show_others(&arrival.member);
-            if arrival.leads {
-                arrival.open_to_all(commit);
-            }
+        folder.member().inspect(|member| engine.show_others(member));
+        if let Some(leader) = &leader {
+            engine.keeping.has_taken_over.store(true, SeqCst);
+            leader.open_to_all(commit);
         }
         let mut state = engine.state.lock();
         engine.take_up_reserve(&mut state);
@@ -81,18 +81,19 @@ impl Engine {
             log,
             ..
         } = opened;
-        let next_part = match folder.member() {
-            Some(member) => Ids::Shared(member.header.clone()),
-            None => Ids::Own(Arc::default()),
-        };
+        let [next_part, next_table] = [Ids::Parts, Ids::Tables].map(|shared| {
+            (folder.member())
+                .map_or_else(|| Ids::Own(Arc::default()), |it| shared(it.header.clone()))
+        });
         next_part.fetch_max(manifest.next_part, SeqCst);
+        next_table.fetch_max(catalog.next_table, SeqCst);
         let mut scheduler =
             Scheduler::new(&options, next_part.clone(), &catalog, opened.is_settled);
         let files = Files::found(&manifest, &catalog, opened.value_files);
         if !files.obsolete.is_empty() || !opened.has_spare {
             scheduler.want_manifest(0);
         }
-        let (next_table, current) = (catalog.next_table, Current::new(catalog.clone()));
+        let current = Current::new(catalog.clone());
         let presence = Presence::default();
         presence.expect_base(manifest.base.map(|base| base.id));
         let state = State {
@@ -115,7 +116,7 @@ impl Engine {
             epoch: Epoch::id_from(log.opening()),
             log,
             next_part,
-            next_table: next_table.into(),
+            next_table,
             write_lock: WriteLock::new(options.idle_transaction_timeout),
             manifests: Mutex::new(Manifests::new(&manifest, &options)),
             state: Mutex::new(state),
@@ -223,6 +224,7 @@ impl Engine {
         scheduler.wind_down(catalog);
         self.freeze_ripe(state);
         while let Some(job) = state.claim_flushes(None) {
+            self.beat();
             MutexGuard::unlocked(state, || self.execute(job))?;
         }
         let most = state.scheduler.written() + CLOSING_MEMTABLES * self.rules.memtable_bytes;
@@ -232,6 +234,7 @@ impl Engine {
             && scheduler.written() < most
             && let Some(job) = scheduler.claim_compaction(catalog, false)
         {
+            self.beat();
             MutexGuard::unlocked(state, || self.execute(job))?;
         }
         Ok(if state.scheduler.is_settled() {

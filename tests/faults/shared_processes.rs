@@ -312,3 +312,41 @@ fn a_watcher_hears_of_the_commits_of_all_in_their_order() {
         assert!(heard.eq(2..2002));
     });
 }
+
+#[test]
+fn a_handle_that_was_closed_long_ago_frees_no_lock_of_another() {
+    let folder = scratch();
+    let open = || options().open(&folder).unwrap();
+    let closed = open();
+    closed.clone().close().unwrap();
+    let (writer, waiter) = (open(), open());
+    let _tx = writer.begin().unwrap();
+    drop(closed);
+    assert!(waiter.begin_timeout(Duration::ZERO).unwrap().is_none());
+}
+
+#[test]
+fn no_two_processes_give_out_one_table_id() {
+    let folder = scratch();
+    let dbs = [(); 2].map(|()| options().open(&folder).unwrap());
+    let [first, second] = dbs.map(|db| {
+        db.begin()
+            .unwrap()
+            .table::<u64>("t")
+            .unwrap()
+            .info()
+            .clone()
+    });
+    assert_ne!(first, second);
+}
+
+#[test]
+fn an_idle_loader_holds_up_the_flush_of_another_process_only_for_the_stated_time() {
+    let (folder, options) = (
+        scratch(),
+        options().idle_transaction_timeout(Duration::from_millis(1)),
+    );
+    let tables = [(); 2].map(|()| options.open(&folder).unwrap().table::<u64>("t").unwrap());
+    let _loader = tables[0].loader().unwrap();
+    assert!(matches!(tables[1].flush(), Err(Error::IdleProcess { .. })));
+}

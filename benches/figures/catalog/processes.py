@@ -27,7 +27,9 @@ def render(results: list[Result]) -> Body:
         ["From", "rankstore", "SQLite", "LMDB", "The least share of a process, over the mean"],
         map(line, results),
     )
-    shared, alone = (results[0].rows.where(engine=it, processes=1) for it in ("rankstore", "exclusive"))
+    shared, alone = (
+        results[0].rows.where(engine=it, processes=1) for it in ("rankstore", "exclusive")
+    )
     write, read = (times(shared.last(it) / alone.last(it)) for it in ("ns", "read_ns"))
     cost = f"One process that shares takes {write} as long for a transaction, and {read} for `get`."
     return Body(f"{race.text}\n\n{paragraph(cost)}")

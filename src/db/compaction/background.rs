@@ -101,7 +101,8 @@ impl Engine {
 
     /// The clock goes on for as long as there is anything to see to. Commits and reads wind it again.
     fn tick(&self) {
-        let synced = self.look_at_others().and_then(|()| Ok(self.log.sync()?));
+        let looked = self.look_at_others();
+        let synced = self.log.sync().map_err(Error::from).and(looked);
         let has_discards = self.folder.retry_discards();
         let mut state = self.state.lock();
         if synced.is_ok() && !state.closed && self.is_keeper() {

@@ -3,7 +3,7 @@
 //! It needs no lock between processes, since all that the header announces is whole. It is done under the lock on the state.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Release, SeqCst};
 
 use rankstore_storage::Reserve;
 use rankstore_storage::codec::Fields;
@@ -16,7 +16,7 @@ use crate::db::edit::Edit;
 use crate::db::engine::Engine;
 use crate::db::feed::following::tell;
 use crate::db::feed::reader::Reader;
-use crate::db::op::{ByTable, Commit, Intent, Preamble, SchemaChange, Write, sort_by_table};
+use crate::db::op::{ByTable, Commit, Intent, Preamble, Write, sort_by_table};
 use crate::db::recovery::commits::unintelligible;
 use crate::db::recovery::follow::recover_beside_writer;
 use crate::db::recovery::history::Point;
@@ -73,7 +73,11 @@ impl Engine {
             return Ok(self.folder.ensure_not_halted()?);
         }
         if self.must_adopt(member) || !self.absorb(state, end)? {
-            self.adopt(member, state, LastCommit::ending_at(self.log.end()))?;
+            // A former keeper's tables may have parts that the next has deleted.
+            let was_keeper = &self.keeping.has_taken_over;
+            let last = LastCommit::ending_at(self.log.end()).filter(|_| !was_keeper.load(SeqCst));
+            self.adopt(member, state, last)?;
+            was_keeper.store(false, SeqCst);
         }
         (self.current.others.get())
             .inspect(|others| others.shown.store(state.catalog.commit, Release));
@@ -152,12 +156,6 @@ impl Engine {
         if state.space.note_commit(intent, len) {
             self.review_reserve(state);
         }
-        if schema
-            .iter()
-            .any(|change| matches!(change, SchemaChange::Create(_)))
-        {
-            self.next_table.fetch_max(state.catalog.next_table, Relaxed);
-        }
         if self.watchers.has_any() {
             let commits = records.iter().filter_map(|record| Commit::parse(record));
             for (number, commit) in (first..).zip(commits) {
@@ -205,7 +203,6 @@ impl Engine {
         (state.catalog, state.cursor) = (found.catalog, Cursor::at(log_end.position));
         state.published = self.current.publish(state.catalog.clone());
         state.scheduler.start_over(&state.catalog, false);
-        self.next_table.fetch_max(state.catalog.next_table, Relaxed);
         self.presence
             .expect_base(found.manifest.base.map(|base| base.id));
         self.folder.anchor(&found.file);

@@ -195,20 +195,22 @@ impl Engine {
             return Ok(());
         };
         let keeper = member.header.keeping.keeper.load(SeqCst);
-        if !self.is_keeper() && (keeper == member.token || !member.is_alive(keeper)) {
-            drop(self.hold(true, Duration::ZERO)?);
-        }
-        self.catch_up()
+        let is_vacant = !self.is_keeper() && (keeper == member.token || !member.is_alive(keeper));
+        let taken = is_vacant.then(|| self.hold(true, Duration::ZERO).map(drop));
+        self.catch_up().and(taken.unwrap_or(Ok(())))
     }
 
     pub(in crate::db) fn beat(&self) {
         let Some(member) = self.folder.member() else {
             return;
         };
-        if self.write_lock.is_in_use(&self.keeping.steps) {
+        let is_writing = self.write_lock.is_in_use(&self.keeping.steps);
+        if is_writing {
             member.show_life(Right::Write);
         }
-        member.show_life(Right::Keep);
+        if is_writing || !self.keeping.has_writer.load(Relaxed) {
+            member.show_life(Right::Keep);
+        }
         member.show_life(Right::Sync);
         if self.is_keeper() {
             member.header.keeping.beats.fetch_add(1, SeqCst);

@@ -24,7 +24,11 @@ impl Engine {
         // A member that has left must not touch the locks.
         let tip = &member.header.tip;
         let is_taken = member.is_present() && member.try_lock(Right::Write);
-        if is_taken && tip.last_writer.load(Relaxed) == member.token && !self.must_adopt(member) {
+        if is_taken
+            && tip.last_writer.load(Relaxed) == member.token
+            && !self.must_adopt(member)
+            && self.folder.ensure_not_halted().is_ok()
+        {
             return Ok(true);
         }
         let _busy = self.write_lock.busy();

@@ -232,7 +232,7 @@ impl Engine {
         match self.current.others.get() {
             None => self.apply(state, edit),
             Some(others) => {
-                // No read here sees the commit before a read elsewhere can.
+                // Other processes can see the commit by the time that this one does.
                 let number = edit.commit.unwrap_or_default().number;
                 others.header.tip.commit.store(number, Release);
                 self.apply(state, edit);

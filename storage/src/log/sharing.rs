@@ -195,12 +195,16 @@ impl Log {
 
     /// In a shared store, waits until no other process syncs, or one has synced all that this one knows. Raises `synced` to what they have done.
     pub(super) fn await_right_to_sync(&self, synced: &mut u64) -> Result<Option<Held<'_>>> {
-        let Some(member) = self.folder.member().filter(|member| member.is_present()) else {
+        let Some(member) = self.folder.member() else {
             return Ok(None);
         };
+        // The header may be another session's by now. With more to sync, it is refused the lock below.
+        if !member.is_present() && self.end() <= *synced {
+            return Ok(None);
+        }
         let (syncs, tip) = (&member.header.syncs, &member.header.tip);
         let end = self.end();
-        let is_done = || syncs.synced.load(SeqCst) >= end;
+        let is_done = || member.is_present() && syncs.synced.load(SeqCst) >= end;
         let is_held = !is_done() && member.lock(Right::Sync, Duration::MAX, is_done)?;
         let held = is_held.then(|| Held(member, Right::Sync));
         if is_held && member.is_abandoned(Right::Sync) {
@@ -216,7 +220,7 @@ impl Log {
 
     /// How far a sync that begins now makes the log durable. That is beyond the `tail` if others have appended to its file.
     pub(super) fn reach_of_sync(&self, tail: &Tail, synced: u64) -> Result<u64> {
-        let Some(member) = self.folder.member().filter(|member| member.is_present()) else {
+        let Some(member) = self.folder.member() else {
             return Ok(tail.end);
         };
         if !member.holds(Right::Sync) {

@@ -39,10 +39,12 @@ pub(crate) struct Session {
     pub halted_by: AtomicU64,
     /// What all members put in the mark.
     pub opening: AtomicU64,
-    /// How many have joined.
+    /// How many have ever joined. It is not cleared, since a handle that was closed long ago still has its token.
     pub joins: AtomicU64,
     /// Above the id of every part, run and claim that there has been.
     pub next_id: AtomicU64,
+    /// Above the id of every table that a handle has been made for, committed or not.
+    pub next_table: AtomicU64,
 }
 
 /// The end of the log.
@@ -97,7 +99,7 @@ pub(crate) struct LockWords {
     pub holder: AtomicU64,
     /// The waiter that is to have it next, or 0.
     pub promised: AtomicU64,
-    /// Rises with each holder, and for as long as that is at work.
+    /// Rises whenever it is freed, and for as long as that is at work.
     pub steps: AtomicU64,
     /// Not 0 from when a holder is found dead until another has mended what it left.
     pub is_abandoned: AtomicU64,
@@ -147,13 +149,15 @@ impl Deref for Mapped {
     }
 }
 
-/// The source of the ids of parts, runs and claims: a process's own, or that of a shared store. Clones share it.
+/// A source of ids: a process's own, or that of a shared store. Clones share it.
 #[derive(Clone, Debug)]
 pub enum Ids {
     /// In a store that is not shared.
     Own(Arc<AtomicU64>),
-    /// In one that is.
-    Shared(Mapped),
+    /// Those of the parts, runs and claims of one that is.
+    Parts(Mapped),
+    /// Those of its tables.
+    Tables(Mapped),
 }
 
 impl Deref for Ids {
@@ -162,7 +166,8 @@ impl Deref for Ids {
     fn deref(&self) -> &AtomicU64 {
         match self {
             Self::Own(next) => next,
-            Self::Shared(header) => &header.session.next_id,
+            Self::Parts(header) => &header.session.next_id,
+            Self::Tables(header) => &header.session.next_table,
         }
     }
 }

@@ -74,16 +74,10 @@ impl Member {
     #[inline]
     fn take_from(&self, right: Right, holder: u64) -> bool {
         let words = self.words(right);
-        let is_taken = (words
+        (words
             .holder
             .compare_exchange(holder, self.token, Acquire, Relaxed))
-        .is_ok();
-        if is_taken {
-            words
-                .steps
-                .store(words.steps.load(Relaxed).wrapping_add(1), Relaxed);
-        }
-        is_taken
+        .is_ok()
     }
 
     /// Waits for a lock, and says whether it has it. It stops after `timeout`, or when `meanwhile` says that there is no more
@@ -170,14 +164,19 @@ impl Member {
     /// Whether one of its threads has the lock.
     #[inline]
     pub fn holds(&self, right: Right) -> bool {
-        self.words(right).holder.load(Relaxed) == self.token
+        self.words(right).holder.load(Relaxed) == self.token && self.is_present()
     }
 
     /// Frees a lock, if it has that.
     #[inline]
     pub fn unlock(&self, right: Right) {
         if self.holds(right) {
-            self.words(right).holder.store(0, Release);
+            // The next to take it is then never seen with the steps of an earlier hold.
+            let words = self.words(right);
+            words
+                .steps
+                .store(words.steps.load(Relaxed).wrapping_add(1), Relaxed);
+            words.holder.store(0, Release);
         }
     }
 

@@ -33,6 +33,9 @@ const SLOTS: u64 = 1 << 16;
 const DYING: Duration = Duration::from_millis(500);
 const PAUSE: Duration = Duration::from_millis(1);
 
+/// The first member shows no sign of life while it recovers the store, so the next wait this many times as long for it.
+const RECOVERY_PATIENCE: u32 = 6;
+
 /// Members show signs of life several times within this, so no wait gives up on one sooner.
 pub const LEAST_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -75,7 +78,7 @@ impl Member {
         let refusal =
             |reason: &str| named(Err(io::Error::other(reason)), "join the writers in", &path);
         while !named(file.try_lock(GATE), "lock", &path)? {
-            if start.elapsed() > patience {
+            if start.elapsed() > patience.saturating_mul(RECOVERY_PATIENCE) {
                 return refusal(
                     "another process has begun to open the store, and has not ended that",
                 );
@@ -102,10 +105,12 @@ impl Member {
         };
         let header = named(file.map(), "map", &path)?;
         if is_first {
+            let joins = header.session.joins.load(SeqCst) % (u64::MAX / SLOTS / 2);
             header
                 .words()
                 .iter()
                 .for_each(|word| word.store(0, Relaxed));
+            header.session.joins.store(joins, SeqCst);
             header.session.life.store(1, SeqCst);
             header.session.layout.store(LAYOUT, SeqCst);
         }

@@ -37,7 +37,7 @@ def recipe(
 
 def _rebuild(settings: dict[str, Any], make: Callable[..., object], *arguments: object) -> object:
     key = tuple(settings.values())
-    if key not in _sessions or _sessions[key].is_closed:
+    if key not in _sessions or _sessions[key].is_spent:
         _sessions[key] = _native.Session(settings)
     return make(_sessions[key], *arguments)
 

@@ -37,7 +37,7 @@ fn apply<T: Send>(
     call: impl FnOnce(&Db) -> rankstore::Result<T> + Send,
 ) -> Result<T> {
     let db = session.writable()?;
-    (session.lock()).exclusively(py, db, Limit::IdleTime, |pulse| {
+    (session.lock()).exclusively(py, Some(db), Limit::IdleTime, |pulse| {
         Ok(pulse.release(py, || call(db))?)
     })
 }

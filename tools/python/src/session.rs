@@ -307,7 +307,9 @@ impl Session {
             true => Limit::WholeWait,
             false => Limit::IdleTime,
         };
-        let closed = lock.exclusively(py, db, limit, |pulse| {
+        // Closing needs no turn among other processes.
+        let awaited = (!self.is_renewed()).then_some(&**db);
+        let closed = lock.exclusively(py, awaited, limit, |pulse| {
             is_closed.store(true, SeqCst);
             Ok(pulse.release(py, || Db::clone(db).close()))
         });
@@ -348,9 +350,13 @@ impl Session {
             .then(|| self.opening.latest().settings.clone())
     }
 
+    /// Whether it is closed or halted.
     #[getter]
-    fn is_closed(&self) -> bool {
-        self.opening.latest().is_closed.load(SeqCst)
+    fn is_spent(&self, py: Python<'_>) -> bool {
+        let is_halted =
+            |db: &Db| matches!(db.begin_timeout(Duration::ZERO), Err(Error::Halted { .. }));
+        self.db()
+            .map_or(true, |db| gil::release(py, || is_halted(db)))
     }
 
     fn describe(&self, py: Python<'_>, name: &str) -> Result<Option<Description>> {

@@ -227,7 +227,7 @@ impl Table {
     fn _load(this: &Bound<'_, Self>, pairs: &Bound<'_, PyIterator>) -> Result<()> {
         let (py, (view, table)) = (this.py(), halves(this)?);
         let (db, lock) = (view.session.writable()?, view.session.lock());
-        lock.exclusively(py, db, Limit::IdleTime, |pulse| {
+        lock.exclusively(py, Some(db), Limit::IdleTime, |pulse| {
             let mut loader = Detached::new(pulse.release(py, || table.loader())?);
             let mut chunk = Vec::new();
             while next_chunk(view, pairs, |pair| {
@@ -254,7 +254,7 @@ impl Table {
     fn set_compression(this: &Bound<'_, Self>, compressed: bool) -> Result<()> {
         let (py, (view, table)) = (this.py(), halves(this)?);
         let (db, lock) = (view.session.writable()?, view.session.lock());
-        lock.exclusively(py, db, Limit::IdleTime, |pulse| {
+        lock.exclusively(py, Some(db), Limit::IdleTime, |pulse| {
             Ok(pulse.release(py, || table.set_compression(compressed))?)
         })
     }

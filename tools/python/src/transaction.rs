@@ -43,7 +43,8 @@ impl Transaction {
             }
             _ => {
                 let (owner, object) = Owner::of_block(py, !self.joins)?;
-                let holder = lock.acquire(py, db, owner, Purpose::Transaction, Limit::IdleTime)?;
+                let holder =
+                    lock.acquire(py, Some(db), owner, Purpose::Transaction, Limit::IdleTime)?;
                 Entered::Begun(holder, object)
             }
         };

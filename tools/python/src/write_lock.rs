@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use pyo3::exceptions::{PyRuntimeError, PyTimeoutError, PyValueError};
 use pyo3::prelude::*;
 use rankstore::{Db, Error, Transaction};
+use rankstore_storage::Process;
 
 use crate::error::{Failure, Result};
 use crate::gil;
@@ -66,7 +67,7 @@ impl Drop for Counted<'_> {
 }
 
 pub struct WriteLock {
-    process: u32,
+    process: Process,
     idle_timeout: Duration,
     /// How many hold the lock or wait to. While there are any, no direct write starts.
     claims: AtomicUsize,
@@ -85,7 +86,7 @@ pub fn closed_in_transaction() -> Failure {
 impl WriteLock {
     pub fn new(idle_timeout: Duration) -> Self {
         Self {
-            process: std::process::id(),
+            process: Process::current(),
             idle_timeout,
             claims: 0.into(),
             direct_writes: 0.into(),
@@ -95,7 +96,7 @@ impl WriteLock {
     }
 
     pub fn ensure_not_forked(&self) -> Result<()> {
-        match std::process::id() == self.process {
+        match self.process.is_current() {
             true => Ok(()),
             false => Err(Error::Forked.into()),
         }
@@ -144,11 +145,11 @@ impl WriteLock {
         })
     }
 
-    /// Makes `owner` the holder, until [`release`](Self::release).
+    /// Makes `owner` the holder, until [`release`](Self::release). With no `db`, it waits only for this process's holder.
     pub fn acquire(
         &self,
         py: Python<'_>,
-        db: &Db,
+        db: Option<&Db>,
         owner: Owner,
         purpose: Purpose,
         limit: Limit,
@@ -163,7 +164,7 @@ impl WriteLock {
     }
 
     /// One poll for the seat.
-    fn take_seat(&self, db: &Db, holder: &Arc<Holder>) -> rankstore::Result<Option<()>> {
+    fn take_seat(&self, db: Option<&Db>, holder: &Arc<Holder>) -> rankstore::Result<Option<()>> {
         let start = Instant::now();
         while self.direct_writes.load(SeqCst) > 0 {
             if start.elapsed() > POLL {
@@ -171,9 +172,10 @@ impl WriteLock {
             }
             std::thread::sleep(PAUSE);
         }
-        let Some(tx) = db.begin_timeout(POLL)? else {
+        let tx = db.map(|db| db.begin_timeout(POLL)).transpose()?;
+        if let Some(None) = tx {
             return Ok(None);
-        };
+        }
         let mut seat = self.seat.lock();
         if seat.is_some() {
             // The holder is about to take the library's lock, or has just let it go.
@@ -183,7 +185,7 @@ impl WriteLock {
         }
         *seat = Some(Seat {
             holder: Arc::clone(holder),
-            transaction: holder.is_transaction().then_some(tx),
+            transaction: tx.flatten().filter(|_| holder.is_transaction()),
         });
         Ok(Some(()))
     }
@@ -304,7 +306,7 @@ impl WriteLock {
     pub fn exclusively<T>(
         &self,
         py: Python<'_>,
-        db: &Db,
+        db: Option<&Db>,
         limit: Limit,
         call: impl FnOnce(&Pulse) -> Result<T>,
     ) -> Result<T> {

@@ -70,7 +70,7 @@ def test_only_what_is_shared_and_present_can_be_pickled(shared, tmp_path):
     assert shared.tables() == []
 
 
-def test_a_stopped_worker_is_named_and_a_killed_one_holds_nothing_up(shared):
+def test_a_stopped_worker_is_named_and_a_killed_one_holds_nothing_up(shared, tmp_path):
     table, is_in = shared.table("t", int, str), FORK.Event()
 
     def stop_in_a_transaction():
@@ -87,6 +87,7 @@ def test_a_stopped_worker_is_named_and_a_killed_one_holds_nothing_up(shared):
     with pytest.raises(TimeoutError, match=f"process {worker.pid} "):
         table[2] = "two"
     assert len(table) == 0
+    rankstore.open(tmp_path / "db", shared=True).close()
     worker.kill()
     worker.join()
     table[2] = "two"
