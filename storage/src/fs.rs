@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::shared::Mapped;
+use crate::shared::SharedFile;
 use crate::{Access, FileId, Mapping};
 
 /// Held for as long as a folder is locked.
@@ -98,18 +98,6 @@ pub trait File: Debug + Send + Sync {
     fn is_deleted(&self) -> bool;
     /// The file's present id, if the file system has ids. On FAT, macOS changes it at the first write.
     fn id(&self) -> Option<FileId>;
-}
-
-/// One opening of a file that several processes map. Its locks end with it, or with its process.
-pub trait SharedFile: Debug + Send + Sync {
-    /// Maps it, after it has made it long enough. One opening does that at a time.
-    fn map(&self) -> io::Result<Mapped>;
-    /// Locks one byte, which the file need not have. False if another opening has that.
-    fn try_lock(&self, byte: u64) -> io::Result<bool>;
-    /// Frees it.
-    fn unlock(&self, byte: u64);
-    /// Whether another opening has locked any of these.
-    fn is_locked(&self, bytes: Range<u64>) -> io::Result<bool>;
 }
 
 /// A stretch of a file that is mapped for writing. The file must not be cut meanwhile.

@@ -23,6 +23,7 @@ const WRITERS: usize = 3;
 const LONG: Duration = Duration::from_secs(120);
 
 type Table = TypedTable<u64, u64>;
+type Index = View<(u64, u64), u64>;
 
 fn options() -> Options {
     Options::new()
@@ -46,7 +47,7 @@ fn writes(number: u64) -> (std::ops::Range<u64>, Vec<u64>) {
     )
 }
 
-fn tables(db: &Db) -> Result<([Table; 2], View<(u64, u64), u64>)> {
+fn tables(db: &Db) -> Result<([Table; 2], Index)> {
     let (counter, rows) = (Table::open(db, "counter")?, Table::open(db, "rows")?);
     let index = rows.create_index("by_number", IndexOn::value())?;
     Ok(([counter, rows], index))

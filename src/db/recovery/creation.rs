@@ -2,8 +2,7 @@
 //! is not touched.
 
 use rankstore_storage::log::{self, End};
-use rankstore_storage::shared::{self, Arrival, Member};
-use rankstore_storage::{Folder, Identity, Lock, Name};
+use rankstore_storage::{Arrival, Folder, Identity, Lock, Name};
 
 use super::folder::{hold, read_manifest};
 use super::manifest::{Ending, Manifest};
@@ -77,9 +76,9 @@ pub fn lock_or_create(
         folder.restrict(readers.clone())?;
     }
     let (arrival, lock) = match options.shared {
-        true => {
-            Member::join(&folder, options.idle_transaction_timeout).map(|it| (Some(it.0), it.1))?
-        }
+        true => folder
+            .join(options.idle_transaction_timeout)
+            .map(|it| (Some(it.0), it.1))?,
         false => (None, lock_alone(&folder)?),
     };
     if !existed && !exists(&folder)? {
@@ -93,7 +92,7 @@ pub fn lock_or_create(
 pub fn lock_alone(folder: &Folder) -> Result<Lock> {
     folder.lock().map_err(|error| match error.into() {
         Error::Locked { path, .. } => {
-            let is_shared = shared::is_shared(folder);
+            let is_shared = folder.is_shared();
             Error::Locked { path, is_shared }
         }
         error => error,

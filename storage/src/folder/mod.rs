@@ -8,6 +8,7 @@
 mod anchor;
 mod failure;
 mod file;
+mod joining;
 mod pins;
 mod reading;
 #[cfg(test)]
@@ -25,6 +26,7 @@ use self::anchor::Anchor;
 pub(crate) use self::failure::{is_unsupported, patiently};
 use self::failure::{is_untried, patiently_on_windows};
 pub use self::file::OpenFile;
+pub use self::joining::Arrival;
 pub use self::pins::Pins;
 use crate::shared::Member;
 use crate::{Access, Error, FileSystem, Identity, Lock, Name, Process, Result, SharedFile, Stamp};
@@ -213,15 +215,15 @@ impl Folder {
         self.lock_by(FileSystem::lock)
     }
 
-    pub(crate) fn lock_shared(&self) -> Result<Lock> {
+    fn lock_shared(&self) -> Result<Lock> {
         self.lock_by(FileSystem::lock_shared)
     }
 
-    pub(crate) fn share(&self) -> Result<Box<dyn SharedFile>> {
+    fn share(&self) -> Result<Box<dyn SharedFile>> {
         self.reach(Name::Shared, "share", FileSystem::share)
     }
 
-    pub(crate) fn admit(&self, member: &Arc<Member>) {
+    fn admit(&self, member: &Arc<Member>) {
         self.inner.member.get_or_init(|| Arc::clone(member));
     }
 

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use super::Member;
 use super::header::LockWords;
+use super::right::{Right, Sign};
 use crate::{Error, Result};
 
 /// A waiter sleeps for this share of what it has waited, within these bounds.
@@ -25,28 +26,6 @@ const EAGER: Duration = Duration::from_micros(100);
 
 /// A promise that has left the lock free for this long is void. Its waiter may be stopped or dead.
 const LONGEST_PROMISE: Duration = Duration::from_millis(10);
-
-/// What a lock gives. They are taken in this order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Right {
-    /// To commit, and to change the end of the log.
-    Write,
-    /// To become the keeper, and to stay that while it is held. Each manifest is written under it.
-    Keep,
-    /// To sync the log. Only one of two syncs at once may hear of a failure.
-    Sync,
-}
-
-impl Right {
-    pub(super) const ALL: [Self; 3] = [Self::Write, Self::Keep, Self::Sync];
-}
-
-/// A lock's holder and steps, and since when it is known to have had them.
-#[derive(Debug)]
-pub(super) struct Sign {
-    words: [u64; 2],
-    at: Instant,
-}
 
 /// Frees a lock when it is dropped.
 #[derive(Debug)]
