@@ -167,6 +167,7 @@ impl Engine {
         }
         state.has_released = true;
         drop(state);
+        self.workers.stop_beating();
         // The manifest is the next writer's to change.
         self.folder.release_anchor();
         self.end_turn();
@@ -224,7 +225,6 @@ impl Engine {
         scheduler.wind_down(catalog);
         self.freeze_ripe(state);
         while let Some(job) = state.claim_flushes(None) {
-            self.beat();
             MutexGuard::unlocked(state, || self.execute(job))?;
         }
         let most = state.scheduler.written() + CLOSING_MEMTABLES * self.rules.memtable_bytes;
@@ -234,7 +234,6 @@ impl Engine {
             && scheduler.written() < most
             && let Some(job) = scheduler.claim_compaction(catalog, false)
         {
-            self.beat();
             MutexGuard::unlocked(state, || self.execute(job))?;
         }
         Ok(if state.scheduler.is_settled() {

@@ -25,11 +25,13 @@ pub enum Duty {
     Beat,
 }
 
-type Body = Box<dyn Fn(Duty) + Send + Sync>;
+type Body = Arc<dyn Fn(Duty) + Send + Sync>;
 
 struct Crew {
     /// It is read-locked for each duty, and is gone once the store has stopped its workers.
     body: RwLock<Option<Body>>,
+    /// The same for beats, which go on until the store is closed.
+    heart: RwLock<Option<Body>>,
     /// Those for ticks, flushes and merges. A store with no workers has none.
     pools: OnceLock<[Arc<Pool>; 3]>,
     /// Whether a tick is coming, or under way.
@@ -53,10 +55,15 @@ impl Crew {
                 Duty::Work(_) => flushes,
             };
             pool.submit(Instant::now() + delay, move || {
+                let Some(crew) = crew.upgrade() else {
+                    return;
+                };
+                let body = match duty {
+                    Duty::Beat => &crew.heart,
+                    _ => &crew.body,
+                };
                 // It is locked for writing only while the store is being closed.
-                if let Some(crew) = crew.upgrade()
-                    && let Some(Some(body)) = crew.body.try_read().as_deref()
-                {
+                if let Some(Some(body)) = body.try_read().as_deref() {
                     body(duty);
                 }
             });
@@ -79,6 +86,7 @@ impl Workers {
     pub fn new() -> Self {
         let crew = Arc::new(Crew {
             body: RwLock::new(None),
+            heart: RwLock::new(None),
             pools: OnceLock::new(),
             is_wound: AtomicBool::new(true),
             process: Process::current(),
@@ -94,7 +102,9 @@ impl Workers {
     /// From now on, `body` does each duty.
     pub fn start(&self, body: impl Fn(Duty) + Send + Sync + 'static) -> io::Result<()> {
         let pools = Pools::shared()?;
-        *self.crew.body.write() = Some(Box::new(body));
+        let body: Body = Arc::new(body);
+        *self.crew.heart.write() = Some(Arc::clone(&body));
+        *self.crew.body.write() = Some(body);
         (self.crew.pools).get_or_init(|| pools.all().map(Arc::clone));
         *self.share.lock() = Some(pools);
         self.crew.submit(Duty::Tick, TICK);
@@ -125,9 +135,14 @@ impl Workers {
         &self.listener
     }
 
-    /// Waits for the duties under way. No later one is done.
+    /// Waits for the duties under way. No later one is done, except for beats.
     pub fn stop(&self) {
         drop(self.crew.body.write().take());
+    }
+
+    /// Ends the beats too, and gives up its share of the threads.
+    pub fn stop_beating(&self) {
+        drop(self.crew.heart.write().take());
         drop(self.share.lock().take());
     }
 }

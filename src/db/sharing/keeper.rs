@@ -110,10 +110,10 @@ impl Engine {
 
     /// The `member` has the right to keep.
     fn take_over(&self, member: &Member) -> Result<()> {
-        self.keeping.has_taken_over.store(false, SeqCst);
         let (manifests, state) = (&mut self.manifests.lock(), &mut self.readmit()?);
         // Its own memtables may begin in a part of the log that is gone, so all are read anew.
         let (manifest, file) = self.adopt(member, state, None)?;
+        self.keeping.has_taken_over.store(false, SeqCst);
         let has_spare = manifest.has_spare(&self.folder, &file);
         if !has_spare {
             self.folder.remove(Name::Spare)?;

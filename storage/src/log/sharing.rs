@@ -224,6 +224,10 @@ impl Log {
             return Ok(tail.end);
         };
         if !member.holds(Right::Sync) {
+            // Another process has synced it all, or this one was closed while it waited.
+            if synced < tail.end {
+                member.ensure_present()?;
+            }
             return Ok(synced);
         }
         let (tip, last) = (

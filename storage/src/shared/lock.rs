@@ -67,10 +67,7 @@ impl Member {
         timeout: Duration,
         meanwhile: impl FnMut() -> bool,
     ) -> Result<bool> {
-        if !self.is_present() {
-            let cause = "the store has been closed".into();
-            return Err(Error::Halted { cause });
-        }
+        self.ensure_present()?;
         let is_taken = self.wait(right, timeout, meanwhile);
         let _ = (self.words(right).promised).compare_exchange(self.token, 0, Relaxed, Relaxed);
         is_taken
@@ -138,6 +135,15 @@ impl Member {
             }
         }
         Ok(true)
+    }
+
+    /// Fails once it has [left](Self::leave).
+    pub fn ensure_present(&self) -> Result<()> {
+        if self.is_present() {
+            return Ok(());
+        }
+        let cause = "the store has been closed".into();
+        Err(Error::Halted { cause })
     }
 
     /// Whether one of its threads has the lock.
