@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::{Arc, Weak};
 
-use parking_lot::Mutex;
 use rankstore_storage::Folder;
+use rankstore_storage::sync::Mutex;
 use tempfile::TempDir;
 
 use super::polling::poll;

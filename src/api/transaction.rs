@@ -6,7 +6,7 @@ use std::ops::Bound::Unbounded;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
-use parking_lot::Mutex;
+use rankstore_storage::sync::Mutex;
 
 use super::handle::Handle;
 use super::opening::Wanted;

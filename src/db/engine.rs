@@ -17,9 +17,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use parking_lot::{Condvar, Mutex};
 use rankstore_storage::log::Log;
 use rankstore_storage::shared::Ids;
+use rankstore_storage::sync::{Condvar, Mutex};
 use rankstore_storage::{Folder, Lock};
 
 use super::Options;

@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-use parking_lot::{Mutex, MutexGuard};
 use rankstore_storage::log::Cursor;
 use rankstore_storage::shared::{Ids, Member};
+use rankstore_storage::sync::{Mutex, MutexGuard};
 use rankstore_storage::{Folder, Reserve};
 
 use super::Options;

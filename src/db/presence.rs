@@ -5,8 +5,8 @@
 
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
 use rankstore_storage::shared::Member;
+use rankstore_storage::sync::Mutex;
 use rankstore_storage::{Folder, Name, Stamp};
 
 use super::current::Current;

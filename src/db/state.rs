@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use parking_lot::MutexGuard;
 use rankstore_storage::log::Cursor;
+use rankstore_storage::sync::MutexGuard;
 
 use super::catalog::Catalog;
 use super::compaction::past::Keeping;

@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
 use once_cell::race::OnceBox;
-use parking_lot::Mutex;
+use rankstore_storage::sync::Mutex;
 
 use super::histogram::Histogram;
 use super::index_file::Tuned;

@@ -14,9 +14,9 @@ use std::path::PathBuf;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use parking_lot::Mutex;
 use rankstore_storage::codec::{Fields, put_list, put_number};
 use rankstore_storage::sealed::{self, Kind};
+use rankstore_storage::sync::Mutex;
 use rankstore_storage::{Folder, Name, OpenFile};
 
 use super::file::PartFile;

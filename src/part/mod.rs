@@ -32,7 +32,7 @@ use std::borrow::Borrow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
+use rankstore_storage::sync::Mutex;
 use rankstore_storage::{Folder, OpenFile};
 
 pub use chunk::Chunk;

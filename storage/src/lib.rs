@@ -24,6 +24,7 @@ pub mod sealed;
 pub mod sections;
 pub mod shared;
 mod source;
+pub mod sync;
 mod trust;
 
 pub use access::Access;

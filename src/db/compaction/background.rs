@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use parking_lot::MutexGuard;
+use rankstore_storage::sync::MutexGuard;
 
 use super::scheduler::Role;
 use super::workers::Duty;

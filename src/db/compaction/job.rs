@@ -5,7 +5,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use parking_lot::MutexGuard;
+use rankstore_storage::sync::MutexGuard;
 
 use super::scheduler::{Aim, Job, Task};
 use crate::db::engine::Engine;

@@ -11,8 +11,8 @@ use std::thread::{self, JoinHandle};
 use std::time::Instant;
 
 use arc_swap::ArcSwapOption;
-use parking_lot::{Condvar, Mutex, MutexGuard};
 use rankstore_storage::Process;
+use rankstore_storage::sync::{Condvar, Mutex, MutexGuard};
 
 /// Beside one for each core. Flushes and syncs mostly wait for the disk, and merges do not.
 const MORE_WAITING_THREADS: usize = 6;
@@ -44,7 +44,7 @@ impl Pool {
             name,
             most_threads: thread::available_parallelism().map_or(1, NonZero::get) + more_threads,
             tasks: Mutex::default(),
-            changed: Condvar::new(),
+            changed: Condvar::default(),
         })
     }
 

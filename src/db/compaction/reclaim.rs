@@ -5,7 +5,7 @@
 
 use std::thread;
 
-use parking_lot::MutexGuard;
+use rankstore_storage::sync::MutexGuard;
 
 use super::policy::space::Effort;
 use super::reserve::BLOCK_BYTES;

@@ -2,8 +2,8 @@
 //!
 //! A caller that waits for a job takes it itself if no worker has, and so gets its error.
 
-use parking_lot::MutexGuard;
 use rankstore_storage::Name;
+use rankstore_storage::sync::MutexGuard;
 
 use super::policy::space::Effort;
 use super::policy::{Demand, Pace};

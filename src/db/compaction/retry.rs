@@ -1,6 +1,6 @@
 //! Finding room for a commit, a flush or a compaction that a caller waits for, when the disk is full.
 
-use parking_lot::MutexGuard;
+use rankstore_storage::sync::MutexGuard;
 
 use super::policy::space::Effort;
 use super::reserve::{BLOCK_BYTES, MARGIN_FRACTION};

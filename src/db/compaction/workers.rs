@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use parking_lot::{Mutex, RwLock};
 use rankstore_storage::Process;
+use rankstore_storage::sync::{Mutex, RwLock};
 
 use super::pool::{Pool, Pools};
 use super::scheduler::Role;

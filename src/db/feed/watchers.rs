@@ -11,8 +11,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use hashbrown::HashTable;
-use parking_lot::{Condvar, Mutex};
 use rankstore_storage::Process;
+use rankstore_storage::sync::{Condvar, Mutex};
 
 use super::entries::Entries;
 use super::intervals::{Intervals, meet};

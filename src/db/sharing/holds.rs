@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use parking_lot::Mutex;
+use rankstore_storage::sync::Mutex;
 
 #[derive(Default)]
 pub struct Holds {

@@ -7,8 +7,8 @@
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::{Duration, Instant};
 
-use parking_lot::MutexGuard;
 use rankstore_storage::shared::{LEAST_PATIENCE, Member, Right};
+use rankstore_storage::sync::MutexGuard;
 use rankstore_storage::{Name, Reserve};
 
 use crate::Result;

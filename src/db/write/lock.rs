@@ -5,7 +5,7 @@
 //! the waiter's own hands, or be waiting for it. A waiter therefore gives up on a holder that has been
 //! idle for too long.
 //!
-//! Waiters queue for a mutex, and only the first of them watches the lock itself. A writer that finds the
+//! Waiters queue, and only the first of them watches the lock itself. A writer that finds the
 //! lock free takes it at once, unless that waiter has been passed over for too long.
 
 use std::cell::Cell;
@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 use std::time::{Duration, Instant};
 
 use crossbeam::utils::Backoff;
-use parking_lot::{Condvar, Mutex};
+use rankstore_storage::sync::{Condvar, Mutex, Queue};
 
 use crate::{Error, Result};
 
@@ -61,7 +61,7 @@ pub enum Tenure {
 
 pub struct WriteLock {
     state: AtomicU8,
-    queue: Mutex<()>,
+    queue: Queue,
     /// The first waiter sleeps on these two.
     sleeper: Mutex<()>,
     freed: Condvar,
@@ -83,9 +83,9 @@ impl WriteLock {
     pub fn new(idle_limit: Duration) -> Self {
         Self {
             state: AtomicU8::new(0),
-            queue: Mutex::new(()),
+            queue: Queue::default(),
             sleeper: Mutex::new(()),
-            freed: Condvar::new(),
+            freed: Condvar::default(),
             idle_limit,
             holder: NOBODY.into(),
             steps: 0.into(),
@@ -200,7 +200,7 @@ impl WriteLock {
                 return true;
             }
         }
-        let Some(_first) = self.queue.try_lock_for(timeout) else {
+        let Some(_first) = self.queue.head_within(timeout) else {
             return false;
         };
         let mut sleeper = self.sleeper.lock();

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use parking_lot::MutexGuard;
+use rankstore_storage::sync::MutexGuard;
 
 use crate::Result;
 use crate::db::compaction::request::Next;

@@ -10,7 +10,7 @@ use std::sync::atomic::{
     Ordering::{Relaxed, SeqCst},
 };
 
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use zerocopy::IntoBytes;
 
 use super::End;

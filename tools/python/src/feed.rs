@@ -4,7 +4,6 @@ use std::io::{self, Read};
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::time::Duration;
 
-use parking_lot::Mutex;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -12,6 +11,7 @@ use rankstore::feed::{self, Event};
 use rankstore::raw::KeyBytes;
 use rankstore::watch::Change;
 use rankstore::{Db, TableInfo};
+use rankstore_storage::sync::Mutex;
 
 use crate::codec::Codec;
 use crate::entries::Entries;

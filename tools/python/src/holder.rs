@@ -2,10 +2,10 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 
-use parking_lot::Mutex;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rankstore::Transaction;
+use rankstore_storage::sync::Mutex;
 
 use crate::owner::Owner;
 use crate::pulse::Pulse;

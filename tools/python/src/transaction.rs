@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use parking_lot::Mutex;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::{PyTraverseError, PyVisit};
+use rankstore_storage::sync::Mutex;
 
 use crate::error::Result;
 use crate::holder::{Holder, Purpose};

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use parking_lot::Mutex;
 use pyo3::prelude::*;
 use rankstore::raw::KeyBytes;
 use rankstore::watch::{self, Notice};
+use rankstore_storage::sync::Mutex;
 
 use crate::codec::Codec;
 use crate::entries::Entries;

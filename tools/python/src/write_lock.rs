@@ -8,11 +8,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
 use pyo3::exceptions::{PyRuntimeError, PyTimeoutError, PyValueError};
 use pyo3::prelude::*;
 use rankstore::{Db, Error, Transaction};
 use rankstore_storage::Process;
+use rankstore_storage::sync::Mutex;
 
 use crate::error::{Failure, Result};
 use crate::gil;

@@ -67,7 +67,7 @@ def test_errors_are_those_that_python_users_expect(db, tmp_path):
 )
 def test_no_copy_shares_what_is_stored(db, duplicate):
     for handle in [db.sorted_set("s"), db.table("t"), db]:
-        with pytest.raises(TypeError, match="cannot be copied or pickled"):
+        with pytest.raises(TypeError, match=r"cannot be (copied|pickled), since"):
             duplicate(handle)
 
 
